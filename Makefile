@@ -1,0 +1,41 @@
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+MANDIR ?= $(PREFIX)/share/man
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+
+# A static binary runs in an empty image, and starts sooner. `make STATIC=` links dynamically.
+ifeq ($(shell uname -s),Linux)
+STATIC ?= -C target-feature=+crt-static
+endif
+RELEASE = RUSTFLAGS="$(RUSTFLAGS) $(STATIC)" $(CARGO)
+BINARY = $(CARGO_TARGET_DIR)/release/playio
+
+.PHONY: all test test-apps test-install stress fuzz lint bench install uninstall clean
+
+all:
+	$(RELEASE) build --locked --release
+
+test:
+	$(CARGO) test --locked
+
+lint:
+	$(CARGO) fmt --check
+	$(CARGO) clippy --locked --all-targets -- -D warnings
+	$(CARGO) clippy --locked --all-targets --no-default-features -- -D warnings
+	mandoc -T lint man/playio.1 man/playio.5
+
+# Builds only if there is no binary, so that `make && sudo make install` needs no Rust for root.
+install:
+	test -x "$(BINARY)" && ! command -v $(CARGO) >/dev/null || $(MAKE) all
+	install -d "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(MANDIR)/man1" "$(DESTDIR)$(MANDIR)/man5"
+	install -m 755 "$(BINARY)" "$(DESTDIR)$(BINDIR)/playio"
+	install -m 644 man/playio.1 "$(DESTDIR)$(MANDIR)/man1/playio.1"
+	install -m 644 man/playio.5 "$(DESTDIR)$(MANDIR)/man5/playio.5"
+
+uninstall:
+	rm -f "$(DESTDIR)$(BINDIR)/playio" "$(DESTDIR)$(MANDIR)/man1/playio.1" \
+		"$(DESTDIR)$(MANDIR)/man5/playio.5"
+
+clean:
+	$(CARGO) clean

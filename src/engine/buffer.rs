@@ -1,0 +1,79 @@
+//! A queue of bytes that can be searched as one slice.
+
+use std::io;
+use std::os::fd::BorrowedFd;
+
+use crate::sys;
+
+#[derive(Default)]
+pub struct Buffer {
+    bytes: Vec<u8>,
+    /// What comes before this has been consumed. It is never beyond the end of `bytes`.
+    start: usize,
+}
+
+impl Buffer {
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes[self.start..]
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.bytes.len() - self.start
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    pub fn consume(&mut self, count: usize) {
+        self.start += count.min(self.len());
+    }
+
+    /// Consumes `count` bytes, and lends them.
+    #[inline]
+    pub fn take(&mut self, count: usize) -> &[u8] {
+        let start = self.start;
+        self.consume(count);
+        &self.bytes[start..self.start]
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.start = 0;
+    }
+
+    #[inline]
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.compact();
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    /// Keeps only the first `length` bytes.
+    pub fn truncate(&mut self, length: usize) {
+        self.bytes.truncate(self.start + length);
+    }
+
+    /// Reads once, at most `most` bytes. Running out of memory is an error like any other.
+    pub fn fill(&mut self, fd: BorrowedFd, most: usize) -> io::Result<usize> {
+        self.compact();
+        if self.bytes.capacity() - self.bytes.len() < most {
+            // Growing by a quarter keeps the address space near the limit that the user set.
+            self.bytes.try_reserve_exact(most + self.bytes.len() / 4)?;
+        }
+        sys::read_into(fd, &mut self.bytes, most)
+    }
+
+    /// Moves what is left to the front, where the memory is still in the cache. Waiting until a
+    /// fair share has been consumed keeps the copying linear.
+    #[inline]
+    fn compact(&mut self) {
+        if self.start > self.len() / 4 {
+            self.bytes.drain(..self.start);
+            self.start = 0;
+        }
+    }
+}

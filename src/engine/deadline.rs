@@ -1,0 +1,54 @@
+//! Points in time, on the monotonic clock, that may be never.
+
+use std::time::{Duration, Instant};
+
+/// The time-out that never expires.
+pub const FOREVER: Duration = Duration::MAX;
+
+/// The variants are in order of time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Deadline {
+    At(Instant),
+    Never,
+}
+
+impl Deadline {
+    pub fn after(time: Duration) -> Self {
+        if time == FOREVER { Self::Never } else { Self::at(Instant::now(), time) }
+    }
+
+    pub fn at(start: Instant, time: Duration) -> Self {
+        start.checked_add(time).map_or(Self::Never, Self::At)
+    }
+
+    pub fn left(self) -> Option<Duration> {
+        match self {
+            Self::At(time) => Some(time.saturating_duration_since(Instant::now())),
+            Self::Never => None,
+        }
+    }
+
+    pub fn has_passed(self) -> bool {
+        self.left().is_some_and(|left| left.is_zero())
+    }
+}
+
+/// Paces the looks at what no event announces, which is the state of a child's terminal: soon at
+/// first, and then ever more rarely.
+#[derive(Clone, Copy)]
+pub struct Backoff {
+    gap: Duration,
+}
+
+impl Backoff {
+    const LONGEST: Duration = Duration::from_millis(250);
+
+    pub fn new() -> Self {
+        Self { gap: Duration::from_micros(250) }
+    }
+
+    pub fn next(&mut self) -> Deadline {
+        self.gap = Self::LONGEST.min(self.gap * 2);
+        Deadline::after(self.gap)
+    }
+}

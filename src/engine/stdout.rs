@@ -1,0 +1,81 @@
+//! Standard output as a queue, so that a slow reader never stops the loop.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::BorrowedFd;
+
+use super::Buffer;
+use crate::sys::Sink;
+
+pub struct Stdout {
+    sink: Sink,
+    queue: Buffer,
+    /// The reader has gone, or a write has failed. Later text is dropped.
+    closed: bool,
+    /// Why a write failed, until that has been reported. A broken pipe is no failure.
+    pub error: Option<io::Error>,
+}
+
+impl Stdout {
+    pub fn new() -> Self {
+        Self { sink: Sink::stdout(), queue: Buffer::default(), closed: false, error: None }
+    }
+
+    pub fn fd(&self) -> BorrowedFd<'_> {
+        self.sink.fd()
+    }
+
+    #[inline]
+    pub fn queued(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed
+    }
+
+    #[inline]
+    pub fn push(&mut self, text: &[u8]) {
+        if !self.closed {
+            self.queue.push(text);
+        }
+    }
+
+    /// Writes `text` now, and queues only what does not fit.
+    pub fn relay(&mut self, text: &[u8]) {
+        self.flush();
+        let written =
+            if self.queue.is_empty() && !self.closed { write(&mut self.sink, text) } else { Ok(0) };
+        match written {
+            Ok(count) => self.push(&text[count..]),
+            Err(error) => self.close(error),
+        }
+    }
+
+    /// Writes as much of the queue as fits without waiting.
+    #[inline]
+    pub fn flush(&mut self) {
+        if !self.queue.is_empty() {
+            match write(&mut self.sink, self.queue.bytes()) {
+                Ok(count) => self.queue.consume(count),
+                Err(error) => self.close(error),
+            }
+        }
+    }
+
+    pub fn close(&mut self, error: io::Error) {
+        self.closed = true;
+        self.queue.clear();
+        self.error = (error.kind() != ErrorKind::BrokenPipe).then_some(error);
+    }
+}
+
+fn write(sink: &mut Sink, text: &[u8]) -> io::Result<usize> {
+    let mut written = 0;
+    while written < text.len() {
+        match sink.write_some(&text[written..])? {
+            0 => break,
+            count => written += count,
+        }
+    }
+    Ok(written)
+}

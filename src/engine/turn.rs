@@ -1,0 +1,253 @@
+//! One turn of the loop: wait for something to happen, and deal with all that has.
+
+use std::os::fd::BorrowedFd;
+
+use super::child::Life;
+use super::output::CHUNK;
+use super::{BATCH, Deadline, Engine, Stop};
+use crate::report::{Event, seconds};
+use crate::sys::signals::{Caught, STOPS};
+use crate::sys::{self, Interest, Signal};
+
+/// More than a pipe or a pty can hold, so all that a child wrote before its exit is within this.
+const LAST_WORDS: usize = 4 * CHUNK + BATCH;
+
+#[derive(Clone, Copy)]
+pub enum Source {
+    Output(usize),
+    Input(usize),
+    /// It only has to end the poll.
+    Other,
+}
+
+/// The signals that have asked playio to stop.
+#[derive(Default)]
+pub struct Stops {
+    /// Not passed on yet.
+    pub pending: Vec<Caught>,
+    /// How many may be pending without stopping the script.
+    pub tolerated: usize,
+    /// Passed on, in order.
+    pub passed: Vec<Signal>,
+    /// The first of them came while PROGRAM ran.
+    pub met_program: bool,
+}
+
+impl Stops {
+    pub fn any(&self) -> bool {
+        !self.pending.is_empty() || !self.passed.is_empty()
+    }
+}
+
+impl Engine {
+    /// Writes what is queued for others to see, and then waits one turn.
+    #[inline]
+    pub(super) fn wait(
+        &mut self,
+        also: Option<BorrowedFd>,
+        deadline: Deadline,
+    ) -> Result<bool, Stop> {
+        self.stdout.flush();
+        self.turn(also, deadline)
+    }
+
+    /// Waits until `deadline` at the latest, and returns whether `also` has something to read.
+    pub(super) fn turn(
+        &mut self,
+        also: Option<BorrowedFd>,
+        deadline: Deadline,
+    ) -> Result<bool, Stop> {
+        self.report.flush()?;
+        self.check_stdout()?;
+        let deadline = self.gather(also).min(deadline).min(self.overall.0);
+        if let Err(error) = self.poll.wait(deadline.left()) {
+            return Err(self.fail(format!("cannot wait for events: {}", sys::reason(&error))));
+        }
+        for index in 0..self.sources.len() {
+            match self.sources[index] {
+                _ if !self.poll.is_ready(index) => {}
+                Source::Output(id) => _ = self.receive(id)?,
+                // A pty with nobody at the other end takes no more, yet reports no error.
+                Source::Input(id) if self.poll.is_hung_up(index) => {
+                    self.children[id].input.abandon()
+                }
+                Source::Input(id) => self.children[id].input.write(),
+                Source::Other => {}
+            }
+        }
+        self.check()?;
+        Ok(also.is_some() && self.poll.is_ready(0))
+    }
+
+    /// Fills the poll list, with `also` first. Returns when a child next needs attention.
+    fn gather(&mut self, also: Option<BorrowedFd>) -> Deadline {
+        let Self { poll, sources, children, .. } = self;
+        poll.clear();
+        sources.clear();
+        let mut add = |fd: Option<BorrowedFd>, interest, source| {
+            if let Some(fd) = fd {
+                poll.add(fd, interest);
+                sources.push(source);
+            }
+        };
+        add(also, Interest::Read, Source::Other);
+        add(Some(self.signals.fd()), Interest::Read, Source::Other);
+        add((self.stdout.queued() > 0).then(|| self.stdout.fd()), Interest::Write, Source::Other);
+
+        // A slow reader of the mirror holds the children back, but not from obeying a signal.
+        let limit = self.settings.max_buffer;
+        let slack = if self.stops.any() { limit.max(BATCH) } else { 0 };
+        let held =
+            (self.settings.mirror || self.person.child.is_some()) && self.stdout.queued() > slack;
+        let mut next_look = Deadline::Never;
+        self.linked.retain(|&id| {
+            let child = &mut children[id];
+            if child.input.next_look().has_passed() {
+                child.input.keep_closed();
+            }
+            next_look = next_look.min(child.input.next_look());
+            let wanted = !held && (child.output.discarding || !child.output.is_full(limit));
+            add(child.output.fd().filter(|_| wanted), Interest::Read, Source::Output(id));
+            add(child.input.blocked_fd(), Interest::Write, Source::Input(id));
+            child.is_running() || !child.output.has_ended() || child.who.is_program
+        });
+        next_look
+    }
+
+    /// Reads once from a child, and returns how much came.
+    pub(super) fn receive(&mut self, id: usize) -> Result<usize, Stop> {
+        let Self { report, stdout, .. } = self;
+        let child = &mut self.children[id];
+        let handed_over = self.person.child == Some(id);
+        let (shown, hidden) = (self.settings.mirror || handed_over, self.hidden && !handed_over);
+        let mut answers = Vec::new();
+        let received = child.output.receive(self.settings.max_buffer, &mut answers, |bytes| {
+            report.emit(Event::Output { child: &child.who, bytes: Some(bytes), hidden });
+            if shown {
+                stdout.relay(report.reword(Some(id), bytes).as_deref().unwrap_or(bytes));
+            }
+        });
+        if child.output.has_ended() {
+            report.emit(Event::Output { child: &child.who, bytes: None, hidden });
+        }
+        // A person's terminal gives its own answers.
+        if !(answers.is_empty() || handed_over && self.person.at_terminal) {
+            child.input.answer(&answers);
+        }
+        child.input.note_sign_of_life();
+        if received.is_err() {
+            child.output.discarding = true;
+        }
+        received
+            .map_err(|_| self.fail(format!("out of memory before reaching {}", self.max_buffer())))
+    }
+
+    /// Reads what a child has written so far. A grandchild that goes on writing cannot hold this up.
+    pub(super) fn receive_all(&mut self, id: usize) -> Result<(), Stop> {
+        let mut total = 0;
+        while total < LAST_WORDS && !self.children[id].output.has_ended() {
+            match self.receive(id)? {
+                0 => break,
+                count => total += count,
+            }
+        }
+        Ok(())
+    }
+
+    /// Acts on signals, and says whether the script must stop. With no news, it makes no system call.
+    #[inline]
+    pub fn check(&mut self) -> Result<(), Stop> {
+        let caught = self.signals.take();
+        if !caught.is_empty() {
+            self.obey(&caught)?;
+        }
+        if self.stops.pending.len() > self.stops.tolerated {
+            return Err(Stop::Signal);
+        }
+        if self.overall.0.has_passed() {
+            self.overall.0 = Deadline::Never;
+            let message =
+                format!("the script ran past its case_timeout of {}", seconds(self.overall.1));
+            return Err(self.fail(message));
+        }
+        self.check_stdout()
+    }
+
+    #[inline]
+    fn check_stdout(&mut self) -> Result<(), Stop> {
+        if !self.stdout.is_closed() {
+            return Ok(());
+        }
+        let mirrored = std::mem::take(&mut self.settings.mirror) | self.person.child.is_some();
+        match self.stdout.error.take() {
+            Some(error) => Err(crate::report::Failure::new(format!(
+                "cannot write to standard output: {}",
+                sys::reason(&error)
+            ))
+            .into()),
+            None if mirrored => Err(Stop::ReaderGone),
+            None => Ok(()),
+        }
+    }
+
+    fn obey(&mut self, caught: &[Caught]) -> Result<(), Stop> {
+        // With nobody at a terminal to hang up, HUP is a server's signal to reload.
+        let relaying = self.person.child.is_some() && !self.person.at_terminal;
+        for &caught in caught {
+            let program = self.program.map(|id| &mut self.children[id.0]);
+            match caught.signal {
+                Signal::SIGWINCH => self.person.resized = true,
+                Signal::SIGCHLD | Signal::SIGXFSZ => {}
+                signal if STOPS.contains(&signal) && !(relaying && signal == Signal::SIGHUP) => {
+                    if !self.stops.any() {
+                        self.stops.met_program = program.is_some_and(|child| child.is_running());
+                    }
+                    // QUIT does not wait for a cleanup.
+                    if signal == Signal::SIGQUIT {
+                        self.stops.tolerated = 0;
+                    }
+                    self.stops.pending.push(caught);
+                }
+                _ => program.into_iter().for_each(|child| child.pass_on(caught)),
+            }
+        }
+        // Last, so that a child that the same Ctrl-C has killed still counts as running above.
+        self.reap()
+    }
+
+    fn reap(&mut self) -> Result<(), Stop> {
+        let mut result = Ok(());
+        while let Some(exited) = sys::reap() {
+            let is_it = |&&id: &&usize| matches!(self.children[id].life, Life::Running(pid) if pid.number() == exited.pid);
+            let Some(&id) = self.linked.iter().find(is_it) else { continue };
+            result = result.and(self.receive_all(id));
+            let child = &mut self.children[id];
+            child.life = Life::Ended(exited.status);
+            child.is_present();
+            self.report.emit(Event::Exit {
+                child: &child.who,
+                status: exited.status,
+                usage: exited.usage,
+            });
+        }
+        result
+    }
+
+    /// Lets one signal, whether it has come or is yet to, wait for a cleanup. Returns false if
+    /// there is to be none.
+    pub fn defer_signal(&mut self) -> bool {
+        self.stops.tolerated = 1;
+        matches!(
+            self.stops.pending[..],
+            [] | [Caught { signal: Signal::SIGTERM | Signal::SIGINT | Signal::SIGHUP, .. }]
+        )
+    }
+
+    /// Forgets a Ctrl-C that was meant for the prompt. Returns false if there is more to obey.
+    pub fn dismiss_interrupt(&mut self) -> bool {
+        self.stops
+            .pending
+            .retain(|caught| !(caught.from_keyboard && caught.signal == Signal::SIGINT));
+        self.stops.pending.is_empty()
+    }
+}

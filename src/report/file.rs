@@ -1,0 +1,103 @@
+//! A report file, which only ever holds whole lines.
+
+use std::fmt::{self, Write};
+use std::fs::{File, Metadata, OpenOptions};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::Failure;
+use crate::sys::{self, Sink};
+
+/// Lines wait until playio does, or until there are this many bytes of them.
+const BATCH: usize = 64 * 1024;
+
+pub struct ReportFile {
+    path: PathBuf,
+    /// None after a failed write.
+    sink: Option<Sink>,
+    /// How much has been written, unless the file is shared with a standard stream.
+    length: Option<u64>,
+    pending: String,
+}
+
+impl ReportFile {
+    /// Opens every file before it empties any, so that a refusal destroys nothing.
+    pub fn create_all<const N: usize>(
+        paths: [&Option<PathBuf>; N],
+        script: Option<&Metadata>,
+    ) -> Result<[Option<Self>; N], String> {
+        let mut taken: Vec<_> =
+            script.map(|script| (identity(script), "the script")).into_iter().collect();
+        let mut reports = [const { None }; N];
+        for (path, report) in paths.iter().zip(&mut reports) {
+            if let Some(path) = path {
+                let refuse =
+                    |error| format!("cannot create {}: {}", path.display(), sys::reason(&error));
+                *report = Some(Self::open(path, &mut taken).map_err(refuse)?);
+            }
+        }
+        reports.iter().flatten().for_each(Self::cut_to_length);
+        Ok(reports)
+    }
+
+    fn open(path: &Path, taken: &mut Vec<((u64, u64), &str)>) -> io::Result<Self> {
+        let report = |sink, length| Self {
+            path: path.into(),
+            sink: Some(sink),
+            length,
+            pending: String::new(),
+        };
+        // Opened anew, /dev/stdout would have an offset of its own, and overwrite the prints.
+        let wanted = path.metadata().ok().map(|file| identity(&file));
+        for stream in [Sink::stdout(), Sink::stderr()] {
+            if wanted == Some(identity(&File::from(stream.fd().try_clone_to_owned()?).metadata()?))
+            {
+                return Ok(report(stream, None));
+            }
+        }
+        let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
+        let metadata = file.metadata()?;
+        if metadata.is_file() {
+            if let Some((_, user)) = taken.iter().find(|(other, _)| *other == identity(&metadata)) {
+                return Err(io::Error::other(format!("it is {user} too")));
+            }
+            taken.push((identity(&metadata), "another report"));
+        }
+        Ok(report(Sink::file(file), Some(0)))
+    }
+
+    /// Adds to the current line.
+    pub fn push(&mut self, text: fmt::Arguments) {
+        let _ = self.pending.write_fmt(text);
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.pending.len() >= BATCH
+    }
+
+    pub fn flush(&mut self) -> Result<(), Failure> {
+        let written =
+            self.sink.as_mut().map_or(Ok(()), |sink| sink.write_all(self.pending.as_bytes()));
+        let count = self.pending.len() as u64;
+        self.pending.clear();
+        if let Err(error) = written {
+            self.cut_to_length();
+            self.sink = None;
+            let message = format!("cannot write {}: {}", self.path.display(), sys::reason(&error));
+            return Err(Failure::new(message));
+        }
+        self.length = self.length.map(|length| length + count);
+        Ok(())
+    }
+
+    fn cut_to_length(&self) {
+        if let (Some(sink), Some(length)) = (&self.sink, self.length) {
+            sink.truncate(length);
+        }
+    }
+}
+
+fn identity(file: &Metadata) -> (u64, u64) {
+    (file.dev(), file.ino())
+}

@@ -1,0 +1,77 @@
+//! `--tap`: the run as one test of the Test Anything Protocol.
+
+use super::failure::visible;
+use super::secrets::{Secrets, Streams};
+
+pub enum Verdict<'a> {
+    Passed,
+    Failed {
+        status: u8,
+    },
+    Skipped(&'a str),
+    /// It failed, but was marked as likely to.
+    Unstable(&'a str),
+}
+
+pub struct Tap {
+    name: String,
+    /// The script's prints, and then each child's mirrored output.
+    sources: Streams,
+    /// A comment has been started, and its line not yet ended.
+    in_comment: bool,
+    after_cr: bool,
+}
+
+impl Tap {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), sources: Streams::default(), in_comment: false, after_cr: false }
+    }
+
+    /// Turns text into comments, so that none of it can pass for a result.
+    pub fn comment(&mut self, child: Option<usize>, text: &[u8], secrets: &Secrets) -> Vec<u8> {
+        let text = self.sources.pass(child.map_or(0, |id| id + 1), Some(text), secrets);
+        self.prefix_lines(&text)
+    }
+
+    pub fn result(mut self, verdict: Verdict, failures: &str, secrets: &Secrets) -> Vec<u8> {
+        let mut lines = Vec::new();
+        for source in 0..self.sources.count() {
+            let rest = self.sources.pass(source, None, secrets);
+            lines.extend(self.prefix_lines(&rest));
+        }
+        if std::mem::take(&mut self.in_comment) {
+            lines.push(b'\n');
+        }
+        let name = escape(&self.name);
+        let result = match verdict {
+            Verdict::Passed => format!("ok 1 - {name}\n"),
+            Verdict::Skipped(why) => format!("ok 1 - {name} # SKIP {}\n", escape(why)),
+            Verdict::Unstable(why) => format!("not ok 1 - {name} # TODO {}\n", escape(why)),
+            Verdict::Failed { status } => format!("not ok 1 - {name}\n# exit status {status}\n"),
+        };
+        lines.extend(result.bytes());
+        lines.extend(self.prefix_lines(failures.as_bytes()));
+        lines.extend(b"1..1\n");
+        lines
+    }
+
+    /// A lone CR ends a line for some readers, so here it does for all.
+    fn prefix_lines(&mut self, text: &[u8]) -> Vec<u8> {
+        let mut lines = Vec::with_capacity(text.len());
+        for &byte in text {
+            if !(std::mem::replace(&mut self.after_cr, byte == b'\r') && byte == b'\n') {
+                if !self.in_comment {
+                    lines.extend(b"# ");
+                }
+                self.in_comment = !b"\r\n".contains(&byte);
+                lines.push(if self.in_comment { byte } else { b'\n' });
+            }
+        }
+        lines
+    }
+}
+
+/// An unescaped `#` would start a directive.
+fn escape(text: &str) -> String {
+    visible(text.as_bytes()).replace('\\', "\\\\").replace('#', "\\#")
+}

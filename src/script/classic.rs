@@ -1,0 +1,147 @@
+//! The five commands of PlayIO.
+
+use std::ops::Range;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use memchr::memmem::Finder;
+
+use super::find::LineSearch;
+use super::{LineEnd, Script};
+use crate::engine::{ChildId, Engine, Stop, Waited, atof};
+
+pub const COMMANDS: &[u8] = b"foptw";
+
+/// The parameter of a command: all after its second byte, whatever that is.
+#[inline]
+pub fn parameter(line: &[u8]) -> &[u8] {
+    line.get(2..).unwrap_or_default()
+}
+
+pub fn run(
+    script: &mut Script,
+    engine: &mut Engine,
+    program: ChildId,
+    limit: Duration,
+) -> Result<(), Stop> {
+    let mut last = LastRead::default();
+    let mut finder = Finder::new(b"").into_owned();
+    let mut sends_cr = false;
+    engine.report.place = Some(script.place(0));
+    while let Some(line) = script.next_line(engine)? {
+        if let Some(place) = &mut engine.report.place {
+            place.line = line.number;
+        }
+        if line.number == 1 {
+            // In a script that is not saved with CRLF, a CR at the end of a `w` line is meant.
+            sends_cr = line.end == LineEnd::Lf;
+            line.saving_fault().into_iter().for_each(|fault| engine.report.warn(fault));
+        }
+        let Some(command) = line.raw.first().filter(|first| COMMANDS.contains(first)) else {
+            continue;
+        };
+        let whole = if sends_cr && *command == b'w' { line.raw } else { line.text() };
+        let text = parameter(whole);
+        engine.begin_line(whole)?;
+        match command {
+            b'f' => {
+                if !text.is_empty() && finder.needle() != text {
+                    finder = Finder::new(text).into_owned();
+                }
+                let mut search = LineSearch::new(Some(&finder).filter(|_| !text.is_empty()));
+                let waited = engine.wait_for(program, &mut search, limit)?;
+                last.finish_find(engine, program, waited, text, limit)?;
+            }
+            b'o' => last.print(engine, text)?,
+            b'p' => {
+                let (time, doubt) = pause_time(text, engine);
+                doubt.into_iter().for_each(|doubt| engine.report.warn(&doubt));
+                engine.pause(time)?;
+            }
+            b't' => print_time(engine, text)?,
+            _ => engine.queue_line(program, text, limit)?,
+        }
+    }
+    Ok(())
+}
+
+/// What a bare `o` prints.
+#[derive(Default)]
+pub struct LastRead {
+    text: Vec<u8>,
+    present: bool,
+}
+
+impl LastRead {
+    #[inline]
+    pub fn set(&mut self, text: &[u8]) {
+        self.text.clear();
+        self.text.extend_from_slice(text);
+        self.present = true;
+    }
+
+    /// Completes an `f` for `text`, given the result of its wait.
+    #[inline]
+    pub fn finish_find(
+        &mut self,
+        engine: &mut Engine,
+        child: ChildId,
+        waited: Waited<Range<usize>>,
+        text: &[u8],
+        limit: Duration,
+    ) -> Result<(), Stop> {
+        match waited {
+            Waited::Found(found) => {
+                let on_terminal = engine.screen(child).is_some();
+                let line = engine.accept(child, found);
+                let mut line = line.strip_suffix(b"\n").unwrap_or(line);
+                while let (true, [b'\r', rest @ ..] | [rest @ .., b'\r']) = (on_terminal, line) {
+                    line = rest;
+                }
+                self.set(line);
+            }
+            Waited::Ended => {
+                engine.consume(child, usize::MAX);
+                self.present = false;
+            }
+            Waited::TimedOut if text.is_empty() => {
+                return Err(engine.timed_out(child, limit, "f (a whole line)"));
+            }
+            Waited::TimedOut => {
+                return Err(engine.timed_out(child, limit, &format!("f {}", engine.quote(text))));
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs `o`.
+    #[inline]
+    pub fn print(&self, engine: &mut Engine, text: &[u8]) -> Result<(), Stop> {
+        match text {
+            [] if !self.present => Ok(()),
+            [] => engine.print(&[&self.text, b"\n"]),
+            _ => engine.print(&[text, b"\n"]),
+        }
+    }
+}
+
+/// Runs `t`.
+pub fn print_time(engine: &mut Engine, text: &[u8]) -> Result<(), Stop> {
+    engine.deliver()?;
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    engine.report.mark(text);
+    let micros = (now + Duration::from_nanos(500)).as_micros();
+    engine.print(&[text, format!("{micros}\n").as_bytes()])
+}
+
+/// How long `p` pauses for `text`, and a warning if that may not be what was meant.
+pub fn pause_time(text: &[u8], engine: &Engine) -> (Duration, Option<String>) {
+    let (number, rest) = atof(text);
+    // PlayIO does not pause for a number that overflows its count of seconds.
+    let time = Duration::try_from_secs_f64(number).ok().filter(|_| number < i64::MAX as f64);
+    let time = time.unwrap_or_default();
+    let doubt = (!rest.trim_ascii().is_empty()).then(|| {
+        let (ignored, pause) = (engine.quote(rest), crate::report::seconds(time));
+        format!("p takes seconds, such as 0.5: '{ignored}' is ignored, and the pause is {pause}")
+    });
+    (time, doubt)
+}

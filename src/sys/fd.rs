@@ -1,0 +1,48 @@
+//! Reading, writing and tuning descriptors.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
+
+use super::checked;
+
+pub fn stdin() -> BorrowedFd<'static> {
+    standard(libc::STDIN_FILENO)
+}
+
+pub(super) fn standard(stream: i32) -> BorrowedFd<'static> {
+    // SAFETY: start-up leaves the three standard streams open, and nothing closes them.
+    unsafe { BorrowedFd::borrow_raw(stream) }
+}
+
+/// Reads at most `most` bytes into the spare capacity of `bytes`, without clearing it first.
+pub fn read_into(fd: BorrowedFd, bytes: &mut Vec<u8>, most: usize) -> io::Result<usize> {
+    let spare = bytes.spare_capacity_mut();
+    let room = spare.len().min(most);
+    // SAFETY: the kernel writes at most `room` bytes, all within the spare capacity.
+    let count = checked(unsafe { libc::read(fd.as_raw_fd(), spare.as_mut_ptr().cast(), room) })?;
+    // SAFETY: the read has initialised `count` bytes after the old length.
+    unsafe { bytes.set_len(bytes.len() + count as usize) };
+    Ok(count as usize)
+}
+
+pub fn write(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
+    Ok(nix::unistd::write(fd, bytes)?)
+}
+
+/// Only for descriptors that playio has just opened: the flag is shared with every duplicate.
+pub fn set_nonblocking(fd: impl AsFd) -> io::Result<()> {
+    fcntl(fd, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+    Ok(())
+}
+
+/// Asks for a larger pipe, which means fewer context switches. A refusal costs only speed.
+pub fn enlarge_pipe(fd: BorrowedFd, bytes: usize) {
+    #[cfg(target_os = "linux")]
+    if fcntl(fd, FcntlArg::F_GETPIPE_SZ).is_ok_and(|size| (size as usize) < bytes) {
+        let _ = fcntl(fd, FcntlArg::F_SETPIPE_SZ(bytes as i32));
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (fd, bytes);
+}

@@ -1,0 +1,45 @@
+//! Thin wrappers around system calls: the only place with `unsafe`.
+#![allow(unsafe_code)]
+
+mod console;
+pub mod entry;
+mod fd;
+mod poll;
+mod process;
+mod pty;
+pub mod signals;
+mod sink;
+mod spawn;
+
+pub use console::{Console, Keys, window_size};
+pub use fd::{enlarge_pipe, read_into, set_nonblocking, stdin, write};
+pub use nix::sys::signal::Signal;
+pub use poll::{Interest, Poll};
+pub use process::{Exited, Group, Pid, Status, Usage, adopt_orphans, reap};
+pub use pty::{Discipline, Newlines, Pty};
+pub use sink::Sink;
+pub use spawn::{Isolation, Spawn};
+
+use std::ffi::CString;
+use std::io;
+
+/// The system's words for an error, without Rust's "(os error N)".
+pub fn reason(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or_default().to_owned()
+}
+
+/// The number that C's `atof` finds at the start of `text`, and the text after it.
+pub fn atof(text: &[u8]) -> (f64, &[u8]) {
+    let before_nul = text.split(|&byte| byte == 0).next().unwrap_or_default();
+    let string = CString::new(before_nul).unwrap_or_default();
+    let mut end = std::ptr::null_mut();
+    // SAFETY: `string` ends in NUL, and `end` is a place for one pointer.
+    let number = unsafe { libc::strtod(string.as_ptr(), &mut end) };
+    (number, &text[end.addr() - string.as_ptr().addr()..])
+}
+
+/// Turns C's "-1, and look at errno" into a `Result`.
+fn checked<T: PartialOrd + Default>(result: T) -> io::Result<T> {
+    if result < T::default() { Err(io::Error::last_os_error()) } else { Ok(result) }
+}

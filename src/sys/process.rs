@@ -1,0 +1,120 @@
+//! Signalling and reaping processes.
+
+use std::fmt;
+use std::time::Duration;
+
+use nix::sys::signal::{Signal, kill, killpg};
+use nix::unistd::{self, getpgid, getpgrp};
+
+#[derive(Clone, Copy)]
+pub struct Pid(pub(super) unistd::Pid);
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Group(pub(super) unistd::Pid);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Status {
+    Exited(u8),
+    Killed(i32),
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Usage {
+    pub user: Duration,
+    pub system: Duration,
+    pub max_rss_kb: u64,
+}
+
+pub struct Exited {
+    pub pid: i32,
+    pub status: Status,
+    pub usage: Usage,
+}
+
+impl Pid {
+    pub fn number(self) -> i32 {
+        self.0.as_raw()
+    }
+
+    pub fn signal(self, signal: Signal) {
+        let _ = kill(self.0, signal);
+    }
+
+    /// The group that this process was made the leader of.
+    pub fn led_group(self) -> Group {
+        Group(self.0)
+    }
+
+    pub fn group(self) -> Option<Group> {
+        getpgid(Some(self.0)).ok().map(Group)
+    }
+}
+
+impl Group {
+    pub fn own() -> Self {
+        Self(getpgrp())
+    }
+
+    pub fn signal(self, signal: Signal) {
+        let _ = killpg(self.0, signal);
+    }
+
+    /// Whether the group has a member that playio may signal.
+    pub fn exists(self) -> bool {
+        killpg(self.0, None).is_ok()
+    }
+}
+
+impl Status {
+    /// A death by signal counts as 1, as in PlayIO and in lux.
+    pub fn code(self) -> u8 {
+        match self {
+            Self::Exited(code) => code,
+            Self::Killed(_) => 1,
+        }
+    }
+
+    pub fn is_death_by(self, signal: Signal) -> bool {
+        self == Self::Killed(signal as i32)
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match *self {
+            Self::Exited(code) => write!(out, "exited with status {code}"),
+            Self::Killed(number) => match Signal::try_from(number) {
+                Ok(signal) => write!(out, "was killed by signal {number} ({signal})"),
+                Err(_) => write!(out, "was killed by signal {number}"),
+            },
+        }
+    }
+}
+
+/// Collects one process that has ended, whether playio started it or inherited it as an orphan.
+pub fn reap() -> Option<Exited> {
+    let mut status = 0;
+    // SAFETY: `rusage` holds only integers, for which zero is valid.
+    let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+    // SAFETY: both pointers are to locals of the right type.
+    let pid = unsafe { libc::wait4(-1, &mut status, libc::WNOHANG, &mut usage) };
+    let status = match libc::WIFEXITED(status) {
+        true => Status::Exited(libc::WEXITSTATUS(status) as u8),
+        false => Status::Killed(libc::WTERMSIG(status)),
+    };
+    let time = |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
+    let rss_per_kb = if cfg!(target_vendor = "apple") { 1024 } else { 1 };
+    let usage = Usage {
+        user: time(usage.ru_utime),
+        system: time(usage.ru_stime),
+        max_rss_kb: usage.ru_maxrss as u64 / rss_per_kb,
+    };
+    (pid > 0).then_some(Exited { pid, status, usage })
+}
+
+/// Makes playio the parent of its children's orphans, so that it hears at once when the last
+/// member of a process group ends. Without this, it finds out when its patience has run out.
+pub fn adopt_orphans() {
+    #[cfg(target_os = "linux")]
+    let _ = nix::sys::prctl::set_child_subreaper(true);
+}

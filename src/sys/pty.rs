@@ -1,0 +1,111 @@
+//! The master side of a pseudo-terminal.
+
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::time::Duration;
+
+use nix::fcntl::OFlag;
+use nix::pty::{PtyMaster, grantpt, posix_openpt, ptsname, unlockpt};
+use nix::sys::termios::SpecialCharacterIndices::VEOF;
+use nix::sys::termios::{InputFlags, LocalFlags, OutputFlags, SetArg, Termios};
+use nix::sys::termios::{tcgetattr, tcsetattr};
+
+use super::{Group, Interest, Poll, checked, set_nonblocking};
+
+/// What the kernel does to the line ends that a child writes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Newlines {
+    /// LF becomes CRLF, as on any terminal.
+    Translated,
+    /// LF stays LF.
+    Bare,
+    /// All output processing is off, which doubles the throughput.
+    Unprocessed,
+}
+
+/// How the child has set its terminal to treat input.
+#[derive(Clone, Copy)]
+pub struct Discipline {
+    pub echo: bool,
+    /// The kernel collects lines, and `end_of_file` ends one without adding to it.
+    pub canonical: bool,
+    /// Ctrl-C and its like become signals.
+    pub signals: bool,
+    pub end_of_file: u8,
+}
+
+pub struct Pty {
+    master: PtyMaster,
+    path: String,
+}
+
+impl Pty {
+    /// Returns the master, which never blocks, and the slave.
+    pub fn open(echo: bool, newlines: Newlines) -> io::Result<(Self, File)> {
+        let master = posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC)?;
+        grantpt(&master)?;
+        unlockpt(&master)?;
+        set_nonblocking(&master)?;
+        // SAFETY: playio has a single thread, so nothing else uses ptsname's static buffer.
+        let path = unsafe { ptsname(&master) }?;
+        let pty = Self { master, path };
+        let slave = pty.open_slave()?;
+        pty.change(|modes| {
+            modes.local_flags.set(LocalFlags::ECHO, echo);
+            modes.input_flags.insert(InputFlags::IUTF8);
+            modes.output_flags.set(OutputFlags::ONLCR, newlines == Newlines::Translated);
+            modes.output_flags.set(OutputFlags::OPOST, newlines != Newlines::Unprocessed);
+        })?;
+        Ok((pty, slave))
+    }
+
+    pub fn fd(&self) -> BorrowedFd<'_> {
+        self.master.as_fd()
+    }
+
+    pub fn resize(&self, cols: u16, rows: u16) -> io::Result<()> {
+        let size = libc::winsize { ws_col: cols, ws_row: rows, ws_xpixel: 0, ws_ypixel: 0 };
+        // SAFETY: TIOCSWINSZ reads one `winsize`.
+        checked(unsafe { libc::ioctl(self.master.as_raw_fd(), libc::TIOCSWINSZ, &size) })?;
+        Ok(())
+    }
+
+    pub fn discipline(&self) -> Option<Discipline> {
+        let modes = tcgetattr(&self.master).ok()?;
+        Some(Discipline {
+            echo: modes.local_flags.contains(LocalFlags::ECHO),
+            canonical: modes.local_flags.contains(LocalFlags::ICANON),
+            signals: modes.local_flags.contains(LocalFlags::ISIG),
+            end_of_file: modes.control_chars[VEOF as usize],
+        })
+    }
+
+    pub fn set_echo(&self, echo: bool) {
+        let _ = self.change(|modes| modes.local_flags.set(LocalFlags::ECHO, echo));
+    }
+
+    /// Whether a read by the child would find something, an end-of-file mark included.
+    /// The slave is opened only for the question: held open, it would hide the end of output.
+    pub fn has_unread_input(&self) -> bool {
+        self.open_slave()
+            .is_ok_and(|slave| Poll::one(slave.as_fd(), Interest::Read, Duration::ZERO))
+    }
+
+    pub fn foreground(&self) -> Option<Group> {
+        let group = nix::unistd::tcgetpgrp(&self.master).ok()?;
+        // Without a session there is no group, and 0 would mean playio's own to kill(2).
+        (group.as_raw() > 1).then_some(Group(group))
+    }
+
+    fn open_slave(&self) -> io::Result<File> {
+        OpenOptions::new().read(true).write(true).custom_flags(libc::O_NOCTTY).open(&self.path)
+    }
+
+    fn change(&self, edit: impl FnOnce(&mut Termios)) -> io::Result<()> {
+        let mut modes = tcgetattr(&self.master)?;
+        edit(&mut modes);
+        Ok(tcsetattr(&self.master, SetArg::TCSANOW, &modes)?)
+    }
+}

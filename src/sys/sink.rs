@@ -1,0 +1,131 @@
+//! Writing to a descriptor that others share, without blocking and without changing its flags.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
+
+use super::{Interest, Poll, fd, signals};
+
+/// How much may be written to a pipe that poll(2) calls writable without the write blocking.
+const PIPE_BUF: usize = libc::PIPE_BUF;
+
+#[derive(Clone, Copy)]
+enum Method {
+    /// A file or a device: it never waits for a reader.
+    Plain,
+    /// A pipe or a socket, where the kernel may offer a single write that does not wait.
+    NoWait,
+    /// Ask poll(2) first, and write little.
+    Polled,
+}
+
+enum Target {
+    Standard(BorrowedFd<'static>),
+    File(File),
+}
+
+pub struct Sink {
+    target: Target,
+    /// Chosen at the first write.
+    method: Option<Method>,
+    abandoned: bool,
+}
+
+impl Sink {
+    /// After a signal to stop, a reader that takes nothing for this long is given up on.
+    pub const PATIENCE: Duration = Duration::from_secs(1);
+
+    pub fn stdout() -> Self {
+        Self::new(Target::Standard(fd::standard(libc::STDOUT_FILENO)))
+    }
+
+    pub fn stderr() -> Self {
+        Self::new(Target::Standard(fd::standard(libc::STDERR_FILENO)))
+    }
+
+    pub fn file(file: File) -> Self {
+        Self::new(Target::File(file))
+    }
+
+    fn new(target: Target) -> Self {
+        Self { target, method: None, abandoned: false }
+    }
+
+    pub fn fd(&self) -> BorrowedFd<'_> {
+        match &self.target {
+            Target::Standard(fd) => *fd,
+            Target::File(file) => file.as_fd(),
+        }
+    }
+
+    /// Writes what fits at once, which may be nothing.
+    pub fn write_some(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let method = self.method.unwrap_or_else(|| method_for(self.fd()));
+        self.method = Some(method);
+        let result = match method {
+            Method::Plain => fd::write(self.fd(), bytes),
+            Method::NoWait => write_no_wait(self.fd(), bytes),
+            // The read end that stands in for a closed stream is hung up, and so ready.
+            Method::Polled if Poll::one(self.fd(), Interest::Write, Duration::ZERO) => {
+                fd::write(self.fd(), &bytes[..bytes.len().min(PIPE_BUF)])
+            }
+            Method::Polled => Ok(0),
+        };
+        match (result, method) {
+            (Err(error), _) if is_transient(&error) => Ok(0),
+            // An old kernel, a named pipe or a sandbox refuses the flag. A real error recurs.
+            (Err(_), Method::NoWait) => {
+                self.method = Some(Method::Polled);
+                self.write_some(bytes)
+            }
+            (result, _) => result,
+        }
+    }
+
+    /// Writes all of `bytes`, waiting for the reader unless playio has been told to stop.
+    pub fn write_all(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        while !bytes.is_empty() && !self.abandoned {
+            let count = self.write_some(bytes)?;
+            bytes = &bytes[count..];
+            if count == 0 {
+                let stopping = signals::stop_was_requested();
+                self.abandoned = !Poll::one(self.fd(), Interest::Write, Self::PATIENCE) && stopping;
+            }
+        }
+        if self.abandoned { Err(io::Error::other("nothing reads it")) } else { Ok(()) }
+    }
+
+    /// Removes what a failed write has left after the first `length` bytes of a file.
+    pub fn truncate(&self, length: u64) {
+        if let Target::File(file) = &self.target {
+            let _ = file.set_len(length);
+        }
+    }
+}
+
+fn is_transient(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
+}
+
+fn method_for(fd: BorrowedFd) -> Method {
+    match nix::sys::stat::fstat(fd).map(|status| status.st_mode & libc::S_IFMT) {
+        Ok(libc::S_IFIFO | libc::S_IFSOCK) => Method::NoWait,
+        Ok(libc::S_IFCHR) if fd.is_terminal() => Method::Polled,
+        _ => Method::Plain,
+    }
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn write_no_wait(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
+    use std::os::fd::AsRawFd;
+    let part = libc::iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
+    // SAFETY: `part` describes `bytes`, which the kernel only reads.
+    let count = unsafe { libc::pwritev2(fd.as_raw_fd(), &part, 1, -1, libc::RWF_NOWAIT) };
+    Ok(super::checked(count)? as usize)
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+fn write_no_wait(_: BorrowedFd, _: &[u8]) -> io::Result<usize> {
+    Err(ErrorKind::Unsupported.into())
+}

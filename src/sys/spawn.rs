@@ -1,0 +1,143 @@
+//! Starting a process.
+
+use std::ffi::{CString, OsStr, OsString, c_char, c_int};
+use std::io::{self, Read};
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use nix::errno::Errno;
+use nix::sys::signal::{SigSet, SigmaskHow};
+
+use super::signals::Signals;
+use super::{Pid, checked};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Isolation {
+    /// The child stays in playio's process group.
+    None,
+    Group,
+    /// The child leads a session, with its input as the controlling terminal.
+    Session,
+}
+
+pub struct Spawn<'a> {
+    /// The program, which is found as execvp(3) finds it, and its arguments.
+    pub command: &'a [OsString],
+    pub folder: Option<&'a Path>,
+    /// Added to playio's environment.
+    pub environment: &'a [(&'a str, OsString)],
+    pub input: BorrowedFd<'a>,
+    /// Standard output and standard error.
+    pub output: BorrowedFd<'a>,
+    pub isolation: Isolation,
+}
+
+impl Spawn<'_> {
+    /// The outer error is playio's, which could not make a process; the inner one is the
+    /// program's, which could not be run in it.
+    pub fn run(&self, signals: &Signals) -> io::Result<io::Result<Pid>> {
+        let words = self.command.iter().map(|word| c_string(word));
+        let words = words.collect::<io::Result<Vec<_>>>()?;
+        let argv: Vec<_> =
+            words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]).collect();
+        let folder = self.folder.map(|folder| c_string(folder.as_os_str())).transpose()?;
+        for (_, value) in self.environment {
+            c_string(value)?;
+        }
+        // A successful exec closes this pipe; after a failed one it carries errno.
+        let (mut verdict, verdict_writer) = io::pipe()?;
+
+        // No handler of playio's may run in the child, which shares its memory until the exec.
+        let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
+        let replaced: Vec<_> =
+            self.environment.iter().map(|(name, value)| swap_variable(name, Some(value))).collect();
+        let pid = fork(argv.len(), &mut || {
+            self.exec(&argv, folder.as_ref(), signals);
+            let errno = Errno::last_raw().to_ne_bytes();
+            let _ = nix::unistd::write(&verdict_writer, &errno);
+            // SAFETY: `_exit` ends the child without running anything of the parent's.
+            unsafe { libc::_exit(127) }
+        });
+        for ((name, _), value) in self.environment.iter().zip(&replaced) {
+            swap_variable(name, value.as_ref());
+        }
+        mask.thread_set_mask()?;
+
+        let pid = Pid(nix::unistd::Pid::from_raw(pid?));
+        drop(verdict_writer);
+        let mut errno = [0; 4];
+        Ok(match verdict.read_exact(&mut errno) {
+            Ok(()) => Err(io::Error::from_raw_os_error(i32::from_ne_bytes(errno))),
+            Err(_) => Ok(pid),
+        })
+    }
+
+    /// Runs in the child, so it must not allocate. It returns only on failure, with errno set.
+    fn exec(&self, argv: &[*const c_char], folder: Option<&CString>, signals: &Signals) {
+        let (input, output) = (self.input.as_raw_fd(), self.output.as_raw_fd());
+        // SAFETY: these calls take integers, and strings that end in NUL.
+        let ready = unsafe {
+            let isolated = match self.isolation {
+                Isolation::None => true,
+                Isolation::Group => libc::setpgid(0, 0) == 0,
+                Isolation::Session => {
+                    libc::setsid() >= 0 && libc::ioctl(input, libc::TIOCSCTTY as _, 0) == 0
+                }
+            };
+            isolated
+                && libc::dup2(input, 0) >= 0
+                && libc::dup2(output, 1) >= 0
+                && libc::dup2(output, 2) >= 0
+                && folder.is_none_or(|folder| libc::chdir(folder.as_ptr()) == 0)
+        };
+        if ready {
+            signals.restore();
+            // SAFETY: `argv` lists strings that end in NUL, and then a null pointer.
+            unsafe { libc::execvp(argv[0], argv.as_ptr()) };
+        }
+    }
+}
+
+fn c_string(text: &OsStr) -> io::Result<CString> {
+    CString::new(text.as_bytes())
+        .map_err(|_| io::Error::other("a name or argument holds a NUL byte"))
+}
+
+fn swap_variable(name: &str, value: Option<&OsString>) -> Option<OsString> {
+    let before = std::env::var_os(name);
+    // SAFETY: playio has a single thread, so nothing reads the environment meanwhile.
+    unsafe {
+        match value {
+            Some(value) => std::env::set_var(name, value),
+            None => std::env::remove_var(name),
+        }
+    }
+    before
+}
+
+/// Runs `child`, which never returns, in a new process. The child borrows playio's memory until
+/// its exec, which spares copying page tables. posix_spawn(3) does the same, but it cannot set a
+/// controlling terminal or run a script with no `#!`, and glibc's leaves two signals ignored.
+#[cfg(target_os = "linux")]
+fn fork(words: usize, mut child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
+    extern "C" fn enter(child: *mut libc::c_void) -> c_int {
+        // SAFETY: this is the pointer passed to `clone` below, whose caller is suspended.
+        let child = unsafe { &mut *child.cast::<&mut dyn FnMut() -> c_int>() };
+        child()
+    }
+    // execvp(3) builds a path on the stack, and for a script a copy of the argument list.
+    let mut stack = Vec::<u128>::with_capacity(4096 + words);
+    let top = stack.spare_capacity_mut().as_mut_ptr_range().end;
+    let flags = libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD;
+    // SAFETY: the stack is aligned and the child's alone, and with CLONE_VFORK this call returns
+    // only when the child has left it, by exec or exit.
+    checked(unsafe { libc::clone(enter, top.cast(), flags, (&raw mut child).cast()) })
+}
+
+#[cfg(not(target_os = "linux"))]
+fn fork(_: usize, child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
+    // SAFETY: playio has a single thread, and `child` never returns.
+    let pid = checked(unsafe { libc::fork() })?;
+    Ok(if pid == 0 { child() } else { pid })
+}

@@ -1,0 +1,121 @@
+//! The bytes that xterm sends for a key.
+
+const SHIFT: u8 = 1;
+const ALT: u8 = 2;
+const CTRL: u8 = 4;
+
+#[derive(Clone, Copy)]
+enum Base {
+    Character(char),
+    /// Sends this control character, with or without Ctrl and Shift.
+    Control(u8),
+    /// `CSI letter`, or `SS3 letter` in application-cursor mode.
+    Cursor(char),
+    /// `SS3 letter`.
+    Function(char),
+    /// `CSI number ~`.
+    Numbered(u8),
+}
+
+const NAMES: [(&str, Base); 29] = [
+    ("Enter", Base::Control(b'\r')),
+    ("Tab", Base::Control(b'\t')),
+    ("Esc", Base::Control(0x1b)),
+    ("Escape", Base::Control(0x1b)),
+    ("Space", Base::Character(' ')),
+    ("Backspace", Base::Control(0x7f)),
+    ("Delete", Base::Numbered(3)),
+    ("Del", Base::Numbered(3)),
+    ("Insert", Base::Numbered(2)),
+    ("Up", Base::Cursor('A')),
+    ("Down", Base::Cursor('B')),
+    ("Right", Base::Cursor('C')),
+    ("Left", Base::Cursor('D')),
+    ("Home", Base::Cursor('H')),
+    ("End", Base::Cursor('F')),
+    ("PageUp", Base::Numbered(5)),
+    ("PageDown", Base::Numbered(6)),
+    ("F1", Base::Function('P')),
+    ("F2", Base::Function('Q')),
+    ("F3", Base::Function('R')),
+    ("F4", Base::Function('S')),
+    ("F5", Base::Numbered(15)),
+    ("F6", Base::Numbered(17)),
+    ("F7", Base::Numbered(18)),
+    ("F8", Base::Numbered(19)),
+    ("F9", Base::Numbered(20)),
+    ("F10", Base::Numbered(21)),
+    ("F11", Base::Numbered(23)),
+    ("F12", Base::Numbered(24)),
+];
+
+#[derive(Clone, Copy)]
+pub struct Key {
+    base: Base,
+    modifiers: u8,
+}
+
+impl Key {
+    /// Reads a name such as `Enter`, `x` or `Ctrl+Shift+Up`.
+    pub fn parse(word: &str) -> Result<Self, String> {
+        let (mut name, mut modifiers) = (word, 0);
+        while let Some((prefix, rest)) = name.split_once('+').filter(|(_, rest)| !rest.is_empty()) {
+            modifiers |= match prefix.to_ascii_lowercase().as_str() {
+                "shift" => SHIFT,
+                "alt" => ALT,
+                "ctrl" => CTRL,
+                _ => return Err(format!("unknown key '{word}': use Ctrl+, Alt+ or Shift+")),
+            };
+            name = rest;
+        }
+        let named = NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+        let base = match (named, name.parse()) {
+            (Some(&(_, base)), _) => base,
+            (None, Ok(character)) => Base::Character(character),
+            (None, Err(_)) => return Err(format!("unknown key '{word}'")),
+        };
+        let Base::Character(character) = base else { return Ok(Self { base, modifiers }) };
+        match modify(character, modifiers) {
+            Some(character) => Ok(Self { base: Base::Character(character), modifiers }),
+            None => Err(format!("the key '{word}' has no code of its own on a terminal")),
+        }
+    }
+
+    pub fn bytes(self, application_cursor: bool) -> Vec<u8> {
+        let held = |modifier| self.modifiers & modifier != 0;
+        let alt = if held(ALT) { "\x1b" } else { "" };
+        let code = self.modifiers + 1;
+        match self.base {
+            Base::Control(b'\t') if held(SHIFT) => format!("{alt}\x1b[Z"),
+            Base::Control(0x7f) if held(CTRL) => format!("{alt}\x08"),
+            Base::Control(byte) => format!("{alt}{}", char::from(byte)),
+            Base::Character(character) => format!("{alt}{character}"),
+            Base::Cursor(letter) | Base::Function(letter) if code > 1 => {
+                format!("\x1b[1;{code}{letter}")
+            }
+            Base::Cursor(letter) if !application_cursor => format!("\x1b[{letter}"),
+            Base::Cursor(letter) | Base::Function(letter) => format!("\x1bO{letter}"),
+            Base::Numbered(number) if code > 1 => format!("\x1b[{number};{code}~"),
+            Base::Numbered(number) => format!("\x1b[{number}~"),
+        }
+        .into_bytes()
+    }
+}
+
+/// Applies Shift and Ctrl. What Shift does to a digit or a sign depends on the keyboard.
+fn modify(mut character: char, modifiers: u8) -> Option<char> {
+    if modifiers & SHIFT != 0 && character != ' ' {
+        character = character.to_uppercase().next().filter(|upper| upper.is_alphabetic())?;
+    }
+    if modifiers & CTRL == 0 {
+        return Some(character);
+    }
+    Some(char::from(match character {
+        '@'..='~' => character as u8 & 0x1f,
+        ' ' | '2' => 0,
+        '3'..='7' => character as u8 - b'3' + 0x1b,
+        '/' => 0x1f,
+        '8' | '?' => 0x7f,
+        _ => return None,
+    }))
+}
