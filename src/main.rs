@@ -11,6 +11,8 @@
 #![cfg_attr(not(feature = "lux"), allow(dead_code, unused_imports))]
 
 mod engine;
+#[cfg(feature = "lux")]
+mod lux;
 mod options;
 mod report;
 mod script;
@@ -71,6 +73,18 @@ fn open_files(options: &Options, report: &mut Reporter) -> Result<Script, Failur
 }
 
 fn play(options: &Options, mut script: Script, engine: &mut Engine) -> Ending {
+    #[cfg(feature = "lux")]
+    if options.lux {
+        let setup = lux::Setup {
+            program: options.launch(),
+            timeout: options.timeout,
+            size: options.size,
+            strip_escapes: options.strip_escapes.unwrap_or(false),
+            interact: options.interact,
+            check: options.check,
+        };
+        return lux::play(script, options.file.as_deref(), &setup, engine);
+    }
     let result = play_classic(options, &mut script, engine);
     engine.conclude(result)
 }

@@ -177,7 +177,7 @@ impl Engine {
         loop {
             let result = self.flush_stdout().and_then(|()| Ok(self.report.flush()?));
             if result.is_ok() {
-                return !self.spoiled;
+                return !self.report.spoiled;
             }
             self.put_up_with(result);
         }
@@ -190,7 +190,7 @@ impl Engine {
             Err(Stop::Signal) => self.pass_on_signals(),
             Err(Stop::Failed(failure)) => {
                 self.report_failure(&failure);
-                self.spoiled = true;
+                self.report.spoiled = true;
             }
         }
     }

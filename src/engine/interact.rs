@@ -15,6 +15,8 @@ const RETURN_KEY: u8 = 0x1d;
 pub struct Person {
     /// The child that is handed over.
     pub child: Option<usize>,
+    /// The child whose output is shown: that one, and after `--interact` PROGRAM to its end.
+    pub shown: Option<usize>,
     pub at_terminal: bool,
     /// The window has changed size.
     pub resized: bool,
@@ -68,10 +70,12 @@ impl Engine {
         let mut echo = if had_echo_off { Echo::Owed } else { Echo::Child };
         (self.person.child, self.person.at_terminal, self.person.resized) =
             (Some(id.0), window.is_some(), true);
+        self.person.shown = Some(id.0);
         self.children[id.0].output.discarding = true;
         let result =
             self.relay(id, keyboard, returnable, &mut echo).and_then(|()| self.flush_stdout());
         self.person.child = None;
+        self.person.shown.take_if(|_| returnable);
         drop(console);
 
         // The script goes on with the terminal that it left, and the output from here.
@@ -82,8 +86,6 @@ impl Engine {
             pty.set_echo(false);
         }
         self.overall.0 = Deadline::after(time_left.unwrap_or(FOREVER));
-        // What the child says on its way out is for the person too.
-        self.settings.mirror |= !returnable;
         result?;
         before.filter(|_| returnable).map_or(Ok(()), |terminal| self.resize(id, terminal.size))
     }

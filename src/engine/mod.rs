@@ -84,8 +84,6 @@ pub struct Engine {
     person: interact::Person,
     /// `[mirror off]` is in force, for the recording too.
     hidden: bool,
-    /// Something failed after the script had ended.
-    spoiled: bool,
     /// The limit on the whole script, and the time that it was set to.
     overall: (Deadline, Duration),
 }
@@ -108,7 +106,6 @@ impl Engine {
             batch: send::Batch::default(),
             person: interact::Person::default(),
             hidden: false,
-            spoiled: false,
             overall: (Deadline::Never, FOREVER),
         })
     }
@@ -226,7 +223,15 @@ impl Engine {
 
     /// A failure of the running line that shows the child's unread output.
     pub fn fail_with_output(&self, id: ChildId, message: String) -> Stop {
-        self.report.failure(message).with_output(self.name(id), self.unread(id)).into()
+        self.fail_showing(id, usize::MAX, message)
+    }
+
+    /// The same, with the output shown only to the end of the line that `offset` is in.
+    pub fn fail_showing(&self, id: ChildId, offset: usize, message: String) -> Stop {
+        let unread = self.unread(id);
+        let newline = unread.get(offset..).and_then(|rest| memchr::memchr(b'\n', rest));
+        let shown = newline.map_or(unread, |newline| &unread[..=offset + newline]);
+        self.report.failure(message).with_output(self.name(id), shown).into()
     }
 
     /// Text from the script, fit for a message.

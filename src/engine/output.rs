@@ -23,6 +23,8 @@ pub struct Output {
     pub discarding: bool,
     /// How many bytes have arrived so far.
     pub received: u64,
+    /// How many have left `unread`.
+    pub consumed: u64,
     emulator: Option<Emulator>,
     strip_escapes: bool,
     stripped: Vec<u8>,
@@ -40,6 +42,7 @@ impl Output {
             unread: Buffer::default(),
             discarding: false,
             received: 0,
+            consumed: 0,
             emulator,
             strip_escapes,
             stripped: Vec::new(),
@@ -77,10 +80,15 @@ impl Output {
         self.end = None;
     }
 
+    pub fn append(&mut self, text: &[u8]) {
+        self.unread.push(text);
+    }
+
     /// Consumes `count` bytes, and lends them.
     #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
         self.unbroken = self.unbroken.saturating_sub(count);
+        self.consumed += count.min(self.unread.len()) as u64;
         self.unread.take(count)
     }
 
@@ -92,7 +100,7 @@ impl Output {
         let (from, to) = (self.unbroken, passed - CONTEXT);
         let count =
             memrchr2(b'\n', b'\r', &self.unread()[from..to]).map_or(0, |end| from + end + 1);
-        self.unread.consume(count);
+        self.take(count);
         self.unbroken = to - count;
         count
     }

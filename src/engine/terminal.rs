@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::deadline::Backoff;
-use super::{ChildId, Deadline, Engine, Stop};
+use super::{ChildId, Deadline, Engine, Stop, Waited};
 use crate::report::Event;
 use crate::sys;
 use crate::terminal::{Screen, Size};
@@ -44,9 +44,7 @@ impl Engine {
             if !child.pty.as_ref().and_then(|pty| pty.discipline()).is_some_and(|now| now.echo) {
                 return Ok(());
             } else if child.output.has_ended() {
-                return Err(
-                    self.fail_with_output(id, format!("end of output while waiting for {AWAITED}"))
-                );
+                return Err(self.fail_with_output(id, Waited::Ended.describe(limit, AWAITED)));
             } else if deadline.has_passed() {
                 return Err(self.timed_out(id, limit, AWAITED));
             }

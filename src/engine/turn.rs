@@ -5,7 +5,7 @@ use std::os::fd::BorrowedFd;
 use super::child::Life;
 use super::output::CHUNK;
 use super::{BATCH, Deadline, Engine, Stop};
-use crate::report::{Event, seconds};
+use crate::report::{Event, Failure, seconds};
 use crate::sys::signals::{Caught, STOPS};
 use crate::sys::{self, Interest, Signal};
 
@@ -98,7 +98,7 @@ impl Engine {
         let limit = self.settings.max_buffer;
         let slack = if self.stops.any() { limit.max(BATCH) } else { 0 };
         let held =
-            (self.settings.mirror || self.person.child.is_some()) && self.stdout.queued() > slack;
+            (self.settings.mirror || self.person.shown.is_some()) && self.stdout.queued() > slack;
         let mut next_look = Deadline::Never;
         self.linked.retain(|&id| {
             let child = &mut children[id];
@@ -118,8 +118,8 @@ impl Engine {
     pub(super) fn receive(&mut self, id: usize) -> Result<usize, Stop> {
         let Self { report, stdout, .. } = self;
         let child = &mut self.children[id];
-        let handed_over = self.person.child == Some(id);
-        let (shown, hidden) = (self.settings.mirror || handed_over, self.hidden && !handed_over);
+        let relayed = self.person.shown == Some(id);
+        let (shown, hidden) = (self.settings.mirror || relayed, self.hidden && !relayed);
         let mut answers = Vec::new();
         let received = child.output.receive(self.settings.max_buffer, &mut answers, |bytes| {
             report.emit(Event::Output { child: &child.who, bytes: Some(bytes), hidden });
@@ -131,7 +131,7 @@ impl Engine {
             report.emit(Event::Output { child: &child.who, bytes: None, hidden });
         }
         // A person's terminal gives its own answers.
-        if !(answers.is_empty() || handed_over && self.person.at_terminal) {
+        if !(answers.is_empty() || self.person.child == Some(id) && self.person.at_terminal) {
             child.input.answer(&answers);
         }
         child.input.note_sign_of_life();
@@ -178,13 +178,14 @@ impl Engine {
         if !self.stdout.is_closed() {
             return Ok(());
         }
-        let mirrored = std::mem::take(&mut self.settings.mirror) | self.person.child.is_some();
+        let mirrored =
+            std::mem::take(&mut self.settings.mirror) | self.person.shown.take().is_some();
         match self.stdout.error.take() {
-            Some(error) => Err(crate::report::Failure::new(format!(
-                "cannot write to standard output: {}",
-                sys::reason(&error)
-            ))
-            .into()),
+            Some(error) => {
+                self.report.spoiled = true;
+                let message = format!("cannot write to standard output: {}", sys::reason(&error));
+                Err(Failure::new(message).into())
+            }
             None if mirrored => Err(Stop::ReaderGone),
             None => Ok(()),
         }

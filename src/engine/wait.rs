@@ -1,18 +1,17 @@
 //! The waits: for output, for an exit, for time to pass, and for the script itself.
 
+use std::ops::Range;
 use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
-use super::{ChildId, Deadline, Engine, Stop};
+use super::{ChildId, Deadline, Engine, Status, Stop};
 use crate::report::{Event, seconds};
 use crate::sys::Sink;
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
 pub trait Seek {
-    type Found;
-
     /// Looks at `text`, which starts as it did at the last call and may have grown since.
-    fn find(&mut self, text: &[u8], ended: bool) -> Option<Self::Found>;
+    fn find(&mut self, text: &[u8], ended: bool) -> Option<Range<usize>>;
 
     /// Nothing before this offset can be part of what is sought.
     fn passed(&self) -> usize;
@@ -24,10 +23,20 @@ pub trait Seek {
     fn shift(&mut self, count: usize);
 }
 
-pub enum Waited<T> {
-    Found(T),
+pub enum Waited {
+    Found(Range<usize>),
     Ended,
     TimedOut,
+}
+
+impl Waited {
+    /// Why a wait that found nothing is over.
+    pub fn describe(&self, limit: Duration, awaited: &str) -> String {
+        match self {
+            Self::Ended => format!("end of output while waiting for {awaited}"),
+            _ => format!("timed out after {} waiting for {awaited}", seconds(limit)),
+        }
+    }
 }
 
 impl Engine {
@@ -36,8 +45,18 @@ impl Engine {
         self.children[id.0].output.unread()
     }
 
+    /// Where in the child's output the unread part starts.
+    pub fn consumed(&self, id: ChildId) -> u64 {
+        self.children[id.0].output.consumed
+    }
+
     pub fn output_has_ended(&self, id: ChildId) -> bool {
         self.children[id.0].output.has_ended()
+    }
+
+    /// Whether the child has to wait until some of its output is consumed.
+    pub fn is_held_back(&self, id: ChildId) -> bool {
+        self.children[id.0].output.is_full(self.settings.max_buffer)
     }
 
     pub fn consume(&mut self, id: ChildId, count: usize) {
@@ -46,11 +65,16 @@ impl Engine {
 
     /// Consumes up to the end of a match, and lends its text.
     #[inline]
-    pub fn accept(&mut self, id: ChildId, found: std::ops::Range<usize>) -> &[u8] {
+    pub fn accept(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
         let child = &mut self.children[id.0];
         let text = &child.output.take(found.end)[found.start..];
         self.report.emit(Event::Match { child: &child.who, text });
         text
+    }
+
+    /// Adds text of playio's own to the child's output.
+    pub fn append(&mut self, id: ChildId, text: &[u8]) {
+        self.children[id.0].output.append(text);
     }
 
     /// Says that the CR just consumed stood for a line end, of which an LF may still be missing.
@@ -61,33 +85,33 @@ impl Engine {
     /// Waits until `seek` finds something in the child's output. Nothing is consumed, but the
     /// lines that a long search has passed are dropped.
     #[inline]
-    pub fn wait_for<S: Seek>(
+    pub fn wait_for(
         &mut self,
         id: ChildId,
-        seek: &mut S,
+        seek: &mut impl Seek,
         limit: Duration,
-    ) -> Result<Waited<S::Found>, Stop> {
+    ) -> Result<Waited, Stop> {
         self.search(id, seek, limit, |engine| engine.output_has_ended(id))
     }
 
     /// Like `wait_for`, but the end is the child's exit, and not that of its output.
-    pub fn wait_for_exit<S: Seek>(
+    pub fn wait_for_exit(
         &mut self,
         id: ChildId,
-        seek: &mut S,
+        seek: &mut impl Seek,
         limit: Duration,
-    ) -> Result<Waited<S::Found>, Stop> {
+    ) -> Result<Waited, Stop> {
         self.search(id, seek, limit, |engine| engine.status(id).is_some())
     }
 
     #[inline]
-    fn search<S: Seek>(
+    fn search(
         &mut self,
         id: ChildId,
-        seek: &mut S,
+        seek: &mut impl Seek,
         limit: Duration,
         has_ended: impl Fn(&Self) -> bool,
-    ) -> Result<Waited<S::Found>, Stop> {
+    ) -> Result<Waited, Stop> {
         self.deliver()?;
         let mut deadline = None;
         loop {
@@ -121,10 +145,7 @@ impl Engine {
 
     /// The failure of a wait that ran out of time.
     pub fn timed_out(&self, id: ChildId, limit: Duration, awaited: &str) -> Stop {
-        self.fail_with_output(
-            id,
-            format!("timed out after {} waiting for {awaited}", seconds(limit)),
-        )
+        self.fail_with_output(id, Waited::TimedOut.describe(limit, awaited))
     }
 
     /// Waits for more output without reading any. Returns false at the deadline or end of output.
@@ -134,7 +155,7 @@ impl Engine {
             let output = &self.children[id.0].output;
             if output.has_ended() {
                 return Ok(false);
-            } else if output.is_full(self.settings.max_buffer) {
+            } else if self.is_held_back(id) {
                 let message = format!(
                     "this wait consumes nothing, and the unread output has reached {}",
                     self.max_buffer()
@@ -147,6 +168,19 @@ impl Engine {
                 return Ok(came);
             }
         }
+    }
+
+    /// Waits for the child's exit without reading any output.
+    pub fn wait_for_status(
+        &mut self,
+        id: ChildId,
+        limit: Duration,
+    ) -> Result<Option<Status>, Stop> {
+        let deadline = Deadline::after(limit);
+        while self.status(id).is_none() && !deadline.has_passed() {
+            self.wait(None, deadline)?;
+        }
+        Ok(self.status(id))
     }
 
     /// Takes in what the child has written so far, without waiting.

@@ -94,6 +94,8 @@ pub struct Reporter {
     /// The line that is running, if any.
     pub place: Option<Place>,
     pub secrets: Secrets,
+    /// Something could not be written, so the run fails however the script ends.
+    pub spoiled: bool,
     /// When PROGRAM started. Without one, when playio did.
     origin: Instant,
     last_mark: Instant,
@@ -115,6 +117,7 @@ impl Reporter {
         Self {
             place: None,
             secrets: Secrets::default(),
+            spoiled: false,
             origin: now,
             last_mark: now,
             stderr: Sink::stderr(),
@@ -226,10 +229,11 @@ impl Reporter {
     /// Writes out the events so far. A file that fails is reported once, and then left alone.
     #[inline]
     pub fn flush(&mut self) -> Result<(), Failure> {
-        if let Some(log) = &mut self.log {
-            log.file.flush()?;
-        }
-        self.recording.as_mut().map_or(Ok(()), |recording| recording.file.flush())
+        let log = self.log.as_mut().map(|log| &mut log.file);
+        let recording = self.recording.as_mut().map(|recording| &mut recording.file);
+        let result = log.into_iter().chain(recording).try_for_each(ReportFile::flush);
+        self.spoiled |= result.is_err();
+        result
     }
 
     /// Whether enough events wait that they should be written now.

@@ -1,6 +1,5 @@
 //! The five commands of PlayIO.
 
-use std::ops::Range;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use memchr::memmem::Finder;
@@ -85,7 +84,7 @@ impl LastRead {
         &mut self,
         engine: &mut Engine,
         child: ChildId,
-        waited: Waited<Range<usize>>,
+        waited: Waited,
         text: &[u8],
         limit: Duration,
     ) -> Result<(), Stop> {

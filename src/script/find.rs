@@ -25,9 +25,7 @@ impl<'a> LineSearch<'a> {
 }
 
 impl Seek for LineSearch<'_> {
-    /// The line, with its LF if it has one.
-    type Found = Range<usize>;
-
+    /// Finds the line, with its LF if it has one.
     #[inline]
     fn find(&mut self, output: &[u8], ended: bool) -> Option<Range<usize>> {
         if let Some(finder) = self.text {

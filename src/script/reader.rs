@@ -61,7 +61,7 @@ pub struct Script {
     text: Buffer,
     /// `text` has no LF before this offset.
     searched: usize,
-    lines: usize,
+    newlines: usize,
     ended: bool,
     /// The script counts as ended if its next line has not come by then.
     pub deadline: Deadline,
@@ -96,7 +96,7 @@ impl Script {
             decoder: Decoder::default(),
             text: Buffer::default(),
             searched: 0,
-            lines: 0,
+            newlines: 0,
             ended: false,
             deadline: Deadline::Never,
         })
@@ -108,6 +108,16 @@ impl Script {
 
     pub fn place(&self, line: usize) -> Place {
         Place { file: self.name.clone(), line, included_at: None }
+    }
+
+    /// Where reading has got to: at the end of a script, the line after the last newline.
+    pub fn position(&self) -> Place {
+        self.place(self.newlines + 1)
+    }
+
+    /// What has arrived of the lines to come.
+    pub fn ahead(&self) -> &[u8] {
+        self.text.bytes()
     }
 
     #[inline]
@@ -126,7 +136,8 @@ impl Script {
             self.read_more(engine)?;
         };
         self.searched = 0;
-        self.lines += 1;
+        let number = self.newlines + 1;
+        self.newlines += usize::from(newline.is_some());
         let (raw, end) = match newline {
             Some(at) => {
                 let raw = &self.text.take(at + 1)[..at];
@@ -135,7 +146,7 @@ impl Script {
             None if self.text.is_empty() => return Ok(None),
             None => (self.text.take(usize::MAX), LineEnd::None),
         };
-        Ok(Some(Line { number: self.lines, raw, end }))
+        Ok(Some(Line { number, raw, end }))
     }
 
     fn read_more(&mut self, engine: &mut Engine) -> Result<(), Stop> {
@@ -177,6 +188,6 @@ impl Script {
 
     fn give_up(&mut self, message: String) -> Stop {
         self.end_early();
-        Failure::new(message).at(Some(self.place(self.lines + 1))).into()
+        Failure::new(message).at(Some(self.position())).into()
     }
 }

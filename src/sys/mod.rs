@@ -15,8 +15,8 @@ pub use console::{Console, Keys, window_size};
 pub use fd::{enlarge_pipe, read_into, set_nonblocking, stdin, write};
 pub use nix::sys::signal::Signal;
 pub use poll::{Interest, Poll};
-pub use process::{Exited, Group, Pid, Status, Usage, adopt_orphans, reap};
-pub use pty::{Discipline, Newlines, Pty};
+pub use process::{Group, Pid, Status, Usage, adopt_orphans, reap};
+pub use pty::{Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn};
 

@@ -1,0 +1,389 @@
+//! Parses the structure of a script: blocks, macros, includes and configuration.
+//!
+//! A fault in the script is noted and parsing goes on, so that `--check` can list them all.
+
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::rc::Rc;
+
+use super::config::{Config, Veto};
+use super::line::{self, LineParser, lossy, split_at, words};
+use super::regex::Patterns;
+use super::source::{Line, Source};
+use super::syntax::{Action, Block, Case, DEEPEST, Macro, Statement};
+use super::variables;
+use crate::engine::{Engine, Stop};
+use crate::report::Place;
+use crate::script::Script;
+
+/// Files that each include the next twice would otherwise never end.
+const MOST_INCLUDES: usize = 10_000;
+
+/// What the lines read so far have defined.
+#[derive(Default)]
+pub struct Definitions {
+    pub config: Config,
+    pub macros: HashMap<Vec<u8>, Rc<Macro>>,
+    pub patterns: Patterns,
+    pub faults: Vec<(Place, String)>,
+    /// Why the script is skipped.
+    pub skipped: Option<String>,
+    pub has_secret: bool,
+    /// For `--check`: the environment is not that of the run, so it vetoes nothing.
+    pub ignore_vetoes: bool,
+    /// There is no sense in reading on.
+    pub halted: bool,
+    has_cleanup: bool,
+    includes: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Open {
+    /// A file, by its device and inode.
+    File(u64, u64),
+    Macro,
+    Loop,
+    Select,
+}
+
+/// What ends a run of statements.
+pub enum Closer {
+    /// A line such as `[endloop]` or `[case ...]`, with its keyword.
+    Line(Line, String),
+    EndOfFile,
+}
+
+pub struct Parser<'a> {
+    defined: &'a mut Definitions,
+    engine: &'a mut Engine,
+    /// What the next line is within, outermost first.
+    open: Vec<Open>,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(source: &Source, defined: &'a mut Definitions, engine: &'a mut Engine) -> Self {
+        Self { defined, engine, open: vec![identity(&source.script)] }
+    }
+
+    /// Adds the statements of one line, or of the block or file that it opens, to `out`.
+    pub fn item(&mut self, source: &mut Source, out: &mut Block) -> Result<Option<Closer>, Stop> {
+        let next = if self.defined.halted { None } else { source.next(self.engine)? };
+        let Some(mut line) = next else { return Ok(Some(Closer::EndOfFile)) };
+        let place = source.place(line.number);
+        let (keyword, rest) = line::statement(&line.text).unwrap_or_default();
+        let parsed = match keyword.as_str() {
+            _ if line.fault.is_some() => Err(line.fault.take().unwrap_or_default()),
+            _ if matches!(line.text.trim_ascii(), [] | [b'#', ..]) => Ok(None),
+            "endmacro" | "endloop" | "case" | "else" | "endselect" => {
+                match self.check_closer(&keyword, rest) {
+                    Ok(()) => return Ok(Some(Closer::Line(line, keyword))),
+                    Err(fault) => Err(fault),
+                }
+            }
+            "macro" | "loop" | "select" | "include" if self.open.len() > DEEPEST => {
+                self.defined.halted = true;
+                Err(format!("blocks and includes nest deeper than {DEEPEST}"))
+            }
+            "macro" => self.define(rest, &place, source)?.map(|()| None),
+            "loop" => self.repeat(rest, &place, source)?.map(Some),
+            "select" => self.select(rest, &place, source)?.map(Some),
+            "include" => self.include(rest.trim_ascii(), &place, source, out)?.map(|()| None),
+            "config" => self.configure(rest),
+            _ if is_doc(&keyword) => self.doc(&keyword, rest, source)?.map(|()| None),
+            _ => LineParser(&mut self.defined.patterns)
+                .parse(&line.text)
+                .and_then(|action| self.admit(action, rest))
+                .map(Some),
+        };
+        match parsed {
+            Ok(action) => {
+                out.extend(action.map(|action| Statement { place, text: line.text, action }))
+            }
+            Err(fault) => self.defined.faults.push((place, fault)),
+        }
+        Ok(None)
+    }
+
+    /// Checks a statement against its surroundings, and notes what it says of the whole script.
+    fn admit(&mut self, action: Action, argument: &[u8]) -> Result<Action, String> {
+        match action {
+            Action::Cleanup if self.open.iter().any(|open| !matches!(open, Open::File(..))) => {
+                return Err("[cleanup] cannot be within a macro, loop or [select]".into());
+            }
+            Action::Cleanup if std::mem::replace(&mut self.defined.has_cleanup, true) => {
+                return Err("a script can have only one [cleanup]".into());
+            }
+            Action::Again
+                if self.open.iter().rfind(|open| matches!(open, Open::Select | Open::Macro))
+                    != Some(&Open::Select) =>
+            {
+                return Err("[again] must be within a [select]".into());
+            }
+            Action::Shell { new: true, .. } => self.defined.config.newshell = true,
+            Action::Secret(_) => {
+                // What is known already is hidden from the start, in case it shows before its line.
+                self.defined.has_secret = true;
+                self.engine.report.secrets.add(&self.expand(argument).unwrap_or_default());
+            }
+            _ => {}
+        }
+        Ok(action)
+    }
+
+    fn check_closer(&self, keyword: &str, rest: &[u8]) -> Result<(), String> {
+        let (kind, opener) = opener_of(keyword);
+        if !self
+            .open
+            .iter()
+            .rev()
+            .take_while(|open| !matches!(open, Open::File(..)))
+            .any(|open| *open == kind)
+        {
+            Err(format!("[{keyword}] has no [{opener}] before it"))
+        } else if rest.trim_ascii().is_empty() == (keyword == "case") {
+            Err(if keyword == "case" {
+                "[case] needs a regex".into()
+            } else {
+                format!("[{keyword}] takes no argument")
+            })
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Parses the statements of a block that was opened at `place`, and returns the line that
+    /// ends them, unless that is missing.
+    fn block(
+        &mut self,
+        kind: Open,
+        place: &Place,
+        source: &mut Source,
+    ) -> Result<(Block, Option<Line>), Stop> {
+        let mut body = Block::new();
+        match self.within(kind, source, &mut body)? {
+            Closer::Line(line, keyword) if opener_of(&keyword).0 == kind => {
+                return Ok((body, Some(line)));
+            }
+            Closer::Line(line, _) => source.give_back(line),
+            Closer::EndOfFile if self.defined.halted => return Ok((body, None)),
+            Closer::EndOfFile => {}
+        }
+        let name = match kind {
+            Open::Macro => "macro",
+            Open::Loop => "loop",
+            _ => "select",
+        };
+        self.defined
+            .faults
+            .push((place.clone(), format!("[{name}] is not closed: [end{name}] is missing")));
+        Ok((body, None))
+    }
+
+    fn within(&mut self, open: Open, source: &mut Source, out: &mut Block) -> Result<Closer, Stop> {
+        self.open.push(open);
+        loop {
+            if let Some(closer) = self.item(source, out)? {
+                self.open.pop();
+                return Ok(closer);
+            }
+        }
+    }
+
+    fn define(
+        &mut self,
+        head: &[u8],
+        place: &Place,
+        source: &mut Source,
+    ) -> Result<Result<(), String>, Stop> {
+        // The way to a macro's line is by its invocation, not by the inclusion of its file.
+        let (included_at, faults) = (source.included_at.take(), self.defined.faults.len());
+        let block = self.block(Open::Macro, place, source);
+        source.included_at = included_at;
+        let (mut body, _) = block?;
+        if let Some(fault) = self.defined.faults.get(faults) {
+            body = vec![invalid(fault.clone())];
+        }
+        let mut words = words(head).map(<[u8]>::to_vec);
+        let Some(name) = words.next() else { return Ok(Err("[macro] needs a name".into())) };
+        let is_elsewhere = |other: &&Rc<Macro>| other.place.to_string() != place.to_string();
+        if let Some(other) =
+            self.defined.macros.get(&name).filter(is_elsewhere).filter(|_| source.prompt.is_none())
+        {
+            return Ok(Err(format!(
+                "the macro {} is already defined at {}",
+                lossy(&name),
+                other.place
+            )));
+        }
+        self.defined.macros.insert(
+            name,
+            Rc::new(Macro { place: place.clone(), parameters: words.collect(), body }),
+        );
+        Ok(Ok(()))
+    }
+
+    fn repeat(
+        &mut self,
+        head: &[u8],
+        place: &Place,
+        source: &mut Source,
+    ) -> Result<Result<Action, String>, Stop> {
+        let (body, _) = self.block(Open::Loop, place, source)?;
+        let head = head.trim_ascii();
+        let (name, items) = split_at(head, b' ').unwrap_or((head, b""));
+        let items = LineParser(&mut self.defined.patterns).text(items);
+        Ok(items.map(|items| Action::Loop {
+            items: (!name.is_empty()).then(|| (name.to_vec(), items)),
+            body,
+        }))
+    }
+
+    fn select(
+        &mut self,
+        head: &[u8],
+        place: &Place,
+        source: &mut Source,
+    ) -> Result<Result<Action, String>, Stop> {
+        let (stray, mut closer) = self.block(Open::Select, place, source)?;
+        if let Some(statement) = stray.first() {
+            self.defined
+                .faults
+                .push((statement.place.clone(), "a [case] must come first in a [select]".into()));
+        }
+        let (mut cases, mut otherwise, mut has_case) = (Vec::new(), None, false);
+        while let Some(line) = closer.take() {
+            let (keyword, regex) = line::statement(&line.text).unwrap_or_default();
+            if keyword == "endselect" {
+                break;
+            }
+            let (here, body) = (source.place(line.number), &mut Block::new());
+            if otherwise.is_some() {
+                self.defined
+                    .faults
+                    .push((here.clone(), "[else] must come last in a [select]".into()));
+            }
+            let regex =
+                (keyword == "case").then(|| LineParser(&mut self.defined.patterns).regex(regex));
+            has_case |= regex.is_some();
+            let regex = regex.map(|regex| {
+                regex.map_err(|fault| self.defined.faults.push((here.clone(), fault)))
+            });
+            (*body, closer) = self.block(Open::Select, place, source)?;
+            match regex {
+                Some(regex) => cases.extend(regex.map(|regex| Case {
+                    place: here,
+                    regex,
+                    body: std::mem::take(body),
+                })),
+                None => otherwise = Some(std::mem::take(body)),
+            }
+        }
+        Ok(match (head.trim_ascii(), has_case) {
+            ([], true) => Ok(Action::Select { cases, otherwise }),
+            ([], false) => Err("[select] needs a [case]".into()),
+            _ => Err("[select] takes no argument".into()),
+        })
+    }
+
+    fn include(
+        &mut self,
+        name: &[u8],
+        place: &Place,
+        source: &Source,
+        out: &mut Block,
+    ) -> Result<Result<(), String>, Stop> {
+        match self.open_include(name, place, source) {
+            Ok(mut inner) => self.within(identity(&inner.script), &mut inner, out).map(|_| Ok(())),
+            Err(fault) => Ok(Err(fault)),
+        }
+    }
+
+    fn open_include(
+        &mut self,
+        name: &[u8],
+        place: &Place,
+        source: &Source,
+    ) -> Result<Source, String> {
+        self.defined.includes += 1;
+        if name.is_empty() {
+            return Err("[include] needs a file".into());
+        } else if self.defined.includes > MOST_INCLUDES {
+            self.defined.halted = true;
+            return Err(format!("the script has more than {MOST_INCLUDES} includes"));
+        }
+        let path = source.folder.join(OsStr::from_bytes(&self.expand(name)?));
+        if path.metadata().is_ok_and(|file| !file.is_file()) {
+            return Err(format!("cannot include {}: it is not a regular file", path.display()));
+        }
+        let script = Script::open(Some(&path))?;
+        if self.open.contains(&identity(&script)) {
+            return Err(format!("circular include: {} includes itself", path.display()));
+        }
+        Ok(Source::new(script, Some(&path), Some(Rc::new(place.clone()))))
+    }
+
+    fn configure(&mut self, setting: &[u8]) -> Result<Option<Action>, String> {
+        let (key, value) =
+            split_at(setting.trim_ascii_start(), b'=').ok_or("[config] takes KEY=VALUE")?;
+        let (value, defined) = (self.expand(value)?, &mut *self.defined);
+        let veto = defined
+            .config
+            .set(&lossy(key), value, &mut defined.patterns)?
+            .filter(|_| !defined.ignore_vetoes);
+        defined.halted = veto.is_some();
+        match veto {
+            Some(Veto::Unmet(why)) => Err(why),
+            Some(Veto::Skip(why)) => Ok(Some(Action::Skip(defined.skipped.insert(why).clone()))),
+            None => Ok(None),
+        }
+    }
+
+    fn doc(
+        &mut self,
+        keyword: &str,
+        text: &[u8],
+        source: &mut Source,
+    ) -> Result<Result<(), String>, Stop> {
+        let closer = format!("[end{keyword}]");
+        while text.is_empty() {
+            match source.joined(self.engine, false)? {
+                Some(line) if line.text.trim_ascii_start().starts_with(closer.as_bytes()) => break,
+                Some(_) => {}
+                None => return Ok(Err(format!("[{keyword}] is not closed: {closer} is missing"))),
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    /// Expands a text with the variables that exist before the script runs.
+    fn expand(&self, text: &[u8]) -> Result<Vec<u8>, String> {
+        let expanded = variables::expand(text, self.engine.settings.max_buffer, &|name| {
+            self.defined.config.variable(name)
+        });
+        expanded.map_err(|fault| fault.describe(&self.engine.max_buffer()))
+    }
+}
+
+/// The statement that stands for a fault, in a script that runs as it arrives.
+pub fn invalid((place, fault): (Place, String)) -> Statement {
+    Statement { place, text: Vec::new(), action: Action::Invalid(fault) }
+}
+
+fn opener_of(closer: &str) -> (Open, &'static str) {
+    match closer {
+        "endmacro" => (Open::Macro, "macro"),
+        "endloop" => (Open::Loop, "loop"),
+        _ => (Open::Select, "select"),
+    }
+}
+
+/// `doc`, or `doc` and a level.
+fn is_doc(keyword: &str) -> bool {
+    keyword.strip_prefix("doc").is_some_and(|level| level.bytes().all(|byte| byte.is_ascii_digit()))
+}
+
+fn identity(script: &Script) -> Open {
+    Open::File(script.metadata.dev(), script.metadata.ino())
+}

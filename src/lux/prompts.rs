@@ -1,0 +1,95 @@
+//! Keeps a script from outrunning a shell.
+//!
+//! lux is slow enough that its scripts get away with leaving out waits: they send two commands
+//! and expect the first one's output before the second one's echo, or end on a command. So where
+//! a script does not wait for the prompt, playio does, but only for as long as lux would take.
+
+use std::time::{Duration, Instant};
+
+use memchr::memmem;
+
+use crate::engine::{ChildId, Deadline, Engine, Stop};
+
+const PROMPT: &[u8] = b"SH-PROMPT:";
+/// How long after a send the next one waits for the prompt, and how long anything else does.
+const BETWEEN_COMMANDS: Duration = Duration::from_millis(5);
+const BEFORE_LOOKING: Duration = Duration::from_millis(20);
+
+#[derive(Default)]
+pub struct Prompts {
+    /// How far into the shell's output prompts have been counted.
+    counted: u64,
+    /// Lines sent, less prompts seen. Lines that a running job has read make this too high.
+    owed: usize,
+    /// The output so far ends in a prompt.
+    idle: bool,
+    sent_at: Option<Instant>,
+    /// The last send was a command typed at the prompt, and no wait has followed.
+    commanding: bool,
+}
+
+impl Prompts {
+    pub fn at_prompt() -> Self {
+        Self { idle: true, ..Self::default() }
+    }
+
+    pub fn before_send(&mut self, engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
+        if self.commanding {
+            self.wait(engine, id, BETWEEN_COMMANDS, |now| now.idle)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn after_send(&mut self, text: &[u8]) {
+        let lines = memchr::memchr2_iter(b'\n', b'\r', text).count();
+        self.owed += lines;
+        self.commanding = std::mem::take(&mut self.idle) && lines == 1;
+        self.sent_at = Some(Instant::now());
+    }
+
+    /// To be called before output is consumed.
+    pub fn after_wait(&mut self, engine: &Engine, id: ChildId) {
+        self.commanding = false;
+        self.count(engine, id);
+    }
+
+    /// Waits for the answers to all that was sent.
+    pub fn settle(&mut self, engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
+        self.wait(engine, id, BEFORE_LOOKING, |now| now.owed == 0)
+    }
+
+    fn wait(
+        &mut self,
+        engine: &mut Engine,
+        id: ChildId,
+        most: Duration,
+        is_done: fn(&Self) -> bool,
+    ) -> Result<(), Stop> {
+        let Some(deadline) = self.sent_at.map(|sent_at| Deadline::at(sent_at, most)) else {
+            return Ok(());
+        };
+        loop {
+            self.count(engine, id);
+            if is_done(self)
+                || deadline.has_passed()
+                || engine.is_held_back(id)
+                || !engine.wait_for_more(id, deadline)?
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    fn count(&mut self, engine: &Engine, id: ChildId) {
+        let (unread, start) = (engine.unread(id), engine.consumed(id));
+        let end = start + unread.len() as u64;
+        if self.sent_at.is_some() && end > self.counted {
+            // A prompt may have been cut in two.
+            let from = self.counted.saturating_sub(start + PROMPT.len() as u64 - 1) as usize;
+            self.owed =
+                self.owed.saturating_sub(memmem::find_iter(&unread[from..], PROMPT).count());
+            (self.idle, self.counted) = (unread.ends_with(PROMPT), end);
+        }
+    }
+}

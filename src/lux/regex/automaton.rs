@@ -1,0 +1,207 @@
+//! The compiled form of a regex: a lazy DFA that notices a match, and a VM that finds its groups.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::error::Error;
+use std::ops::Range;
+
+use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::nfa::thompson::pikevm::{self, PikeVM};
+use regex_automata::nfa::thompson::{Builder, Compiler, Config, NFA, State, Transition};
+use regex_automata::util::primitives::StateID;
+use regex_automata::{Anchored, Input};
+use regex_syntax::hir::Hir;
+
+use super::reach::Hint;
+
+/// The limit on the memory of an NFA, and again on that of the VM.
+const LARGEST: usize = 16 << 20;
+
+/// Building fails only by size.
+type Built<T> = Result<T, Box<dyn Error>>;
+
+pub struct Automaton {
+    pub dfa: DFA,
+    pub hints: Vec<Hint>,
+    /// The DFA's states so far. A search takes one for itself, since its position is among them.
+    pub spare_caches: RefCell<Vec<Cache>>,
+    vm: PikeVM,
+    vm_cache: RefCell<Option<pikevm::Cache>>,
+}
+
+impl Automaton {
+    pub fn single(tree: &Hir) -> Result<Self, String> {
+        let nfa = compile(tree).and_then(|nfa| match nfa.has_empty() {
+            true => assemble(|builder, end| copy(builder, &nfa, true, end)),
+            false => Ok(nfa),
+        });
+        Self::new(nfa, Hint::all(tree))
+    }
+
+    pub fn any_order(trees: &[Hir], adjacent: bool) -> Result<Self, String> {
+        let nfa = trees.iter().map(compile).collect::<Built<Vec<_>>>().and_then(|parts| {
+            let all = 1_u32.checked_shl(parts.len() as u32).ok_or("too many")? - 1;
+            assemble(|builder, end| {
+                Orders { builder, parts: &parts, adjacent, rests: HashMap::from([(0, end)]) }
+                    .next(all)
+            })
+        });
+        Self::new(nfa, Vec::new())
+    }
+
+    fn new(nfa: Built<NFA>, hints: Vec<Hint>) -> Result<Self, String> {
+        let build = |nfa: NFA| -> Built<Self> {
+            if nfa.states().len() * nfa.group_info().slot_len() * size_of::<usize>() > LARGEST {
+                return Err("too many groups".into());
+            }
+            let config = DFA::config().skip_cache_capacity_check(true);
+            let dfa = DFA::builder().configure(config).build_from_nfa(nfa.clone())?;
+            let vm = PikeVM::new_from_nfa(nfa)?;
+            Ok(Self {
+                dfa,
+                hints,
+                spare_caches: RefCell::default(),
+                vm,
+                vm_cache: RefCell::default(),
+            })
+        };
+        nfa.and_then(build)
+            .map_err(|_| format!("it is too large: compiled, it may take {}M", LARGEST >> 20))
+    }
+
+    pub fn has_groups(&self) -> bool {
+        self.vm.get_nfa().group_info().slot_len() > 2
+    }
+
+    /// The first match from `from` on. It usually starts just there, and the DFA can tell.
+    pub fn locate(&self, cache: &mut Cache, text: &[u8], from: usize) -> Option<Range<usize>> {
+        let input = Input::new(text).range(from..);
+        if let Ok(Some(end)) =
+            self.dfa.try_search_fwd(cache, &input.clone().anchored(Anchored::Yes))
+        {
+            return Some(from..end.offset());
+        }
+        self.with_vm(|cache| self.vm.find(cache, input)).map(|found| found.range())
+    }
+
+    pub fn groups(&self, text: &[u8], found: Range<usize>) -> Vec<Option<Range<usize>>> {
+        let mut groups = self.vm.create_captures();
+        let input = Input::new(text).range(found).anchored(Anchored::Yes);
+        self.with_vm(|cache| self.vm.search(cache, &input, &mut groups));
+        groups.iter().map(|span| span.map(|span| span.range())).collect()
+    }
+
+    fn with_vm<T>(&self, run: impl FnOnce(&mut pikevm::Cache) -> T) -> T {
+        run(self.vm_cache.borrow_mut().get_or_insert_with(|| self.vm.create_cache()))
+    }
+}
+
+fn compile(tree: &Hir) -> Built<NFA> {
+    let config = Config::new().utf8(false).nfa_size_limit(Some(LARGEST));
+    Ok(Compiler::new().configure(config).build_from_hir(tree)?)
+}
+
+/// Makes an NFA of what `body` builds. It is given the state to end in, and returns its first.
+fn assemble(body: impl FnOnce(&mut Builder, StateID) -> Built<StateID>) -> Built<NFA> {
+    let mut builder = Builder::new();
+    builder.set_size_limit(Some(LARGEST))?;
+    builder.start_pattern()?;
+    let matched = builder.add_match()?;
+    let end = builder.add_capture_end(matched, 0)?;
+    let first = body(&mut builder, end)?;
+    let start = builder.add_capture_start(first, 0, None)?;
+    builder.finish_pattern(start)?;
+    let anywhere = skip_to(&mut builder, start)?;
+    Ok(builder.build(start, anywhere)?)
+}
+
+/// As few bytes as will do, and then `next`.
+fn skip_to(builder: &mut Builder, next: StateID) -> Built<StateID> {
+    let choice = builder.add_union(vec![next])?;
+    let any = builder.add_range(Transition { start: 0, end: 255, next: choice })?;
+    builder.patch(choice, any)?;
+    Ok(choice)
+}
+
+/// Copies `nfa`, going on to `end` where it would match, unless that match would be empty.
+///
+/// An NFA that can match nothing is copied twice: one copy for before its first byte, in which
+/// matching fails, and one for after. That keeps the order of preference, as PCRE's NOTEMPTY does.
+fn copy(builder: &mut Builder, nfa: &NFA, with_groups: bool, end: StateID) -> Built<StateID> {
+    let (count, last) = (nfa.states().len(), usize::from(nfa.has_empty()));
+    let doors =
+        (0..count * (last + 1)).map(|_| Ok(builder.add_empty()?)).collect::<Built<Vec<_>>>()?;
+    for (index, &door) in doors.iter().enumerate() {
+        let layer = index / count;
+        let same = |state: &StateID| doors[layer * count + state.as_usize()];
+        let onward = |step: &Transition| Transition {
+            next: doors[last * count + step.next.as_usize()],
+            ..*step
+        };
+        let state = match &nfa.states()[index % count] {
+            State::ByteRange { trans } => builder.add_range(onward(trans))?,
+            State::Sparse(steps) => {
+                builder.add_sparse(steps.transitions.iter().map(onward).collect())?
+            }
+            State::Dense(steps) => {
+                let step = |byte| {
+                    Some(onward(&Transition {
+                        start: byte,
+                        end: byte,
+                        next: steps.matches_byte(byte)?,
+                    }))
+                };
+                builder.add_sparse((0..=255).filter_map(step).collect())?
+            }
+            State::Look { look, next } => builder.add_look(same(next), *look)?,
+            State::Union { alternates } => {
+                builder.add_union(alternates.iter().map(same).collect())?
+            }
+            State::BinaryUnion { alt1, alt2 } => builder.add_union(vec![same(alt1), same(alt2)])?,
+            State::Capture { next, group_index, slot, .. } => match group_index.as_u32() {
+                group if group == 0 || !with_groups => same(next),
+                group if slot.as_usize().is_multiple_of(2) => {
+                    builder.add_capture_start(same(next), group, None)?
+                }
+                group => builder.add_capture_end(same(next), group)?,
+            },
+            State::Match { .. } if layer == last => end,
+            State::Match { .. } | State::Fail => builder.add_fail()?,
+        };
+        builder.patch(door, state)?;
+    }
+    Ok(doors[nfa.start_anchored().as_usize()])
+}
+
+/// Builds every order of some parts. Orders with the same parts to go share their states.
+struct Orders<'a> {
+    builder: &'a mut Builder,
+    parts: &'a [NFA],
+    adjacent: bool,
+    /// For each set of parts still to go, as bits, the state that follows the part before them.
+    rests: HashMap<u32, StateID>,
+}
+
+impl Orders<'_> {
+    /// Any one of the parts in `missing`, and then the rest.
+    fn next(&mut self, missing: u32) -> Built<StateID> {
+        let mut choices = Vec::new();
+        for (index, part) in
+            self.parts.iter().enumerate().filter(|(index, _)| missing >> index & 1 == 1)
+        {
+            let rest = self.rest(missing & !(1 << index))?;
+            choices.push(copy(self.builder, part, false, rest)?);
+        }
+        Ok(self.builder.add_union(choices)?)
+    }
+
+    fn rest(&mut self, missing: u32) -> Built<StateID> {
+        if let Some(&state) = self.rests.get(&missing) {
+            return Ok(state);
+        }
+        let next = self.next(missing)?;
+        let state = if self.adjacent { next } else { skip_to(self.builder, next)? };
+        self.rests.insert(missing, state);
+        Ok(state)
+    }
+}
