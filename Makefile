@@ -4,9 +4,10 @@ MANDIR ?= $(PREFIX)/share/man
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 
-# A static binary runs in an empty image, and starts sooner. `make STATIC=` links dynamically.
+# A static binary runs in an empty image, and at a fixed address it starts soonest.
+# `make STATIC=` links dynamically.
 ifeq ($(shell uname -s),Linux)
-STATIC ?= -C target-feature=+crt-static
+STATIC ?= -C target-feature=+crt-static -C relocation-model=static
 endif
 RELEASE = RUSTFLAGS="$(RUSTFLAGS) $(STATIC)" $(CARGO)
 BINARY = $(CARGO_TARGET_DIR)/release/playio
@@ -19,11 +20,30 @@ all:
 test:
 	$(CARGO) test --locked
 
+# These need further programs, which .ci/run lists.
+test-apps:
+	$(CARGO) test --locked --test apps
+
+test-install:
+	$(CARGO) test --locked --test install -- --test-threads 1
+
+stress:
+	$(RELEASE) test --locked --release --test stress -- --test-threads 1
+
+# Each property test runs for this long, with new seeds.
+FUZZ_SECONDS ?= 60
+fuzz:
+	FUZZ_SECONDS=$(FUZZ_SECONDS) $(CARGO) test --locked --profile fuzz --bin playio -- --show-output
+
 lint:
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets -- -D warnings
 	$(CARGO) clippy --locked --all-targets --no-default-features -- -D warnings
 	mandoc -T lint man/playio.1 man/playio.5
+
+# PLAYIO_C and LUX name the peers to compare with. ONLY picks the rows that hold a word.
+bench:
+	$(RELEASE) bench --locked --bench bench -- $(ONLY)
 
 # Builds only if there is no binary, so that `make && sudo make install` needs no Rust for root.
 install:

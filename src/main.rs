@@ -19,6 +19,10 @@ mod script;
 mod sys;
 mod terminal;
 
+#[cfg(test)]
+#[path = "../tests/properties/mod.rs"]
+mod properties;
+
 use std::ffi::OsString;
 
 use engine::{Ending, Engine, FOREVER, Stop};

@@ -5,11 +5,14 @@ use std::os::fd::BorrowedFd;
 
 use crate::sys;
 
+const CACHE_LINE: usize = 64;
+
 #[derive(Default)]
 pub struct Buffer {
     bytes: Vec<u8>,
     /// What comes before this has been consumed. It is never beyond the end of `bytes`.
     start: usize,
+    last_read: usize,
 }
 
 impl Buffer {
@@ -36,9 +39,10 @@ impl Buffer {
     /// Consumes `count` bytes, and lends them.
     #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
-        let start = self.start;
-        self.consume(count);
-        &self.bytes[start..self.start]
+        let rest = &self.bytes[self.start..];
+        let taken = &rest[..count.min(rest.len())];
+        self.start += taken.len();
+        taken
     }
 
     pub fn clear(&mut self) {
@@ -46,10 +50,15 @@ impl Buffer {
         self.start = 0;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, bytes: &[u8]) {
         self.compact();
         self.bytes.extend_from_slice(bytes);
+    }
+
+    #[inline(always)]
+    pub fn push_byte(&mut self, byte: u8) {
+        self.bytes.push(byte);
     }
 
     /// Keeps only the first `length` bytes.
@@ -60,11 +69,24 @@ impl Buffer {
     /// Reads once, at most `most` bytes. Running out of memory is an error like any other.
     pub fn fill(&mut self, fd: BorrowedFd, most: usize) -> io::Result<usize> {
         self.compact();
-        if self.bytes.capacity() - self.bytes.len() < most {
+        if self.bytes.capacity() - self.bytes.len() < most + CACHE_LINE {
             // Growing by a quarter keeps the address space near the limit that the user set.
-            self.bytes.try_reserve_exact(most + self.bytes.len() / 4)?;
+            self.bytes.try_reserve_exact(most + CACHE_LINE + self.bytes.len() / 4)?;
         }
-        sys::read_into(fd, &mut self.bytes, most)
+        if self.len() <= self.last_read / 4 {
+            self.align_end();
+        }
+        self.last_read = sys::read_into(fd, &mut self.bytes, most)?;
+        Ok(self.last_read)
+    }
+
+    /// The kernel copies to the start of a cache line up to twice as fast as to elsewhere.
+    fn align_end(&mut self) {
+        let (end, gap) =
+            (self.bytes.len(), self.bytes.as_ptr_range().end.addr().wrapping_neg() % CACHE_LINE);
+        self.bytes.resize(end + gap, 0);
+        self.bytes.copy_within(self.start..end, self.start + gap);
+        self.start += gap;
     }
 
     /// Moves what is left to the front, where the memory is still in the cache. Waiting until a
@@ -72,8 +94,13 @@ impl Buffer {
     #[inline]
     fn compact(&mut self) {
         if self.start > self.len() / 4 {
-            self.bytes.drain(..self.start);
-            self.start = 0;
+            self.move_to_front();
         }
+    }
+
+    #[cold]
+    fn move_to_front(&mut self) {
+        self.bytes.drain(..self.start);
+        self.start = 0;
     }
 }

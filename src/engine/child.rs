@@ -9,7 +9,7 @@ use std::rc::Rc;
 use super::input::Input;
 use super::output::Output;
 use crate::report::Who;
-use crate::sys::signals::{Caught, Signals, stop_was_requested};
+use crate::sys::signals::{Caught, Signals};
 use crate::sys::{self, Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status};
 use crate::terminal::{Emulator, Screen, Size};
 
@@ -60,8 +60,6 @@ pub struct Child {
     pub life: Life,
     /// The groups to end along with the child. One is forgotten when empty: its number is free.
     groups: Vec<Group>,
-    /// A keyboard signal may have come before the child was there to get it.
-    missed_keyboard: bool,
     pub terminal: Option<Terminal>,
     /// Outlives the end of output, since closing it would hang up a child that still runs.
     pub pty: Option<Rc<Pty>>,
@@ -100,7 +98,6 @@ impl Child {
             who,
             groups: born.iter().filter(|_| leads).map(|pid| pid.led_group()).collect(),
             life: born.map_or_else(Life::Unborn, Life::Running),
-            missed_keyboard: stop_was_requested(),
             terminal: launch.terminal,
             pty,
             input: Input::new(writer),
@@ -144,12 +141,11 @@ impl Child {
     }
 
     /// Gives the child a signal that playio got, as if playio were not in between.
-    pub fn pass_on(&mut self, caught: Caught) {
+    pub fn pass_on(&self, caught: Caught) {
         let Life::Running(pid) = self.life else { return };
-        let missed = std::mem::take(&mut self.missed_keyboard);
         if !caught.from_keyboard {
             pid.signal(caught.signal);
-        } else if missed || pid.group() != Some(Group::own()) {
+        } else if pid.group() != Some(Group::own()) {
             self.signal_all(caught.signal);
         }
     }

@@ -7,6 +7,7 @@ use memchr::{memchr2, memrchr2};
 
 use super::child::End;
 use super::deadline::{Backoff, Deadline};
+use super::output::CHUNK;
 use super::{BATCH, Buffer};
 use crate::sys::{self, Pty};
 
@@ -50,6 +51,26 @@ impl Input {
     pub fn push(&mut self, text: &[u8]) {
         if self.end.is_some() && self.closing.is_none() {
             self.queue.push(text);
+        }
+    }
+
+    /// Writes `text` now, and queues only what does not fit.
+    pub fn relay(&mut self, text: &[u8]) {
+        let direct = match &self.end {
+            Some(end @ End::Pipe(_)) if self.queue.is_empty() && !text.is_empty() => {
+                sys::write(end.fd(), text).unwrap_or(0)
+            }
+            _ => 0,
+        };
+        self.written += direct as u64;
+        self.push(&text[direct..]);
+        self.write();
+    }
+
+    /// Prepares for a large stream.
+    pub fn enlarge(&self) {
+        if let Some(end @ End::Pipe(_)) = &self.end {
+            sys::enlarge_pipe(end.fd(), CHUNK);
         }
     }
 

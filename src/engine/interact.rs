@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{ErrorKind, IsTerminal};
 use std::os::fd::{AsFd, BorrowedFd};
 
+use super::output::CHUNK;
 use super::{BATCH, Buffer, ChildId, Deadline, Engine, FOREVER, Stop};
 use crate::sys::{self, Console, Keys, Newlines};
 use crate::terminal::Size;
@@ -52,7 +53,7 @@ impl Engine {
 
         if !self.settings.mirror {
             let unread = self.children[id.0].output.unread();
-            self.stdout.relay(self.report.reword(Some(id.0), unread).as_deref().unwrap_or(unread));
+            self.stdout.relay(&self.report.reword(Some(id.0), unread));
         }
         self.flush_stdout()?;
         let keys = match before {
@@ -109,7 +110,8 @@ impl Engine {
             }
             let listening = keyboard.filter(|_| self.children[id.0].input.queued() < BATCH);
             if let (true, Some(fd)) = (self.wait(listening, Deadline::Never)?, listening) {
-                match self.person.typed.fill(fd, BATCH) {
+                match self.person.typed.fill(fd, CHUNK) {
+                    Ok(BATCH..) => self.children[id.0].input.enlarge(),
                     Ok(1..) => {}
                     Err(error)
                         if matches!(
@@ -135,8 +137,7 @@ impl Engine {
         if echoing {
             self.stdout.push(&echo_of(keys));
         }
-        self.children[id.0].input.push(keys);
-        self.children[id.0].input.write();
+        self.children[id.0].input.relay(keys);
         typed.consume(1);
         end.is_some()
     }

@@ -183,30 +183,31 @@ impl Engine {
         self.overall = (Deadline::after(time), time);
     }
 
-    /// Queues the `parts` for standard output. They are written before the next wait.
-    #[inline]
-    pub fn print(&mut self, parts: &[&[u8]]) -> Result<(), Stop> {
-        for part in parts {
-            match self.report.reword(None, part) {
-                Some(text) => self.stdout.push(&text),
-                None => self.stdout.push(part),
-            }
+    /// Queues `text` and a newline for standard output. They are written before the next wait.
+    #[inline(always)]
+    pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
+        if self.report.is_tap() {
+            self.stdout.push(&self.report.reword(None, &[text, b"\n"].concat()));
+        } else {
+            self.stdout.push_line(text);
         }
         if self.stdout.queued() >= BATCH { self.flush_stdout() } else { Ok(()) }
     }
 
     /// Announces the script line that runs next.
-    #[inline]
+    #[inline(always)]
     pub fn begin_line(&mut self, text: &[u8]) -> Result<(), Stop> {
-        if self.report.is_listening() {
-            if self.report.is_tracing() {
-                // Where both streams go to one place, prints should follow their line.
-                self.stdout.flush();
-            }
-            self.report.emit(Event::Command(text));
-            if self.report.is_due() {
-                self.report.flush()?;
-            }
+        if self.report.is_listening() { self.report_line(text) } else { Ok(()) }
+    }
+
+    fn report_line(&mut self, text: &[u8]) -> Result<(), Stop> {
+        if self.report.is_tracing() {
+            // Where both streams go to one place, prints should follow their line.
+            self.stdout.flush();
+        }
+        self.report.emit(Event::Command(text));
+        if self.report.is_due() {
+            self.report.flush()?;
         }
         Ok(())
     }

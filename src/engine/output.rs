@@ -88,8 +88,9 @@ impl Output {
     #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
         self.unbroken = self.unbroken.saturating_sub(count);
-        self.consumed += count.min(self.unread.len()) as u64;
-        self.unread.take(count)
+        let taken = self.unread.take(count);
+        self.consumed += taken.len() as u64;
+        taken
     }
 
     /// Drops whole lines from the first `passed` bytes, once they are many. Returns how many bytes.

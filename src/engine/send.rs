@@ -63,11 +63,12 @@ impl Engine {
     }
 
     /// Returns when the kernel has the whole batch, or the child has closed its input.
-    #[inline]
+    #[inline(always)]
     pub fn deliver(&mut self) -> Result<(), Stop> {
-        if self.batch.sends.is_empty() {
-            return Ok(());
-        }
+        if self.batch.sends.is_empty() { Ok(()) } else { self.deliver_batch() }
+    }
+
+    fn deliver_batch(&mut self) -> Result<(), Stop> {
         let input = &mut self.children[self.batch.child].input;
         input.write();
         let result = if input.queued() > 0 { self.deliver_slowly() } else { Ok(()) };

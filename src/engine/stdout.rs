@@ -3,21 +3,29 @@
 use std::io::{self, ErrorKind};
 use std::os::fd::BorrowedFd;
 
-use super::Buffer;
-use crate::sys::Sink;
+use super::output::CHUNK;
+use super::{BATCH, Buffer};
+use crate::sys::{self, Sink};
 
 pub struct Stdout {
     sink: Sink,
     queue: Buffer,
     /// The reader has gone, or a write has failed. Later text is dropped.
     closed: bool,
+    enlarged: bool,
     /// Why a write failed, until that has been reported. A broken pipe is no failure.
     pub error: Option<io::Error>,
 }
 
 impl Stdout {
     pub fn new() -> Self {
-        Self { sink: Sink::stdout(), queue: Buffer::default(), closed: false, error: None }
+        Self {
+            sink: Sink::stdout(),
+            queue: Buffer::default(),
+            closed: false,
+            enlarged: false,
+            error: None,
+        }
     }
 
     pub fn fd(&self) -> BorrowedFd<'_> {
@@ -33,15 +41,26 @@ impl Stdout {
         self.closed
     }
 
-    #[inline]
     pub fn push(&mut self, text: &[u8]) {
         if !self.closed {
             self.queue.push(text);
         }
     }
 
+    #[inline(always)]
+    pub fn push_line(&mut self, text: &[u8]) {
+        if !self.closed {
+            self.queue.push(text);
+            self.queue.push_byte(b'\n');
+        }
+    }
+
     /// Writes `text` now, and queues only what does not fit.
     pub fn relay(&mut self, text: &[u8]) {
+        // A pipe that takes a whole read saves copying the rest to the queue.
+        if text.len() > BATCH && !std::mem::replace(&mut self.enlarged, true) {
+            sys::enlarge_pipe(self.sink.fd(), 2 * CHUNK);
+        }
         self.flush();
         let written =
             if self.queue.is_empty() && !self.closed { write(&mut self.sink, text) } else { Ok(0) };

@@ -124,7 +124,7 @@ impl Engine {
         let received = child.output.receive(self.settings.max_buffer, &mut answers, |bytes| {
             report.emit(Event::Output { child: &child.who, bytes: Some(bytes), hidden });
             if shown {
-                stdout.relay(report.reword(Some(id), bytes).as_deref().unwrap_or(bytes));
+                stdout.relay(&report.reword(Some(id), bytes));
             }
         });
         if child.output.has_ended() {
@@ -195,7 +195,7 @@ impl Engine {
         // With nobody at a terminal to hang up, HUP is a server's signal to reload.
         let relaying = self.person.child.is_some() && !self.person.at_terminal;
         for &caught in caught {
-            let program = self.program.map(|id| &mut self.children[id.0]);
+            let program = self.program.map(|id| &self.children[id.0]);
             match caught.signal {
                 Signal::SIGWINCH => self.person.resized = true,
                 Signal::SIGCHLD | Signal::SIGXFSZ => {}

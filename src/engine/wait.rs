@@ -16,6 +16,9 @@ pub trait Seek {
     /// Nothing before this offset can be part of what is sought.
     fn passed(&self) -> usize;
 
+    /// Makes `passed` as large as it can be, at some cost.
+    fn narrow(&mut self, _text: &[u8]) {}
+
     /// How much of `text` may be given up because it fills the buffer. Zero is a failure.
     fn spare(&self, text: &[u8]) -> usize;
 
@@ -64,7 +67,7 @@ impl Engine {
     }
 
     /// Consumes up to the end of a match, and lends its text.
-    #[inline]
+    #[inline(always)]
     pub fn accept(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
         let child = &mut self.children[id.0];
         let text = &child.output.take(found.end)[found.start..];
@@ -84,7 +87,7 @@ impl Engine {
 
     /// Waits until `seek` finds something in the child's output. Nothing is consumed, but the
     /// lines that a long search has passed are dropped.
-    #[inline]
+    #[inline(always)]
     pub fn wait_for(
         &mut self,
         id: ChildId,
@@ -104,7 +107,7 @@ impl Engine {
         self.search(id, seek, limit, |engine| engine.status(id).is_some())
     }
 
-    #[inline]
+    #[inline(always)]
     fn search(
         &mut self,
         id: ChildId,

@@ -16,7 +16,7 @@ pub struct Armed {
 }
 
 #[derive(Clone, Copy)]
-enum Role {
+pub enum Role {
     Fail,
     Success,
     /// It leaves the loop at this depth.
@@ -33,18 +33,26 @@ pub struct Guarded<'a> {
     tripped: Option<(Role, Range<usize>)>,
 }
 
+impl<'a> Guarded<'a> {
+    pub fn new(sought: &'a mut dyn Seek, guards: Vec<(Role, Search)>, skip_matched: bool) -> Self {
+        Self { sought, guards, skip_matched, tripped: None }
+    }
+}
+
 impl Seek for Guarded<'_> {
     fn find(&mut self, text: &[u8], ended: bool) -> Option<Range<usize>> {
         let found = self.sought.find(text, ended);
-        let (seen, sure) = match (&found, self.skip_matched) {
-            (Some(found), true) => (found.start, found.start),
-            (Some(found), false) => (found.end, found.end),
-            // What has not been passed may yet turn out to be part of the match.
-            (None, true) if !ended => (text.len(), self.sought.passed()),
-            (None, _) => (text.len(), text.len()),
-        };
+        let seen = found
+            .as_ref()
+            .map_or(text.len(), |found| if self.skip_matched { found.start } else { found.end });
+        let undecided = self.skip_matched && found.is_none() && !ended;
         self.tripped = self.guards.iter_mut().find_map(|(role, search)| {
-            Some((*role, search.find(&text[..seen], ended).filter(|hit| hit.end <= sure)?))
+            let hit = search.find(&text[..seen], ended)?;
+            // What has not been passed may yet turn out to be part of the match.
+            if undecided {
+                self.sought.narrow(text);
+            }
+            (!undecided || hit.end <= self.sought.passed()).then_some((*role, hit))
         });
         self.tripped.as_ref().map(|(_, hit)| hit.clone()).or(found)
     }
@@ -118,12 +126,7 @@ impl Run<'_> {
             Some((Role::Break(depth), &breaks.iter().find(|(child, _)| *child == index)?.1))
         });
         let guards = own.chain(breaks).map(|(role, pattern)| (role, Search::new(pattern.clone())));
-        Guarded {
-            sought,
-            guards: guards.collect(),
-            skip_matched: child.skip_matched,
-            tripped: None,
-        }
+        Guarded::new(sought, guards.collect(), child.skip_matched)
     }
 
     /// Acts on the guard that has tripped in `search`, if any. With `over`, the wait has been given

@@ -7,7 +7,7 @@ use super::regex::{self, Pattern, Patterns};
 use super::syntax::{Action, Argument, Guard, Reader, Regex, Scope, Text};
 use super::variables::{self, Fault};
 use crate::engine::Signal;
-use crate::script::classic::{COMMANDS, parameter};
+use crate::script::classic::{is_command, parameter};
 use crate::script::units;
 use crate::terminal::keys::Key;
 
@@ -54,7 +54,7 @@ impl LineParser<'_> {
             [b'-', regex @ ..] => Action::Guard(Guard::Fail, self.optional(regex, compiled)?),
             [b'+', regex @ ..] => Action::Guard(Guard::Success, self.optional(regex, compiled)?),
             [b'@', regex @ ..] => Action::Guard(Guard::Break, self.optional(regex, compiled)?),
-            [command] | [command, b' ', ..] if COMMANDS.contains(command) => classic(*command, parameter(line))?,
+            [command] | [command, b' ', ..] if is_command(command) => classic(*command, parameter(line))?,
             // The line is not quoted: it may be a password that lacks its sign.
             _ => return Err("unknown line: it must start with one of ! ~ ? - + @ [ #, or with f, o, p, t or w and a space".into()),
         })

@@ -6,8 +6,8 @@
 
 mod calls;
 mod config;
-mod feed;
-mod guards;
+pub mod feed;
+pub mod guards;
 mod line;
 mod parse;
 mod prompts;
@@ -16,7 +16,7 @@ mod run;
 mod scope;
 mod send;
 mod shells;
-mod source;
+pub mod source;
 mod syntax;
 pub mod variables;
 mod wait;
@@ -70,7 +70,7 @@ pub fn play(script: Script, path: Option<&Path>, setup: &Setup, engine: &mut Eng
 }
 
 /// The faults of a script that has been read, `whole` or in part.
-fn faults(feed: &mut Feed, whole: bool) -> Vec<Failure> {
+pub fn faults(feed: &mut Feed, whole: bool) -> Vec<Failure> {
     let syntax =
         feed.defined.faults.drain(..).map(|(place, fault)| Failure::new(fault).at(Some(place)));
     let mut faults: Vec<_> = syntax.collect();

@@ -152,9 +152,9 @@ impl<'a> Run<'a> {
                 self.assign(*scope, &name, value)?;
             }
             Action::Print(text) => {
-                let line = [&self.value(text)?, &b"\n"[..]].concat();
-                self.engine.report.emit(Event::Print(&line));
-                self.engine.print(&[&line])?;
+                let text = self.value(text)?;
+                self.engine.report.emit(Event::Print(&text));
+                self.engine.print_line(&text)?;
             }
             Action::Progress(text) => {
                 let text = progress_line(&self.value(text)?);
@@ -235,7 +235,7 @@ impl<'a> Run<'a> {
                 add_to_chain(result, |failure| {
                     let round =
                         format!("in the loop with {}={}", lossy(name), self.engine.quote(&item));
-                    failure.within(&round, &statement.place)
+                    failure.within_block(&round, &statement.place)
                 })
             }),
         };

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use crate::engine::{Engine, Stop};
 use crate::report::{Failure, Place};
 use crate::script::Script;
-use crate::script::classic::COMMANDS;
+use crate::script::classic::is_command;
 
 const QUOTES: &[u8] = br#"""""#;
 const TAB_WIDTH: usize = 8;
@@ -125,9 +125,7 @@ impl Source {
             return Ok(Some(line));
         }
         let Some(mut line) = self.physical(engine)? else { return Ok(None) };
-        if may_be_classic
-            && line.text.trim_ascii_start().first().is_some_and(|first| COMMANDS.contains(first))
-        {
+        if may_be_classic && line.text.trim_ascii_start().first().is_some_and(is_command) {
             return Ok(Some(line));
         }
         while line.text.pop_if(|last| *last == b'\\').is_some() && !line.text.ends_with(b"\\") {

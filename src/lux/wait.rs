@@ -4,8 +4,6 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
-use memchr::memmem::Finder;
-
 use super::guards::Nothing;
 use super::line::lossy;
 use super::regex::{Earliest, Pattern, Search};
@@ -32,8 +30,7 @@ impl Run<'_> {
     /// `f`.
     pub fn find_line(&mut self, text: &[u8]) -> Outcome {
         let (id, limit) = (self.id()?, self.limit()?);
-        let finder = (!text.is_empty()).then(|| Finder::new(text));
-        let waited = self.watch(&mut LineSearch::new(finder.as_ref()), limit)?;
+        let waited = self.watch(&mut LineSearch::new(text), limit)?;
         Ok(self.last.finish_find(self.engine, id, waited, text, limit)?)
     }
 
@@ -186,7 +183,11 @@ impl Run<'_> {
         self.engine.catch_up(id)?;
         loop {
             let text = self.engine.screen(id).map(|screen| screen.text()).unwrap_or_default();
-            let Some(pattern) = &pattern else { return Ok(self.engine.print(&[text.as_bytes()])?) };
+            let Some(pattern) = &pattern else {
+                return Ok(text
+                    .lines()
+                    .try_for_each(|row| self.engine.print_line(row.as_bytes()))?);
+            };
             if let Some(found) = pattern.find(text.as_bytes()) {
                 return self.capture(Captures::new(pattern, text.as_bytes(), found));
             }

@@ -69,6 +69,12 @@ impl Failure {
         self
     }
 
+    /// The same for a block, whose lines came by the same includes as it did.
+    pub fn within_block(mut self, what: &str, place: &Place) -> Self {
+        self.0.chain.truncate(self.chain.len().saturating_sub(inclusions(place).count()));
+        self.within(what, place)
+    }
+
     pub fn with_output(mut self, child: &Rc<str>, unread: &[u8]) -> Self {
         let mut tail = &unread[unread.len().saturating_sub(EVIDENCE_BYTES)..];
         // A cut line could start in the middle of a secret. A lone one is shown only by its end.

@@ -10,6 +10,7 @@ pub mod secrets;
 mod stats;
 mod tap;
 
+use std::borrow::Cow;
 use std::ffi::OsString;
 use std::fs::Metadata;
 use std::path::PathBuf;
@@ -68,6 +69,7 @@ pub enum Event<'a> {
         text: &'a [u8],
     },
     Mark(&'a [u8]),
+    /// The line of a `[print]`.
     Print(&'a [u8]),
     Resize {
         cols: u16,
@@ -157,6 +159,11 @@ impl Reporter {
         self.listening
     }
 
+    #[inline]
+    pub fn is_tap(&self) -> bool {
+        self.tap.is_some()
+    }
+
     pub fn is_tracing(&self) -> bool {
         self.trace
     }
@@ -219,11 +226,10 @@ impl Reporter {
         }
     }
 
-    /// What standard output should get for `text`, if not the text itself. The `source` is the
+    /// What standard output gets for `text`: itself, or under `--tap` comments. The `source` is the
     /// child that wrote it, and None for the script.
-    #[inline]
-    pub fn reword(&mut self, source: Option<usize>, text: &[u8]) -> Option<Vec<u8>> {
-        Some(self.tap.as_mut()?.comment(source, text, &self.secrets))
+    pub fn reword<'a>(&mut self, source: Option<usize>, text: &'a [u8]) -> Cow<'a, [u8]> {
+        self.tap.as_mut().map_or(text.into(), |tap| tap.comment(source, text, &self.secrets).into())
     }
 
     /// Writes out the events so far. A file that fails is reported once, and then left alone.

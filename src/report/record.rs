@@ -31,7 +31,8 @@ impl Recording {
             Event::Print(text) => {
                 // A player's terminal is raw: it adds no CR.
                 let text = context.secrets.mask(text);
-                ('o', text.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]))
+                let lines = text.split(|&byte| byte == b'\n');
+                ('o', lines.flat_map(|line| [line, b"\r\n"].concat()).collect())
             }
             Event::Resize { cols, rows } => ('r', format!("{cols}x{rows}").into_bytes()),
             Event::Mark(name) => ('m', context.secrets.mask(name).into_owned()),

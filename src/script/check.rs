@@ -1,7 +1,7 @@
 //! `--check`: the lines of a classic script that would mislead, and the list of any script's faults.
 
 use super::Script;
-use super::classic::{COMMANDS, parameter, pause_time};
+use super::classic::{is_command, parameter, pause_time};
 use crate::engine::{Engine, Stop};
 use crate::report::{Failure, Place};
 
@@ -62,7 +62,7 @@ fn check_lines(
 fn doubt(line: &[u8], engine: &Engine) -> Option<String> {
     match line {
         _ if matches!(line.trim_ascii(), [] | [b'#', ..]) => None,
-        [first, ..] if !COMMANDS.contains(first) => {
+        [first, ..] if !is_command(first) => {
             Some("this line is ignored: it does not start with f, o, p, t, w or #".into())
         }
         [command, second, ..] if *second != b' ' => Some(format!(

@@ -2,13 +2,14 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use memchr::memmem::Finder;
-
 use super::find::LineSearch;
 use super::{LineEnd, Script};
 use crate::engine::{ChildId, Engine, Stop, Waited, atof};
 
-pub const COMMANDS: &[u8] = b"foptw";
+#[inline]
+pub fn is_command(byte: &u8) -> bool {
+    matches!(byte, b'f' | b'o' | b'p' | b't' | b'w')
+}
 
 /// The parameter of a command: all after its second byte, whatever that is.
 #[inline]
@@ -16,6 +17,7 @@ pub fn parameter(line: &[u8]) -> &[u8] {
     line.get(2..).unwrap_or_default()
 }
 
+#[inline(never)]
 pub fn run(
     script: &mut Script,
     engine: &mut Engine,
@@ -23,7 +25,6 @@ pub fn run(
     limit: Duration,
 ) -> Result<(), Stop> {
     let mut last = LastRead::default();
-    let mut finder = Finder::new(b"").into_owned();
     let mut sends_cr = false;
     engine.report.place = Some(script.place(0));
     while let Some(line) = script.next_line(engine)? {
@@ -35,7 +36,7 @@ pub fn run(
             sends_cr = line.end == LineEnd::Lf;
             line.saving_fault().into_iter().for_each(|fault| engine.report.warn(fault));
         }
-        let Some(command) = line.raw.first().filter(|first| COMMANDS.contains(first)) else {
+        let Some(command) = line.raw.first().filter(|first| is_command(first)) else {
             continue;
         };
         let whole = if sends_cr && *command == b'w' { line.raw } else { line.text() };
@@ -43,11 +44,7 @@ pub fn run(
         engine.begin_line(whole)?;
         match command {
             b'f' => {
-                if !text.is_empty() && finder.needle() != text {
-                    finder = Finder::new(text).into_owned();
-                }
-                let mut search = LineSearch::new(Some(&finder).filter(|_| !text.is_empty()));
-                let waited = engine.wait_for(program, &mut search, limit)?;
+                let waited = engine.wait_for(program, &mut LineSearch::new(text), limit)?;
                 last.finish_find(engine, program, waited, text, limit)?;
             }
             b'o' => last.print(engine, text)?,
@@ -71,7 +68,7 @@ pub struct LastRead {
 }
 
 impl LastRead {
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, text: &[u8]) {
         self.text.clear();
         self.text.extend_from_slice(text);
@@ -79,7 +76,7 @@ impl LastRead {
     }
 
     /// Completes an `f` for `text`, given the result of its wait.
-    #[inline]
+    #[inline(always)]
     pub fn finish_find(
         &mut self,
         engine: &mut Engine,
@@ -90,13 +87,13 @@ impl LastRead {
     ) -> Result<(), Stop> {
         match waited {
             Waited::Found(found) => {
-                let on_terminal = engine.screen(child).is_some();
                 let line = engine.accept(child, found);
-                let mut line = line.strip_suffix(b"\n").unwrap_or(line);
-                while let (true, [b'\r', rest @ ..] | [rest @ .., b'\r']) = (on_terminal, line) {
-                    line = rest;
+                self.set(line.strip_suffix(b"\n").unwrap_or(line));
+                if matches!(self.text[..], [b'\r', ..] | [.., b'\r'])
+                    && engine.screen(child).is_some()
+                {
+                    self.trim_crs();
                 }
-                self.set(line);
             }
             Waited::Ended => {
                 engine.consume(child, usize::MAX);
@@ -112,13 +109,18 @@ impl LastRead {
         Ok(())
     }
 
+    fn trim_crs(&mut self) {
+        while self.text.pop_if(|last| *last == b'\r').is_some() {}
+        self.text.drain(..self.text.iter().take_while(|&&byte| byte == b'\r').count());
+    }
+
     /// Runs `o`.
-    #[inline]
+    #[inline(always)]
     pub fn print(&self, engine: &mut Engine, text: &[u8]) -> Result<(), Stop> {
         match text {
             [] if !self.present => Ok(()),
-            [] => engine.print(&[&self.text, b"\n"]),
-            _ => engine.print(&[text, b"\n"]),
+            [] => engine.print_line(&self.text),
+            _ => engine.print_line(text),
         }
     }
 }
@@ -129,7 +131,7 @@ pub fn print_time(engine: &mut Engine, text: &[u8]) -> Result<(), Stop> {
     let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
     engine.report.mark(text);
     let micros = (now + Duration::from_nanos(500)).as_micros();
-    engine.print(&[text, format!("{micros}\n").as_bytes()])
+    engine.print_line(&[text, micros.to_string().as_bytes()].concat())
 }
 
 /// How long `p` pauses for `text`, and a warning if that may not be what was meant.

@@ -7,10 +7,31 @@ use memchr::{memchr, memrchr};
 
 use crate::engine::Seek;
 
+const NEAR: usize = 64;
+
+/// The offset of the first LF. Most lines end within two words, where this beats a call to memchr.
+#[inline(always)]
+pub fn newline(text: &[u8]) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 0xff;
+    if let Some(start) = text.first_chunk::<16>() {
+        for (index, &word) in start.as_chunks().0.iter().enumerate() {
+            let others = u64::from_le_bytes(word) ^ (ONES * u64::from(b'\n'));
+            // The lowest byte that is zero in `others` is the lowest to get its top bit here.
+            let zeros = others.wrapping_sub(ONES) & !others & (ONES << 7);
+            if zeros != 0 {
+                return Some(8 * index + zeros.trailing_zeros() as usize / 8);
+            }
+        }
+    }
+    memchr(b'\n', text)
+}
+
 /// Searches all that has arrived in one go, and looks for line ends only around a hit.
 pub struct LineSearch<'a> {
-    /// None once the text has been seen, when only the end of its line is missing.
-    text: Option<&'a Finder<'a>>,
+    /// Empty once it has been seen, when only the end of its line is missing.
+    text: &'a [u8],
+    /// Built only for a search that goes some way.
+    finder: Option<Box<Finder<'a>>>,
     /// Where the line that `searched` is in starts.
     line: usize,
     searched: usize,
@@ -19,27 +40,49 @@ pub struct LineSearch<'a> {
 impl<'a> LineSearch<'a> {
     /// With no text, any line will do.
     #[inline]
-    pub fn new(text: Option<&'a Finder<'a>>) -> Self {
-        Self { text, line: 0, searched: 0 }
+    pub fn new(text: &'a [u8]) -> Self {
+        Self { text, finder: None, line: 0, searched: 0 }
+    }
+
+    /// Moves up to the text, or else to the end. Returns whether the text is there.
+    fn advance(&mut self, output: &[u8]) -> bool {
+        let text = self.text;
+        let mut from = self.line.max(self.searched.saturating_sub(text.len()));
+        if self.searched == 0 {
+            // A script in step with its program finds the text within a few bytes.
+            for (at, &byte) in output.iter().enumerate().take(NEAR) {
+                if byte == text[0] && output[at..].starts_with(text) {
+                    self.searched = at;
+                    return true;
+                } else if byte == b'\n' {
+                    self.line = at + 1;
+                }
+            }
+            self.searched = output.len().min(NEAR);
+            from = self.searched;
+        }
+        let mut hit = None;
+        if output.len() - from >= text.len() {
+            let finder = self.finder.get_or_insert_with(|| Finder::new(text).into());
+            hit = finder.find(&output[from..]).map(|at| from + at);
+        }
+        let to = hit.unwrap_or(output.len()).max(self.searched);
+        if let Some(end) = memrchr(b'\n', &output[self.searched..to]) {
+            self.line = self.searched + end + 1;
+        }
+        self.searched = to;
+        hit.is_some()
     }
 }
 
 impl Seek for LineSearch<'_> {
     /// Finds the line, with its LF if it has one.
-    #[inline]
+    #[inline(always)]
     fn find(&mut self, output: &[u8], ended: bool) -> Option<Range<usize>> {
-        if let Some(finder) = self.text {
-            let from = self.line.max(self.searched.saturating_sub(finder.needle().len()));
-            let hit = finder.find(&output[from..]).map(|at| from + at);
-            let to = hit.unwrap_or(output.len()).max(self.searched);
-            if let Some(end) = memrchr(b'\n', &output[self.searched..to]) {
-                self.line = self.searched + end + 1;
-            }
-            self.searched = to;
-            hit?;
-            self.text = None;
+        if !self.text.is_empty() {
+            self.advance(output).then(|| self.text = b"")?;
         }
-        let end = memchr(b'\n', &output[self.searched..]).map(|at| self.searched + at + 1);
+        let end = newline(&output[self.searched..]).map(|at| self.searched + at + 1);
         self.searched = end.map_or(output.len(), |end| end - 1);
         let unterminated = (ended && self.line < output.len()).then_some(output.len());
         end.or(unterminated).map(|end| self.line..end)

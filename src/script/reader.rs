@@ -6,9 +6,8 @@ use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
 
-use memchr::memchr;
-
 use super::decode::Decoder;
+use super::find::newline;
 use crate::engine::{BATCH, Buffer, Deadline, Engine, Stop, reason};
 use crate::report::{Failure, Place};
 
@@ -59,8 +58,6 @@ pub struct Script {
     pub metadata: Metadata,
     decoder: Decoder,
     text: Buffer,
-    /// `text` has no LF before this offset.
-    searched: usize,
     newlines: usize,
     ended: bool,
     /// The script counts as ended if its next line has not come by then.
@@ -95,7 +92,6 @@ impl Script {
             metadata,
             decoder: Decoder::default(),
             text: Buffer::default(),
-            searched: 0,
             newlines: 0,
             ended: false,
             deadline: Deadline::Never,
@@ -120,33 +116,40 @@ impl Script {
         self.text.bytes()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next_line(&mut self, engine: &mut Engine) -> Result<Option<Line<'_>>, Stop> {
-        let newline = loop {
-            let newline =
-                memchr(b'\n', &self.text.bytes()[self.searched..]).map(|at| self.searched + at);
-            if newline.unwrap_or(self.text.len()) > engine.settings.max_buffer {
+        let length = match newline(self.text.bytes()) {
+            Some(length) if length <= engine.settings.max_buffer => Some(length),
+            _ => self.wait_for_line(engine)?,
+        };
+        let number = self.newlines + 1;
+        let Some(length) = length else {
+            let raw = self.text.take(usize::MAX);
+            return Ok((!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None }));
+        };
+        self.newlines = number;
+        let raw = &self.text.take(length + 1)[..length];
+        let end = if let [.., b'\r'] = raw { LineEnd::CrLf } else { LineEnd::Lf };
+        Ok(Some(Line { number, raw, end }))
+    }
+
+    /// Reads until a line is whole, and returns its length, or else to the end of the script.
+    #[cold]
+    fn wait_for_line(&mut self, engine: &mut Engine) -> Result<Option<usize>, Stop> {
+        let mut searched = 0;
+        loop {
+            let rest = self.text.bytes().get(searched..).unwrap_or_default();
+            let length = newline(rest).map(|at| searched + at);
+            if length.unwrap_or(self.text.len()) > engine.settings.max_buffer {
                 return Err(
                     self.give_up(format!("the line is longer than {}", engine.max_buffer()))
                 );
-            } else if newline.is_some() || self.ended {
-                break newline;
+            } else if length.is_some() || self.ended {
+                return Ok(length);
             }
-            self.searched = self.text.len();
+            searched = self.text.len();
             self.read_more(engine)?;
-        };
-        self.searched = 0;
-        let number = self.newlines + 1;
-        self.newlines += usize::from(newline.is_some());
-        let (raw, end) = match newline {
-            Some(at) => {
-                let raw = &self.text.take(at + 1)[..at];
-                (raw, if raw.ends_with(b"\r") { LineEnd::CrLf } else { LineEnd::Lf })
-            }
-            None if self.text.is_empty() => return Ok(None),
-            None => (self.text.take(usize::MAX), LineEnd::None),
-        };
-        Ok(Some(Line { number, raw, end }))
+        }
     }
 
     fn read_more(&mut self, engine: &mut Engine) -> Result<(), Stop> {
@@ -183,9 +186,10 @@ impl Script {
     }
 
     fn end_early(&mut self) {
-        (self.text, self.searched, self.ended) = (Buffer::default(), 0, true);
+        (self.text, self.ended) = (Buffer::default(), true);
     }
 
+    #[cold]
     fn give_up(&mut self, message: String) -> Stop {
         self.end_early();
         Failure::new(message).at(Some(self.position())).into()

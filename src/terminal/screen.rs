@@ -5,11 +5,16 @@
 
 use std::num::NonZeroU16;
 
-use memchr::{memchr, memrchr_iter};
+use memchr::{memchr, memmem, memrchr_iter};
 
 use super::Size;
 
 const BACKLOG: usize = 256 * 1024;
+
+/// Near the right margin, vt100 panics on the selector that widens an emoji and on the one
+/// character that is three cells wide. It is given stand-ins of the widths that xterm gives them:
+/// a selector that is not in use, and a private character.
+const STAND_INS: [(&str, &str); 2] = [("\u{fe0f}", "\u{fe0d}"), ("\u{17d8}", "\u{f7d8}")];
 
 pub struct Screen {
     size: Size,
@@ -70,7 +75,7 @@ impl Screen {
         }
         let used = text.trim_end_matches('\n').len();
         text.truncate(if used == 0 { 0 } else { used + 1 });
-        text
+        STAND_INS.iter().fold(text, |text, (real, stand_in)| text.replace(stand_in, real))
     }
 
     fn shorten(&mut self) {
@@ -99,17 +104,21 @@ impl Screen {
     fn draw(&mut self) -> &mut vt100::Parser {
         let (rows, cols) = dimensions(self.size);
         let model = self.model.get_or_insert_with(|| Box::new(vt100::Parser::new(rows, cols, 0)));
-        if self.bare_newlines {
-            for line in self.backlog.split_inclusive(|&byte| byte == b'\n') {
-                model.process(line);
-                if line.ends_with(b"\n") {
-                    model.process(b"\r");
-                }
+        for (real, stand_in) in STAND_INS {
+            for at in memmem::find_iter(&self.backlog, real).collect::<Vec<_>>() {
+                self.backlog[at..at + real.len()].copy_from_slice(stand_in.as_bytes());
             }
-        } else {
-            model.process(&self.backlog);
         }
-        self.backlog.clear();
+        // A character that may be incomplete stays behind, to be looked at whole.
+        let end = self.backlog[self.backlog.len().saturating_sub(4)..].utf8_chunks().last();
+        let whole = self.backlog.len() - end.map_or(0, |end| end.invalid().len());
+        for line in self.backlog[..whole].split_inclusive(|&byte| byte == b'\n') {
+            model.process(line);
+            if self.bare_newlines && line.ends_with(b"\n") {
+                model.process(b"\r");
+            }
+        }
+        self.backlog.drain(..whole);
         self.plain_from = 0;
         model
     }

@@ -84,6 +84,16 @@ impl Automaton {
         self.with_vm(|cache| self.vm.find(cache, input)).map(|found| found.range())
     }
 
+    /// Whether more text could make a match of what `text` has from `start` on.
+    pub fn may_start(&self, cache: &mut Cache, text: &[u8], start: usize) -> bool {
+        let input = Input::new(text).range(start..).anchored(Anchored::Yes);
+        let first = self.dfa.start_state_forward(cache, &input).ok();
+        let step = |state, &byte| {
+            self.dfa.next_state(cache, state, byte).ok().filter(|state| !state.is_dead())
+        };
+        first.is_none_or(|first| text[start..].iter().try_fold(first, step).is_some())
+    }
+
     pub fn groups(&self, text: &[u8], found: Range<usize>) -> Vec<Option<Range<usize>>> {
         let mut groups = self.vm.create_captures();
         let input = Input::new(text).range(found).anchored(Anchored::Yes);

@@ -150,6 +150,17 @@ impl Seek for Search {
         self.at.from
     }
 
+    fn narrow(&mut self, text: &[u8]) {
+        let mut may_start = |&start: &usize| match (&self.pattern.matcher, &mut self.cache) {
+            (Matcher::Text(finder), _) => finder.needle().starts_with(&text[start..]),
+            (Matcher::Regex(automaton), Some(cache)) => automaton.may_start(cache, text, start),
+            (Matcher::Regex(_), None) => true,
+        };
+        if text.len() - self.at.from <= 4 * SHORT {
+            self.at.restart((self.at.from..text.len()).find(&mut may_start).unwrap_or(text.len()));
+        }
+    }
+
     fn spare(&self, text: &[u8]) -> usize {
         match self.pattern.reach.spans_lines() {
             true => self.at.from.saturating_sub(1).max(text.len().div_ceil(16)),
@@ -223,6 +234,10 @@ impl Seek for Earliest {
 
     fn passed(&self) -> usize {
         self.searches.iter().map(Seek::passed).min().unwrap_or(0)
+    }
+
+    fn narrow(&mut self, text: &[u8]) {
+        self.searches.iter_mut().for_each(|search| search.narrow(text));
     }
 
     fn spare(&self, text: &[u8]) -> usize {
