@@ -1,0 +1,322 @@
+//! Runs the real binary in a scratch folder.
+#![allow(dead_code, reason = "each test program uses its own share")]
+
+pub mod random;
+mod scratch;
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdin, Command, Stdio};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+pub use nix::sys::signal::Signal;
+use nix::unistd::Pid;
+pub use scratch::Scratch;
+use serde_json::Value;
+
+pub const PLAYIO: &str = env!("CARGO_BIN_EXE_playio");
+/// Only a hang takes this long.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Runs playio with the script on a pipe.
+pub fn playio(arguments: &[&str], script: impl AsRef<[u8]>) -> Ran {
+    Scratch::new().playio(arguments, script)
+}
+
+/// Runs a `--lux` script from the file `t.lux`.
+pub fn lux(arguments: &[&str], script: impl AsRef<[u8]>) -> Ran {
+    Scratch::new().lux(arguments, script)
+}
+
+/// Runs a shell command that has playio on its PATH.
+pub fn sh(command: &str) -> Ran {
+    Scratch::new().sh(command)
+}
+
+impl Scratch {
+    pub fn playio(&self, arguments: &[&str], script: impl AsRef<[u8]>) -> Ran {
+        let mut live = self.start(arguments);
+        let (mut input, script) = (live.input.take().unwrap(), script.as_ref().to_vec());
+        // playio may stop reading, and it may print more than a pipe holds before it reads on.
+        std::thread::spawn(move || input.write_all(&script));
+        live.finish()
+    }
+
+    pub fn lux(&self, arguments: &[&str], script: impl AsRef<[u8]>) -> Ran {
+        self.write("t.lux", script).start(&[&["-xf", "t.lux"], arguments].concat()).finish()
+    }
+
+    pub fn sh(&self, command: &str) -> Ran {
+        self.spawn(&["sh", "-c", command]).finish()
+    }
+
+    pub fn start(&self, arguments: &[&str]) -> Live {
+        self.spawn(&[&[PLAYIO], arguments].concat())
+    }
+
+    pub fn spawn(&self, words: &[&str]) -> Live {
+        // The tests may themselves run under nohup or in the background, with signals ignored.
+        static CAN_RESET: LazyLock<bool> =
+            LazyLock::new(|| succeeds(&["env", "--default-signal", "true"]));
+        let mut command = Command::new("env");
+        command.args(CAN_RESET.then_some("--default-signal")).args(words).current_dir(self.path());
+        let folder = Path::new(PLAYIO).parent().unwrap().display();
+        command.env("PATH", format!("{folder}:{}", std::env::var("PATH").unwrap()));
+        command
+            .env("LC_ALL", "C.UTF-8")
+            .env("HOME", self.path())
+            .env_remove("TERM")
+            .env_remove("ENV");
+        let errors = Scratch::new();
+        command.stderr(File::create(errors.path().join("stderr")).unwrap());
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        Live { input: child.stdin.take(), child, errors, out: Vec::new(), seen: 0 }
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.path().join(name).exists()
+    }
+
+    /// The JSON value on each line of a file.
+    #[track_caller]
+    pub fn json_lines(&self, name: &str) -> Vec<Value> {
+        let text = fs::read_to_string(self.path().join(name)).unwrap();
+        assert!(text.ends_with('\n'), "{name} does not end in a newline: {text:?}");
+        text.lines()
+            .map(|line| {
+                serde_json::from_str(line).unwrap_or_else(|error| panic!("{error}: {line}"))
+            })
+            .collect()
+    }
+
+    /// Asserts that every process whose id is in the file ends.
+    #[track_caller]
+    pub fn assert_gone(&self, name: &str) {
+        let pids = self.read(name);
+        assert!(!pids.trim().is_empty(), "{name} is empty");
+        for pid in pids.split_whitespace() {
+            eventually(&format!("process {pid} ends"), || {
+                state_of(pid).is_none_or(|state| state == 'Z')
+            });
+        }
+    }
+}
+
+/// A process's state letter, as ps(1) shows it.
+pub fn state_of(pid: &str) -> Option<char> {
+    fs::read_to_string(format!("/proc/{pid}/stat")).ok()?.rsplit_once(") ")?.1.chars().next()
+}
+
+pub fn succeeds(words: &[&str]) -> bool {
+    let output = Command::new(words[0]).args(&words[1..]).output();
+    output.is_ok_and(|output| output.status.success())
+}
+
+/// Waits for a condition that nothing announces.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < PATIENCE, "never happened: {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+/// A process that is running.
+pub struct Live {
+    child: Child,
+    input: Option<ChildStdin>,
+    errors: Scratch,
+    out: Vec<u8>,
+    /// How much of `out` has been passed by `expect`.
+    seen: usize,
+}
+
+impl Live {
+    pub fn send(&mut self, text: impl AsRef<[u8]>) -> &mut Self {
+        self.input.as_mut().unwrap().write_all(text.as_ref()).unwrap();
+        self
+    }
+
+    /// Reads standard output up to `text`.
+    #[track_caller]
+    pub fn expect(&mut self, text: &str) -> &mut Self {
+        loop {
+            if let Some(at) = memchr::memmem::find(&self.out[self.seen..], text.as_bytes()) {
+                self.seen += at + text.len();
+                return self;
+            }
+            assert!(self.read(), "ended without {text:?}: {}", self.describe());
+        }
+    }
+
+    pub fn pid(&self) -> String {
+        self.child.id().to_string()
+    }
+
+    pub fn signal(&mut self, signal: Signal) -> &mut Self {
+        nix::sys::signal::kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+        self
+    }
+
+    /// Closes standard input, and waits for the end.
+    #[track_caller]
+    pub fn finish(&mut self) -> Ran {
+        self.input = None;
+        self.wait()
+    }
+
+    /// Waits for the end with standard input still open.
+    #[track_caller]
+    pub fn wait(&mut self) -> Ran {
+        while self.read() {}
+        let status = self.child.wait().unwrap();
+        let (bytes, err) = (std::mem::take(&mut self.out), self.errors.read("stderr"));
+        assert!(!err.contains("panicked"), "{err}");
+        Ran {
+            code: status.code(),
+            signal: status.signal(),
+            out: String::from_utf8_lossy(&bytes).into(),
+            bytes,
+            err,
+        }
+    }
+
+    /// Waits for the end without reading standard output meanwhile.
+    #[track_caller]
+    pub fn wait_unread(&mut self) -> Ran {
+        eventually("playio exits", || self.child.try_wait().unwrap().is_some());
+        self.wait()
+    }
+
+    #[track_caller]
+    fn read(&mut self) -> bool {
+        let stdout = self.child.stdout.as_ref().unwrap().as_fd();
+        let ready = poll(
+            &mut [PollFd::new(stdout, PollFlags::POLLIN)],
+            PollTimeout::try_from(PATIENCE).unwrap(),
+        );
+        assert_ne!(ready, Ok(0), "it hangs: {}", self.describe());
+        let mut buffer = [0; 65536];
+        let count = self.child.stdout.as_mut().unwrap().read(&mut buffer).unwrap();
+        self.out.extend_from_slice(&buffer[..count]);
+        count > 0
+    }
+
+    fn describe(&self) -> String {
+        let tail = String::from_utf8_lossy(&self.out[self.out.len().saturating_sub(2000)..]);
+        format!("stdout {tail:?}, stderr:\n{}", self.errors.read("stderr"))
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// A process that has ended.
+pub struct Ran {
+    pub code: Option<i32>,
+    pub signal: Option<i32>,
+    pub bytes: Vec<u8>,
+    pub out: String,
+    pub err: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn exits(&self, code: i32) -> &Self {
+        assert_eq!(
+            self.code,
+            Some(code),
+            "signal {:?}, stdout {:.2000}, stderr:\n{}",
+            self.signal,
+            self.out,
+            self.err
+        );
+        self
+    }
+
+    #[track_caller]
+    pub fn dies_of(&self, signal: Signal) -> &Self {
+        assert_eq!(self.signal, Some(signal as i32), "code {:?}, stderr:\n{}", self.code, self.err);
+        self
+    }
+
+    #[track_caller]
+    pub fn stdout(&self, text: &str) -> &Self {
+        assert!(
+            self.out == text,
+            "expected {text:.2000?}\n     got {:.2000?}\nstderr:\n{}",
+            self.out,
+            self.err
+        );
+        self
+    }
+
+    /// Standard error holds these texts, in this order.
+    #[track_caller]
+    pub fn says(&self, texts: &[&str]) -> &Self {
+        let mut rest = self.err.as_str();
+        for text in texts {
+            rest =
+                rest.split_once(text).unwrap_or_else(|| panic!("no {text:?} in:\n{}", self.err)).1;
+        }
+        self
+    }
+
+    /// A quiet success with this output.
+    #[track_caller]
+    pub fn prints(&self, text: &str) -> &Self {
+        assert_eq!(self.exits(0).stdout(text).err, "");
+        self
+    }
+
+    /// A failure of playio's choosing, explained with these texts.
+    #[track_caller]
+    pub fn fails(&self, texts: &[&str]) -> &Self {
+        assert!(
+            self.err.lines().any(|line| line.starts_with("playio: ")),
+            "no reason given: {}",
+            self.err
+        );
+        self.exits(1).says(texts)
+    }
+}
+
+/// A scratch folder that holds a copy of `tests/examples`.
+pub fn examples() -> Scratch {
+    let folder = Scratch::new();
+    folder.sh(&format!("cp -p '{}'/* .", project("tests/examples").display())).prints("");
+    folder
+}
+
+/// The commands after `$ ` in the README's code blocks, each with the lines that follow it.
+pub fn readme_sessions() -> Vec<(String, String)> {
+    let readme = fs::read_to_string(project("README.md")).unwrap();
+    let blocks = readme.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let session = |text: &str| {
+        let lines: Vec<_> = text.lines().collect();
+        let command = 1 + lines.iter().take_while(|line| line.ends_with('|')).count();
+        (
+            lines[..command].join("\n"),
+            lines[command..].iter().map(|line| format!("{line}\n")).collect(),
+        )
+    };
+    blocks
+        .flat_map(|block| {
+            format!("\n{block}").split("\n$ ").skip(1).map(session).collect::<Vec<_>>()
+        })
+        .collect()
+}

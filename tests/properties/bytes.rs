@@ -1,0 +1,144 @@
+//! Results do not depend on how bytes are cut into reads.
+
+use super::{cut, for_seeds, stream};
+use crate::report::json::Text;
+use crate::report::secrets::{Secrets, Streams};
+use crate::script::decode::Decoder;
+use crate::script::find::{LineSearch, newline};
+use crate::terminal::{Emulator, Screen, Size};
+
+#[test]
+fn f_finds_the_line_that_a_plain_search_finds() {
+    for_seeds(3000, |random| {
+        let output =
+            random.join(&["a", "b", "ab", "\n", "\r", "\x0b\x09", "................"], 120);
+        let text = random.join(&["a", "b", "\r"], 5);
+        let mut start = 0;
+        let expected = output.split_inclusive(|&byte| byte == b'\n').find_map(|line| {
+            start += line.len();
+            (text.is_empty() || line.windows(text.len()).any(|part| part == text))
+                .then_some(start - line.len()..start)
+        });
+        let pieces = cut(random, &output);
+        assert_eq!(stream(random, &mut LineSearch::new(&text), &pieces).0, expected);
+        let noise = random.bytes(40);
+        assert_eq!(newline(&noise), memchr::memchr(b'\n', &noise));
+    });
+}
+
+#[test]
+fn a_script_decodes_to_its_text() {
+    for_seeds(2000, |random| {
+        let text = String::from_utf8(
+            random.join(&["w", "\n", "é", "\u{a0a}", "🙂", "\0", "\u{fffe}"], 30),
+        )
+        .unwrap();
+        let utf16 = |unit: fn(u16) -> [u8; 2]| {
+            format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect()
+        };
+        let garbage =
+            [random.pick(&[&b"\xff\xfe"[..], b"\xfe\xff", b"\xef\xbb"]), &random.bytes(9)].concat();
+        let mut decode = |saved: &[u8]| {
+            let mut decoder = Decoder::default();
+            cut(random, saved)
+                .into_iter()
+                .chain([&[][..]])
+                .flat_map(|piece| decoder.decode(piece))
+                .collect::<Vec<_>>()
+        };
+        let saved: [Vec<u8>; 4] = [
+            text.clone().into(),
+            format!("\u{feff}{text}").into(),
+            utf16(u16::to_le_bytes),
+            utf16(u16::to_be_bytes),
+        ];
+        saved.iter().for_each(|saved| assert_eq!(decode(saved), text.as_bytes()));
+        assert_eq!(decode(&garbage), decode(&garbage));
+    });
+}
+
+/// The text that is left of some output, and the answers to its queries.
+fn emulate(pieces: &[&[u8]]) -> (Vec<u8>, Vec<u8>) {
+    let mut emulator = Emulator::new(Some(Screen::new(Size { cols: 9, rows: 4 }, false, true)));
+    let (mut text, mut stripped, mut answers) = (Vec::new(), Vec::new(), Vec::new());
+    for piece in pieces {
+        let changed = emulator.feed(piece, &mut stripped, &mut answers);
+        text.extend_from_slice(if changed { &stripped } else { piece });
+    }
+    (text, answers)
+}
+
+#[test]
+fn escape_sequences_are_stripped_whole() {
+    for_seeds(2000, |random| {
+        let sequences = [
+            "\x1b[1;31m",
+            "\x1b[?25l",
+            "\x1b]0;é\n\x07",
+            "\x1b]8;;\x1b\\",
+            "\x1bPq\x07#\x1b\\",
+            "\x1b(B",
+            "\x1b7",
+            "\x1b[2 q",
+            "\x1b[1\x18",
+        ];
+        let (mut output, mut text) = (Vec::new(), Vec::new());
+        for _ in 0..random.below(10) {
+            let plain = random.join(&["m", "[", "é", "\r\n", "\x07"], 3);
+            output.extend([&plain, &random.join(&sequences, 2)[..]].concat());
+            text.extend(plain);
+        }
+        assert_eq!(emulate(&cut(random, &output)).0, text);
+
+        let parts = [
+            &b"\x1b"[..],
+            b"\x1b[",
+            b"\x1b[6n",
+            b"]",
+            b"P",
+            b"6",
+            b"n",
+            b"c",
+            b">",
+            b"\\",
+            b"\x07",
+            b"\n",
+            b"\x18",
+            b"\xff",
+            b" ",
+            b"a",
+        ];
+        let noise = random.join(&parts, 40);
+        assert_eq!(emulate(&cut(random, &noise)), emulate(&[&noise]));
+    });
+}
+
+#[test]
+fn secrets_are_masked_and_characters_stay_whole() {
+    for_seeds(3000, |random| {
+        let parts = ["a", "b", "é", "🙂", "\n"];
+        let known = [random.join(&parts, 4), random.join(&parts, 4)];
+        let mut secrets = Secrets::default();
+        known.iter().for_each(|secret| secrets.add(secret));
+        let (output, mut streams) = (random.join(&parts, 60), Streams::default());
+        let pieces = cut(random, &output).into_iter().map(Some).chain([None]);
+        let shown: String = pieces
+            .map(|piece| String::from_utf8(streams.pass(1, piece, &secrets)).unwrap())
+            .collect();
+        assert_eq!(shown.as_bytes(), &*secrets.mask(&output));
+        assert!(
+            known.iter().all(|secret| secret.is_empty()
+                || memchr::memmem::find(shown.as_bytes(), secret).is_none())
+        );
+    });
+}
+
+#[test]
+fn any_bytes_are_a_json_string() {
+    for_seeds(2000, |random| {
+        let bytes =
+            [random.bytes(20), random.join(&["\u{2028}", "\u{85}", "\"", "\\"], 4)].concat();
+        let read: String = serde_json::from_str(&Text(&bytes).to_string()).unwrap();
+        assert_eq!(read, String::from_utf8_lossy(&bytes));
+    });
+}

@@ -1,0 +1,101 @@
+//! The parsers of the extended language take any input without a panic.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+
+use super::for_seeds;
+use crate::engine::{Engine, FOREVER, Settings};
+use crate::lux::feed::Feed;
+use crate::lux::source::Source;
+use crate::lux::variables::expand;
+use crate::report::{Reporter, Reports};
+use crate::script::Script;
+use crate::terminal::keys::Key;
+
+#[path = "../common/scratch.rs"]
+#[allow(dead_code, reason = "only a part is needed here")]
+mod scratch;
+
+#[test]
+fn any_script_is_parsed_or_its_faults_have_places() {
+    let keywords = "shell newshell endshell global local my macro endmacro invoke include loop endloop timeout sleep cleanup doc enddoc doc2 config select case else again endselect key delay secret screen size kill mirror pattern_mode";
+    let mut starts: Vec<_> =
+        keywords.split(' ').flat_map(|word| [format!("[{word} "), format!("[{word}")]).collect();
+    starts.extend(
+        r#"! ~ ? ?? ??? ?+ ?++ - + @ # """ """? """! """] f p w ["#.split(' ').map(String::from),
+    );
+    let parts = [
+        "m", " ", "\t", "1", "=", "$", "${", "}", "\"", "\\", "(", "]", "\r", "é", "\0", "1..2",
+        "skip", "timeout", "s", "80x", "\"\"\"",
+    ];
+    let settings = Settings {
+        max_buffer: 200,
+        mirror: false,
+        drain: FOREVER,
+        exit_limit: FOREVER,
+        script_on_stdin: false,
+    };
+    let engine =
+        RefCell::new(Engine::new(settings, Reporter::new(&Reports::default(), "s")).unwrap());
+    let folder = scratch::Scratch::new();
+    for_seeds(2000, |random| {
+        let lines = (0..random.below(12)).map(|_| {
+            let start = &starts[random.below(starts.len())];
+            let end = if start.starts_with('[') && random.below(8) > 0 { "]\n" } else { "\n" };
+            [
+                random.pick(&["", "", " ", "\t"]).as_bytes(),
+                start.as_bytes(),
+                &random.join(&parts, 3),
+                end.as_bytes(),
+            ]
+            .concat()
+        });
+        let script = lines.collect::<Vec<_>>().concat();
+        let path = folder.write("s", &script).path().join("s");
+        let mut feed =
+            Feed::new(Source::new(Script::open(Some(&path)).unwrap(), Some(&path), None), true);
+        let engine = &mut engine.borrow_mut();
+        engine.report.secrets = Default::default();
+        let whole = feed.read_all(engine).is_ok();
+        for fault in crate::lux::faults(&mut feed, whole) {
+            assert!(
+                (1..=script.iter().filter(|&&byte| byte == b'\n').count())
+                    .contains(&fault.place.as_ref().unwrap().line)
+            );
+            assert!(!fault.render(&engine.report.secrets).contains(['\0', '\r', '\x1b']));
+        }
+    });
+}
+
+#[test]
+fn any_text_expands_within_its_limit() {
+    for_seeds(5000, |random| {
+        let text =
+            random.join(&[&b"$"[..], b"${", b"}", b"{", b"a", b"b", b"[", b" ", b"\xff"], 20);
+        let look_up = |name: &[u8]| (name != b"b").then_some(Cow::Borrowed(&b"$a${"[..]));
+        assert!(expand(&text, 30, &look_up).ok().is_none_or(|expanded| expanded.len() <= 30));
+        let doubled: Vec<_> =
+            text.iter().flat_map(|&byte| vec![byte; 1 + usize::from(byte == b'$')]).collect();
+        assert_eq!(expand(&doubled, 100, &look_up).ok(), Some(text));
+    });
+}
+
+#[test]
+fn any_key_has_bytes_or_is_refused_by_name() {
+    for_seeds(5000, |random| {
+        let word = random.join(
+            &[
+                "Ctrl+", "alt+", "SHIFT+", "+", "F", "1", "Up", "Tab", "a", "?", "é", "ß", "🙂",
+                "\0",
+            ],
+            4,
+        );
+        let word = String::from_utf8(word).unwrap();
+        match Key::parse(&word) {
+            Ok(key) => assert!(
+                !key.bytes(false).is_empty() && key.bytes(true).len() == key.bytes(false).len()
+            ),
+            Err(fault) => assert!(fault.contains(&word)),
+        }
+    });
+}

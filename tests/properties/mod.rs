@@ -1,0 +1,83 @@
+//! Seeded property tests and fuzzing of the parts that do no I/O.
+//!
+//! These are compiled into the binary's own test program, since the crate has no public API.
+//! `make test` runs a fixed number of rounds; `make fuzz` goes on for `FUZZ_SECONDS` each.
+
+#[path = "../common/random.rs"]
+mod random;
+
+mod bytes;
+#[cfg(feature = "lux")]
+mod language;
+#[cfg(feature = "lux")]
+mod patterns;
+#[cfg(feature = "lux")]
+mod screen;
+
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use crate::engine::Seek;
+use random::Random;
+
+/// No round takes this long, unless something hangs or is quadratic.
+const SLOW: Duration = Duration::from_secs(60);
+
+/// Runs `round` with one seed after another. `SEED` repeats a single one.
+fn for_seeds(rounds: u64, round: impl Fn(&mut Random)) {
+    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    let (seconds, start) = (number("FUZZ_SECONDS"), Instant::now());
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_nanos() as u64;
+    let seeds = match (number("SEED"), seconds) {
+        (Some(seed), _) => seed..seed + 1,
+        (None, Some(_)) => now..u64::MAX,
+        (None, None) => 0..rounds,
+    };
+    let count = seeds
+        .take_while(|_| seconds.is_none_or(|seconds| start.elapsed().as_secs() < seconds))
+        .inspect(|&seed| {
+            let began = Instant::now();
+            assert!(
+                catch_unwind(AssertUnwindSafe(|| round(&mut Random(seed)))).is_ok(),
+                "SEED={seed} fails"
+            );
+            assert!(began.elapsed() < SLOW, "SEED={seed} is slow");
+        });
+    println!("{} rounds", count.count());
+}
+
+/// Cuts `text` into pieces, none empty, of a size that is chosen at random too.
+fn cut<'a>(random: &mut Random, mut text: &'a [u8]) -> Vec<&'a [u8]> {
+    let longest = random.pick(&[1, 2, 7, 50, 700]);
+    let mut piece = || {
+        text.split_off(..(1 + random.below(longest)).min(text.len()))
+            .filter(|piece| !piece.is_empty())
+    };
+    std::iter::from_fn(&mut piece).collect()
+}
+
+/// Shows `seek` the pieces as the engine would, dropping lines that it has passed at random.
+/// Returns what it found, and how much had arrived by then.
+fn stream(
+    random: &mut Random,
+    seek: &mut impl Seek,
+    pieces: &[&[u8]],
+) -> (Option<Range<usize>>, usize) {
+    let (mut unread, mut dropped) = (Vec::new(), 0);
+    for piece in pieces.iter().map(Some).chain([None]) {
+        unread.extend_from_slice(piece.unwrap_or(&&[][..]));
+        if let Some(found) = seek.find(&unread, piece.is_none()) {
+            return (Some(found.start + dropped..found.end + dropped), dropped + unread.len());
+        }
+        if random.below(8) == 0 {
+            seek.narrow(&unread);
+        }
+        let passed = &unread[..random.below(seek.passed() + 1)];
+        let count = memchr::memrchr(b'\n', passed).map_or(0, |end| end + 1);
+        unread.drain(..count);
+        seek.shift(count);
+        dropped += count;
+    }
+    (None, dropped + unread.len())
+}

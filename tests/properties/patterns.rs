@@ -1,0 +1,264 @@
+//! Streaming matches equal those of a plain backtracking search over the whole text.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use super::{Random, cut, for_seeds, stream};
+use crate::lux::guards::{Guarded, Role};
+use crate::lux::regex::{Earliest, Patterns, Search};
+
+/// A random regex, which can both write itself down and match by PCRE's rules.
+enum Node {
+    Text(&'static str),
+    Class(&'static str, fn(u8) -> bool),
+    LineStart,
+    LineEnd,
+    Newline,
+    Sequence(Vec<Node>),
+    Either(Box<Node>, Box<Node>),
+    Repeat { node: Box<Node>, least: usize, most: usize, lazy: bool },
+}
+
+impl Node {
+    fn random(random: &mut Random, depth: usize) -> Self {
+        let classes: [(&str, fn(u8) -> bool); 5] = [
+            (".", |byte| !b"\r\n".contains(&byte)),
+            ("[ab]", |byte| b"ab".contains(&byte)),
+            ("[^a]", |byte| byte != b'a'),
+            (r"\s", |byte| byte.is_ascii_whitespace()),
+            ("(?i:c)", |byte| b"cC".contains(&byte)),
+        ];
+        let inner = |random: &mut Random| Self::random(random, depth - 1);
+        match random.below(if depth == 0 { 6 } else { 14 }) {
+            0..=2 => Self::Text(random.pick(&["a", "b", "c", "ab", "abc", "ca b"])),
+            3 | 4 => {
+                Some(random.pick(&classes)).map(|(name, holds)| Self::Class(name, holds)).unwrap()
+            }
+            5 => [Self::LineStart, Self::LineEnd, Self::Newline]
+                .into_iter()
+                .nth(random.below(3))
+                .unwrap(),
+            6..=9 => Self::Sequence((0..2 + random.below(3)).map(|_| inner(random)).collect()),
+            10 => Self::Either(inner(random).into(), inner(random).into()),
+            _ => {
+                // Engines differ in how they repeat what may be empty.
+                let node = Some(inner(random))
+                    .filter(|node| !node.may_be_empty())
+                    .unwrap_or(Self::Text("a"));
+                let (least, most) =
+                    random.pick(&[(0, usize::MAX), (1, usize::MAX), (0, 1), (2, 3)]);
+                Self::Repeat { node: node.into(), least, most, lazy: random.below(4) == 0 }
+            }
+        }
+    }
+
+    fn may_be_empty(&self) -> bool {
+        match self {
+            Self::Sequence(nodes) => nodes.iter().all(Self::may_be_empty),
+            Self::Either(one, other) => one.may_be_empty() || other.may_be_empty(),
+            Self::Repeat { least, .. } => *least == 0,
+            _ => matches!(self, Self::LineStart | Self::LineEnd),
+        }
+    }
+
+    fn source(&self) -> String {
+        match self {
+            Self::Text(source) | Self::Class(source, _) => source.to_string(),
+            Self::LineStart => "^".into(),
+            Self::LineEnd => "$".into(),
+            Self::Newline => r"\R".into(),
+            Self::Sequence(nodes) => nodes.iter().map(Self::source).collect(),
+            Self::Either(one, other) => format!("({}|{})", one.source(), other.source()),
+            Self::Repeat { node, least, most, lazy } => {
+                let most = if *most == usize::MAX { String::new() } else { most.to_string() };
+                format!("(?:{}){{{least},{most}}}{}", node.source(), if *lazy { "?" } else { "" })
+            }
+        }
+    }
+
+    /// The first match that is not empty. The outer None means that backtracking took too long.
+    fn find(&self, text: &[u8]) -> Option<Option<Range<usize>>> {
+        let walk = Walk { text, steps: Cell::new(0) };
+        let found = (0..text.len()).find_map(|start| {
+            Some(start..walk.node(self, start, &|end| (end > start).then_some(end))?)
+        });
+        (walk.steps.get() < Walk::MOST_STEPS).then_some(found)
+    }
+}
+
+struct Walk<'a> {
+    text: &'a [u8],
+    steps: Cell<usize>,
+}
+
+type Then<'a> = &'a dyn Fn(usize) -> Option<usize>;
+
+impl Walk<'_> {
+    const MOST_STEPS: usize = 50_000;
+
+    fn node(&self, node: &Node, at: usize, then: Then) -> Option<usize> {
+        (self.steps.replace(self.steps.get() + 1) < Self::MOST_STEPS).then_some(())?;
+        let (before, rest) = self.text.split_at(at);
+        let within_crlf = before.ends_with(b"\r") && rest.starts_with(b"\n");
+        let is_edge =
+            |byte: Option<&u8>| !within_crlf && byte.is_none_or(|byte| b"\r\n".contains(byte));
+        let step = |holds: bool, length| if holds { then(at + length) } else { None };
+        match node {
+            Node::Text(text) => step(rest.starts_with(text.as_bytes()), text.len()),
+            Node::Class(_, holds) => step(rest.first().is_some_and(|&byte| holds(byte)), 1),
+            Node::LineStart => step(is_edge(before.last()), 0),
+            Node::LineEnd => step(is_edge(rest.first()), 0),
+            Node::Newline => step(
+                matches!(rest, [b'\r' | b'\n', ..]),
+                if rest.starts_with(b"\r\n") { 2 } else { 1 },
+            ),
+            Node::Sequence(nodes) => self.sequence(nodes, at, then),
+            Node::Either(one, other) => {
+                self.node(one, at, then).or_else(|| self.node(other, at, then))
+            }
+            Node::Repeat { node, least, most, lazy } => {
+                self.repeat(node, (*least, *most, *lazy), at, then)
+            }
+        }
+    }
+
+    fn sequence(&self, nodes: &[Node], at: usize, then: Then) -> Option<usize> {
+        let Some((first, rest)) = nodes.split_first() else { return then(at) };
+        self.node(first, at, &|at| self.sequence(rest, at, then))
+    }
+
+    fn repeat(
+        &self,
+        node: &Node,
+        (least, most, lazy): (usize, usize, bool),
+        at: usize,
+        then: Then,
+    ) -> Option<usize> {
+        let stop = || if least == 0 { then(at) } else { None };
+        let more = || {
+            self.node(node, at, &|at| {
+                self.repeat(node, (least.saturating_sub(1), most - 1, lazy), at, then)
+            })
+        };
+        match (most, lazy) {
+            (0, _) => stop(),
+            (_, true) => stop().or_else(more),
+            (_, false) => more().or_else(stop),
+        }
+    }
+}
+
+fn output(random: &mut Random) -> Vec<u8> {
+    let filler = "-=+ ".repeat(random.below(25));
+    random.join(&["a", "b", "c", "ab", "C", " ", "\n", "\r\n", "\r", "x", &filler, "\n"], 50)
+}
+
+/// How much had arrived after each piece, up to `arrived`.
+fn arrivals(pieces: &[&[u8]], arrived: usize) -> Vec<usize> {
+    let sums = pieces.iter().scan(0, |sum, piece| {
+        *sum += piece.len();
+        Some(*sum)
+    });
+    sums.take_while(|&sum| sum < arrived).collect()
+}
+
+/// Checks that a stream found what `plain` finds in what had arrived, and as soon as it could.
+fn check(
+    random: &mut Random,
+    pieces: &[&[u8]],
+    result: (Option<Range<usize>>, usize),
+    about: &str,
+    plain: impl Fn(&[u8]) -> Option<Option<Range<usize>>>,
+) {
+    let (text, (found, arrived)) = (pieces.concat(), result);
+    let earlier = arrivals(pieces, arrived);
+    let earlier = earlier
+        .last()
+        .copied()
+        .into_iter()
+        .chain((!earlier.is_empty()).then(|| random.pick(&earlier)));
+    for (length, expected) in earlier.map(|length| (length, None)).chain([(arrived, found)]) {
+        let plainly = plain(&text[..length]);
+        assert!(
+            plainly.as_ref().is_none_or(|plainly| *plainly == expected),
+            "{about} in {:?}: {expected:?}, not {plainly:?}",
+            text[..length].escape_ascii().to_string()
+        );
+    }
+}
+
+#[test]
+fn a_regex_matches_as_soon_as_a_plain_search_would() {
+    for_seeds(1500, |random| {
+        let (node, mut patterns) = (Node::random(random, 3), Patterns::default());
+        for _ in 0..3 {
+            let text = output(random);
+            let (pieces, pattern) =
+                (cut(random, &text), patterns.regex(node.source().as_bytes()).unwrap());
+            let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
+            if let (Some(found), arrived) = &result {
+                assert_eq!(
+                    pattern.groups(&text[..*arrived], found.clone())[0].as_deref(),
+                    Some(&text[found.clone()])
+                );
+            }
+            check(random, &pieces, result, &node.source(), |text| node.find(text));
+        }
+    });
+}
+
+#[test]
+fn select_finds_the_earliest_match() {
+    for_seeds(800, |random| {
+        let (nodes, text) = ([(); 3].map(|()| Node::random(random, 2)), output(random));
+        let sources = nodes.each_ref().map(Node::source);
+        let patterns =
+            sources.each_ref().map(|source| Patterns::default().regex(source.as_bytes()).unwrap());
+        let pieces = cut(random, &text);
+        let result = stream(random, &mut Earliest::new(&patterns), &pieces);
+        check(random, &pieces, result, &sources.join(" or "), |text| {
+            let found = nodes.iter().map(|node| node.find(text)).collect::<Option<Vec<_>>>()?;
+            Some(found.into_iter().flatten().min_by_key(|found| found.start))
+        });
+    });
+}
+
+#[test]
+fn a_fail_pattern_trips_however_the_output_is_cut() {
+    for_seeds(2000, |random| {
+        let text = output(random);
+        let sources = ["abc", "b.c", r"c\s[ab]", "a[^x]{2}b", "ca", "x-=", "ab"];
+        let [awaited, fail] =
+            [(); 2].map(|()| Patterns::default().regex(random.pick(&sources).as_bytes()).unwrap());
+        let skip_matched = random.below(2) == 0;
+        let found = awaited.find(&text);
+        let seen = found
+            .clone()
+            .map_or(text.len(), |found| if skip_matched { found.start } else { found.end });
+        let (sought, guards) =
+            (&mut Search::new(awaited), vec![(Role::Fail, Search::new(fail.clone()))]);
+        let pieces = cut(random, &text);
+        assert_eq!(
+            stream(random, &mut Guarded::new(sought, guards, skip_matched), &pieces).0,
+            fail.find(&text[..seen]).or(found)
+        );
+    });
+}
+
+#[test]
+fn any_regex_is_compiled_or_refused() {
+    let parts = br"\ \\ ( ) (? (?< (?P< > [ [^ ] [: :] alpha { } , 1 99 * + ? | ^ $ . - # x i : a n \Q \E \x \c \b \R \h \0 \1 (?x) \o".split(|&byte| byte == b' ');
+    let parts: Vec<_> = parts.chain([&b"\n"[..], b" ", b"\xff"]).collect();
+    for_seeds(4000, |random| {
+        let (source, text) = (random.join(&parts, 9), random.join(&parts, 20));
+        match Patterns::default().regex(&source) {
+            Ok(pattern) => pattern.find(&text).into_iter().for_each(|found| {
+                assert!(!found.is_empty());
+                assert_eq!(pattern.groups(&text, found.clone())[0].as_deref(), Some(&text[found]));
+            }),
+            Err(fault) => assert!(fault.starts_with("bad regex")),
+        }
+        let escaped = Patterns::default().regex(&crate::lux::regex::escape(&text)).unwrap();
+        assert_eq!(escaped.find(&text), (!text.is_empty()).then_some(0..text.len()));
+    });
+}

@@ -1,0 +1,66 @@
+//! Options, and the errors that they can have.
+
+use crate::common::{Scratch, playio, sh};
+
+#[test]
+fn help_and_version() {
+    playio(&["-V"], "").prints(concat!("playio ", env!("CARGO_PKG_VERSION"), "\n"));
+    assert!(playio(&["--help"], "").exits(0).out.starts_with("Usage: playio "));
+    sh("playio -V >/dev/full").fails(&["No space left"]);
+}
+
+#[test]
+fn usage_errors_name_their_cause() {
+    let cases: [(&[&str], &str); 10] = [
+        (&[], "PROGRAM is missing"),
+        (&["--frob", "cat"], "--frob"),
+        (&["-t"], "-t"),
+        (&["-t", "1,5", "cat"], "--timeout: '1,5' is not a time"),
+        (&["--drain=-1", "cat"], "--drain: '-1' is not a time"),
+        (&["-t", "nan", "cat"], "not a time"),
+        (&["--max-buffer", "0", "cat"], "--max-buffer: '0' is not a size"),
+        (&["--size", "1001x5", "cat"], "1000x1000"),
+        (&["--escapes", "drop", "cat"], "neither keep nor strip"),
+        (&["--pty=yes", "cat"], "--pty"),
+    ];
+    for (arguments, cause) in cases {
+        playio(arguments, "").fails(&[cause, "--help"]).stdout("");
+    }
+}
+
+#[test]
+fn times_have_units() {
+    for (time, shown) in
+        [("0.05", "0.05s"), ("20ms", "0.02s"), ("0.01s", "0.01s"), ("0.001m", "0.06s")]
+    {
+        playio(&["-t", time, "cat"], "f\n").fails(&[&format!("after {shown} ")]);
+    }
+    for time in ["inf", "infinity", "1e300"] {
+        playio(&["-t", time, "cat"], "w a\nf\no\n").prints("a\n");
+    }
+}
+
+#[test]
+fn options_end_at_program() {
+    playio(&["printf", "%s|%s|%s|%s\\n", "-V", "--", "", "a b"], "f\no\n").prints("-V|--||a b\n");
+    playio(&["--", "-V"], "").exits(127);
+    assert_eq!(sh(r#"printf 'f\no\n' | playio echo "$(printf '\377')""#).bytes, b"\xff\n");
+}
+
+#[test]
+fn the_script_may_be_a_file() {
+    let folder = Scratch::new();
+    folder.write("s", "w a\nf\no\n").playio(&["--file", "s", "cat"], "o not this\n").prints("a\n");
+    folder.playio(&["-f", "-", "cat"], "o this\n").prints("this\n");
+    folder
+        .playio(&["-f", "absent", "touch", "ran"], "")
+        .fails(&["cannot read absent", "No such file"]);
+    folder.playio(&["-f", ".", "touch", "ran"], "").fails(&["cannot read .", "directory"]);
+    assert!(!folder.has("ran"));
+}
+
+#[cfg(not(feature = "lux"))]
+#[test]
+fn a_build_without_lux_says_so() {
+    playio(&["-x", "cat"], "").fails(&["--lux is not in this build"]);
+}

@@ -1,0 +1,63 @@
+//! The scripts in `tests/examples`. Those that need further programs are run by `make test-apps`.
+
+use crate::common::Signal::SIGTERM;
+use crate::common::{Scratch, examples, project, readme_sessions};
+
+/// The text with each number that has a fraction, which is a time, as `N`.
+fn without_times(text: &str) -> String {
+    let word = |word: &str| {
+        if word.contains('.') && word.trim().parse::<f64>().is_ok() {
+            word.replace(word.trim(), "N")
+        } else {
+            word.into()
+        }
+    };
+    text.split_inclusive([' ', '\n']).map(word).collect()
+}
+
+#[test]
+fn the_readme_s_sessions_print_what_it_says() {
+    let folder = Scratch::new();
+    folder.sh(&format!("ln -s '{}' tests", project("tests").display())).prints("");
+    let sessions = readme_sessions();
+    // The builds are run by `make test-install`, and the login by `make test-apps`.
+    let runnable: Vec<_> = sessions
+        .iter()
+        .filter(|(command, _)| !command.starts_with("make") && !command.contains("ssh"))
+        .collect();
+    assert!(runnable.len() >= 3);
+    for (command, output) in runnable {
+        assert_eq!(
+            without_times(&folder.sh(command).exits(0).out),
+            without_times(output),
+            "{command}"
+        );
+    }
+}
+
+#[test]
+fn every_example_passes_the_check() {
+    examples().sh("set -e; for f in *.txt; do playio --check <$f; done; for f in *.playio *.lux; do playio -x --check -f $f; done").prints("");
+}
+
+#[test]
+fn phases() {
+    let ran = examples().sh("playio -xf phases.playio ./server.sh");
+    assert_eq!(without_times(&ran.exits(0).out), "startup N\nwork 1000 N\nwork 100000 N\n");
+}
+
+#[test]
+fn a_server_with_two_clients() {
+    examples().sh("playio -xf clients.lux").prints("hello, ann\nhello, bob\n");
+}
+
+#[test]
+fn the_readme_s_entrypoint_stops_its_server_gracefully() {
+    let readme = std::fs::read_to_string(project("README.md")).unwrap();
+    let list = readme.lines().find_map(|line| line.strip_prefix("ENTRYPOINT ")).unwrap();
+    let words: Vec<String> = serde_json::from_str(&list.replace("\"/", "\"./")).unwrap();
+    let folder = examples();
+    let mut live = folder.start(&words[1..].iter().map(String::as_str).collect::<Vec<_>>());
+    let ran = live.expect("done\n").signal(SIGTERM).wait();
+    ran.exits(0).stdout("loading\nready\nstep 1\nstep 2\nstep 3\ndone\nstate saved\n");
+}

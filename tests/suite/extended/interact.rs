@@ -1,0 +1,105 @@
+//! A person at a terminal, played by an outer playio: hand-over, and the prompt.
+
+use crate::common::{Ran, Scratch};
+
+/// Runs `command` on a terminal at which `person` types. Its status follows it, and then whether
+/// the terminal is as it was.
+fn at_terminal(folder: &Scratch, command: &str, person: &str) -> Ran {
+    let session = format!(
+        "trap : INT; ulimit -c 0; before=$(stty -g); {command}; echo status $? $([ $(stty -g) = $before ] && echo restored)"
+    );
+    folder.write("person", format!("{person}\n?status (\\d+ ?\\w*)\\R\n[print $1]\n"));
+    folder.start(&["-px", "--echo", "-t", "100", "-f", "person", "sh", "-c", &session]).finish()
+}
+
+#[test]
+fn a_person_takes_over_and_gives_back() {
+    let folder = Scratch::new();
+    folder.write("s", "!echo un''read\n[interact]\n[print back]\n!stty -a\n?(\\d+); columns (\\d+)\n[print size $1 $2]\n?\\s-echo\\s\n!exit 5\n");
+    let person = "?unread\n!echo $$((50+5)); stty size\n??echo $$((50+5))\n?55\\s+24 80\n[size 60x20]\n[loop]\n@20 60\n!stty size\n?\\d+ \\d+\n[endloop]\n[key Ctrl+]]\n?back\n?size 10 30";
+    for source in ["-f s sh", "sh <s"] {
+        at_terminal(&folder, &format!("playio -px --size 30x10 {source}"), person)
+            .prints("5 restored\n");
+    }
+}
+
+#[test]
+fn the_terminal_is_restored_after_a_failure_or_any_signal() {
+    let folder = Scratch::new();
+    folder.write("s", "[interact]\n[fail afterwards]\n");
+    let command =
+        "playio -pxf s sh -c 'echo up; read signal; kill -$signal $PPID; exec sleep 1000'";
+    // What is typed reaches PROGRAM only after playio has changed the terminal.
+    for (signal, status) in [
+        ("TERM", 143),
+        ("INT", 130),
+        ("HUP", 129),
+        ("QUIT", 131),
+        ("ALRM", 142),
+        ("SEGV", 139),
+        ("40", 168),
+    ] {
+        at_terminal(&folder, command, &format!("?up\n!{signal}"))
+            .prints(&format!("{status} restored\n"));
+    }
+    at_terminal(&folder, command, "?up\n[key Ctrl+]]\n?afterwards").prints("1 restored\n");
+}
+
+#[test]
+fn a_program_on_pipes_is_handed_over_line_by_line() {
+    let folder = Scratch::new();
+    folder.write("s", "!up\n[interact]\n!back\nf back\no\n");
+    let program = "sh -c 'while read -r line; do echo \"<$line>\"; done'";
+    at_terminal(
+        &folder,
+        &format!("playio -xf s {program}"),
+        "?<up>\n!ax${_DEL_}b\n?<ab>\n[key Ctrl+]]\n?<back>",
+    )
+    .prints("0 restored\n");
+}
+
+#[test]
+fn input_after_the_return_key_waits_for_the_next_hand_over() {
+    let folder = Scratch::new();
+    folder.write("s", "[interact]\n!script\n[interact]\n");
+    folder.playio(&["-xf", "s", "sh", "-c", "cat >got"], "one\n\x1dtwo\n").prints("");
+    assert_eq!(folder.read("got"), "one\nscript\ntwo\n");
+}
+
+#[test]
+fn the_hand_over_of_the_option_comes_before_the_cleanup() {
+    let folder = Scratch::new();
+    folder
+        .write("s", "!first\n[cleanup]\no cleanup\n")
+        .playio(&["-xif", "s", "cat"], "second\n")
+        .prints("first\nsecond\ncleanup\n");
+}
+
+#[test]
+fn at_the_prompt_an_error_or_ctrl_c_ends_only_the_line() {
+    let person = r"?playio> $
+![frob]
+?unknown statement.*\Rplayio> $
+![print a
+?does not end.*\Rplayio> $
+![invoke absent]
+?no macro.*\Rplayio> $
+![timeout 10ms]
+!?never
+?timed out
+![timeout inf]
+![loop i 1]
+?\.\.\.> $
+!o waiting
+!?never
+![endloop]
+?^(.*> )*waiting
+[key Ctrl+C]
+?playio> $
+!!hello
+!?h(\w+)
+![print <$$1>]
+?<ello>
+[key Ctrl+D]";
+    at_terminal(&Scratch::new(), "playio -x cat", person).prints("0 restored\n");
+}

@@ -1,0 +1,188 @@
+//! `?` and its kin with one child: the dialect, captures, and fail and success patterns.
+
+use crate::common::{Ran, Scratch, lux, playio};
+
+/// Runs a script against output that is all there before the first wait.
+fn against(output: impl AsRef<[u8]>, script: &str) -> Ran {
+    Scratch::new()
+        .write("output", output)
+        .lux(&["cat", "output"], format!("[endshell 0]\n{script}"))
+}
+
+#[test]
+fn the_dialect_is_pcre_s() {
+    let cases = [
+        (r"{ok,(\d)}", "{ok,3}", "{ok,3}"),
+        (r"a{2}b{,2}c{1,}{x", "aab{,2}cc{x", "aab{,2}cc{x"),
+        (r"[[]x[]][^]]", "[x]]  [x]y", "[x]y"),
+        (r"[a&&b~~]+[\w-.]+", "&~a-.z", "&~a-.z"),
+        (r"[[:digit:][:upper:]]+[\h]", "a1B\t", "1B\t"),
+        (r"\<T\>\h\e\x41\101\cA\-\y", "<T>\t\x1bAA\x01-y", "<T>\t\x1bAA\x01-y"),
+        (r"\Qa.*(\E+", "ab a.*((", "a.*(("),
+        (r"(?i)ok(?-i:X)(?#note)", "OKx OKX", "OKX"),
+        (r"(?x) a \  b # note", "a b", "a b"),
+        (r"\bb\B.+?c", "ab bxcc", "bxc"),
+        (r"é\W", "é!", "é!"),
+        (r"^b$", "ab\rb\r\n", "b"),
+        (r"a.*", "a1\r2", "a1"),
+        (r"(?s)a.*2", "a1\r\n2", "a1\r\n2"),
+        (r"\d\R\R\d", "1\r\n2\r\n\n3", "2\r\n\n3"),
+        (r"\d\R\d\R\d", "1\r2\n3", "1\r2\n3"),
+        (r"x*", "abxx", "xx"),
+        (r"|b|a*?", "aab", "a"),
+        (r"^.*$", "\n\nline\n", "line"),
+    ];
+    for (regex, output, found) in cases {
+        against(output, &format!("?{regex}\no\n")).prints(&format!("{found}\n"));
+    }
+}
+
+#[test]
+fn what_needs_backtracking_is_refused_by_name() {
+    let cases = [
+        ("a(?=b)", "look-ahead"),
+        ("(?<!a)b", "look-behind"),
+        (r"(a)\1", "back-reference"),
+        (r"(?<n>a)\k<n>", "back-reference"),
+        ("(?>a)", "atomic group"),
+        ("a++", "possessive"),
+        ("(a", "unclosed group"),
+        ("[a", "unclosed character class"),
+        ("[z-a]", "range"),
+        ("*a", "repetition"),
+        ("((a{999}){999}){999}", "too large"),
+    ];
+    for (regex, cause) in cases {
+        lux(&["cat"], format!("\n?{regex}\n")).fails(&["t.lux:2: bad regex", cause]);
+    }
+    lux(&["cat"], "[global r=(]\n?$r\n").fails(&["t.lux:2: bad regex '('"]);
+}
+
+#[test]
+fn a_prompt_needs_no_newline_and_groups_become_variables() {
+    let script = "?Name: $\n!Ada\n?(x)?Hi (\\w+), (?<age>\\d+)\\R\n[print $2 $3 $age]\n?.+\n[print $0 $age]\n[print $2]\n";
+    let ran = lux(&["sh", "-c", "printf 'Name: '; read n; printf 'Hi %s, 42\\nbye' $n"], script);
+    ran.fails(&["t.lux:7: the variable $2 is not set"]).stdout("Ada 42 42\nbye 42\n");
+}
+
+#[test]
+fn f_and_a_match_share_one_position() {
+    against("A B C\nD\n", "?A\no\n?^ B\no\nf\no\n?D\no\n").prints("A\n B\n C\nD\n");
+}
+
+#[test]
+fn text_is_matched_as_it_is() {
+    against(
+        "axb a.b $v a.b[\r\n2",
+        "[global v=a.b]\n??$v\n???$v\no\n\"\"\"??\n$v[\n2\n\"\"\"\no\n",
+    )
+    .prints("$v\na.b[\r\n2\n");
+}
+
+#[test]
+fn a_bare_question_mark_discards() {
+    lux(&["cat"], "!old 1\n?old\n?\n!new 2\n?\\d\no\n").prints("2\n");
+}
+
+#[test]
+fn a_match_may_be_split_between_reads() {
+    let program =
+        r"printf 'go\377caf\303'; read go; printf '\251 one\r'; read go; printf '\ntwo\n'";
+    lux(&["sh", "-c", program], "?go\n!\n?café\no\n?one\\R\n!\nf\no\n").prints("café\ntwo\n");
+}
+
+#[test]
+fn the_end_of_output_and_time_outs_fail_a_wait() {
+    lux(&["echo", "present"], "\n?absent\n")
+        .fails(&["t.lux:2: end of output while waiting for ?absent", "| present"]);
+    lux(&["yes"], "[timeout 200ms]\n?n\\d\n")
+        .fails(&["t.lux:2: timed out after 0.2s waiting for ?n\\d"]);
+}
+
+#[test]
+fn a_long_search_keeps_within_max_buffer() {
+    let program = ["--max-buffer", "4K", "sh", "-c", "seq 200000; echo begin; seq 500; echo end 7"];
+    for regex in [
+        r"^end (\d)",
+        r"(?s)begin.*end (\d)",
+        r"(?s).*end (\d)",
+        r"[d-f]\w+\h+(\d)\R",
+        r"499\R.*\R.* (\d)",
+    ] {
+        lux(&program, format!("[timeout inf]\n-^x.*y\n?{regex}\n[print $1]\n")).prints("7\n");
+    }
+    lux(&program, "[timeout inf]\n?(?s)\\A1\\n.*end\n").fails(&["end of output"]);
+    lux(&["--max-buffer", "4K", "cat", "/dev/zero"], "?a.*b\n")
+        .fails(&["t.lux:1: ", "--max-buffer (4K)"]);
+}
+
+#[test]
+fn a_fail_pattern_sees_what_a_wait_skips_and_matches() {
+    let output = "ERROR 1\ndone\nWARN\n";
+    against(output, "-ERROR\n?done\no no\n")
+        .fails(&["t.lux:3: the fail pattern -ERROR, set at t.lux:2, matched 'ERROR'", "| ERROR 1"])
+        .stdout("");
+    against(output, "-done\nf done\n").fails(&["t.lux:3: the fail pattern"]);
+    against(output, "-WARN\n?done\n-\n?WARN\n").prints("");
+    against(output, "-WARN\n?done\no on\n").fails(&["t.lux:5: the fail pattern"]).stdout("on\n");
+    against(output, "-WARN\n?\n").fails(&["t.lux:3: the fail pattern"]);
+    lux(&["sh", "-c", "echo ERROR; cat"], "-ERROR\n[timeout inf]\n?never\n")
+        .fails(&["fail pattern"]);
+}
+
+#[test]
+fn in_skip_mode_the_matched_text_does_not_count() {
+    let program = ["sh", "-c", "printf 'go a<P>'; read go; printf 'b bad<P>'; cat"];
+    for awaited in ["good<P>", r"\w+od<P>"] {
+        let script =
+            format!("[pattern_mode skip]\n[timeout inf]\n-<P>\n?go\n!\n?a<P>b\no\n?{awaited}\n");
+        lux(&program, script).fails(&["t.lux:8: the fail pattern"]).stdout("a<P>b\n");
+    }
+}
+
+#[test]
+fn a_success_pattern_ends_the_script_and_loses_to_a_fail_pattern() {
+    against("early\n", "+early\n?never\no no\n").prints("");
+    against("early bad\n", "+early\n-bad\n?never\n").fails(&["fail pattern"]);
+}
+
+#[test]
+fn patterns_match_in_any_order() {
+    against("C x A\nB rest", "?+A\n?+(?<b>B)\n?C\no\n[print $b]\nf\no\n")
+        .prints("C x A\nB\nB\n rest\n");
+    against("foobar foo", "?+foo\n?foobar\no\n").prints("foobar foo\n");
+    against("BxA BA", "?++A\n?B\no\n").prints("BA\n");
+    against("A A", "?+A\n?+B\n?C\n")
+        .fails(&["t.lux:2: end of output", "?A and ?B and ?C in any order (not seen: ?B, ?C)"]);
+    against("A", "?+A\n?A\n").fails(&["end of output"]);
+}
+
+#[test]
+fn many_patterns_in_any_order_stay_cheap() {
+    let output: String = (1..=30).rev().map(|n| format!("job {n} ")).collect();
+    against(&output, "[loop n 1..29]\n?+job $n\n[endloop]\n?job 30\n").prints("");
+    against("jihgfedcba", "[loop c a b c d e f g h i]\n?++$c\n[endloop]\n?j\no\n")
+        .prints("jihgfedcba\n");
+    against("", "[loop n 1..40]\n?++$n\n[endloop]\n?x\n").fails(&["41 patterns", "too large"]);
+}
+
+#[test]
+fn a_set_of_patterns_must_be_completed() {
+    against("", "?+A\n?++B\n").fails(&["t.lux:3: ", "cannot be mixed"]);
+    against("", "?+A\n??B\n").fails(&["t.lux:2: ", "must be followed by a ?"]);
+    against("", "?+A\n").fails(&["t.lux:2: ", "must be followed by a ?"]);
+}
+
+#[test]
+fn select_takes_the_earliest_match_and_on_a_tie_the_first() {
+    let script = "[select]\n[case b+]\no b\n[again]\n[case ab]\no ab\n[again]\n[case (a)]\n[print $1]\n[again]\n[else]\no end\n[endselect]\n";
+    against("ab a bb", script).prints("ab\na\nb\nend\n");
+}
+
+#[test]
+fn select_fails_unless_it_has_an_else() {
+    let select = "[timeout 50ms]\n[select]\n[case x]\n[case y]\n";
+    lux(&["cat"], format!("{select}[endselect]\n")).fails(&["t.lux:2: timed out", "?x or ?y"]);
+    playio(&["-x", "cat"], format!("!kept\n{select}[else]\n[timeout]\nf\no\n[endselect]\n"))
+        .prints("kept\n");
+}

@@ -1,0 +1,24 @@
+//! `make test`: the real binary against real processes, with only the usual Unix tools.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod classic;
+mod command_line;
+mod generated;
+mod processes;
+mod pty;
+mod reports;
+mod signals;
+
+#[cfg(feature = "lux")]
+mod extended {
+    mod examples;
+    mod interact;
+    mod manual;
+    mod patterns;
+    mod reports;
+    mod scripts;
+    mod shells;
+    mod statements;
+}
