@@ -38,6 +38,7 @@ fuzz:
 lint:
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets -- -D warnings
+	$(CARGO) clippy --locked --test apps --test install --test stress -- -D warnings
 	$(CARGO) clippy --locked --all-targets --no-default-features -- -D warnings
 	mandoc -T lint man/playio.1 man/playio.5
 

@@ -6,6 +6,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::time::Duration;
 
+use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::pty::{PtyMaster, grantpt, posix_openpt, ptsname, unlockpt};
 use nix::sys::termios::SpecialCharacterIndices::VEOF;
@@ -44,7 +45,13 @@ pub struct Pty {
 impl Pty {
     /// Returns the master, which never blocks, and the slave.
     pub fn open(echo: bool, newlines: Newlines) -> io::Result<(Self, File)> {
-        let master = posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC)?;
+        let master = match posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC) {
+            // The system's words for these would point at a disk, or at nothing.
+            Err(Errno::ENOSPC | Errno::EAGAIN) => {
+                return Err(io::Error::other("no terminal is free"));
+            }
+            opened => opened?,
+        };
         grantpt(&master)?;
         unlockpt(&master)?;
         set_nonblocking(&master)?;

@@ -40,7 +40,7 @@ fn options() {
     assert!(long.len() > 10);
     assert_eq!(words_after(&help, " --"), long);
     assert_eq!(words_after(&page, "Fl -"), long);
-    assert_eq!(words_after(&help, "\n  -"), short);
+    assert_eq!(words_after(help.split_once("Commands").unwrap().0, "\n  -"), short);
     assert_eq!(
         words_after(&page, "Fl ")
             .into_iter()

@@ -1,0 +1,9 @@
+//! `make test-apps`: playio with real programs, as its users would run it.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod programs;
+mod reports;
+mod ssh;
+mod tmux;

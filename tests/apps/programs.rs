@@ -1,0 +1,87 @@
+//! Shells, a language prompt, an editor and a pager.
+
+use crate::common::{Scratch, examples, lux, playio};
+
+#[test]
+fn bash_with_readline() {
+    let script = r"!PS1='\e[32mready\e[m> '
+?ready> $
+!echo $$((6 * 7))
+?^42\Rready> $
+[key Up Home]
+~echo again; 
+[key Enter]
+?^again\R42
+!sh -c 'echo up; exec sleep 1000'
+?^up
+[key Ctrl+C]
+?ready> $
+!echo $$?
+?^(\d+)\R
+[print $1]
+!(exit 6)
+";
+    lux(&["-p", "-t", "100", "bash", "--norc"], script).exits(6).stdout("130\n");
+}
+
+#[test]
+fn bash_takes_a_long_line_at_its_prompt_and_in_a_job() {
+    let long = "x".repeat(10_000);
+    let script = format!(
+        "?[$$#] $\n!echo {long} | wc -c\n?(\\d+)\\R.*[$$#] $\n[print $1]\n!sh -c 'echo up; head -n 1' | tee /dev/tty | wc -c\n?^up\n!{long}\n?^(\\d+)\\R\n[print $1]\n"
+    );
+    lux(&["-p", "-t", "100", "bash", "--norc"], script).prints("10001\n10004\n");
+}
+
+#[test]
+fn the_python_prompt() {
+    let script = "?>>> $\n!def double(n):\n?\\.\\.\\. $\n!    return 2 * n\n!\n!double(21)\n?^(\\d+)\\R\n[print $1]
+!import getpass; len(getpass.getpass())\n?Password: $\n[secret sé cret]\n?^(\\d+)\\R\n[print $1]\n";
+    lux(&["-p", "--echo", "-t", "100", "python3", "-q"], script).prints("42\n7\n");
+    playio(&["-p", "python3", "-q"], "w print('an' + 'swer', 6 * 7)\nf answer\no\n")
+        .prints(">>> answer 42\n");
+}
+
+#[test]
+fn vim_edits_a_file() {
+    let folder = examples();
+    let ran =
+        folder.sh("playio -t 100 --pty --size 40x6 -xf editor.playio vim -u NONE -N notes.txt");
+    assert!(
+        ran.exits(0).out.starts_with("first line\nsecond line\nthird line\n~\n~\n"),
+        "{}",
+        ran.out
+    );
+    assert_eq!(folder.read("notes.txt"), "first line\nsecond line\nthird line\n");
+}
+
+#[test]
+fn vim_with_its_defaults_gets_answers_to_its_queries() {
+    let script = "[screen VIM - Vi]\n!:set ls=2 stl=%{&columns}x%{&lines}\n[screen ^80x24]\n[size 30x5]\n[screen ^30x5]\n!:cquit 3\n";
+    lux(&["-p", "-t", "100", "vim"], script).exits(3);
+}
+
+#[test]
+fn less_pages_and_searches() {
+    let folder = Scratch::new();
+    folder.sh("seq 1000 >numbers").exits(0);
+    let script = "[screen \\A1\\n2\\n3\\nnumbers]\n[key PageDown Down]\n[screen \\A5\\n6\\n7\\n:]\n!/^500\n[screen \\A500\\n501\\n502\\n:]\n[screen]\n~q\n";
+    folder
+        .lux(&["-p", "-t", "100", "--size", "20x4", "env", "LESS=", "less", "numbers"], script)
+        .prints("500\n501\n502\n:\n");
+}
+
+#[test]
+fn bash_serves_as_the_shell_of_a_lux_script() {
+    let folder = Scratch::new();
+    folder.write(
+        "t.lux",
+        "[config shell_cmd=bash]\n[shell s]\n!echo $${BASH_VERSION:+bash}$$((6*7))\n?bash42\no\n",
+    );
+    folder.sh("TERM=xterm playio -t 100 -xf t.lux").prints("bash42\n");
+}
+
+#[test]
+fn a_coprocess_of_bash_and_of_python() {
+    examples().sh("./guess.bash; ./guess.py").prints("42 is right\n42 is right\n");
+}

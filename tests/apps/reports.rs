@@ -1,0 +1,45 @@
+//! The reports, read by the tools that they are meant for.
+
+use crate::common::{Scratch, examples};
+
+#[test]
+fn asciinema_reads_a_recording() {
+    let folder = examples();
+    folder
+        .sh("PS1='$ ' playio -t 100 --pty --echo --record demo.cast -xf demo.playio sh")
+        .prints("A shell can count:\n");
+    // asciinema wants a terminal, and sets it so that it adds no CRs.
+    folder
+        .sh("playio -pm asciinema cat demo.cast")
+        .prints("A shell can count:\r\n$ seq 3\r\n1\r\n2\r\n3\r\n$ exit\r\n");
+}
+
+#[test]
+fn prove_runs_a_suite_and_then_what_failed_and_jq_reads_why() {
+    let folder = Scratch::new();
+    folder.write("pass # TODO.lux", "[shell s]\n!echo h''i\n?hi\no not ok 7\no Bail out!\n");
+    folder
+        .write("skip.lux", "[config skip=PATH]\n")
+        .write("unstable.lux", "[config unstable=PATH]\n[fail flaky]\n");
+    folder.write("fail.lux", "[shell s]\n-^missing\n!test -e fixed || echo missing\n?SH-PROMPT:\n");
+
+    let first = folder.sh("prove -j2 --state=save -e 'playio -t 100 --tap -xf' *.lux");
+    let summary = first.exits(1).out.split_once("Test Summary Report").unwrap().1;
+    assert!(
+        summary.contains("Files=4, Tests=4") && summary.matches(".lux").count() == 1,
+        "{}",
+        first.out
+    );
+    assert!(
+        summary.contains("fail.lux")
+            && first.out.contains("Result: FAIL")
+            && !first.out.contains("Parse errors")
+    );
+
+    let again = "prove --state=failed,save -e 'playio -t 100 --tap --log run.log -xf'";
+    assert!(folder.sh(again).exits(1).out.contains("Files=1, Tests=1"));
+    let why =
+        folder.sh(r#"jq -r 'select(.event == "failure") | "\(.file) \(.line) \(.text)"' run.log"#);
+    assert!(why.exits(0).out.starts_with("fail.lux 4 fail.lux:4: the fail pattern"), "{}", why.out);
+    assert!(folder.write("fixed", "").sh(again).exits(0).out.ends_with("Result: PASS\n"));
+}

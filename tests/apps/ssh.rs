@@ -1,0 +1,88 @@
+//! The login example against an sshd of the test's own, on loopback.
+
+use std::net::TcpListener;
+
+use nix::unistd::{Uid, User};
+
+use crate::common::{Live, Scratch, examples, readme_sessions};
+
+const PASSPHRASE: &str = "open $esame [1]";
+
+/// Gives the folder keys, and an `ssh` that takes any host for the one at `port`.
+fn client(folder: &Scratch, port: u16) {
+    let options = format!(
+        "-F /dev/null -p {port} -i key -o HostName=127.0.0.1 -o IdentitiesOnly=yes -o IdentityAgent=none -o UserKnownHostsFile=known -o GlobalKnownHostsFile=/dev/null"
+    );
+    folder.write("wrapper", format!("#!/bin/sh\nexec /usr/bin/ssh {options} \"$@\"\n"));
+    let keys = format!(
+        "ssh-keygen -q -t ed25519 -N '' -f host && ssh-keygen -q -t ed25519 -a 1 -N '{PASSPHRASE}' -f key"
+    );
+    folder
+        .sh(&format!(
+            "mkdir bin tests && install wrapper bin/ssh && ln -s .. tests/examples && {keys}"
+        ))
+        .prints("");
+}
+
+fn server(folder: &Scratch) -> Live {
+    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    client(folder, port);
+    let path = folder.path().display();
+    let settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
+StrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nForceCommand exec env -i PATH=/usr/bin:/bin /bin/sh -i\n");
+    if Uid::effective().is_root() {
+        std::fs::create_dir_all("/run/sshd").unwrap();
+    }
+    let mut sshd = folder.write("sshd_config", settings).spawn(&[
+        "sh",
+        "-c",
+        "exec /usr/sbin/sshd -D -e -f sshd_config 2>&1",
+    ]);
+    sshd.expect("Server listening");
+    sshd
+}
+
+/// The README's command, with these options added.
+fn login(folder: &Scratch, password: &str, options: &str) -> crate::common::Ran {
+    let (command, _) =
+        readme_sessions().into_iter().find(|(command, _)| command.contains("ssh")).unwrap();
+    folder.sh(&format!(
+        "PATH=$PWD/bin:$PATH PASSWORD='{password}' {}",
+        command.replacen("playio", &format!("playio {options}"), 1)
+    ))
+}
+
+#[test]
+fn a_login_with_and_without_the_host_key_question() {
+    let folder = examples();
+    let _sshd = server(&folder);
+    let user = User::from_uid(Uid::effective()).unwrap().unwrap().name;
+    for is_new_host in [true, false] {
+        let ran = login(&folder, PASSPHRASE, "-t 100 -v --log log --record cast");
+        ran.exits(0).stdout(&format!("{user}\n"));
+        assert_eq!(ran.err.contains("!yes"), is_new_host);
+        assert!(
+            [ran.err, folder.read("log"), folder.read("cast")]
+                .iter()
+                .all(|report| !report.contains("esame"))
+        );
+    }
+}
+
+#[test]
+fn a_wrong_passphrase_and_a_key_that_is_not_welcome() {
+    let folder = examples();
+    let _sshd = server(&folder);
+    login(&folder, "wrong", "-t 100").fails(&["the fail pattern", "passphrase for key"]);
+    folder.sh("cp host.pub key.pub").exits(0);
+    login(&folder, PASSPHRASE, "-t 100").fails(&["ssh says: Permission denied"]);
+}
+
+#[test]
+fn a_host_that_never_answers_and_one_that_refuses() {
+    let (folder, silent) = (examples(), TcpListener::bind("127.0.0.1:0").unwrap());
+    client(&folder, silent.local_addr().unwrap().port());
+    login(&folder, PASSPHRASE, "-t 0.5").fails(&["no prompt came"]);
+    drop(silent);
+    login(&folder, PASSPHRASE, "-t 100").fails(&["ssh says: Connection refused"]);
+}
