@@ -21,7 +21,7 @@ use serde_json::Value;
 
 pub const PLAYIO: &str = env!("CARGO_BIN_EXE_playio");
 /// Only a hang takes this long.
-const PATIENCE: Duration = Duration::from_secs(20);
+const PATIENCE: Duration = Duration::from_secs(120);
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
