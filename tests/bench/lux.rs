@@ -4,6 +4,9 @@ use crate::classic::{log, scan};
 use crate::measure::Target::{self, AtLeast};
 use crate::measure::{Bench, Job, own_path};
 
+/// The shell command that prints an output of some size.
+type Source<'a> = &'a dyn Fn(usize) -> String;
+
 /// A job that waits for `regex` in the output of a shell command.
 fn search(bench: &Bench, regex: &str, command: &str) -> Job {
     bench.folder.write("regex", format!("[timeout inf]\n?{regex}\no found\n"));
@@ -36,7 +39,7 @@ pub fn growth(bench: &mut Bench) {
     let one_line =
         |size: usize| format!("head -c {}000000 50mb | tr -d '\\n'; echo total 7", 5 * size);
     let trickle = |size: usize| format!("'{}' :trickle {}", own_path(), 20_000 * size);
-    let cases: [(&str, &str, &dyn Fn(usize) -> String); 6] = [
+    let cases: [(&str, &str, Source); 6] = [
         ("no literal", r"[s-u][n-p]\w{3}\s\d\s", &lines),
         ("a match that spans all lines", r"(?s)2026.*total \d", &lines),
         ("one huge line", r"\d.*total \d", &one_line),

@@ -7,10 +7,12 @@ use super::{Random, cut, for_seeds, stream};
 use crate::lux::guards::{Guarded, Role};
 use crate::lux::regex::{Earliest, Patterns, Search};
 
+type Holds = fn(u8) -> bool;
+
 /// A random regex, which can both write itself down and match by PCRE's rules.
 enum Node {
     Text(&'static str),
-    Class(&'static str, fn(u8) -> bool),
+    Class(&'static str, Holds),
     LineStart,
     LineEnd,
     Newline,
@@ -21,7 +23,7 @@ enum Node {
 
 impl Node {
     fn random(random: &mut Random, depth: usize) -> Self {
-        let classes: [(&str, fn(u8) -> bool); 5] = [
+        let classes: [(&str, Holds); 5] = [
             (".", |byte| !b"\r\n".contains(&byte)),
             ("[ab]", |byte| b"ab".contains(&byte)),
             ("[^a]", |byte| byte != b'a'),
