@@ -44,7 +44,12 @@ impl Backoff {
     const LONGEST: Duration = Duration::from_millis(250);
 
     pub fn new() -> Self {
-        Self { gap: Duration::from_micros(250) }
+        Self::after(0)
+    }
+
+    /// As it is after this many looks.
+    pub fn after(looks: u32) -> Self {
+        Self { gap: Duration::from_micros(250 << looks.min(10)) }
     }
 
     pub fn next(&mut self) -> Deadline {

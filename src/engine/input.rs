@@ -1,18 +1,13 @@
-//! What goes to a child: a queue, and the care that a terminal needs.
+//! What goes to a child: a queue, written as fast as the child takes it.
 
 use std::io::ErrorKind;
 use std::os::fd::BorrowedFd;
 
-use memchr::{memchr2, memrchr2};
-
 use super::child::End;
-use super::deadline::{Backoff, Deadline};
 use super::output::CHUNK;
-use super::{BATCH, Buffer};
-use crate::sys::{self, Pty};
-
-/// How much of one line a terminal in canonical mode is given at a time. It drops what is more.
-const LINE_PIECE: usize = if cfg!(target_os = "linux") { 4000 } else { 250 };
+use super::typist::Typist;
+use super::{BATCH, Buffer, Deadline};
+use crate::sys;
 
 pub struct Input {
     /// None once nothing more can be sent.
@@ -20,25 +15,21 @@ pub struct Input {
     queue: Buffer,
     /// How many bytes have been written so far.
     pub written: u64,
-    /// How much the terminal has been given of a line that has not ended.
-    column: usize,
-    closing: Option<Closing>,
-}
-
-/// A terminal has no lasting end of file: each read needs a mark of its own. Nothing tells when
-/// the child has taken one, so playio looks, and looks sooner after any sign of life.
-#[derive(Clone, Copy)]
-struct Closing {
-    look_at: Deadline,
-    looks: Backoff,
-    /// Where `looks` starts over. A program in raw mode may ignore any number of marks, so each
-    /// one that it is given slows this down.
-    soonest: Backoff,
+    /// End of file follows the queue.
+    closing: bool,
+    /// Idle, if the child is on pipes.
+    pub typist: Typist,
 }
 
 impl Input {
     pub fn new(end: End) -> Self {
-        Self { end: Some(end), queue: Buffer::default(), written: 0, column: 0, closing: None }
+        Self {
+            end: Some(end),
+            queue: Buffer::default(),
+            written: 0,
+            closing: false,
+            typist: Typist::new(),
+        }
     }
 
     #[inline]
@@ -49,19 +40,19 @@ impl Input {
     /// Text for a child that has closed its input, or whose input was closed, is dropped.
     #[inline]
     pub fn push(&mut self, text: &[u8]) {
-        if self.end.is_some() && self.closing.is_none() {
+        if self.end.is_some() && !self.closing {
             self.queue.push(text);
         }
     }
 
     /// Writes `text` now, and queues only what does not fit.
     pub fn relay(&mut self, text: &[u8]) {
-        let direct = match &self.end {
-            Some(end @ End::Pipe(_)) if self.queue.is_empty() && !text.is_empty() => {
-                sys::write(end.fd(), text).unwrap_or(0)
-            }
-            _ => 0,
-        };
+        let mut direct = 0;
+        if let Some(end @ End::Pipe(_)) =
+            self.end.as_ref().filter(|_| self.queue.is_empty() && !text.is_empty())
+        {
+            direct = sys::write(end.fd(), text).unwrap_or(0);
+        }
         self.written += direct as u64;
         self.push(&text[direct..]);
         self.write();
@@ -82,10 +73,13 @@ impl Input {
         }
     }
 
-    /// The descriptor to wait on, while something is queued.
+    /// The descriptor to wait on, while the queue waits for room.
     #[inline]
     pub fn blocked_fd(&self) -> Option<BorrowedFd<'_>> {
-        self.end.as_ref().filter(|_| !self.queue.is_empty()).map(End::fd)
+        self.end
+            .as_ref()
+            .filter(|_| !self.queue.is_empty() && self.typist.look_at == Deadline::Never)
+            .map(End::fd)
     }
 
     pub fn forget_queue(&mut self) {
@@ -93,26 +87,24 @@ impl Input {
     }
 
     pub fn abandon(&mut self) {
-        (self.end, self.closing) = (None, None);
+        self.end = None;
         self.queue.clear();
+        self.typist.look_at = Deadline::Never;
     }
 
     /// Gives the child end of file, after what is queued.
     pub fn close(&mut self) {
-        if self.end.is_some() && self.closing.is_none() {
-            let look_at = Deadline::after(std::time::Duration::ZERO);
-            self.closing =
-                Some(Closing { look_at, looks: Backoff::new(), soonest: Backoff::new() });
+        if !std::mem::replace(&mut self.closing, true) {
             self.write();
         }
     }
 
-    /// Writes as much of the queue as fits without waiting.
+    /// Writes as much of the queue as fits without waiting, and after it end of file if that is due.
     pub fn write(&mut self) {
         while let Some(end) = self.end.as_ref().filter(|_| !self.queue.is_empty()) {
             let written = match end {
                 End::Pipe(_) => sys::write(end.fd(), self.queue.bytes()),
-                End::Pty(pty) => type_into(pty, self.queue.bytes(), &mut self.column),
+                End::Pty(pty) => self.typist.write(pty, self.queue.bytes()),
             };
             match written {
                 Ok(count) => {
@@ -124,52 +116,10 @@ impl Input {
                 Err(_) => self.abandon(),
             }
         }
-        if self.closing.is_some() && matches!(self.end, Some(End::Pipe(_))) {
-            self.abandon();
+        match &self.end {
+            Some(End::Pty(pty)) if self.closing => self.typist.keep_closed(pty),
+            Some(End::Pipe(_)) if self.closing => self.abandon(),
+            _ => self.typist.look_at = Deadline::Never,
         }
     }
-
-    /// When `keep_closed` next has work to do.
-    #[inline]
-    pub fn next_look(&self) -> Deadline {
-        match (&self.closing, &self.end) {
-            (Some(closing), Some(End::Pty(_))) if self.queue.is_empty() => closing.look_at,
-            _ => Deadline::Never,
-        }
-    }
-
-    pub fn note_sign_of_life(&mut self) {
-        if let Some(closing) = &mut self.closing {
-            closing.looks = closing.soonest;
-            closing.look_at = closing.look_at.min(closing.looks.next());
-        }
-    }
-
-    /// Types the end-of-file character if the child has read all that it was given.
-    pub fn keep_closed(&mut self) {
-        let (Some(closing), Some(End::Pty(pty))) = (&mut self.closing, &self.end) else { return };
-        if let Some(discipline) = pty.discipline().filter(|_| !pty.has_unread_input()) {
-            let _ = sys::write(pty.fd(), &[discipline.end_of_file]);
-            if !discipline.canonical {
-                closing.soonest.next();
-            }
-            closing.looks = closing.soonest;
-        }
-        closing.look_at = closing.looks.next();
-    }
-}
-
-/// Writes the start of `text`, and returns how much. A line that is too long for the terminal is
-/// handed on in pieces by the end-of-file character, which in mid-line does only that.
-fn type_into(pty: &Pty, text: &[u8], column: &mut usize) -> std::io::Result<usize> {
-    let mut room = LINE_PIECE - *column;
-    if room == 0 && memchr2(b'\r', b'\n', &text[..1]).is_none() {
-        if let Some(discipline) = pty.discipline().filter(|discipline| discipline.canonical) {
-            sys::write(pty.fd(), &[discipline.end_of_file])?;
-        }
-        (*column, room) = (0, LINE_PIECE);
-    }
-    let count = sys::write(pty.fd(), &text[..text.len().min(room.max(1))])?;
-    *column = memrchr2(b'\r', b'\n', &text[..count]).map_or(*column + count, |end| count - end - 1);
-    Ok(count)
 }

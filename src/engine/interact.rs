@@ -11,6 +11,7 @@ use crate::terminal::Size;
 
 /// Ctrl-].
 const RETURN_KEY: u8 = 0x1d;
+const SECRET_WORDS: [&str; 5] = ["password", "passphrase", "code", "token", "secret"];
 
 #[derive(Default)]
 pub struct Person {
@@ -30,7 +31,7 @@ pub struct Person {
 enum Echo {
     /// The child's terminal, as the child sees fit.
     Child,
-    /// Nobody yet. The child is in raw mode, where the kernel's echo would garble its screen.
+    /// Nobody yet: the child asks for a password, or the kernel's echo would garble its screen.
     Owed,
     /// playio, at the prompt of a line editor. One that finds echo off shows nothing, and turns
     /// it off again after each line.
@@ -41,54 +42,57 @@ impl Engine {
     /// Relays between the person and the child until it exits or, if `returnable`, until Ctrl-].
     pub fn hand_over(&mut self, id: ChildId, returnable: bool) -> Result<(), Stop> {
         self.deliver()?;
-        let tty = self.settings.script_on_stdin.then(|| File::open("/dev/tty").ok()).flatten();
-        let keyboard = if self.settings.script_on_stdin {
-            tty.as_ref().map(File::as_fd)
-        } else {
-            Some(sys::stdin())
-        };
-        let window = keyboard.filter(|fd| fd.is_terminal());
-        let before = self.children[id.0].terminal;
-        let time_left = std::mem::replace(&mut self.overall.0, Deadline::Never).left();
-
         if !self.settings.mirror {
             let unread = self.children[id.0].output.unread();
             self.stdout.relay(&self.report.reword(Some(id.0), unread));
         }
-        self.flush_stdout()?;
-        let keys = match before {
+        (self.person.shown, self.children[id.0].output.discarding) = (Some(id.0), true);
+        let time_left = std::mem::replace(&mut self.overall.0, Deadline::Never).left();
+        let before = self.children[id.0].terminal;
+
+        let result = self.flush_stdout().and_then(|()| self.at_console(id, returnable));
+
+        // The script goes on with the terminal that it left, and the output from here.
+        self.overall.0 = Deadline::after(time_left.unwrap_or(FOREVER));
+        let resized =
+            before.filter(|_| returnable).map_or(Ok(()), |terminal| self.resize(id, terminal.size));
+        self.person.shown.take_if(|_| returnable);
+        let output = &mut self.children[id.0].output;
+        output.discarding = false;
+        output.take(usize::MAX);
+        result.and(resized)
+    }
+
+    /// Sets up the person's terminal, if there is one, for the time of the relay.
+    fn at_console(&mut self, id: ChildId, returnable: bool) -> Result<(), Stop> {
+        let tty = self.settings.script_on_stdin.then(|| File::open("/dev/tty").ok());
+        let keyboard = tty.as_ref().map_or(Some(sys::stdin()), |tty| tty.as_ref().map(File::as_fd));
+        let window = keyboard.filter(|fd| fd.is_terminal());
+        let terminal = self.children[id.0].terminal;
+        let keys = match terminal {
             Some(terminal) => {
                 Keys::Raw { process_output: terminal.newlines != Newlines::Translated }
             }
             None => Keys::Lines { urgent: if returnable { RETURN_KEY } else { 0 } },
         };
-        let console = window.map(|fd| Console::take(fd, keys)).transpose();
-        let console = console.map_err(|error| {
+        let _console = window.map(|fd| Console::take(fd, keys)).transpose().map_err(|error| {
             self.fail(format!("cannot set up the terminal: {}", sys::reason(&error)))
         })?;
 
-        let had_echo_off = window.is_some() && before.is_some_and(|terminal| !terminal.echo);
+        let had_echo_off = window.is_some() && terminal.is_some_and(|terminal| !terminal.echo);
         let mut echo = if had_echo_off { Echo::Owed } else { Echo::Child };
+        self.needs_echo(id, &mut echo);
         (self.person.child, self.person.at_terminal, self.person.resized) =
             (Some(id.0), window.is_some(), true);
-        self.person.shown = Some(id.0);
-        self.children[id.0].output.discarding = true;
         let result =
             self.relay(id, keyboard, returnable, &mut echo).and_then(|()| self.flush_stdout());
         self.person.child = None;
-        self.person.shown.take_if(|_| returnable);
-        drop(console);
-
-        // The script goes on with the terminal that it left, and the output from here.
-        let child = &mut self.children[id.0];
-        child.output.discarding = false;
-        child.output.take(usize::MAX);
-        if let Some(pty) = child.pty.as_ref().filter(|_| had_echo_off && echo == Echo::Child) {
+        if let Some(pty) =
+            self.children[id.0].pty.as_ref().filter(|_| had_echo_off && echo == Echo::Child)
+        {
             pty.set_echo(false);
         }
-        self.overall.0 = Deadline::after(time_left.unwrap_or(FOREVER));
-        result?;
-        before.filter(|_| returnable).map_or(Ok(()), |terminal| self.resize(id, terminal.size))
+        result
     }
 
     fn relay(
@@ -130,7 +134,7 @@ impl Engine {
 
     /// Gives the child what was typed, and returns whether that ended in the key to return.
     fn pass_keys(&mut self, id: ChildId, returnable: bool, echo: &mut Echo) -> bool {
-        let echoing = *echo != Echo::Child && self.needs_echo(id, echo);
+        let echoing = !self.person.typed.is_empty() && self.needs_echo(id, echo);
         let typed = &mut self.person.typed;
         let end = returnable.then(|| memchr::memchr(RETURN_KEY, typed.bytes())).flatten();
         let keys = typed.take(end.unwrap_or(usize::MAX));
@@ -145,10 +149,15 @@ impl Engine {
     /// Turns the kernel's echo on when that is safe. Returns whether playio has to echo instead.
     fn needs_echo(&mut self, id: ChildId, echo: &mut Echo) -> bool {
         let child = &mut self.children[id.0];
-        let Some(pty) = &child.pty else { return false };
+        let Some(pty) = child.pty.as_ref().filter(|_| *echo != Echo::Child) else { return false };
         let Some(now) = pty.discipline().filter(|now| !now.echo) else { return false };
-        let full_screen = child.output.screen().is_some_and(|screen| screen.is_full_screen());
-        let editing = !now.canonical && now.signals && !full_screen;
+        let Some(screen) = child.output.screen() else { return false };
+        // With echo off already, a child's turning it off leaves no trace but its question.
+        let question = screen.text().lines().last().unwrap_or_default().to_lowercase();
+        if question.ends_with(':') && SECRET_WORDS.iter().any(|word| question.contains(word)) {
+            return false;
+        }
+        let editing = !now.canonical && now.signals && !screen.is_full_screen();
         if editing {
             *echo = Echo::Playio;
         } else if now.canonical && *echo == Echo::Owed {

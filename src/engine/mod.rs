@@ -14,6 +14,7 @@ mod send;
 mod stdout;
 mod terminal;
 mod turn;
+mod typist;
 mod wait;
 
 use std::ffi::OsString;
@@ -238,6 +239,23 @@ impl Engine {
     /// Text from the script, fit for a message.
     pub fn quote(&self, text: &[u8]) -> String {
         report::quote(text, &self.report.secrets)
+    }
+
+    /// Fails if memory is too short to work with a text of this length, which takes a few copies.
+    /// Running out later, in the middle of one, would abort.
+    #[inline(always)]
+    pub fn afford(&self, length: usize) -> Result<(), Stop> {
+        let is_short = || {
+            std::hint::black_box(Vec::<u8>::new())
+                .try_reserve_exact(length.saturating_mul(3))
+                .is_err()
+        };
+        if length > BATCH && is_short() { Err(self.fail(self.out_of_memory())) } else { Ok(()) }
+    }
+
+    #[cold]
+    pub fn out_of_memory(&self) -> String {
+        format!("out of memory before reaching {}", self.max_buffer())
     }
 
     /// The limit as a message names it.

@@ -17,6 +17,13 @@ pub struct Batch {
     sends: Vec<(u64, usize)>,
 }
 
+impl Batch {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.sends.is_empty()
+    }
+}
+
 impl Engine {
     /// What ends a line for this child: Enter on a terminal, as `!` and `w` send it.
     #[inline]
@@ -29,6 +36,8 @@ impl Engine {
     #[inline]
     pub fn queue_line(&mut self, id: ChildId, text: &[u8], limit: Duration) -> Result<(), Stop> {
         let end = self.line_end(id);
+        // On a terminal, a CR before Enter would be a second Enter.
+        let text = if end == b"\r" { text.strip_suffix(end).unwrap_or(text) } else { text };
         if self.report.is_listening() {
             self.announce_send(id, &[text, end].concat());
         }
@@ -57,6 +66,9 @@ impl Engine {
     fn queue(&mut self, id: ChildId, text: &[u8], limit: Duration) {
         let input = &mut self.children[id.0].input;
         input.push(text);
+        if input.queued() == 0 {
+            return;
+        }
         let line = self.report.place.as_ref().map_or(0, |place| place.line);
         (self.batch.child, self.batch.limit) = (id.0, limit);
         self.batch.sends.push((input.written + input.queued() as u64, line));
@@ -65,7 +77,7 @@ impl Engine {
     /// Returns when the kernel has the whole batch, or the child has closed its input.
     #[inline(always)]
     pub fn deliver(&mut self) -> Result<(), Stop> {
-        if self.batch.sends.is_empty() { Ok(()) } else { self.deliver_batch() }
+        if self.batch.is_empty() { Ok(()) } else { self.deliver_batch() }
     }
 
     fn deliver_batch(&mut self) -> Result<(), Stop> {

@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind};
 use std::os::fd::BorrowedFd;
 
 use super::output::CHUNK;
-use super::{BATCH, Buffer};
+use super::{BATCH, Buffer, Deadline};
 use crate::sys::{self, Sink};
 
 pub struct Stdout {
@@ -13,6 +13,8 @@ pub struct Stdout {
     /// The reader has gone, or a write has failed. Later text is dropped.
     closed: bool,
     enlarged: bool,
+    /// When to give up on a reader that takes nothing. Only a signal to stop sets this.
+    patience: Deadline,
     /// Why a write failed, until that has been reported. A broken pipe is no failure.
     pub error: Option<io::Error>,
 }
@@ -24,6 +26,7 @@ impl Stdout {
             queue: Buffer::default(),
             closed: false,
             enlarged: false,
+            patience: Deadline::Never,
             error: None,
         }
     }
@@ -75,13 +78,26 @@ impl Stdout {
     pub fn flush(&mut self) {
         if !self.queue.is_empty() {
             match write(&mut self.sink, self.queue.bytes()) {
-                Ok(count) => self.queue.consume(count),
+                Ok(0) if self.patience.has_passed() => self.close(ErrorKind::BrokenPipe.into()),
+                Ok(0) => {}
+                Ok(count) => {
+                    self.queue.consume(count);
+                    self.patience = Deadline::Never;
+                }
                 Err(error) => self.close(error),
             }
         }
     }
 
-    pub fn close(&mut self, error: io::Error) {
+    /// Starts to lose patience, if anything is queued. Returns when `flush` will drop it.
+    pub fn patience(&mut self) -> Deadline {
+        let fresh = Deadline::after(Sink::PATIENCE);
+        self.patience =
+            if self.queue.is_empty() { Deadline::Never } else { self.patience.min(fresh) };
+        self.patience
+    }
+
+    fn close(&mut self, error: io::Error) {
         self.closed = true;
         self.queue.clear();
         self.error = (error.kind() != ErrorKind::BrokenPipe).then_some(error);

@@ -59,7 +59,9 @@ impl Engine {
     ) -> Result<bool, Stop> {
         self.report.flush()?;
         self.check_stdout()?;
-        let deadline = self.gather(also).min(deadline).min(self.overall.0);
+        let next_look = self.gather(also);
+        let patience = if self.stops.any() { self.stdout.patience() } else { Deadline::Never };
+        let deadline = deadline.min(next_look).min(patience).min(self.overall.0);
         if let Err(error) = self.poll.wait(deadline.left()) {
             return Err(self.fail(format!("cannot wait for events: {}", sys::reason(&error))));
         }
@@ -74,6 +76,11 @@ impl Engine {
                 Source::Input(id) => self.children[id].input.write(),
                 Source::Other => {}
             }
+        }
+        if next_look.has_passed() {
+            let due =
+                self.children.iter_mut().filter(|child| child.input.typist.look_at.has_passed());
+            due.for_each(|child| child.input.write());
         }
         self.check()?;
         Ok(also.is_some() && self.poll.is_ready(0))
@@ -102,10 +109,7 @@ impl Engine {
         let mut next_look = Deadline::Never;
         self.linked.retain(|&id| {
             let child = &mut children[id];
-            if child.input.next_look().has_passed() {
-                child.input.keep_closed();
-            }
-            next_look = next_look.min(child.input.next_look());
+            next_look = next_look.min(child.input.typist.look_at);
             let wanted = !held && (child.output.discarding || !child.output.is_full(limit));
             add(child.output.fd().filter(|_| wanted), Interest::Read, Source::Output(id));
             add(child.input.blocked_fd(), Interest::Write, Source::Input(id));
@@ -134,12 +138,11 @@ impl Engine {
         if !(answers.is_empty() || self.person.child == Some(id) && self.person.at_terminal) {
             child.input.answer(&answers);
         }
-        child.input.note_sign_of_life();
+        child.input.typist.look_soon();
         if received.is_err() {
             child.output.discarding = true;
         }
-        received
-            .map_err(|_| self.fail(format!("out of memory before reaching {}", self.max_buffer())))
+        received.map_err(|_| self.fail(self.out_of_memory()))
     }
 
     /// Reads what a child has written so far. A grandchild that goes on writing cannot hold this up.
@@ -186,7 +189,8 @@ impl Engine {
                 let message = format!("cannot write to standard output: {}", sys::reason(&error));
                 Err(Failure::new(message).into())
             }
-            None if mirrored => Err(Stop::ReaderGone),
+            // After a signal, PROGRAM is left to finish in peace.
+            None if mirrored && !self.stops.any() => Err(Stop::ReaderGone),
             None => Ok(()),
         }
     }
@@ -225,6 +229,9 @@ impl Engine {
             let child = &mut self.children[id];
             child.life = Life::Ended(exited.status);
             child.is_present();
+            if child.pty.is_some() && child.output.has_ended() {
+                child.input.abandon();
+            }
             self.report.emit(Event::Exit {
                 child: &child.who,
                 status: exited.status,

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use super::{ChildId, Deadline, Engine, Status, Stop};
 use crate::report::{Event, seconds};
-use crate::sys::Sink;
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
 pub trait Seek {
@@ -120,6 +119,7 @@ impl Engine {
         loop {
             let ended = has_ended(self);
             if let Some(found) = seek.find(self.unread(id), ended) {
+                self.afford(found.len())?;
                 return Ok(Waited::Found(found));
             } else if ended {
                 return Ok(Waited::Ended);
@@ -213,25 +213,17 @@ impl Engine {
         Ok(false)
     }
 
-    /// Waits until standard output has taken all that was printed. After a signal to stop, a
-    /// reader that takes nothing is given up on.
+    /// Waits until standard output has taken all that was printed.
     pub fn flush_stdout(&mut self) -> Result<(), Stop> {
-        let (mut queued, mut patience) = (usize::MAX, Deadline::Never);
-        loop {
-            self.stdout.flush();
-            if self.stdout.queued() == 0 {
-                return self.check();
-            }
+        self.stdout.flush();
+        while self.stdout.queued() > 0 {
             // Whoever is to read this may be waiting for the child, and the child for its input.
+            if self.batch.is_empty() {
+                self.turn(None, Deadline::Never)?;
+            }
             self.deliver()?;
-            if std::mem::replace(&mut queued, self.stdout.queued()) != queued && self.stops.any() {
-                patience = Deadline::after(Sink::PATIENCE);
-            } else if patience.has_passed() {
-                self.stdout.close(std::io::ErrorKind::BrokenPipe.into());
-            }
-            if self.stdout.queued() > 0 {
-                self.turn(None, patience)?;
-            }
+            self.stdout.flush();
         }
+        self.check()
     }
 }

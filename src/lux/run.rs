@@ -166,14 +166,7 @@ impl<'a> Run<'a> {
                 let seconds = Seconds(self.engine.report.mark(&name)).to_string();
                 self.assign(Scope::Global, &name, seconds.as_bytes().into())?;
             }
-            Action::Fail(text) => {
-                let text = self.value(text)?;
-                return self.fail(if text.is_empty() {
-                    "failed by [fail]".into()
-                } else {
-                    lossy(&self.engine.report.secrets.mask(&text))
-                });
-            }
+            Action::Fail(text) => return self.give_up(text),
             Action::Invalid(fault) => return self.fail(fault.as_str()),
             Action::Skip(why) => return Err(Unwind::Skip(why.clone())),
             Action::Again => return Err(Unwind::Again),
@@ -183,6 +176,19 @@ impl<'a> Run<'a> {
             | Action::Select { .. } => {}
         }
         Ok(())
+    }
+
+    /// `[fail]`, which shows the selected child's unread output if there is any.
+    fn give_up(&mut self, text: &Text) -> Outcome {
+        let text = self.value(text)?;
+        let text = lossy(&self.engine.report.secrets.mask(&text));
+        let message = if text.is_empty() { "failed by [fail]".into() } else { text };
+        match self.selected.and_then(|index| self.children[index].id) {
+            Some(id) if !self.engine.unread(id).is_empty() => {
+                Err(self.engine.fail_with_output(id, message).into())
+            }
+            _ => self.fail(message),
+        }
     }
 
     fn block(&mut self, body: &Block) -> Outcome {

@@ -59,6 +59,7 @@ impl Run<'_> {
                 });
                 let text =
                     text.or_else(|fault| self.fail(fault.describe(&self.engine.max_buffer())))?;
+                self.engine.afford(text.len())?;
                 read(&text, &mut self.feed.defined.patterns).or_else(|fault| self.fail(fault))
             }
         }

@@ -102,7 +102,7 @@ pub struct Reporter {
     origin: Instant,
     last_mark: Instant,
     stderr: Sink,
-    /// Some report wants events. Most runs have none, and pay one branch for each.
+    /// Some report wants more than marks and exits. Otherwise an event costs one branch.
     listening: bool,
     trace: bool,
     tap: Option<Tap>,
@@ -142,7 +142,7 @@ impl Reporter {
     ) -> Result<(), Failure> {
         let paths = [&reports.stats, &reports.log, &reports.record];
         let [stats, log, record] = ReportFile::create_all(paths, script).map_err(Failure::new)?;
-        self.listening |= paths.iter().any(|path| path.is_some());
+        self.listening |= log.is_some() || record.is_some();
         self.stats = stats.map(Stats::new);
         self.log = log.map(Log::new);
         self.recording = record.map(|file| Recording::new(file, size));
@@ -170,7 +170,7 @@ impl Reporter {
 
     #[inline]
     pub fn emit(&mut self, event: Event) {
-        if self.listening {
+        if self.listening || matches!(event, Event::Exit { .. }) {
             self.dispatch(event, Instant::now());
         }
     }

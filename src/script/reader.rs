@@ -6,6 +6,7 @@ use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
 
+use super::classic::is_command;
 use super::decode::Decoder;
 use super::find::newline;
 use crate::engine::{BATCH, Buffer, Deadline, Engine, Stop, reason};
@@ -36,9 +37,13 @@ impl<'a> Line<'a> {
     pub fn saving_fault(&self) -> Option<&'static str> {
         let wide = |half: usize| self.raw.iter().skip(half).step_by(2).take(3).eq(&[0; 3]);
         let wide = |half| wide(half) && self.raw[1 - half] != 0;
+        let is_next_line =
+            |bytes: &[u8]| matches!(bytes, [b'\r', command, b' '] if is_command(command));
         if self.number != 1 {
             None
-        } else if self.end == LineEnd::None && self.raw.contains(&b'\r') {
+        } else if self.end == LineEnd::None && self.raw.contains(&b'\r')
+            || self.raw.windows(3).any(is_next_line)
+        {
             Some(
                 "the script's lines end in CR alone, so it is read as one line; save it with LF or CRLF",
             )
@@ -145,7 +150,10 @@ impl Script {
                     self.give_up(format!("the line is longer than {}", engine.max_buffer()))
                 );
             } else if length.is_some() || self.ended {
-                return Ok(length);
+                let affordable = engine.afford(length.unwrap_or(self.text.len()));
+                return affordable
+                    .map(|()| length)
+                    .map_err(|_| self.give_up(engine.out_of_memory()));
             }
             searched = self.text.len();
             self.read_more(engine)?;
@@ -169,9 +177,7 @@ impl Script {
                 return Ok(());
             }
             Err(error) if error.kind() == ErrorKind::OutOfMemory => {
-                return Err(
-                    self.give_up(format!("out of memory before reaching {}", engine.max_buffer()))
-                );
+                return Err(self.give_up(engine.out_of_memory()));
             }
             Err(error) => {
                 return Err(self.give_up(format!("cannot read the script: {}", reason(&error))));

@@ -9,7 +9,7 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::pty::{PtyMaster, grantpt, posix_openpt, ptsname, unlockpt};
-use nix::sys::termios::SpecialCharacterIndices::VEOF;
+use nix::sys::termios::SpecialCharacterIndices::{VEOF, VKILL};
 use nix::sys::termios::{InputFlags, LocalFlags, OutputFlags, SetArg, Termios};
 use nix::sys::termios::{tcgetattr, tcsetattr};
 
@@ -35,6 +35,7 @@ pub struct Discipline {
     /// Ctrl-C and its like become signals.
     pub signals: bool,
     pub end_of_file: u8,
+    pub erase_line: u8,
 }
 
 pub struct Pty {
@@ -86,6 +87,7 @@ impl Pty {
             canonical: modes.local_flags.contains(LocalFlags::ICANON),
             signals: modes.local_flags.contains(LocalFlags::ISIG),
             end_of_file: modes.control_chars[VEOF as usize],
+            erase_line: modes.control_chars[VKILL as usize],
         })
     }
 
@@ -98,6 +100,16 @@ impl Pty {
     pub fn has_unread_input(&self) -> bool {
         self.open_slave()
             .is_ok_and(|slave| Poll::one(slave.as_fd(), Interest::Read, Duration::ZERO))
+    }
+
+    /// Whether a process is waiting in a read of the terminal. Linux lets only one read at a time,
+    /// and refuses another that may not wait, even if it is for nothing. Elsewhere this is a guess.
+    pub fn has_reader(&self) -> bool {
+        let refused = |slave: File| {
+            set_nonblocking(&slave).is_ok()
+                && nix::unistd::read(&slave, &mut []) == Err(Errno::EAGAIN)
+        };
+        !cfg!(target_os = "linux") || self.open_slave().map_or(true, refused)
     }
 
     pub fn foreground(&self) -> Option<Group> {

@@ -17,6 +17,10 @@ impl Screen {
         (1, 1)
     }
 
+    pub fn text(&mut self) -> String {
+        String::new()
+    }
+
     pub fn is_full_screen(&mut self) -> bool {
         false
     }

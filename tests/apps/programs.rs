@@ -34,6 +34,19 @@ fn bash_takes_a_long_line_at_its_prompt_and_in_a_job() {
 }
 
 #[test]
+fn line_editors_end_even_with_an_unfinished_line() {
+    lux(&["-p", "bash", "--norc"], "?[$$#] $\n~unfinished").exits(0);
+    lux(&["-p", "python3", "-q"], "?>>> $\n~unfinished").exits(0);
+}
+
+#[test]
+fn a_long_line_reaches_a_program_that_waits_by_polling() {
+    let program = "import select, sys; select.select([0], [], []); print(len(input()))";
+    playio(&["-p", "python3", "-c", program], format!("w {}\nf\no\n", "x".repeat(9000)))
+        .prints("9000\n");
+}
+
+#[test]
 fn the_python_prompt() {
     let script = "?>>> $\n!def double(n):\n?\\.\\.\\. $\n!    return 2 * n\n!\n!double(21)\n?^(\\d+)\\R\n[print $1]
 !import getpass; len(getpass.getpass())\n?Password: $\n[secret sé cret]\n?^(\\d+)\\R\n[print $1]\n";

@@ -86,6 +86,9 @@ fn each_limit_refuses_within_a_small_address_space_and_is_named() {
             sh(&format!("ulimit -v {kilobytes}; {command}")).fails(&[limit]);
         }
     }
+    sh("ulimit -v 120000; printf 'f\\no' | playio head -c 60000000 /dev/zero")
+        .fails(&["out of memory", "--max-buffer"]);
+    sh("ulimit -v 30000; yes 'w x' | head -n 5000000 >s; playio -f s true").prints("");
     let ranges = r"printf '[loop i 1..999999999999]\n[fail at $i]\n[endloop]' | playio -x";
     sh(&format!("ulimit -v 60000; {ranges}")).fails(&["at 1"]);
 }

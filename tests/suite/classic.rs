@@ -148,6 +148,7 @@ fn crlf_is_sent_on_purpose_only_by_w_in_an_lf_script() {
 #[test]
 fn badly_saved_scripts_are_named_as_such() {
     playio(&["cat"], "o a\ro b\r").exits(0).says(&["playio: <stdin>:1: ", "CR alone"]);
+    playio(&["cat"], "o a\ro b\n").exits(0).says(&["CR alone"]);
     playio(&["cat"], "w\0 \0a\0\n\0").exits(0).says(&["no byte-order mark"]);
 }
 

@@ -57,7 +57,7 @@ fn escapes_can_be_kept_on_a_terminal_and_stripped_on_a_pipe() {
 
 #[test]
 fn a_line_past_the_canonical_limit_arrives_whole() {
-    let lengths = [3999, 4000, 4001, 4095, 4096, 8000, 100_000];
+    let lengths = [4094, 4095, 4096, 4097, 8190, 100_000];
     let script: String =
         lengths.iter().map(|&length| format!("w {}\nf\no\n", "x".repeat(length))).collect();
     let expected: String = lengths.iter().map(|length| format!("{length}\n")).collect();
@@ -69,6 +69,17 @@ fn a_line_past_the_canonical_limit_arrives_whole() {
         &format!("f go\nw {line}\nf\no\n"),
     )
     .prints(" 0d\n");
+}
+
+#[test]
+fn a_long_line_gains_nothing_if_program_turns_to_raw_mode_before_it_reads() {
+    let script = format!("w {}\nf\no\n", "y".repeat(10_000));
+    on_pty("stty -icanon; head -n 1 | tr -d y | od -An -tx1", &script).prints(" 0a\n");
+}
+
+#[test]
+fn crlf_on_purpose_is_one_enter() {
+    playio(&["-p", "cat"], "\nw a\r\nw b\nf\no\nf\no\n").prints("a\nb\n");
 }
 
 #[test]

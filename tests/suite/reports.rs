@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::common::Signal::{SIGHUP, SIGTERM};
-use crate::common::{Scratch, playio, sh};
+use crate::common::{Scratch, eventually, playio, sh};
 
 #[test]
 fn trace_shows_each_command_with_its_line_and_time() {
@@ -161,6 +161,23 @@ fn interact_shows_unread_output_and_passes_input_on() {
     folder
         .sh("seq 300000 | playio -i -f /dev/null cat | cksum")
         .prints(&sh("seq 300000 | cksum").out);
+}
+
+#[test]
+fn what_comes_while_unread_output_is_being_shown_is_not_lost() {
+    let folder = Scratch::new();
+    folder.sh("mkfifo script gate").exits(0);
+    let program = "seq 200000; touch numbered; cat gate; echo late; touch written";
+    let mut live = folder.start(&["-i", "-f", "script", "sh", "-c", program]);
+    // The script ends once all the numbers are out; showing them then fills standard output.
+    let writer =
+        std::fs::OpenOptions::new().write(true).open(folder.path().join("script")).unwrap();
+    eventually("the numbers are out", || folder.has("numbered"));
+    drop(writer);
+    live.expect("1\n");
+    folder.sh(": >gate").exits(0);
+    eventually("PROGRAM has written more", || folder.has("written"));
+    assert!(live.finish().exits(0).out.ends_with("200000\nlate\n"));
 }
 
 #[test]

@@ -78,7 +78,12 @@ fn a_signal_is_obeyed_while_standard_output_is_blocked() {
         folder.write("s", "o xxxxxxxxx\n".repeat(100_000)).start(&["-f", "s", "sleep", "1000"]);
     live.expect("x\n").signal(SIGTERM).wait_unread().dies_of(SIGTERM);
     let program = "trap 'seq 200000; exit 6' TERM; while :; do seq 1000; done";
-    folder.start(&["-m", "sh", "-c", program]).expect("1\n").signal(SIGTERM).wait_unread().exits(6);
+    folder
+        .start(&["-m", "--max-buffer", "1K", "sh", "-c", program])
+        .expect("1\n")
+        .signal(SIGTERM)
+        .wait_unread()
+        .exits(6);
 }
 
 #[test]

@@ -46,6 +46,15 @@ fn the_terminal_is_restored_after_a_failure_or_any_signal() {
 }
 
 #[test]
+fn a_password_typed_after_the_hand_over_is_not_echoed() {
+    let folder = Scratch::new();
+    folder.write("s", "?Password:\n[print yours]\n[interact]\n");
+    let program = "sh -c 'printf Password:; read p; echo; echo got ${#p}; read word'";
+    let person = "-hunter2\n?yours\n[secret hunter2]\n?got 7\n!visible\n?visible";
+    at_terminal(&folder, &format!("playio -pxf s {program}"), person).prints("0 restored\n");
+}
+
+#[test]
 fn a_program_on_pipes_is_handed_over_line_by_line() {
     let folder = Scratch::new();
     folder.write("s", "!up\n[interact]\n!back\nf back\no\n");
