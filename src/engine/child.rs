@@ -58,8 +58,10 @@ pub enum Life {
 pub struct Child {
     pub who: Who,
     pub life: Life,
-    /// The groups to end along with the child. One is forgotten when empty: its number is free.
-    groups: Vec<Group>,
+    /// The group that it leads. A group is forgotten once it is empty, since its number is free.
+    group: Option<Group>,
+    /// Other groups that were in its terminal's foreground, and are to end along with it.
+    jobs: Vec<Group>,
     pub terminal: Option<Terminal>,
     /// Outlives the end of output, since closing it would hang up a child that still runs.
     pub pty: Option<Rc<Pty>>,
@@ -96,7 +98,8 @@ impl Child {
         let emulator = (screen.is_some() || launch.strip_escapes).then(|| Emulator::new(screen));
         Ok(Self {
             who,
-            groups: born.iter().filter(|_| leads).map(|pid| pid.led_group()).collect(),
+            group: born.as_ref().ok().filter(|_| leads).map(|pid| pid.led_group()),
+            jobs: Vec::new(),
             life: born.map_or_else(Life::Unborn, Life::Running),
             terminal: launch.terminal,
             pty,
@@ -111,26 +114,35 @@ impl Child {
 
     /// Whether the child, or anything in its groups, is still there.
     pub fn is_present(&mut self) -> bool {
-        self.groups.retain(|group| group.exists());
-        self.is_running() || !self.groups.is_empty()
+        self.group = self.group.filter(|group| group.exists());
+        self.jobs.retain(|job| job.exists());
+        self.is_running() || self.group.is_some() || !self.jobs.is_empty()
     }
 
-    /// Signals the child's groups. A child that shares playio's is signalled alone.
-    pub fn signal_all(&self, signal: Signal) {
-        self.groups.iter().for_each(|group| group.signal(signal));
+    /// Signals the child's group. A child that shares playio's is signalled alone.
+    pub fn signal_group(&self, signal: Signal) {
+        self.group.into_iter().for_each(|group| group.signal(signal));
         if let Life::Running(pid) = self.life
-            && !pid.group().is_some_and(|group| self.groups.contains(&group))
+            && (self.group.is_none() || pid.group() != self.group)
         {
             pid.signal(signal);
         }
     }
 
-    /// Sends a signal that is meant to end the child, and makes sure that it can act on it.
+    /// Sends a signal that is meant to end the child and its jobs, and lets them act on it.
     pub fn end_with(&mut self, signal: Signal) {
         if self.is_present() {
-            self.signal_all(signal);
-            self.signal_all(Signal::SIGCONT);
+            for signal in [signal, Signal::SIGCONT] {
+                self.signal_group(signal);
+                self.jobs.iter().for_each(|job| job.signal(signal));
+            }
         }
+    }
+
+    /// Remembers the foreground job, of which the terminal knows only while the child lives.
+    pub fn note_job(&mut self) {
+        let job = self.pty.as_ref().and_then(|pty| pty.foreground());
+        self.jobs.extend(job.filter(|job| Some(*job) != self.group && !self.jobs.contains(job)));
     }
 
     /// Continues the child, in case it is stopped.
@@ -146,17 +158,16 @@ impl Child {
         if !caught.from_keyboard {
             pid.signal(caught.signal);
         } else if pid.group() != Some(Group::own()) {
-            self.signal_all(caught.signal);
+            self.signal_group(caught.signal);
         }
     }
 
-    /// Closes the terminal, as when a window is closed. The job in its foreground has a group of
-    /// its own, which is from now on ended along with the child.
+    /// Closes the terminal, as when a window is closed.
     pub fn hang_up(&mut self) {
-        let Some(pty) = self.pty.take() else { return };
-        let job = pty.foreground().filter(|job| !self.groups.contains(job));
-        self.groups.extend(job);
-        self.input.abandon();
-        self.output.close();
+        self.note_job();
+        if self.pty.take().is_some() {
+            self.input.abandon();
+            self.output.close();
+        }
     }
 }

@@ -16,6 +16,8 @@ pub enum Ending {
     /// It ran to its end, or a signal stopped it.
     Done,
     ReaderGone,
+    /// A success pattern has decided the result, so PROGRAM's status no longer counts.
+    Succeeded,
     /// The failure has been reported.
     Failed,
     /// It failed, but for the reason given that does not count.
@@ -49,6 +51,15 @@ impl Engine {
         self.stops.tolerated = 0;
         self.limit_overall(FOREVER);
         let mut cut = None;
+        if ending == Ending::Succeeded {
+            // PROGRAM gets end of file, and a moment to act on it.
+            self.settings.exit_limit = self.settings.exit_limit.min(GRACE);
+            if let Err(failure) = self.let_go(false, &mut cut)
+                && self.report.spoiled
+            {
+                self.report_failure(&failure);
+            }
+        }
         if matches!(ending, Ending::Done | Ending::ReaderGone)
             && let Err(failure) = self.let_go(ending == Ending::ReaderGone, &mut cut)
         {
@@ -212,6 +223,7 @@ impl Engine {
             (Ending::Skipped(_), _) => return (0, None),
             (_, Some(Life::Unborn(_))) => return (127, None),
             (Ending::Failed, _) => return (1, None),
+            (Ending::Succeeded, _) if !self.stops.any() => return (0, None),
             (Ending::Unstable(_), _) | (_, None | Some(Life::Running(_))) => Status::Exited(0),
             (_, Some(Life::Ended(status))) => *status,
         };

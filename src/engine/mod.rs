@@ -170,8 +170,10 @@ impl Engine {
 
     /// Signals the child's process group.
     pub fn kill(&mut self, id: ChildId, signal: Signal) {
-        if self.children[id.0].is_present() {
-            self.children[id.0].signal_all(signal);
+        let child = &mut self.children[id.0];
+        if child.is_present() {
+            child.note_job();
+            child.signal_group(signal);
         }
     }
 

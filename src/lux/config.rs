@@ -6,13 +6,13 @@ use std::os::unix::ffi::OsStringExt;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::line::split_at;
+use super::line::{choice, split_at};
 use super::regex::{Pattern, Patterns};
 use super::variables::{self, Table, Value};
 use crate::engine::FOREVER;
 
 /// The keys that concern lux's own logs, debugger and suites.
-const IGNORED: [&str; 20] = [
+const IGNORED: [&str; 19] = [
     "case_prefix",
     "case_subset",
     "config_dir",
@@ -21,7 +21,6 @@ const IGNORED: [&str; 20] = [
     "fail_when_warning",
     "flush_timeout",
     "log_dir",
-    "pattern_mode",
     "poll_timeout",
     "post_case",
     "progress",
@@ -50,6 +49,8 @@ pub struct Config {
     multiplier: Option<u32>,
     /// Only `[newshell]` starts a shell.
     pub newshell: bool,
+    /// `pattern_mode` is `skip`.
+    pub skip_matched: bool,
     /// Why a failure is not to count.
     pub unstable: Option<String>,
     variables: Table,
@@ -82,6 +83,7 @@ impl Config {
             "case_timeout" => self.case_timeout = time()?,
             "multiplier" => self.multiplier = Some(text.parse().map_err(|_| wrong("thousandths"))?),
             "newshell" => self.newshell = text.parse().map_err(|_| wrong("true or false"))?,
+            "pattern_mode" => self.skip_matched = choice(&value, "skip", "all")?,
             "require" => {
                 return Ok(self
                     .reason(&value, false)

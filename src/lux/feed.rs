@@ -61,6 +61,7 @@ impl Feed {
     /// Skips to just after the `[cleanup]` line, and returns it.
     pub fn skip_to_cleanup(&mut self, engine: &mut Engine) -> Result<Option<Statement>, Stop> {
         self.ended |= self.typed;
+        (self.defined.ignore_vetoes, self.defined.halted) = (true, false);
         self.source.script.deadline = Deadline::after(PATIENCE);
         while let Some(statement) = self.next(engine)? {
             if matches!(statement.action, Action::Cleanup) {

@@ -126,7 +126,7 @@ impl Run<'_> {
             Some((Role::Break(depth), &breaks.iter().find(|(child, _)| *child == index)?.1))
         });
         let guards = own.chain(breaks).map(|(role, pattern)| (role, Search::new(pattern.clone())));
-        Guarded::new(sought, guards.collect(), child.skip_matched)
+        Guarded::new(sought, guards.collect(), self.skips_matched(child))
     }
 
     /// Acts on the guard that has tripped in `search`, if any. With `over`, the wait has been given

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::regex::{self, Pattern, Patterns};
+use super::regex::{Pattern, Patterns};
 use super::syntax::{Action, Argument, Guard, Reader, Regex, Scope, Text};
 use super::variables::{self, Fault};
 use crate::engine::Signal;
@@ -87,9 +87,9 @@ impl LineParser<'_> {
             "sleep" => Action::Sleep(self.argument(needs("a time")?, time)?),
             "quiet" => Action::Quiet(self.argument(needs("a time")?, time)?),
             "delay" => Action::Delay(self.argument(word, gaps)?),
-            "pattern_mode" => Action::SkipMatched(self.argument(word, |word, _| {
-                if word.is_empty() { Ok(false) } else { choice(word, "skip", "all") }
-            })?),
+            "pattern_mode" => {
+                Action::SkipMatched(self.optional(word, |word, _| choice(word, "skip", "all"))?)
+            }
             "mirror" => Action::Mirror(
                 self.argument(needs("on or off")?, |word, _| choice(word, "on", "off"))?,
             ),
@@ -196,7 +196,7 @@ fn compiled(regex: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String
 }
 
 fn verbatim(text: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
-    patterns.regex(&regex::escape(text))
+    patterns.text(text)
 }
 
 /// A regex that has to match all of a text.
@@ -218,7 +218,7 @@ fn gaps(text: &[u8], patterns: &mut Patterns) -> Result<Option<(Duration, Durati
     }
 }
 
-fn choice(word: &[u8], yes: &str, no: &str) -> Result<bool, String> {
+pub fn choice(word: &[u8], yes: &str, no: &str) -> Result<bool, String> {
     let word = lossy(word);
     if word == yes || word == no {
         Ok(word == yes)

@@ -95,13 +95,16 @@ impl Run<'_> {
         }
         let (mut ending, reason) = match result {
             Ok(()) => (Ending::Done, "normal"),
-            Err(Unwind::Skip(why)) => return skip(why, self.engine),
+            Err(Unwind::Skip(why)) => (skip(why, self.engine), "normal"),
             Err(Unwind::Stop(stop)) => (self.engine.conclude(Err(stop)), "fail"),
-            Err(_) => (Ending::Done, "success"),
+            Err(_) if self.setup.interact => (Ending::Done, "success"),
+            Err(_) => (Ending::Succeeded, "success"),
         };
         // PROGRAM's exit is timed as in the part of the script that ran last.
         self.engine.settings.exit_limit = self.exit_limit();
-        if self.engine.defer_signal() {
+        // From a pipe, a `[config]` veto may come after lines have run. Otherwise nothing is to run.
+        let vetoed = self.feed.defined.vetoed && !self.has_sent;
+        if !vetoed && self.engine.defer_signal() {
             let result = match self.clean_up(marker, reason) {
                 Err(Unwind::Stop(stop)) => Err(stop),
                 _ => Ok(()),

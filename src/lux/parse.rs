@@ -31,8 +31,9 @@ pub struct Definitions {
     /// Why the script is skipped.
     pub skipped: Option<String>,
     pub has_secret: bool,
-    /// For `--check`: the environment is not that of the run, so it vetoes nothing.
+    /// For `--check`, whose environment is not that of the run, and for the way to a cleanup.
     pub ignore_vetoes: bool,
+    pub vetoed: bool,
     /// There is no sense in reading on.
     pub halted: bool,
     has_cleanup: bool,
@@ -69,6 +70,7 @@ impl<'a> Parser<'a> {
 
     /// Adds the statements of one line, or of the block or file that it opens, to `out`.
     pub fn item(&mut self, source: &mut Source, out: &mut Block) -> Result<Option<Closer>, Stop> {
+        source.in_body = self.blocks().any(|open| matches!(open, Open::Macro | Open::Loop));
         let next = if self.defined.halted { None } else { source.next(self.engine)? };
         let Some(mut line) = next else { return Ok(Some(Closer::EndOfFile)) };
         let place = source.place(line.number);
@@ -91,7 +93,8 @@ impl<'a> Parser<'a> {
             "select" => self.select(rest, &place, source)?.map(Some),
             "include" => self.include(rest.trim_ascii(), &place, source, out)?.map(|()| None),
             "config" => self.configure(rest),
-            _ if is_doc(&keyword) => self.doc(&keyword, rest, source)?.map(|()| None),
+            _ if is_doc(&keyword) && line.text[keyword.len() + 1] != b']' => Ok(None),
+            _ if is_doc(&keyword) => self.doc(&keyword, source)?.map(|()| None),
             _ => LineParser(&mut self.defined.patterns)
                 .parse(&line.text)
                 .and_then(|action| self.admit(action, rest))
@@ -132,15 +135,14 @@ impl<'a> Parser<'a> {
         Ok(action)
     }
 
+    /// The open blocks of the current file, innermost first.
+    fn blocks(&self) -> impl Iterator<Item = &Open> {
+        self.open.iter().rev().take_while(|open| !matches!(open, Open::File(..)))
+    }
+
     fn check_closer(&self, keyword: &str, rest: &[u8]) -> Result<(), String> {
         let (kind, opener) = opener_of(keyword);
-        if !self
-            .open
-            .iter()
-            .rev()
-            .take_while(|open| !matches!(open, Open::File(..)))
-            .any(|open| *open == kind)
-        {
+        if !self.blocks().any(|open| *open == kind) {
             Err(format!("[{keyword}] has no [{opener}] before it"))
         } else if rest.trim_ascii().is_empty() == (keyword == "case") {
             Err(if keyword == "case" {
@@ -231,8 +233,9 @@ impl<'a> Parser<'a> {
         source: &mut Source,
     ) -> Result<Result<Action, String>, Stop> {
         let (body, _) = self.block(Open::Loop, place, source)?;
-        let head = head.trim_ascii();
-        let (name, items) = split_at(head, b' ').unwrap_or((head, b""));
+        let head: Vec<_> =
+            head.trim_ascii().iter().map(|&byte| if byte == b'\t' { b' ' } else { byte }).collect();
+        let (name, items) = split_at(&head, b' ').unwrap_or((&head, b""));
         let items = LineParser(&mut self.defined.patterns).text(items);
         Ok(items.map(|items| Action::Loop {
             items: (!name.is_empty()).then(|| (name.to_vec(), items)),
@@ -332,6 +335,7 @@ impl<'a> Parser<'a> {
             .config
             .set(&lossy(key), value, &mut defined.patterns)?
             .filter(|_| !defined.ignore_vetoes);
+        defined.vetoed |= veto.is_some();
         defined.halted = veto.is_some();
         match veto {
             Some(Veto::Unmet(why)) => Err(why),
@@ -340,21 +344,15 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn doc(
-        &mut self,
-        keyword: &str,
-        text: &[u8],
-        source: &mut Source,
-    ) -> Result<Result<(), String>, Stop> {
+    /// Skips a block of documentation.
+    fn doc(&mut self, keyword: &str, source: &mut Source) -> Result<Result<(), String>, Stop> {
         let closer = format!("[end{keyword}]");
-        while text.is_empty() {
-            match source.joined(self.engine, false)? {
-                Some(line) if line.text.trim_ascii_start().starts_with(closer.as_bytes()) => break,
-                Some(_) => {}
-                None => return Ok(Err(format!("[{keyword}] is not closed: {closer} is missing"))),
+        while let Some(line) = source.joined(self.engine, false)? {
+            if line.text.trim_ascii_start().starts_with(closer.as_bytes()) {
+                return Ok(Ok(()));
             }
         }
-        Ok(Ok(()))
+        Ok(Err(format!("[{keyword}] is not closed: {closer} is missing")))
     }
 
     /// Expands a text with the variables that exist before the script runs.

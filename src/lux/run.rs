@@ -49,6 +49,8 @@ pub struct Run<'a> {
     pub last: LastRead,
     /// In the cleanup: how the main part ended.
     pub cleanup_reason: Option<&'static str>,
+    /// Something has been sent, so there may be something to clean up.
+    pub has_sent: bool,
     invocations: usize,
     depth: usize,
 }
@@ -67,6 +69,7 @@ impl<'a> Run<'a> {
             loops: Vec::new(),
             last: LastRead::default(),
             cleanup_reason: None,
+            has_sent: false,
             invocations: 0,
             depth: 0,
         })
@@ -128,7 +131,9 @@ impl<'a> Run<'a> {
             Action::ExpectAlso { regex, adjacent } => self.expect_also(regex, *adjacent)?,
             Action::Discard => self.discard()?,
             Action::Guard(guard, regex) => self.set_guard(*guard, regex.as_ref())?,
-            Action::SkipMatched(skip) => self.child()?.skip_matched = self.value(skip)?,
+            Action::SkipMatched(skip) => {
+                self.child()?.skip_matched = self.optional(skip.as_ref())?
+            }
             Action::Timeout(time) => self.child()?.timeout = self.optional(time.as_ref())?,
             Action::EndShell(status) => self.end_shell(status)?,
             Action::Quiet(time) => self.quiet(time)?,
@@ -239,8 +244,12 @@ impl<'a> Run<'a> {
                 self.variables.my.insert(name.to_vec(), item.clone());
                 let result = self.block(body);
                 add_to_chain(result, |failure| {
-                    let round =
-                        format!("in the loop with {}={}", lossy(name), self.engine.quote(&item));
+                    let value = if self.feed.has_secret() {
+                        "***".into()
+                    } else {
+                        self.engine.quote(&item)
+                    };
+                    let round = format!("in the loop with {}={value}", lossy(name));
                     failure.within_block(&round, &statement.place)
                 })
             }),

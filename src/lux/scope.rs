@@ -124,7 +124,7 @@ impl Run<'_> {
                 child?.success.as_ref().map_or(b"", |guard| &guard.pattern.source)
             }
             b"LUX_PATTERN_MODE" => {
-                if child?.skip_matched {
+                if self.skips_matched(child?) {
                     b"skip"
                 } else {
                     b"all"

@@ -79,6 +79,7 @@ impl Run<'_> {
     ) -> Outcome {
         let (limit, index) = (self.limit()?, self.index()?);
         self.children[index].prompts.before_send(self.engine, id)?;
+        self.has_sent = true;
         self.engine.announce_send(id, text);
         match self.child()?.delay {
             None => self.engine.send(id, text, limit)?,

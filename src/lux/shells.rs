@@ -2,11 +2,13 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
+use std::rc::Rc;
 use std::time::Duration;
 
 use super::guards::Armed;
 use super::line::lossy;
 use super::prompts::Prompts;
+use super::regex::Pattern;
 use super::run::{Outcome, Run, Unwind};
 use super::syntax::Text;
 use super::variables::Table;
@@ -32,8 +34,11 @@ pub struct Child {
     pub timeout: Option<Duration>,
     pub fail: Option<Armed>,
     pub success: Option<Armed>,
-    pub skip_matched: bool,
+    /// None for the default.
+    pub skip_matched: Option<bool>,
     pub also: Option<Also>,
+    /// The cases of the last `[select]` that had no match, and how far the output then went.
+    pub barren: (Vec<Rc<Pattern>>, u64),
     pub delay: Option<(Duration, Duration)>,
     pub closed: bool,
     /// The end of a shell's output has been met, and it has been told how the shell ended.
@@ -180,6 +185,10 @@ impl Run<'_> {
             Some(program) => Ok(self.engine.hand_over(program, false)?),
             None => Ok(()),
         }
+    }
+
+    pub fn skips_matched(&self, child: &Child) -> bool {
+        child.skip_matched.unwrap_or(self.feed.defined.config.skip_matched)
     }
 
     /// The time-out that was set for a child, if any was.

@@ -10,6 +10,8 @@ use crate::script::Script;
 use crate::script::classic::is_command;
 
 const QUOTES: &[u8] = br#"""""#;
+/// lux ignores what follows these on their line.
+const LAX_CLOSERS: [&[u8]; 2] = [b"[endmacro]", b"[endloop]"];
 const TAB_WIDTH: usize = 8;
 
 pub struct Line {
@@ -27,13 +29,15 @@ pub struct Source {
     pub included_at: Option<Rc<Place>>,
     /// A person types the script, and gets this prompt for the next line.
     pub prompt: Option<&'static str>,
+    /// Within a macro or a loop, lux keeps the indentation of a line that continues another.
+    pub in_body: bool,
     given_back: Option<Line>,
 }
 
 impl Source {
     pub fn new(script: Script, path: Option<&Path>, included_at: Option<Rc<Place>>) -> Self {
         let folder = path.and_then(Path::parent).unwrap_or(Path::new("")).into();
-        Self { script, folder, included_at, prompt: None, given_back: None }
+        Self { script, folder, included_at, prompt: None, in_body: false, given_back: None }
     }
 
     pub fn place(&self, line: usize) -> Place {
@@ -57,6 +61,9 @@ impl Source {
             }
             let separator: &[u8] = if line.text == b"~" { b"" } else { b"\n" };
             self.quotation(&mut line, indent, QUOTES, separator, engine)?;
+        } else if let Some(closer) = LAX_CLOSERS.iter().find(|closer| line.text.starts_with(closer))
+        {
+            line.text.truncate(closer.len());
         } else if line.text.starts_with(b"[") && !line.text.trim_ascii_end().ends_with(b"]") {
             self.quoted_value(&mut line, engine)?;
         }
@@ -130,7 +137,9 @@ impl Source {
         }
         while line.text.pop_if(|last| *last == b'\\').is_some() && !line.text.ends_with(b"\\") {
             let Some(mut next) = self.physical(engine)? else { break };
-            take_indent(&mut next.text);
+            if !self.in_body {
+                take_indent(&mut next.text);
+            }
             self.append(&mut line, &next.text, engine)?;
         }
         Ok(Some(line))

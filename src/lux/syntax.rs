@@ -80,7 +80,7 @@ pub enum Action {
     Discard,
     Guard(Guard, Option<Regex>),
     /// `[pattern_mode]`: whether guards skip the text that a wait matches.
-    SkipMatched(Argument<bool>),
+    SkipMatched(Option<Argument<bool>>),
     Timeout(Option<Time>),
     EndShell(Regex),
     Quiet(Time),

@@ -10,7 +10,7 @@ use super::regex::{Earliest, Pattern, Search};
 use super::run::{Outcome, Run, Unwind};
 use super::scope::Captures;
 use super::syntax::{Regex, Time};
-use crate::engine::{ChildId, Deadline, Seek, Status, Waited};
+use crate::engine::{ChildId, Deadline, Engine, Seek, Status, Waited};
 use crate::report::{Place, seconds};
 use crate::script::find::LineSearch;
 
@@ -118,7 +118,17 @@ impl Run<'_> {
         let (id, limit) = (self.id()?, self.timeout()?);
         self.refuse_pending(self.index()?)?;
         let mut search = Earliest::new(patterns);
-        match self.watch(&mut search, limit)? {
+        let extent = |engine: &Engine| {
+            (engine.unread(id).len(), engine.consumed(id) + engine.unread(id).len() as u64)
+        };
+        let ((length, end), (barren, barren_to)) = (extent(self.engine), &self.child()?.barren);
+        if end == *barren_to {
+            search.skip_barren(barren, length);
+        }
+        let waited = self.watch(&mut search, limit)?;
+        let (length, end) = extent(self.engine);
+        self.child()?.barren = (search.barren(length), end);
+        match waited {
             Waited::Found(found) => {
                 self.take_match(id, &patterns[search.winner], found).map(|()| Some(search.winner))
             }
@@ -264,7 +274,13 @@ impl Run<'_> {
     fn list(&self, patterns: &[Rc<Pattern>], separator: &str) -> String {
         let quoted: Vec<_> = patterns
             .iter()
-            .map(|pattern| format!("?{}", self.engine.quote(&pattern.source)))
+            .map(|pattern| {
+                format!(
+                    "{}{}",
+                    if pattern.is_text { "??" } else { "?" },
+                    self.engine.quote(&pattern.source)
+                )
+            })
             .collect();
         quoted.join(separator)
     }

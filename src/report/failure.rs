@@ -108,7 +108,7 @@ impl Failure {
             Some(Evidence::Output { child, tail }) => {
                 let child = shown(child);
                 let _ = write!(text, "\n  unread output of {child} (last {EVIDENCE_LINES} lines):");
-                let tail = secrets.mask(tail);
+                let tail = secrets.mask_excerpt(tail);
                 let lines = tail.strip_suffix(b"\n").unwrap_or(&tail).rsplit(|&byte| byte == b'\n');
                 let lines: Vec<_> = lines.take(EVIDENCE_LINES).collect();
                 lines.into_iter().rev().for_each(|line| push_output_line(&mut text, line));

@@ -31,7 +31,7 @@ impl Log {
                 self.begin("send", Some(child), context).text(&masked(text))
             }
             Event::Match { child, text } => {
-                self.begin("match", Some(child), context).text(&masked(text))
+                self.begin("match", Some(child), context).text(&context.secrets.mask_excerpt(text))
             }
             Event::Mark(name) => self.begin("mark", None, context).text(&masked(name)),
             Event::Output { child, bytes, .. } => {

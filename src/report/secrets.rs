@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 
 const MASK: &[u8] = b"***";
+/// A shorter piece of a secret tells little, and is more likely to be chance.
+const TELLING: usize = 4;
 
 #[derive(Default)]
 pub struct Secrets {
@@ -12,8 +14,11 @@ pub struct Secrets {
 
 impl Secrets {
     /// Each line counts as a secret too, since a terminal changes the line ends between them.
+    /// So does the form that a message gives to bytes that are not UTF-8.
     pub fn add(&mut self, secret: &[u8]) {
-        for text in secret.split(|byte| b"\r\n".contains(byte)).chain([secret]) {
+        let as_text = String::from_utf8_lossy(secret);
+        for text in secret.split(|byte| b"\r\n".contains(byte)).chain([secret, as_text.as_bytes()])
+        {
             if !text.is_empty() && !self.texts.iter().any(|known| known == text) {
                 self.texts.push(text.to_vec());
             }
@@ -28,6 +33,27 @@ impl Secrets {
         let mut masked = Vec::new();
         self.mask_into(text, true, &mut masked);
         Cow::Owned(masked)
+    }
+
+    /// Masks a text that was cut out of the output, so that its ends may lie within a secret.
+    pub fn mask_excerpt(&self, text: &[u8]) -> Vec<u8> {
+        let longest = |is_piece: &dyn Fn(&[u8], usize) -> bool| {
+            let of = |secret: &Vec<u8>| {
+                (TELLING..secret.len()).rfind(|&length| is_piece(secret, length))
+            };
+            self.texts.iter().filter_map(of).max().unwrap_or(0)
+        };
+        let is_inside = |secret: &Vec<u8>| {
+            text.len() >= TELLING && memchr::memmem::find(secret, text).is_some()
+        };
+        if self.texts.iter().any(is_inside) {
+            return MASK.to_vec();
+        }
+        let masked = self.mask(text);
+        let head = longest(&|secret, length| masked.starts_with(&secret[secret.len() - length..]));
+        let tail = longest(&|secret, length| masked[head..].ends_with(&secret[..length]));
+        let mark = |length| if length > 0 { MASK } else { b"" };
+        [mark(head), &masked[head..masked.len() - tail], mark(tail)].concat()
     }
 
     /// Masks the rows of a screen, where a secret may wrap from one row to the next.

@@ -42,6 +42,7 @@ impl Tap {
         if std::mem::take(&mut self.in_comment) {
             lines.push(b'\n');
         }
+        let escape = |text: &str| escape(&secrets.mask(text.as_bytes()));
         let name = escape(&self.name);
         let result = match verdict {
             Verdict::Passed => format!("ok 1 - {name}\n"),
@@ -72,6 +73,6 @@ impl Tap {
 }
 
 /// An unescaped `#` would start a directive.
-fn escape(text: &str) -> String {
-    visible(text.as_bytes()).replace('\\', "\\\\").replace('#', "\\#")
+fn escape(text: &[u8]) -> String {
+    visible(text).replace('\\', "\\\\").replace('#', "\\#")
 }

@@ -28,10 +28,13 @@ fn server(folder: &Scratch) -> Live {
     let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     client(folder, port);
     let path = folder.path().display();
-    let settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
+    let mut settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
 StrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nForceCommand exec env -i PATH=/usr/bin:/bin /bin/sh -i\n");
     if Uid::effective().is_root() {
         std::fs::create_dir_all("/run/sshd").unwrap();
+    } else {
+        // Without privilege, Debian's sshd closes a session that has a terminal.
+        settings += "PermitTTY no\n";
     }
     let mut sshd = folder.write("sshd_config", settings).spawn(&[
         "sh",

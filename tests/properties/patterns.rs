@@ -109,7 +109,7 @@ impl Walk<'_> {
             Node::Text(text) => step(rest.starts_with(text.as_bytes()), text.len()),
             Node::Class(_, holds) => step(rest.first().is_some_and(|&byte| holds(byte)), 1),
             Node::LineStart => step(is_edge(before.last()), 0),
-            Node::LineEnd => step(is_edge(rest.first()), 0),
+            Node::LineEnd => step(within_crlf || is_edge(rest.first()), 0),
             Node::Newline => step(
                 matches!(rest, [b'\r' | b'\n', ..]),
                 if rest.starts_with(b"\r\n") { 2 } else { 1 },
@@ -260,7 +260,7 @@ fn any_regex_is_compiled_or_refused() {
             }),
             Err(fault) => assert!(fault.starts_with("bad regex")),
         }
-        let escaped = Patterns::default().regex(&crate::lux::regex::escape(&text)).unwrap();
+        let escaped = Patterns::default().text(&text).unwrap();
         assert_eq!(escaped.find(&text), (!text.is_empty()).then_some(0..text.len()));
     });
 }

@@ -29,13 +29,16 @@ pub struct Automaton {
     vm_cache: RefCell<Option<pikevm::Cache>>,
 }
 
+/// The DFA's try at a match from one start.
+struct Attempt {
+    end: Option<usize>,
+    /// How many bytes it took before it could take no more.
+    length: usize,
+}
+
 impl Automaton {
     pub fn single(tree: &Hir) -> Result<Self, String> {
-        let nfa = compile(tree).and_then(|nfa| match nfa.has_empty() {
-            true => assemble(|builder, end| copy(builder, &nfa, true, end)),
-            false => Ok(nfa),
-        });
-        Self::new(nfa, Hint::all(tree))
+        Self::new(compile(tree), Hint::all(tree))
     }
 
     pub fn any_order(trees: &[Hir], adjacent: bool) -> Result<Self, String> {
@@ -50,7 +53,10 @@ impl Automaton {
     }
 
     fn new(nfa: Built<NFA>, hints: Vec<Hint>) -> Result<Self, String> {
-        let build = |nfa: NFA| -> Built<Self> {
+        let build = |mut nfa: NFA| -> Built<Self> {
+            if nfa.has_empty() {
+                nfa = assemble(|builder, end| copy(builder, &nfa, Purpose::NotEmpty, end))?;
+            }
             if nfa.states().len() * nfa.group_info().slot_len() * size_of::<usize>() > LARGEST {
                 return Err("too many groups".into());
             }
@@ -73,25 +79,45 @@ impl Automaton {
         self.vm.get_nfa().group_info().slot_len() > 2
     }
 
-    /// The first match from `from` on. It usually starts just there, and the DFA can tell.
+    /// The first match from `from` on. The DFA tries one start after another, which is quick while
+    /// the wrong ones fail early. If they do not, the VM takes over: it is slow, but always linear.
     pub fn locate(&self, cache: &mut Cache, text: &[u8], from: usize) -> Option<Range<usize>> {
-        let input = Input::new(text).range(from..);
-        if let Ok(Some(end)) =
-            self.dfa.try_search_fwd(cache, &input.clone().anchored(Anchored::Yes))
-        {
-            return Some(from..end.offset());
+        let mut budget = 4 * (text.len() - from);
+        for start in from..text.len() {
+            let attempt = self
+                .attempt(cache, text, start)
+                .filter(|attempt| attempt.end.is_some() || attempt.length <= budget);
+            match attempt {
+                Some(Attempt { end: Some(end), .. }) => return Some(start..end),
+                Some(attempt) => budget = budget + 4 - attempt.length,
+                None => {
+                    return self
+                        .with_vm(|cache| self.vm.find(cache, Input::new(text).range(start..)))
+                        .map(|found| found.range());
+                }
+            }
         }
-        self.with_vm(|cache| self.vm.find(cache, input)).map(|found| found.range())
+        None
     }
 
     /// Whether more text could make a match of what `text` has from `start` on.
     pub fn may_start(&self, cache: &mut Cache, text: &[u8], start: usize) -> bool {
+        self.attempt(cache, text, start).is_none_or(|attempt| start + attempt.length == text.len())
+    }
+
+    fn attempt(&self, cache: &mut Cache, text: &[u8], start: usize) -> Option<Attempt> {
         let input = Input::new(text).range(start..).anchored(Anchored::Yes);
-        let first = self.dfa.start_state_forward(cache, &input).ok();
-        let step = |state, &byte| {
-            self.dfa.next_state(cache, state, byte).ok().filter(|state| !state.is_dead())
-        };
-        first.is_none_or(|first| text[start..].iter().try_fold(first, step).is_some())
+        let (mut state, mut end) = (self.dfa.start_state_forward(cache, &input).ok()?, None);
+        for (length, &byte) in text[start..].iter().enumerate() {
+            state = self.dfa.next_state(cache, state, byte).ok()?;
+            if state.is_match() {
+                end = Some(start + length);
+            } else if state.is_dead() {
+                return Some(Attempt { end, length });
+            }
+        }
+        let at_end = self.dfa.next_eoi_state(cache, state).ok()?.is_match();
+        Some(Attempt { end: at_end.then_some(text.len()).or(end), length: text.len() - start })
     }
 
     pub fn groups(&self, text: &[u8], found: Range<usize>) -> Vec<Option<Range<usize>>> {
@@ -133,12 +159,18 @@ fn skip_to(builder: &mut Builder, next: StateID) -> Built<StateID> {
     Ok(choice)
 }
 
-/// Copies `nfa`, going on to `end` where it would match, unless that match would be empty.
-///
-/// An NFA that can match nothing is copied twice: one copy for before its first byte, in which
-/// matching fails, and one for after. That keeps the order of preference, as PCRE's NOTEMPTY does.
-fn copy(builder: &mut Builder, nfa: &NFA, with_groups: bool, end: StateID) -> Built<StateID> {
-    let (count, last) = (nfa.states().len(), usize::from(nfa.has_empty()));
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    /// To be a part of a larger pattern, without its groups.
+    Part,
+    /// To refuse an empty match. That takes two copies: one for before the first byte, in which
+    /// matching fails, and one for after. It keeps the order of preference, as PCRE's NOTEMPTY does.
+    NotEmpty,
+}
+
+/// Copies `nfa`, going on to `end` where it would match.
+fn copy(builder: &mut Builder, nfa: &NFA, purpose: Purpose, end: StateID) -> Built<StateID> {
+    let (count, last) = (nfa.states().len(), usize::from(purpose == Purpose::NotEmpty));
     let doors =
         (0..count * (last + 1)).map(|_| Ok(builder.add_empty()?)).collect::<Built<Vec<_>>>()?;
     for (index, &door) in doors.iter().enumerate() {
@@ -169,7 +201,7 @@ fn copy(builder: &mut Builder, nfa: &NFA, with_groups: bool, end: StateID) -> Bu
             }
             State::BinaryUnion { alt1, alt2 } => builder.add_union(vec![same(alt1), same(alt2)])?,
             State::Capture { next, group_index, slot, .. } => match group_index.as_u32() {
-                group if group == 0 || !with_groups => same(next),
+                group if group == 0 || purpose == Purpose::Part => same(next),
                 group if slot.as_usize().is_multiple_of(2) => {
                     builder.add_capture_start(same(next), group, None)?
                 }
@@ -200,7 +232,7 @@ impl Orders<'_> {
             self.parts.iter().enumerate().filter(|(index, _)| missing >> index & 1 == 1)
         {
             let rest = self.rest(missing & !(1 << index))?;
-            choices.push(copy(self.builder, part, false, rest)?);
+            choices.push(copy(self.builder, part, Purpose::Part, rest)?);
         }
         Ok(self.builder.add_union(choices)?)
     }

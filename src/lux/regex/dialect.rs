@@ -83,6 +83,8 @@ impl<'a> Translator<'a> {
                 self.line_end();
             }
             b'\\' => self.backslash()?,
+            b'[' if self.eat(b"[:<:]]") => self.syntax(r"\b{start}"),
+            b'[' if self.eat(b"[:>:]]") => self.syntax(r"\b{end}"),
             b'[' => self.class()?,
             b'(' => self.group()?,
             b')' => {
@@ -94,7 +96,9 @@ impl<'a> Translator<'a> {
                 Some(counts) => self.quantifier(&counts)?,
                 None => self.literal(byte),
             },
-            b'.' | b'^' | b'$' | b'|' => self.syntax(&char::from(byte).to_string()),
+            // As in PCRE, also between the CR and the LF of a line end.
+            b'$' => self.syntax("(?:$|(?-R:$))"),
+            b'.' | b'^' | b'|' => self.syntax(&char::from(byte).to_string()),
             _ => self.literal(byte),
         }
         Ok(())
@@ -132,14 +136,12 @@ impl<'a> Translator<'a> {
             letter @ (b'A' | b'z' | b'b' | b'B') => {
                 self.syntax(&format!(r"(?:\{})", char::from(letter)))
             }
-            b'Z' => return Err(r"\Z is not supported: use $ or \z".into()),
+            b'Z' => self.syntax(&format!(r"(?:{LINE_END}?\z)")),
             letter @ (b'G' | b'K' | b'X') => {
                 return Err(format!(r"\{} is not supported", char::from(letter)));
             }
             b'g' | b'k' => return Err(unsupported("a back-reference")),
-            digit @ b'1'..=b'9'
-                if digit > b'3' || !matches!(self.rest, [b'0'..=b'7', b'0'..=b'7', ..]) =>
-            {
+            digit @ b'1'..=b'9' if self.is_group_number(digit) => {
                 return Err(unsupported("a back-reference"));
             }
             other => match self.escaped(other)? {
@@ -148,6 +150,16 @@ impl<'a> Translator<'a> {
             },
         }
         Ok(())
+    }
+
+    /// Whether the number that starts with `first` refers to a group, and is not an octal code.
+    fn is_group_number(&self, first: u8) -> bool {
+        let digits = std::iter::once(&first)
+            .chain(self.rest)
+            .take_while(|byte| byte.is_ascii_digit())
+            .take(4);
+        let number = digits.fold(0, |number, digit| number * 10 + usize::from(digit - b'0'));
+        number < 10 || first > b'7' || number <= self.groups
     }
 
     /// The escapes that mean the same in a class as outside one.
@@ -201,7 +213,9 @@ impl<'a> Translator<'a> {
         let mut class = String::from(if self.eat(b"^") { "[^" } else { "[" });
         let mut first = true;
         while std::mem::take(&mut first) || !self.eat(b"]") {
-            if self.eat(br"\Q") {
+            if self.eat(br"\E") {
+                continue;
+            } else if self.eat(br"\Q") {
                 self.until(br"\E").0.iter().for_each(|&byte| push_byte(&mut class, byte));
                 continue;
             }

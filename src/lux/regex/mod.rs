@@ -12,7 +12,6 @@ use std::rc::Rc;
 use memchr::memmem::Finder;
 
 use automaton::Automaton;
-pub use dialect::escape;
 use reach::Reach;
 pub use search::{Earliest, Search};
 
@@ -25,8 +24,11 @@ enum Matcher {
 }
 
 pub struct Pattern {
-    /// The regex, as the script gave it.
+    /// The regex as the script gave it, or the text if it `is_text`.
     pub source: Vec<u8>,
+    pub is_text: bool,
+    /// Whether it matches may depend on what comes before the match, as with `^`.
+    looks_back: bool,
     /// The named groups, with their numbers.
     pub names: Vec<(usize, Vec<u8>)>,
     /// It has a newline or `\R`, which may take a CR before its LF has come.
@@ -38,17 +40,27 @@ pub struct Pattern {
 impl Pattern {
     fn compile(source: &[u8]) -> Result<Self, String> {
         let translation = dialect::translate(source)?;
+        let mut looks_back = false;
         let (matcher, reach) = match translation.plain_text() {
             Some(text) => {
                 (Matcher::Text(Finder::new(text).into_owned().into()), Reach::of_text(text))
             }
             None => {
                 let tree = translation.parse()?;
+                looks_back = !tree.properties().look_set_prefix_any().is_empty();
                 (Matcher::Regex(Automaton::single(&tree)?.into()), Reach::of(&tree))
             }
         };
         let dialect::Translation { names, has_line_end, .. } = translation;
-        Ok(Self { source: source.to_vec(), names, has_line_end, matcher, reach })
+        Ok(Self {
+            source: source.to_vec(),
+            is_text: false,
+            looks_back,
+            names,
+            has_line_end,
+            matcher,
+            reach,
+        })
     }
 
     /// All of `parts` in any order: `adjacent`, or with anything between them.
@@ -58,6 +70,8 @@ impl Pattern {
         let joined = parts.iter().fold(Reach::NOTHING, |reach, part| reach.then(part.reach));
         Ok(Self {
             source: Vec::new(),
+            is_text: false,
+            looks_back: true,
             names: Vec::new(),
             has_line_end: parts.iter().any(|part| part.has_line_end),
             matcher: Matcher::Regex(Automaton::any_order(&trees, adjacent)?.into()),
@@ -82,7 +96,8 @@ impl Pattern {
 
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
-    Single(Vec<u8>),
+    Regex(Vec<u8>),
+    Text(Vec<u8>),
     AnyOrder(Vec<Vec<u8>>, bool),
 }
 
@@ -96,12 +111,25 @@ pub struct Patterns {
 
 impl Patterns {
     pub fn regex(&mut self, source: &[u8]) -> Result<Rc<Pattern>, String> {
-        self.get(Key::Single(source.to_vec()), || Pattern::compile(source)).map_err(|cause| {
+        self.get(Key::Regex(source.to_vec()), || Pattern::compile(source)).map_err(|cause| {
             match source.len() {
                 ..200 => format!("bad regex '{}': {cause}", String::from_utf8_lossy(source)),
                 _ => format!("bad regex: {cause}"),
             }
         })
+    }
+
+    /// Text to match as it is, except that each newline stands for any line end.
+    pub fn text(&mut self, text: &[u8]) -> Result<Rc<Pattern>, String> {
+        let compile = || {
+            Ok(Pattern {
+                source: text.to_vec(),
+                is_text: true,
+                ..Pattern::compile(&dialect::escape(text))?
+            })
+        };
+        self.get(Key::Text(text.to_vec()), compile)
+            .map_err(|cause| format!("cannot wait for this text: {cause}"))
     }
 
     pub fn any_order(

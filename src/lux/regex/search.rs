@@ -36,6 +36,8 @@ struct Progress {
     /// Where the next attempt to move `from` is due.
     next_jump: usize,
     found: Option<Range<usize>>,
+    /// An earlier search has shown that the text has no match while it is this long.
+    barren: Option<usize>,
 }
 
 impl Search {
@@ -49,7 +51,7 @@ impl Search {
         if at.found.as_ref().map_or(at.scanned, |found| found.end) > text.len() {
             at.restart(at.from.min(text.len()));
         }
-        if at.found.is_some() || upto < at.scanned {
+        if at.found.is_some() || upto < at.scanned || at.barren == Some(text.len()) {
             return at.found.clone();
         }
         match &self.pattern.matcher {
@@ -181,6 +183,7 @@ impl Seek for Search {
         };
         at.scanned = at.scanned.saturating_sub(count).max(at.from);
         at.next_jump = at.next_jump.saturating_sub(count);
+        at.barren = at.barren.filter(|_| count == 0);
         at.found = at.found.take().map(|found| found.start - count..found.end - count);
     }
 }
@@ -205,6 +208,26 @@ impl Earliest {
     pub fn new(patterns: &[Rc<Pattern>]) -> Self {
         Self { searches: patterns.iter().cloned().map(Search::new).collect(), winner: 0 }
     }
+
+    /// The patterns that have no match in the `length` bytes searched, nor in any end of them.
+    /// Telling the next search spares it the whole backlog, for a pattern that can match far.
+    pub fn barren(&self, length: usize) -> Vec<Rc<Pattern>> {
+        let is_barren = |at: &Progress| {
+            at.found.is_none() && (at.scanned == length || at.barren == Some(length))
+        };
+        let searches = self
+            .searches
+            .iter()
+            .filter(|search| is_barren(&search.at) && !search.pattern.looks_back);
+        searches.map(|search| search.pattern.clone()).collect()
+    }
+
+    pub fn skip_barren(&mut self, barren: &[Rc<Pattern>], length: usize) {
+        for search in &mut self.searches {
+            search.at.barren =
+                barren.iter().any(|pattern| Rc::ptr_eq(pattern, &search.pattern)).then_some(length);
+        }
+    }
 }
 
 impl Seek for Earliest {
@@ -219,8 +242,9 @@ impl Seek for Earliest {
             let matches =
                 searches.filter_map(|(index, search)| Some((search.advance(text, upto)?, index)));
             let best = matches.min_by_key(|(found, _)| found.start);
-            let is_out =
-                |search: &Search, start| search.at.found.is_some() || search.at.from > start;
+            let is_out = |Search { at, .. }: &Search, start| {
+                at.found.is_some() || at.from > start || at.barren == Some(text.len())
+            };
             let is_sure = |found: &Range<usize>| {
                 self.searches.iter().all(|search| is_out(search, found.start))
             };

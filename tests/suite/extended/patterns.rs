@@ -4,9 +4,7 @@ use crate::common::{Ran, Scratch, lux, playio};
 
 /// Runs a script against output that is all there before the first wait.
 fn against(output: impl AsRef<[u8]>, script: &str) -> Ran {
-    Scratch::new()
-        .write("output", output)
-        .lux(&["cat", "output"], format!("[endshell 0]\n{script}"))
+    Scratch::new().write("output", output).lux(&["cat", "output"], format!("[quiet inf]\n{script}"))
 }
 
 #[test]
@@ -28,6 +26,9 @@ fn the_dialect_is_pcre_s() {
         (r"(?s)a.*2", "a1\r\n2", "a1\r\n2"),
         (r"\d\R\R\d", "1\r\n2\r\n\n3", "2\r\n\n3"),
         (r"\d\R\d\R\d", "1\r2\n3", "1\r2\n3"),
+        (r"a\r$", "a\r\n", "a\r"),
+        (r"\33\[[a\E]+[[:>:]]", "\x1b[aE \x1b[aa.", "\x1b[aa"),
+        (r"\d\Z", "1\n2", "2"),
         (r"x*", "abxx", "xx"),
         (r"|b|a*?", "aab", "a"),
         (r"^.*$", "\n\nline\n", "line"),
@@ -143,6 +144,9 @@ fn in_skip_mode_the_matched_text_does_not_count() {
 #[test]
 fn a_success_pattern_ends_the_script_and_loses_to_a_fail_pattern() {
     against("early\n", "+early\n?never\no no\n").prints("");
+    against("early", "[config pattern_mode=skip]\n-early\n?early\n").prints("");
+    lux(&["sh", "-c", "echo early; cat; echo bye; exit 3"], "+early\n?never\n").prints("");
+    lux(&["sh", "-c", "echo early; exec sleep 1000"], "+early\n?never\n").prints("");
     against("early bad\n", "+early\n-bad\n?never\n").fails(&["fail pattern"]);
 }
 
@@ -154,6 +158,7 @@ fn patterns_match_in_any_order() {
     against("BxA BA", "?++A\n?B\no\n").prints("BA\n");
     against("A A", "?+A\n?+B\n?C\n")
         .fails(&["t.lux:2: end of output", "?A and ?B and ?C in any order (not seen: ?B, ?C)"]);
+    against("a1", "?+x*\n?a1\no\n").prints("a1\n");
     against("A", "?+A\n?A\n").fails(&["end of output"]);
 }
 
@@ -177,6 +182,21 @@ fn a_set_of_patterns_must_be_completed() {
 fn select_takes_the_earliest_match_and_on_a_tie_the_first() {
     let script = "[select]\n[case b+]\no b\n[again]\n[case ab]\no ab\n[again]\n[case (a)]\n[print $1]\n[again]\n[else]\no end\n[endselect]\n";
     against("ab a bb", script).prints("ab\na\nb\nend\n");
+}
+
+#[test]
+fn select_does_not_search_a_backlog_again_for_each_line() {
+    let select =
+        "[select]\n[case line]\n[again]\n[case [^#]*#]\no hash\n[else]\no end\n[endselect]\n";
+    against("line\n".repeat(100_000), select).prints("end\n");
+    let more = "f go\n[select]\n[case line]\n!\n[again]\n[case (?s)a.*#]\no\n[endselect]\n";
+    lux(&["sh", "-c", "printf 'go\\nline a'; read go; printf '#'"], more).prints("a#\n");
+}
+
+#[test]
+fn patterns_in_any_order_may_lie_far_apart() {
+    let output = format!("hi\n1! 2! 3! 4! 5! 6! 7!\n{}8!", "a line of a log\n".repeat(200_000));
+    against(output, "[loop n 1..7]\n?+$n!\n[endloop]\n?8!\n").prints("");
 }
 
 #[test]

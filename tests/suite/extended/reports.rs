@@ -35,6 +35,28 @@ fn a_secret_is_in_no_report() {
 }
 
 #[test]
+fn a_secret_is_hidden_when_it_is_quoted_or_cut() {
+    let hides = |secret: &[u8], rest: &str, shown: &str| {
+        let folder = Scratch::new();
+        let script =
+            [b"[config var=pw=", secret, b"]\n[secret $pw]\n[endshell 0]\n", rest.as_bytes()]
+                .concat();
+        let ran = folder.lux(&["--tap", "--log", "l", "head", "-n", "1"], script);
+        for text in [&ran.err, &ran.out, &folder.read("l")] {
+            assert!(
+                text.contains(shown) && !text.contains("hunt") && !text.contains("ter2"),
+                "{text}"
+            );
+        }
+    };
+    hides(b"hunt.er+", "??hi $pw", "??hi ***");
+    hides(b"hunt\xe9r", "?($pw", "(***");
+    hides(b"hunter2", "?hun\n?never", "| ***");
+    hides(b"hunter2", "?.{6}\n[loop p $pw]\n[fail]\n[endloop]", "p=***");
+    hides(b"hunter2", "[config unstable=pw=$pw]\n[fail]\n[fail]", "[fail]");
+}
+
+#[test]
 fn a_secret_that_wraps_on_the_screen_is_hidden() {
     let ran =
         lux(&["-p", "--size", "5x5", "head", "-n", "1"], "[secret hunter2]\n[screen never]\n");

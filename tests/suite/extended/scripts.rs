@@ -38,6 +38,25 @@ fn quotations_and_continued_lines() {
 }
 
 #[test]
+fn within_a_body_a_continued_line_keeps_its_indentation_as_in_lux() {
+    lux(&[], "[loop\ti\t1\t2]\n[print a\\\n  $i]\n[endloop] # i\n[print b\\\n  c]")
+        .prints("a  1\na  2\nbc\n");
+}
+
+#[test]
+fn from_a_pipe_a_veto_runs_the_cleanup_only_if_something_was_sent() {
+    for (veto, status) in [("[config skip=PATH]\n", 0), ("[config require=UNSET]\n", 1)] {
+        playio(&["-x", "cat"], format!("{veto}[cleanup]\no cleaned\n")).exits(status).stdout("");
+        playio(&["-x", "cat"], format!("!x\n{veto}[cleanup]\no cleaned\n"))
+            .exits(status)
+            .stdout("cleaned\n");
+        playio(&["-x"], format!("[fail]\n{veto}[cleanup]\no cleaned\n"))
+            .exits(1)
+            .stdout("cleaned\n");
+    }
+}
+
+#[test]
 fn scripts_as_people_save_them() {
     let script = "\u{feff}!hé\r\n\"\"\"?\r\nhé\r\n\r\n\"\"\"\r\n[print $0\\\r\n]\r\n";
     lux(&["cat"], script).prints("hé\n\n");
@@ -48,7 +67,8 @@ fn scripts_as_people_save_them() {
 
 #[test]
 fn documentation_is_not_run() {
-    lux(&[], "[doc One]\n[doc2 Two]\n[doc]\nfree text\n[fail]\n[enddoc]\no on\n").prints("on\n");
+    lux(&[], "[doc One]\n[doc ]\n[doc2 Two]\n[doc]\nfree text\n[fail]\n[enddoc]\no on\n")
+        .prints("on\n");
 }
 
 #[test]

@@ -99,6 +99,8 @@ fn no_shell_or_job_is_left_however_the_run_ends() {
     folder.assert_gone("pids");
     folder.lux(&[], format!("{job}[fail]")).fails(&["[fail]"]);
     folder.assert_gone("pids");
+    folder.lux(&[], format!("{job}[kill KILL]\n[endshell 1]")).prints("up\n");
+    folder.assert_gone("pids");
     folder.start(&["-x"]).send(job).expect("up\n").signal(SIGTERM).wait().dies_of(SIGTERM);
     folder.assert_gone("pids");
 }
