@@ -79,6 +79,8 @@ pub struct Engine {
     poll: Poll,
     /// What each entry of `poll` stands for.
     sources: Vec<turn::Source>,
+    /// How many reads there have been since the last poll.
+    unpolled: u8,
     signals: Signals,
     stops: turn::Stops,
     batch: send::Batch,
@@ -102,6 +104,7 @@ impl Engine {
             stdout: Stdout::new(),
             poll: Poll::default(),
             sources: Vec::new(),
+            unpolled: 0,
             signals: Signals::catch().map_err(refuse)?,
             stops: turn::Stops::default(),
             batch: send::Batch::default(),

@@ -4,13 +4,16 @@ use std::os::fd::BorrowedFd;
 
 use super::child::Life;
 use super::output::CHUNK;
-use super::{BATCH, Deadline, Engine, Stop};
+use super::{BATCH, ChildId, Deadline, Engine, Stop};
 use crate::report::{Event, Failure, seconds};
 use crate::sys::signals::{Caught, STOPS};
 use crate::sys::{self, Interest, Signal};
 
 /// More than a pipe or a pty can hold, so all that a child wrote before its exit is within this.
 const LAST_WORDS: usize = 4 * CHUNK + BATCH;
+
+/// How many reads from one child may go by before the others have their turn.
+const MOST_UNPOLLED: u8 = 16;
 
 #[derive(Clone, Copy)]
 pub enum Source {
@@ -49,6 +52,22 @@ impl Engine {
     ) -> Result<bool, Stop> {
         self.stdout.flush();
         self.turn(also, deadline)
+    }
+
+    /// Like `wait`, for when one child's output is wanted. It is often there already, and a read
+    /// that finds it saves the poll.
+    #[inline]
+    pub(super) fn wait_on(&mut self, id: ChildId, deadline: Deadline) -> Result<(), Stop> {
+        self.stdout.flush();
+        if self.unpolled < MOST_UNPOLLED && self.stdout.queued() == 0 && !self.output_has_ended(id)
+        {
+            self.unpolled += 1;
+            if self.receive(id.0)? > 0 || self.output_has_ended(id) {
+                return self.check();
+            }
+        }
+        self.unpolled = 0;
+        self.turn(None, deadline).map(|_| ())
     }
 
     /// Waits until `deadline` at the latest, and returns whether `also` has something to read.

@@ -127,7 +127,7 @@ impl Engine {
                 return Ok(Waited::TimedOut);
             }
             self.make_room(id, seek)?;
-            self.wait(None, *deadline.get_or_insert_with(|| Deadline::after(limit)))?;
+            self.wait_on(id, *deadline.get_or_insert_with(|| Deadline::after(limit)))?;
         }
     }
 

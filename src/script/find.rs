@@ -32,6 +32,8 @@ pub struct LineSearch<'a> {
     text: &'a [u8],
     /// Built only for a search that goes some way.
     finder: Option<Box<Finder<'a>>>,
+    /// Which byte of the text is looked for first.
+    probe: usize,
     /// Where the line that `searched` is in starts.
     line: usize,
     searched: usize,
@@ -41,7 +43,7 @@ impl<'a> LineSearch<'a> {
     /// With no text, any line will do.
     #[inline]
     pub fn new(text: &'a [u8]) -> Self {
-        Self { text, finder: None, line: 0, searched: 0 }
+        Self { text, finder: None, probe: 0, line: 0, searched: 0 }
     }
 
     /// Moves up to the text, or else to the end. Returns whether the text is there.
@@ -62,7 +64,7 @@ impl<'a> LineSearch<'a> {
             from = self.searched;
         }
         let mut hit = None;
-        if output.len() - from >= text.len() {
+        if output.len() - from >= text.len() && self.may_be_in(&output[from..]) {
             let finder = self.finder.get_or_insert_with(|| Finder::new(text).into());
             hit = finder.find(&output[from..]).map(|at| from + at);
         }
@@ -72,6 +74,14 @@ impl<'a> LineSearch<'a> {
         }
         self.searched = to;
         hit.is_some()
+    }
+
+    /// memchr is twice as fast as memmem, and often some byte of the text is nowhere else in the
+    /// output. Each byte is tried in turn, for as long as it does not show up.
+    fn may_be_in(&mut self, output: &[u8]) -> bool {
+        let shows_up = memchr(self.text[self.probe], output).is_some();
+        self.probe = (self.probe + usize::from(shows_up)) % self.text.len();
+        shows_up
     }
 }
 

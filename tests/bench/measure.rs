@@ -1,6 +1,7 @@
 //! Runs commands in alternating pairs, and prints the table.
 
 use std::fs::File;
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -38,10 +39,12 @@ impl Job {
     /// The same job for the peer that the environment variable names, if it is set.
     pub fn for_peer(&self, variable: &str) -> Option<Self> {
         let mut job = self.clone();
-        job.words[0] = std::fs::canonicalize(std::env::var_os(variable)?)
-            .expect(variable)
-            .display()
-            .to_string();
+        job.words[0] = std::fs::canonicalize(
+            Path::new(env!("CARGO_MANIFEST_DIR")).join(std::env::var_os(variable)?),
+        )
+        .expect(variable)
+        .display()
+        .to_string();
         Some(job)
     }
 
@@ -78,12 +81,10 @@ impl Bench {
             "{:<44} {:<25} {:>8} {:>9} {:>9}  target",
             "work", "figure", "pinned", "unpinned", "playio"
         );
-        Self {
-            folder: Scratch::new(),
-            missed: false,
-            only,
-            all_cores: sched_getaffinity(Pid::this()).unwrap(),
-        }
+        // Changing folder for each command would make Rust fork, which costs more than a short job.
+        let folder = Scratch::new();
+        std::env::set_current_dir(folder.path()).unwrap();
+        Self { folder, missed: false, only, all_cores: sched_getaffinity(Pid::this()).unwrap() }
     }
 
     pub fn wants(&self, work: &str) -> bool {
@@ -94,7 +95,8 @@ impl Bench {
     pub fn time(&self, job: &Job) -> f64 {
         let path = |name| self.folder.path().join(name);
         let mut command = Command::new(&job.words[0]);
-        command.args(&job.words[1..]).current_dir(self.folder.path()).env_remove("LD_LIBRARY_PATH");
+        // Cargo's library path would slow every dynamically linked program down.
+        command.env_remove("LD_LIBRARY_PATH").args(&job.words[1..]);
         command.stdin(
             job.script.map_or(Stdio::null(), |script| File::open(path(script)).unwrap().into()),
         );
