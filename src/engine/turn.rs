@@ -54,15 +54,22 @@ impl Engine {
         self.turn(also, deadline)
     }
 
-    /// Like `wait`, for when one child's output is wanted. It is often there already, and a read
-    /// that finds it saves the poll.
+    /// Like `wait`, for when one child's output is wanted. A read alone will often do, and is
+    /// quicker: if the output is there already, or if nothing else could need attention meanwhile.
     #[inline]
     pub(super) fn wait_on(&mut self, id: ChildId, deadline: Deadline) -> Result<(), Stop> {
         self.stdout.flush();
-        if self.unpolled < MOST_UNPOLLED && self.stdout.queued() == 0 && !self.output_has_ended(id)
+        self.check_writes()?;
+        let child = &self.children[id.0];
+        let timer = deadline.min(self.overall.0).min(child.input.typist.look_at);
+        let is_alone =
+            self.linked.len() == 1 && child.input.queued() == 0 && timer == Deadline::Never;
+        if self.stdout.queued() == 0
+            && !child.output.has_ended()
+            && (is_alone || self.unpolled < MOST_UNPOLLED)
         {
-            self.unpolled += 1;
-            if self.receive(id.0)? > 0 || self.output_has_ended(id) {
+            self.unpolled = self.unpolled.saturating_add(1);
+            if self.receive(id.0, is_alone)? > 0 || is_alone || self.output_has_ended(id) {
                 return self.check();
             }
         }
@@ -76,8 +83,7 @@ impl Engine {
         also: Option<BorrowedFd>,
         deadline: Deadline,
     ) -> Result<bool, Stop> {
-        self.report.flush()?;
-        self.check_stdout()?;
+        self.check_writes()?;
         let next_look = self.gather(also);
         let patience = if self.stops.any() { self.stdout.patience() } else { Deadline::Never };
         let deadline = deadline.min(next_look).min(patience).min(self.overall.0);
@@ -87,7 +93,7 @@ impl Engine {
         for index in 0..self.sources.len() {
             match self.sources[index] {
                 _ if !self.poll.is_ready(index) => {}
-                Source::Output(id) => _ = self.receive(id)?,
+                Source::Output(id) => _ = self.receive(id, false)?,
                 // A pty with nobody at the other end takes no more, yet reports no error.
                 Source::Input(id) if self.poll.is_hung_up(index) => {
                     self.children[id].input.abandon()
@@ -138,18 +144,19 @@ impl Engine {
     }
 
     /// Reads once from a child, and returns how much came.
-    pub(super) fn receive(&mut self, id: usize) -> Result<usize, Stop> {
+    fn receive(&mut self, id: usize, patient: bool) -> Result<usize, Stop> {
         let Self { report, stdout, .. } = self;
         let child = &mut self.children[id];
         let relayed = self.person.shown == Some(id);
         let (shown, hidden) = (self.settings.mirror || relayed, self.hidden && !relayed);
         let mut answers = Vec::new();
-        let received = child.output.receive(self.settings.max_buffer, &mut answers, |bytes| {
-            report.emit(Event::Output { child: &child.who, bytes: Some(bytes), hidden });
-            if shown {
-                stdout.relay(&report.reword(Some(id), bytes));
-            }
-        });
+        let received =
+            child.output.receive(self.settings.max_buffer, patient, &mut answers, |bytes| {
+                report.emit(Event::Output { child: &child.who, bytes: Some(bytes), hidden });
+                if shown {
+                    stdout.relay(&report.reword(Some(id), bytes));
+                }
+            });
         if child.output.has_ended() {
             report.emit(Event::Output { child: &child.who, bytes: None, hidden });
         }
@@ -168,7 +175,7 @@ impl Engine {
     pub(super) fn receive_all(&mut self, id: usize) -> Result<(), Stop> {
         let mut total = 0;
         while total < LAST_WORDS && !self.children[id].output.has_ended() {
-            match self.receive(id)? {
+            match self.receive(id, false)? {
                 0 => break,
                 count => total += count,
             }
@@ -192,6 +199,13 @@ impl Engine {
                 format!("the script ran past its case_timeout of {}", seconds(self.overall.1));
             return Err(self.fail(message));
         }
+        self.check_stdout()
+    }
+
+    /// Writes out the reports, and tells of a failure to write them or standard output.
+    #[inline]
+    fn check_writes(&mut self) -> Result<(), Stop> {
+        self.report.flush()?;
         self.check_stdout()
     }
 

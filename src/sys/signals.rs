@@ -2,10 +2,11 @@
 
 use std::ffi::{c_int, c_void};
 use std::io::{self, PipeReader, Read};
-use std::os::fd::{AsFd, BorrowedFd, IntoRawFd};
-use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::Relaxed};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd};
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::signal::Signal::{self, *};
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, SigmaskHow, raise, sigaction};
 
@@ -19,6 +20,8 @@ const OTHERS: [Signal; 5] = [SIGUSR1, SIGUSR2, SIGCHLD, SIGWINCH, SIGXFSZ];
 const FROM_KEYBOARD: u8 = 0x80;
 
 static PIPE: AtomicI32 = AtomicI32::new(-1);
+/// The descriptor of a `patiently` that is under way.
+static BLOCKING: AtomicI32 = AtomicI32::new(-1);
 static ARRIVED: AtomicBool = AtomicBool::new(false);
 static STOP_REQUESTED: AtomicBool = AtomicBool::new(false);
 
@@ -42,7 +45,7 @@ impl Signals {
         let (pipe, writer) = io::pipe()?;
         set_nonblocking(&pipe)?;
         set_nonblocking(&writer)?;
-        PIPE.store(writer.into_raw_fd(), Relaxed);
+        PIPE.store(writer.into_raw_fd(), SeqCst);
 
         let wanted: SigSet = STOPS.into_iter().chain(OTHERS).collect();
         let inherited_mask = wanted.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
@@ -66,8 +69,8 @@ impl Signals {
     /// The signals since the last call, in order. With none, this costs no system call.
     pub fn take(&mut self) -> Vec<Caught> {
         let mut bytes = Vec::new();
-        if ARRIVED.load(Relaxed) {
-            ARRIVED.store(false, Relaxed);
+        if ARRIVED.load(SeqCst) {
+            ARRIVED.store(false, SeqCst);
             // The pipe has no end: this stops at "would block", and keeps what it has read.
             let _ = self.pipe.read_to_end(&mut bytes);
         }
@@ -87,13 +90,27 @@ impl Signals {
     }
 }
 
+/// Makes `fd` blocking, so that `read` waits for data, or for a signal that has not been taken.
+/// A signal during the read interrupts it, and one just before makes `fd` non-blocking again, so
+/// none is slept through.
+pub fn patiently<T>(fd: BorrowedFd, read: impl FnOnce() -> T) -> T {
+    let _ = fcntl(fd, FcntlArg::F_SETFL(OFlag::empty()));
+    BLOCKING.store(fd.as_raw_fd(), SeqCst);
+    if ARRIVED.load(SeqCst) {
+        let _ = set_nonblocking(fd);
+    }
+    let result = read();
+    BLOCKING.store(-1, SeqCst);
+    result
+}
+
 pub fn ignore_broken_pipes() {
     set(SIGPIPE, SigHandler::SigIgn);
 }
 
 /// Whether one of `STOPS` has ever arrived.
 pub fn stop_was_requested() -> bool {
-    STOP_REQUESTED.load(Relaxed)
+    STOP_REQUESTED.load(SeqCst)
 }
 
 /// Ends playio by `signal`. This returns in process 1, which the kernel shields.
@@ -119,10 +136,14 @@ extern "C" fn note(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
     let typed = matches!(signal, libc::SIGINT | libc::SIGQUIT) && is_from_kernel(unsafe { &*info });
     let byte = signal as u8 | if typed { FROM_KEYBOARD } else { 0 };
     // SAFETY: one byte is written from `byte`, to a pipe that stays open and never blocks.
-    unsafe { libc::write(PIPE.load(Relaxed), (&raw const byte).cast(), 1) };
-    ARRIVED.store(true, Relaxed);
+    unsafe { libc::write(PIPE.load(SeqCst), (&raw const byte).cast(), 1) };
+    ARRIVED.store(true, SeqCst);
+    if let fd @ 0.. = BLOCKING.load(SeqCst) {
+        // SAFETY: `patiently` borrows the descriptor for as long as it is stored.
+        unsafe { libc::fcntl(fd, libc::F_SETFL, libc::O_NONBLOCK) };
+    }
     if STOPS.iter().any(|&stop| stop as c_int == signal) {
-        STOP_REQUESTED.store(true, Relaxed);
+        STOP_REQUESTED.store(true, SeqCst);
     }
     Errno::set_raw(errno);
 }

@@ -11,7 +11,8 @@ use nix::unistd::Pid;
 use crate::scratch::Scratch;
 
 /// A comparison takes at least this many pairs, and more until it has taken this many seconds.
-const PAIRS: usize = 5;
+/// One with a slow peer makes do with three.
+const PAIRS: usize = 15;
 const SECONDS: f64 = 2.0;
 
 /// A command, its script, and a text that it must print for its time to count.
@@ -166,7 +167,11 @@ impl Bench {
     /// The median of the second job's time over the first's, and the first's median time.
     fn pairs(&self, first: &Job, second: &Job) -> (f64, f64) {
         let (mut ratios, mut times, start) = (Vec::new(), Vec::new(), Instant::now());
-        while ratios.len() < PAIRS || start.elapsed().as_secs_f64() < SECONDS {
+        let is_enough = |pairs| match start.elapsed().as_secs_f64() {
+            seconds if seconds > 8.0 * SECONDS => pairs >= 3,
+            seconds => pairs >= PAIRS && seconds > SECONDS,
+        };
+        while !is_enough(ratios.len()) {
             let (one, other) = if ratios.len() % 2 == 0 {
                 (self.time(first), self.time(second))
             } else {

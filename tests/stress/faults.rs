@@ -13,7 +13,8 @@ use crate::under_load;
 
 #[test]
 fn a_signal_at_any_moment_ends_everything_and_leaves_whole_files() {
-    let runs: [(&[&str], &str); 6] = [
+    let runs: [(&[&str], &str); 7] = [
+        (&["sleep", "1000"], "f never\n"),
         (&["sleep", "1000"], "p 1000\n"),
         (&["-p", "sleep", "1000"], "f never\n"),
         (&["-t", "1000", "sleep", "1000"], ""),
@@ -21,7 +22,7 @@ fn a_signal_at_any_moment_ends_everything_and_leaves_whole_files() {
         (&["-x"], "[shell s]\n!sleep 1000\n[sleep inf]\n[cleanup]\n!true\n?SH-PROMPT:\n"),
         (&["-x", "sleep", "1000"], "[loop]\no chatter\n[endloop]\n"),
     ];
-    under_load(600, |folder, n| {
+    under_load(700, |folder, n| {
         let (random, (arguments, script)) = (&mut Random(n as u64), runs[n % runs.len()]);
         folder.write("s", script).write("log", "").write("stats", "");
         let mut live =
