@@ -108,8 +108,12 @@ impl Child {
         })
     }
 
+    pub fn pid(&self) -> Option<Pid> {
+        if let Life::Running(pid) = self.life { Some(pid) } else { None }
+    }
+
     pub fn is_running(&self) -> bool {
-        matches!(self.life, Life::Running(_))
+        self.pid().is_some()
     }
 
     /// Whether the child, or anything in its groups, is still there.

@@ -206,16 +206,6 @@ impl Engine {
         }
     }
 
-    fn pass_on_signals(&mut self) {
-        for caught in std::mem::take(&mut self.stops.pending) {
-            self.stops.passed.push(caught.signal);
-            if let Some(id) = self.program {
-                self.children[id.0].pass_on(caught);
-                self.children[id.0].wake();
-            }
-        }
-    }
-
     /// The exit status, and the signal to die of. This says why, where playio chooses 1.
     fn outcome(&mut self, ending: &Ending, cut: Option<Cut>) -> (u8, Option<Signal>) {
         let program = self.program.map(|id| &self.children[id.0].life);

@@ -99,7 +99,7 @@ impl Input {
         }
     }
 
-    /// Writes as much of the queue as fits without waiting, and after it end of file if that is due.
+    /// Writes as much of the queue as fits without waiting, and then end of file if that is due.
     pub fn write(&mut self) {
         while let Some(end) = self.end.as_ref().filter(|_| !self.queue.is_empty()) {
             let written = match end {

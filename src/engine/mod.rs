@@ -11,6 +11,7 @@ mod input;
 mod interact;
 mod output;
 mod send;
+mod signals;
 mod stdout;
 mod terminal;
 mod turn;
@@ -82,7 +83,7 @@ pub struct Engine {
     /// How many reads there have been since the last poll.
     unpolled: u8,
     signals: Signals,
-    stops: turn::Stops,
+    stops: signals::Stops,
     batch: send::Batch,
     person: interact::Person,
     /// `[mirror off]` is in force, for the recording too.
@@ -106,7 +107,7 @@ impl Engine {
             sources: Vec::new(),
             unpolled: 0,
             signals: Signals::catch().map_err(refuse)?,
-            stops: turn::Stops::default(),
+            stops: signals::Stops::default(),
             batch: send::Batch::default(),
             person: interact::Person::default(),
             hidden: false,

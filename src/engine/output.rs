@@ -109,8 +109,9 @@ impl Output {
         count
     }
 
-    /// Reads once, waiting only if `patient`, and shows `observe` the bytes as they came. The terminal's answers to them go
-    /// to `answers`. Returns how many came: none if none were there, or there is no room or end.
+    /// Reads once, waiting only if `patient`, and shows `observe` the bytes as they came. The
+    /// terminal's answers to them go to `answers`. Returns how many came: none if none were there,
+    /// if there is no room, or at the end of output.
     pub fn receive(
         &mut self,
         limit: usize,

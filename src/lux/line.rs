@@ -11,6 +11,9 @@ use crate::script::classic::{is_command, parameter};
 use crate::script::units;
 use crate::terminal::keys::Key;
 
+const UNKNOWN_LINE: &str = "unknown line: it must start with one of ! ~ ? - + @ [ #, \
+                            or with f, o, p, t or w and a space";
+
 /// The keyword of a `[statement]`, and what follows its first blank.
 pub fn statement(line: &[u8]) -> Option<(String, &[u8])> {
     let inner = line.trim_ascii_end().strip_prefix(b"[")?.strip_suffix(b"]")?;
@@ -46,17 +49,25 @@ impl LineParser<'_> {
             [b'~', text @ ..] => Action::Send(self.text(text)?),
             b"?" | b"??" | b"???" => Action::Discard,
             b"?+" | b"?++" => return Err("a regex must follow ?+ and ?++".into()),
-            [b'?', b'+', b'+', regex @ ..] => Action::ExpectAlso { regex: self.regex(regex)?, adjacent: true },
-            [b'?', b'+', regex @ ..] => Action::ExpectAlso { regex: self.regex(regex)?, adjacent: false },
-            [b'?', b'?', b'?', text @ ..] => Action::ExpectText(Argument::Fixed(verbatim(text, self.0)?)),
+            [b'?', b'+', b'+', regex @ ..] => {
+                Action::ExpectAlso { regex: self.regex(regex)?, adjacent: true }
+            }
+            [b'?', b'+', regex @ ..] => {
+                Action::ExpectAlso { regex: self.regex(regex)?, adjacent: false }
+            }
+            [b'?', b'?', b'?', text @ ..] => {
+                Action::ExpectText(Argument::Fixed(verbatim(text, self.0)?))
+            }
             [b'?', b'?', text @ ..] => Action::ExpectText(self.argument(text, verbatim)?),
             [b'?', regex @ ..] => Action::Expect(self.regex(regex)?),
             [b'-', regex @ ..] => Action::Guard(Guard::Fail, self.optional(regex, compiled)?),
             [b'+', regex @ ..] => Action::Guard(Guard::Success, self.optional(regex, compiled)?),
             [b'@', regex @ ..] => Action::Guard(Guard::Break, self.optional(regex, compiled)?),
-            [command] | [command, b' ', ..] if is_command(command) => classic(*command, parameter(line))?,
+            [command] | [command, b' ', ..] if is_command(command) => {
+                classic(*command, parameter(line))?
+            }
             // The line is not quoted: it may be a password that lacks its sign.
-            _ => return Err("unknown line: it must start with one of ! ~ ? - + @ [ #, or with f, o, p, t or w and a space".into()),
+            _ => return Err(UNKNOWN_LINE.into()),
         })
     }
 

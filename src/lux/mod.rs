@@ -1,9 +1,10 @@
 //! The extended language, `--lux`: lux's scripts, and playio's own lines.
 //!
 //! `source`, `line` and `parse` turn text into the `syntax` tree, and `feed` hands that out.
-//! `run` walks it, with `shells`, `send` and `wait` for the lines that concern a child. This file
-//! is the life of a script: its check, its main part and its cleanup.
+//! `run` and `blocks` walk it, with `shells`, `send`, `wait` and `guards` for the lines that
+//! concern a child. This file is the life of a script: its check, its main part and its cleanup.
 
+mod blocks;
 mod calls;
 mod config;
 pub mod feed;
@@ -102,7 +103,7 @@ impl Run<'_> {
         };
         // PROGRAM's exit is timed as in the part of the script that ran last.
         self.engine.settings.exit_limit = self.exit_limit();
-        // From a pipe, a `[config]` veto may come after lines have run. Otherwise nothing is to run.
+        // From a pipe, a `[config]` veto may come after lines have run. Otherwise none is to run.
         let vetoed = self.feed.defined.vetoed && !self.has_sent;
         if !vetoed && self.engine.defer_signal() {
             let result = match self.clean_up(marker, reason) {

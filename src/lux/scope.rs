@@ -65,6 +65,10 @@ impl Run<'_> {
         }
     }
 
+    pub fn optional<T: Clone>(&mut self, argument: Option<&Argument<T>>) -> Outcome<Option<T>> {
+        argument.map(|argument| self.value(argument)).transpose()
+    }
+
     pub fn assign(&mut self, scope: Scope, name: &[u8], value: Rc<[u8]>) -> Outcome {
         let table = match scope {
             Scope::My => &mut self.variables.my,

@@ -106,7 +106,8 @@ impl Source {
                 );
                 if text.trim_ascii_end() != closer || removed != indent {
                     line.fault = Some(format!(
-                        "the quotation of line {opened} must end with {wanted} alone, in the column where it began"
+                        "the quotation of line {opened} must end with {wanted} alone, \
+                         in the column where it began"
                     ));
                 }
                 return Ok(());

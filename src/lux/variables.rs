@@ -60,7 +60,7 @@ fn expand_within<'a>(
         expanded.extend_from_slice(part);
         Ok(())
     };
-    // Found once for the whole text: a search from each `${` that is never closed would be quadratic.
+    // Found once for the whole text: a search from each unclosed `${` would be quadratic.
     let (whole, mut closers) = (text, None);
     while let Some(dollar) = memchr(b'$', text) {
         append(&text[..dollar])?;

@@ -1,4 +1,4 @@
-//! `--check`: the lines of a classic script that would mislead, and the list of any script's faults.
+//! `--check`: the lines of a classic script that would mislead, and any script's list of faults.
 
 use super::Script;
 use super::classic::{is_command, parameter, pause_time};

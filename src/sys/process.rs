@@ -6,7 +6,7 @@ use std::time::Duration;
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::{self, getpgid, getpgrp};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Pid(pub(super) unistd::Pid);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,16 +26,12 @@ pub struct Usage {
 }
 
 pub struct Exited {
-    pub pid: i32,
+    pub pid: Pid,
     pub status: Status,
     pub usage: Usage,
 }
 
 impl Pid {
-    pub fn number(self) -> i32 {
-        self.0.as_raw()
-    }
-
     pub fn signal(self, signal: Signal) {
         let _ = kill(self.0, signal);
     }
@@ -109,7 +105,7 @@ pub fn reap() -> Option<Exited> {
         system: time(usage.ru_stime),
         max_rss_kb: usage.ru_maxrss as u64 / rss_per_kb,
     };
-    (pid > 0).then_some(Exited { pid, status, usage })
+    (pid > 0).then_some(Exited { pid: Pid(unistd::Pid::from_raw(pid)), status, usage })
 }
 
 /// Makes playio the parent of its children's orphans, so that it hears at once when the last

@@ -164,7 +164,7 @@ enum Purpose {
     /// To be a part of a larger pattern, without its groups.
     Part,
     /// To refuse an empty match. That takes two copies: one for before the first byte, in which
-    /// matching fails, and one for after. It keeps the order of preference, as PCRE's NOTEMPTY does.
+    /// matching fails, and one for after. It keeps the order of preference, as PCRE does.
     NotEmpty,
 }
 
