@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 use std::rc::Rc;
 
@@ -10,7 +10,7 @@ use super::input::Input;
 use super::output::Output;
 use crate::report::Who;
 use crate::sys::signals::{Caught, Signals};
-use crate::sys::{self, Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status};
+use crate::sys::{Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status, Stream};
 use crate::terminal::{Emulator, Screen, Size};
 
 /// How to start a child.
@@ -35,17 +35,22 @@ pub struct Terminal {
 
 /// Where a child's input goes, or its output comes from. A pty closes with the last of its ends.
 pub enum End {
-    Pipe(OwnedFd),
+    Pipe(Stream),
     Pty(Rc<Pty>),
 }
 
 impl End {
     #[inline]
-    pub fn fd(&self) -> BorrowedFd<'_> {
+    pub fn stream(&self) -> &Stream {
         match self {
-            Self::Pipe(pipe) => pipe.as_fd(),
-            Self::Pty(pty) => pty.fd(),
+            Self::Pipe(pipe) => pipe,
+            Self::Pty(pty) => &pty.master,
         }
+    }
+
+    #[inline]
+    pub fn fd(&self) -> BorrowedFd<'_> {
+        self.stream().as_fd()
     }
 }
 
@@ -85,11 +90,10 @@ impl Child {
             (born, Some(pty.clone()), End::Pty(pty.clone()), End::Pty(pty))
         } else {
             let ((input, writer), (reader, output)) = (io::pipe()?, io::pipe()?);
-            sys::set_nonblocking(&writer)?;
-            sys::set_nonblocking(&reader)?;
+            let (writer, reader) = (Stream::new(writer)?, Stream::new(reader)?);
             let isolation = if launch.own_group { Isolation::Group } else { Isolation::None };
             let born = spawn(input.as_fd(), output.as_fd(), isolation)?;
-            (born, None, End::Pipe(writer.into()), End::Pipe(reader.into()))
+            (born, None, End::Pipe(writer), End::Pipe(reader))
         };
         let leads = launch.own_group || pty.is_some();
         let screen = launch.terminal.map(|terminal| {

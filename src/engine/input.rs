@@ -48,10 +48,10 @@ impl Input {
     /// Writes `text` now, and queues only what does not fit.
     pub fn relay(&mut self, text: &[u8]) {
         let mut direct = 0;
-        if let Some(end @ End::Pipe(_)) =
+        if let Some(End::Pipe(pipe)) =
             self.end.as_ref().filter(|_| self.queue.is_empty() && !text.is_empty())
         {
-            direct = sys::write(end.fd(), text).unwrap_or(0);
+            direct = pipe.write(text).unwrap_or(0);
         }
         self.written += direct as u64;
         self.push(&text[direct..]);
@@ -103,7 +103,7 @@ impl Input {
     pub fn write(&mut self) {
         while let Some(end) = self.end.as_ref().filter(|_| !self.queue.is_empty()) {
             let written = match end {
-                End::Pipe(_) => sys::write(end.fd(), self.queue.bytes()),
+                End::Pipe(pipe) => pipe.write(self.queue.bytes()),
                 End::Pty(pty) => self.typist.write(pty, self.queue.bytes()),
             };
             match written {

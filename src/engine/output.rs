@@ -29,8 +29,6 @@ pub struct Output {
     strip_escapes: bool,
     stripped: Vec<u8>,
     read_size: usize,
-    /// The last read has left the descriptor blocking.
-    blocking: bool,
     /// `unread` has no line end before this offset.
     unbroken: usize,
     /// A match has taken a CR as a whole line end. If an LF comes next, it belongs to that.
@@ -49,7 +47,6 @@ impl Output {
             strip_escapes,
             stripped: Vec::new(),
             read_size: BATCH,
-            blocking: false,
             unbroken: 0,
             owes_lf: false,
         }
@@ -127,21 +124,20 @@ impl Output {
         let (before, most) =
             (self.unread.len(), room.saturating_sub(self.unread.len()).min(self.read_size));
         let Some(end) = self.end.as_ref().filter(|_| most > 0) else { return Ok(0) };
-        let count =
-            match read(end, patient, &mut self.blocking, || self.unread.fill(end.fd(), most)) {
-                Ok(count @ 1..) => count,
-                Err(error)
-                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
-                {
-                    return Ok(0);
-                }
-                Err(error) if error.kind() == ErrorKind::OutOfMemory => return Err(error),
-                // A pty reports its end as EIO.
-                _ => {
-                    self.close();
-                    return Ok(0);
-                }
-            };
+        let count = match end.stream().read(patient, |fd| self.unread.fill(fd, most)) {
+            Ok(count @ 1..) => count,
+            Err(error)
+                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
+            {
+                return Ok(0);
+            }
+            Err(error) if error.kind() == ErrorKind::OutOfMemory => return Err(error),
+            // A pty reports its end as EIO.
+            _ => {
+                self.close();
+                return Ok(0);
+            }
+        };
         // Large pipes count against a quota of the user's, so only a busy one is enlarged.
         if count >= BATCH / 2 && self.read_size < CHUNK && matches!(end, End::Pipe(_)) {
             sys::enlarge_pipe(end.fd(), CHUNK);
@@ -163,17 +159,4 @@ impl Output {
         }
         Ok(count)
     }
-}
-
-/// Runs a read that waits only if `patient`. A pipe is left blocking for as long as possible, since
-/// a system call after the read would delay a `t`. A pty cannot be: it is written to as well.
-fn read<T>(end: &End, patient: bool, blocking: &mut bool, read: impl FnOnce() -> T) -> T {
-    if std::mem::replace(blocking, patient && matches!(end, End::Pipe(_))) && !patient {
-        let _ = sys::set_nonblocking(end.fd());
-    }
-    let result = if patient { sys::signals::patiently(end.fd(), read) } else { read() };
-    if patient && !*blocking {
-        let _ = sys::set_nonblocking(end.fd());
-    }
-    result
 }

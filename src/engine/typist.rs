@@ -9,7 +9,7 @@ use std::time::Duration;
 use memchr::memrchr2;
 
 use super::deadline::{Backoff, Deadline};
-use crate::sys::{self, Pty};
+use crate::sys::Pty;
 
 /// The longest line of a terminal in canonical mode. It drops what is more.
 const LONGEST_LINE: usize = if cfg!(target_os = "linux") { 4095 } else { 254 };
@@ -49,8 +49,7 @@ impl Typist {
         if self.column == LONGEST_LINE && !matches!(text, [b'\r' | b'\n', ..]) {
             self.hand_on_piece(pty)?;
         }
-        let count =
-            sys::write(pty.fd(), &text[..text.len().min(LONGEST_LINE - self.column).max(1)])?;
+        let count = pty.master.write(&text[..text.len().min(LONGEST_LINE - self.column).max(1)])?;
         let end = memrchr2(b'\r', b'\n', &text[..count]);
         self.column = end.map_or(self.column + count, |end| count - end - 1);
         self.being_read &= end.is_none();
@@ -69,7 +68,7 @@ impl Typist {
                 self.look_at = self.looks.next();
                 return Err(ErrorKind::WouldBlock.into());
             }
-            sys::write(pty.fd(), &[discipline.end_of_file])?;
+            pty.master.write(&[discipline.end_of_file])?;
         }
         if !self.patience.has_passed() {
             self.patience = Deadline::Never;
@@ -87,9 +86,9 @@ impl Typist {
             self.raw_marks = self.raw_marks.saturating_add(u32::from(!discipline.canonical));
             // A line editor ignores end of file until its line is empty.
             if self.raw_marks > 2 && discipline.signals && std::mem::take(&mut self.column) > 0 {
-                let _ = sys::write(pty.fd(), &[discipline.erase_line]);
+                let _ = pty.master.write(&[discipline.erase_line]);
             }
-            let _ = sys::write(pty.fd(), &[discipline.end_of_file]);
+            let _ = pty.master.write(&[discipline.end_of_file]);
             self.looks = Backoff::after(self.raw_marks);
         }
         self.look_at = self.looks.next();

@@ -27,12 +27,12 @@ pub fn read_into(fd: BorrowedFd, bytes: &mut Vec<u8>, most: usize) -> io::Result
     Ok(count as usize)
 }
 
-pub fn write(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
+pub(super) fn write(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
     Ok(nix::unistd::write(fd, bytes)?)
 }
 
 /// Only for descriptors that playio has just opened: the flag is shared with every duplicate.
-pub fn set_nonblocking(fd: impl AsFd) -> io::Result<()> {
+pub(super) fn set_nonblocking(fd: impl AsFd) -> io::Result<()> {
     fcntl(fd, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
     Ok(())
 }

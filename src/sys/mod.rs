@@ -10,15 +10,17 @@ mod pty;
 pub mod signals;
 mod sink;
 mod spawn;
+mod stream;
 
 pub use console::{Console, Keys, window_size};
-pub use fd::{enlarge_pipe, read_into, set_nonblocking, stdin, write};
+pub use fd::{enlarge_pipe, read_into, stdin};
 pub use nix::sys::signal::Signal;
 pub use poll::{Interest, Poll};
 pub use process::{Group, Pid, Status, Usage, adopt_orphans, reap};
 pub use pty::{Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn};
+pub use stream::Stream;
 
 use std::ffi::CString;
 use std::io;

@@ -2,18 +2,19 @@
 
 use std::fs::{File, OpenOptions};
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
-use nix::pty::{PtyMaster, grantpt, posix_openpt, ptsname, unlockpt};
+use nix::pty::{grantpt, posix_openpt, ptsname, unlockpt};
 use nix::sys::termios::SpecialCharacterIndices::{VEOF, VKILL};
 use nix::sys::termios::{InputFlags, LocalFlags, OutputFlags, SetArg, Termios};
 use nix::sys::termios::{tcgetattr, tcsetattr};
 
-use super::{Group, Interest, Poll, checked, set_nonblocking};
+use super::fd::set_nonblocking;
+use super::{Group, Interest, Poll, Stream, checked};
 
 /// What the kernel does to the line ends that a child writes.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,12 +40,12 @@ pub struct Discipline {
 }
 
 pub struct Pty {
-    master: PtyMaster,
+    pub master: Stream,
     path: String,
 }
 
 impl Pty {
-    /// Returns the master, which never blocks, and the slave.
+    /// Returns the master and the slave.
     pub fn open(echo: bool, newlines: Newlines) -> io::Result<(Self, File)> {
         let master = match posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC) {
             // The system's words for these would point at a disk, or at nothing.
@@ -55,10 +56,9 @@ impl Pty {
         };
         grantpt(&master)?;
         unlockpt(&master)?;
-        set_nonblocking(&master)?;
         // SAFETY: playio has a single thread, so nothing else uses ptsname's static buffer.
         let path = unsafe { ptsname(&master) }?;
-        let pty = Self { master, path };
+        let pty = Self { master: Stream::new(master)?, path };
         let slave = pty.open_slave()?;
         pty.change(|modes| {
             modes.local_flags.set(LocalFlags::ECHO, echo);
@@ -69,14 +69,10 @@ impl Pty {
         Ok((pty, slave))
     }
 
-    pub fn fd(&self) -> BorrowedFd<'_> {
-        self.master.as_fd()
-    }
-
     pub fn resize(&self, cols: u16, rows: u16) -> io::Result<()> {
         let size = libc::winsize { ws_col: cols, ws_row: rows, ws_xpixel: 0, ws_ypixel: 0 };
         // SAFETY: TIOCSWINSZ reads one `winsize`.
-        checked(unsafe { libc::ioctl(self.master.as_raw_fd(), libc::TIOCSWINSZ, &size) })?;
+        checked(unsafe { libc::ioctl(self.master.as_fd().as_raw_fd(), libc::TIOCSWINSZ, &size) })?;
         Ok(())
     }
 

@@ -6,11 +6,10 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd};
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use nix::errno::Errno;
-use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::signal::Signal::{self, *};
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, SigmaskHow, raise, sigaction};
 
-use super::set_nonblocking;
+use super::fd::set_nonblocking;
 
 /// The signals that ask playio to stop.
 pub const STOPS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
@@ -20,7 +19,7 @@ const OTHERS: [Signal; 5] = [SIGUSR1, SIGUSR2, SIGCHLD, SIGWINCH, SIGXFSZ];
 const FROM_KEYBOARD: u8 = 0x80;
 
 static PIPE: AtomicI32 = AtomicI32::new(-1);
-/// The descriptor of a `patiently` that is under way.
+/// The descriptor of an `unblocking` that is under way.
 static BLOCKING: AtomicI32 = AtomicI32::new(-1);
 static ARRIVED: AtomicBool = AtomicBool::new(false);
 static STOP_REQUESTED: AtomicBool = AtomicBool::new(false);
@@ -90,18 +89,16 @@ impl Signals {
     }
 }
 
-/// Makes `fd` blocking, so that `read` waits for data, or for a signal that has not been taken.
-/// A signal during the read interrupts it, and one just before makes `fd` non-blocking again, so
-/// none is slept through.
-pub fn patiently<T>(fd: BorrowedFd, read: impl FnOnce() -> T) -> T {
-    let _ = fcntl(fd, FcntlArg::F_SETFL(OFlag::empty()));
+/// Runs a blocking `read` that sleeps through no signal: one during the read interrupts it, and
+/// one before it makes `fd` non-blocking. Also returns whether a signal may have done that.
+pub(super) fn unblocking<T>(fd: BorrowedFd, read: impl FnOnce(BorrowedFd) -> T) -> (T, bool) {
     BLOCKING.store(fd.as_raw_fd(), SeqCst);
     if ARRIVED.load(SeqCst) {
         let _ = set_nonblocking(fd);
     }
-    let result = read();
+    let result = read(fd);
     BLOCKING.store(-1, SeqCst);
-    result
+    (result, ARRIVED.load(SeqCst))
 }
 
 pub fn ignore_broken_pipes() {
@@ -139,7 +136,7 @@ extern "C" fn note(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
     unsafe { libc::write(PIPE.load(SeqCst), (&raw const byte).cast(), 1) };
     ARRIVED.store(true, SeqCst);
     if let fd @ 0.. = BLOCKING.load(SeqCst) {
-        // SAFETY: `patiently` borrows the descriptor for as long as it is stored.
+        // SAFETY: `unblocking` borrows the descriptor for as long as it is stored.
         unsafe { libc::fcntl(fd, libc::F_SETFL, libc::O_NONBLOCK) };
     }
     if STOPS.iter().any(|&stop| stop as c_int == signal) {
