@@ -50,15 +50,9 @@ impl Buffer {
         self.start = 0;
     }
 
-    #[inline(always)]
     pub fn push(&mut self, bytes: &[u8]) {
         self.compact();
         self.bytes.extend_from_slice(bytes);
-    }
-
-    #[inline(always)]
-    pub fn push_byte(&mut self, byte: u8) {
-        self.bytes.push(byte);
     }
 
     /// Keeps only the first `length` bytes.

@@ -191,7 +191,6 @@ impl Engine {
     }
 
     /// Queues `text` and a newline for standard output. They are written before the next wait.
-    #[inline(always)]
     pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
         if self.report.is_tap() {
             self.stdout.push(&self.report.reword(None, &[text, b"\n"].concat()));
@@ -202,7 +201,6 @@ impl Engine {
     }
 
     /// Announces the script line that runs next.
-    #[inline(always)]
     pub fn begin_line(&mut self, text: &[u8]) -> Result<(), Stop> {
         if self.report.is_listening() { self.report_line(text) } else { Ok(()) }
     }
@@ -249,7 +247,6 @@ impl Engine {
 
     /// Fails if memory is too short to work with a text of this length, which takes a few copies.
     /// Running out later, in the middle of one, would abort.
-    #[inline(always)]
     pub fn afford(&self, length: usize) -> Result<(), Stop> {
         let is_short = || {
             std::hint::black_box(Vec::<u8>::new())

@@ -75,7 +75,6 @@ impl Engine {
     }
 
     /// Returns when the kernel has the whole batch, or the child has closed its input.
-    #[inline(always)]
     pub fn deliver(&mut self) -> Result<(), Stop> {
         if self.batch.is_empty() { Ok(()) } else { self.deliver_batch() }
     }

@@ -50,11 +50,10 @@ impl Stdout {
         }
     }
 
-    #[inline(always)]
     pub fn push_line(&mut self, text: &[u8]) {
         if !self.closed {
             self.queue.push(text);
-            self.queue.push_byte(b'\n');
+            self.queue.push(b"\n");
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
-use super::{ChildId, Deadline, Engine, Status, Stop};
+use super::{BATCH, ChildId, Deadline, Engine, Status, Stop};
 use crate::report::{Event, seconds};
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
@@ -47,6 +47,16 @@ impl Engine {
         self.children[id.0].output.unread()
     }
 
+    /// The unread output that a script may go through without calling `wait_for`: none if a send
+    /// must be delivered first, a report hear of each step, or a terminal's CRs be seen to.
+    pub fn skimmable(&self, id: ChildId) -> &[u8] {
+        let is_plain = self.batch.is_empty()
+            && !self.report.is_listening()
+            && self.children[id.0].terminal.is_none();
+        let unread = self.unread(id);
+        &unread[..if is_plain { unread.len().min(BATCH) } else { 0 }]
+    }
+
     /// Where in the child's output the unread part starts.
     pub fn consumed(&self, id: ChildId) -> u64 {
         self.children[id.0].output.consumed
@@ -66,7 +76,6 @@ impl Engine {
     }
 
     /// Consumes up to the end of a match, and lends its text.
-    #[inline(always)]
     pub fn accept(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
         let child = &mut self.children[id.0];
         let text = &child.output.take(found.end)[found.start..];
@@ -86,7 +95,6 @@ impl Engine {
 
     /// Waits until `seek` finds something in the child's output. Nothing is consumed, but the
     /// lines that a long search has passed are dropped.
-    #[inline(always)]
     pub fn wait_for(
         &mut self,
         id: ChildId,
@@ -106,7 +114,6 @@ impl Engine {
         self.search(id, seek, limit, |engine| engine.status(id).is_some())
     }
 
-    #[inline(always)]
     fn search(
         &mut self,
         id: ChildId,

@@ -2,9 +2,10 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use super::Script;
 use super::find::LineSearch;
-use super::{LineEnd, Script};
-use crate::engine::{ChildId, Engine, Stop, Waited, atof};
+use super::line::{Line, LineEnd, Lines};
+use crate::engine::{BATCH, ChildId, Engine, Seek, Stop, Waited, atof};
 
 #[inline]
 pub fn is_command(byte: &u8) -> bool {
@@ -17,7 +18,6 @@ pub fn parameter(line: &[u8]) -> &[u8] {
     line.get(2..).unwrap_or_default()
 }
 
-#[inline(never)]
 pub fn run(
     script: &mut Script,
     engine: &mut Engine,
@@ -27,37 +27,81 @@ pub fn run(
     let mut last = LastRead::default();
     let mut sends_cr = false;
     engine.report.place = Some(script.place(0));
-    while let Some(line) = script.next_line(engine)? {
-        if let Some(place) = &mut engine.report.place {
-            place.line = line.number;
-        }
-        if line.number == 1 {
-            // In a script that is not saved with CRLF, a CR at the end of a `w` line is meant.
-            sends_cr = line.end == LineEnd::Lf;
-            line.saving_fault().into_iter().for_each(|fault| engine.report.warn(fault));
-        }
-        let Some(command) = line.raw.first().filter(|first| is_command(first)) else {
-            continue;
-        };
-        let whole = if sends_cr && *command == b'w' { line.raw } else { line.text() };
-        let text = parameter(whole);
-        engine.begin_line(whole)?;
-        match command {
-            b'f' => {
-                let waited = engine.wait_for(program, &mut LineSearch::new(text), limit)?;
-                last.finish_find(engine, program, waited, text, limit)?;
+    while let Some(mut lines) = script.next_lines(engine)? {
+        while let Some(line) = skim(&mut lines, engine, program, &mut last)? {
+            if let Some(place) = &mut engine.report.place {
+                place.line = line.number;
             }
-            b'o' => last.print(engine, text)?,
-            b'p' => {
-                let (time, doubt) = pause_time(text, engine);
-                doubt.into_iter().for_each(|doubt| engine.report.warn(&doubt));
-                engine.pause(time)?;
+            if line.number == 1 {
+                // In a script that is not saved with CRLF, a CR at the end of a `w` line is meant.
+                sends_cr = line.end == LineEnd::Lf;
+                line.saving_fault().into_iter().for_each(|fault| engine.report.warn(fault));
             }
-            b't' => print_time(engine, text)?,
-            _ => engine.queue_line(program, text, limit)?,
+            let whole = if sends_cr && line.raw.starts_with(b"w") { line.raw } else { line.text() };
+            if whole.first().is_some_and(is_command) {
+                command(whole, engine, program, limit, &mut last)?;
+            }
         }
     }
     Ok(())
+}
+
+fn command(
+    line: &[u8],
+    engine: &mut Engine,
+    program: ChildId,
+    limit: Duration,
+    last: &mut LastRead,
+) -> Result<(), Stop> {
+    engine.begin_line(line)?;
+    let text = parameter(line);
+    match line[0] {
+        b'f' => {
+            let waited = engine.wait_for(program, &mut LineSearch::new(text), limit)?;
+            last.finish_find(engine, program, waited, text, limit)
+        }
+        b'o' => last.print(engine, text),
+        b'p' => {
+            let (time, doubt) = pause_time(text, engine);
+            doubt.into_iter().for_each(|doubt| engine.report.warn(&doubt));
+            engine.pause(time)
+        }
+        b't' => print_time(engine, text),
+        _ => engine.queue_line(program, text, limit),
+    }
+}
+
+/// Runs `f` lines whose output has arrived, and the `o` lines among them, in one go. That is
+/// several times quicker than a call to the engine for each. Returns the first line that is left.
+fn skim<'a>(
+    lines: &mut Lines<'a>,
+    engine: &mut Engine,
+    program: ChildId,
+    last: &mut LastRead,
+) -> Result<Option<Line<'a>>, Stop> {
+    let output = engine.skimmable(program);
+    let (mut rest, mut read, mut printed) = (output, None, Vec::new());
+    let left = lines.find(|line| {
+        let text = parameter(line.text());
+        match (line.raw.first(), read) {
+            (Some(b'f'), _) if line.number > 1 => {
+                let Some(found) = LineSearch::new(text).find(rest, false) else { return true };
+                (read, rest) = (Some(&rest[found.start..found.end - 1]), &rest[found.end..]);
+            }
+            (Some(b'o'), Some(read)) if printed.len() < BATCH => {
+                printed.extend_from_slice(if text.is_empty() { read } else { text });
+                printed.push(b'\n');
+            }
+            _ => return true,
+        }
+        false
+    });
+    if let Some(read) = read {
+        last.set(read);
+        engine.consume(program, output.len() - rest.len());
+        printed.strip_suffix(b"\n").map_or(Ok(()), |text| engine.print_line(text))?;
+    }
+    Ok(left)
 }
 
 /// What a bare `o` prints.
@@ -68,7 +112,6 @@ pub struct LastRead {
 }
 
 impl LastRead {
-    #[inline(always)]
     pub fn set(&mut self, text: &[u8]) {
         self.text.clear();
         self.text.extend_from_slice(text);
@@ -76,7 +119,6 @@ impl LastRead {
     }
 
     /// Completes an `f` for `text`, given the result of its wait.
-    #[inline(always)]
     pub fn finish_find(
         &mut self,
         engine: &mut Engine,
@@ -115,7 +157,6 @@ impl LastRead {
     }
 
     /// Runs `o`.
-    #[inline(always)]
     pub fn print(&self, engine: &mut Engine, text: &[u8]) -> Result<(), Stop> {
         match text {
             [] if !self.present => Ok(()),

@@ -4,7 +4,8 @@ pub mod check;
 pub mod classic;
 pub mod decode;
 pub mod find;
+mod line;
 mod reader;
 pub mod units;
 
-pub use reader::{LineEnd, Script};
+pub use reader::Script;

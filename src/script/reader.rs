@@ -6,56 +6,12 @@ use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
 
-use super::classic::is_command;
+use memchr::{memchr, memchr_iter, memrchr};
+
 use super::decode::Decoder;
-use super::find::newline;
+use super::line::{Line, Lines};
 use crate::engine::{BATCH, Buffer, Deadline, Engine, Stop, reason};
 use crate::report::{Failure, Place};
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum LineEnd {
-    Lf,
-    CrLf,
-    /// The script ends here.
-    None,
-}
-
-pub struct Line<'a> {
-    pub number: usize,
-    /// Everything before the LF, so with the CR of a CRLF.
-    pub raw: &'a [u8],
-    pub end: LineEnd,
-}
-
-impl<'a> Line<'a> {
-    #[inline]
-    pub fn text(&self) -> &'a [u8] {
-        &self.raw[..self.raw.len() - usize::from(self.end == LineEnd::CrLf)]
-    }
-
-    /// What the first line shows to be wrong with the way that the script was saved.
-    pub fn saving_fault(&self) -> Option<&'static str> {
-        let wide = |half: usize| self.raw.iter().skip(half).step_by(2).take(3).eq(&[0; 3]);
-        let wide = |half| wide(half) && self.raw[1 - half] != 0;
-        let is_next_line =
-            |bytes: &[u8]| matches!(bytes, [b'\r', command, b' '] if is_command(command));
-        if self.number != 1 {
-            None
-        } else if self.end == LineEnd::None && self.raw.contains(&b'\r')
-            || self.raw.windows(3).any(is_next_line)
-        {
-            Some(
-                "the script's lines end in CR alone, so it is read as one line; save it with LF or CRLF",
-            )
-        } else if wide(0) || wide(1) {
-            Some(
-                "the script looks like UTF-32, or UTF-16 with no byte-order mark; save it as UTF-8",
-            )
-        } else {
-            None
-        }
-    }
-}
 
 pub struct Script {
     name: Rc<str>,
@@ -121,30 +77,32 @@ impl Script {
         self.text.bytes()
     }
 
-    #[inline(always)]
     pub fn next_line(&mut self, engine: &mut Engine) -> Result<Option<Line<'_>>, Stop> {
-        let length = match newline(self.text.bytes()) {
-            Some(length) if length <= engine.settings.max_buffer => Some(length),
-            _ => self.wait_for_line(engine)?,
-        };
-        let number = self.newlines + 1;
-        let Some(length) = length else {
-            let raw = self.text.take(usize::MAX);
-            return Ok((!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None }));
-        };
-        self.newlines = number;
-        let raw = &self.text.take(length + 1)[..length];
-        let end = if let [.., b'\r'] = raw { LineEnd::CrLf } else { LineEnd::Lf };
-        Ok(Some(Line { number, raw, end }))
+        Ok(self.take_lines(engine, 0)?.and_then(|mut lines| lines.next()))
+    }
+
+    /// The next line, and those after it that have arrived. Going through them is quicker.
+    pub fn next_lines(&mut self, engine: &mut Engine) -> Result<Option<Lines<'_>>, Stop> {
+        self.take_lines(engine, engine.settings.max_buffer.min(BATCH))
+    }
+
+    /// Takes the next line, and any further whole ones within `extra` bytes after it.
+    fn take_lines(&mut self, engine: &mut Engine, extra: usize) -> Result<Option<Lines<'_>>, Stop> {
+        let length = self.wait_for_line(engine)?.map_or(usize::MAX, |first| {
+            let after = &self.text.bytes()[first + 1..];
+            first + 1 + memrchr(b'\n', &after[..extra.min(after.len())]).map_or(0, |last| last + 1)
+        });
+        let lines = Lines { rest: self.text.take(length), number: self.newlines };
+        self.newlines += memchr_iter(b'\n', lines.rest).count();
+        Ok((!lines.rest.is_empty()).then_some(lines))
     }
 
     /// Reads until a line is whole, and returns its length, or else to the end of the script.
-    #[cold]
     fn wait_for_line(&mut self, engine: &mut Engine) -> Result<Option<usize>, Stop> {
         let mut searched = 0;
         loop {
             let rest = self.text.bytes().get(searched..).unwrap_or_default();
-            let length = newline(rest).map(|at| searched + at);
+            let length = memchr(b'\n', rest).map(|at| searched + at);
             if length.unwrap_or(self.text.len()) > engine.settings.max_buffer {
                 return Err(
                     self.give_up(format!("the line is longer than {}", engine.max_buffer()))

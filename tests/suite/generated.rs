@@ -42,7 +42,8 @@ fn random_scripts_print_what_the_language_says() {
         let script = (0..random.below(30)).map(|_| line(random)).collect::<Vec<_>>().join(&b'\n');
         let output =
             random.join(&[&b"a"[..], b"b", b"ab ", b"\n", b"\n", b"\r", b"\xc3\xa9", b"\xff"], 150);
-        let (status, piece) = (random.below(4) as i32, 1 + random.below(20));
+        let status = random.below(4) as i32;
+        let piece = if seed % 2 == 0 { 1 + random.below(20) } else { 4096 };
         folder.write("s", &script).write("output", &output);
         let program = format!(
             "dd bs={piece} <output 2>/dev/null; exec >&- 2>&-; cat >/dev/null; exit {status}"
@@ -78,5 +79,20 @@ fn logs_and_recordings_are_valid_json_and_lose_nothing() {
         let recorded: String =
             folder.json_lines("r")[1..].iter().map(|event| event[2].as_str().unwrap()).collect();
         assert_eq!([&logged, &recorded], [&String::from_utf8_lossy(&output); 2], "seed {seed}");
+    }
+}
+
+#[test]
+fn long_runs_of_f_and_o_print_the_same_with_and_without_a_report() {
+    let (random, folder) = (&mut Random(1), Scratch::new());
+    let lines = ["f\n", "f\n", "f 7\n", "o\n", "o\n", "o text\n", "# note\n", "w 1\n"];
+    let script: Vec<u8> = (0..100_000).flat_map(|_| random.pick(&lines).bytes()).collect();
+    let output: String = (0..60_000).map(|n| format!("line {n}\n")).collect();
+    folder.write("s", &script).write("output", &output);
+    let expected = model(&script, output.as_bytes());
+    for options in ["", "--log log"] {
+        let program = "cat output; exec >&- 2>&-; cat >/dev/null";
+        let ran = folder.sh(&format!("playio {options} sh -c '{program}' <s"));
+        assert!(ran.exits(0).bytes == expected, "with '{options}'");
     }
 }
