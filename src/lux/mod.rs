@@ -22,6 +22,7 @@ mod syntax;
 pub mod variables;
 mod wait;
 
+use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::time::Duration;
 
@@ -65,7 +66,8 @@ pub fn play(script: Script, path: Option<&Path>, setup: &Setup, engine: &mut Eng
         }
     }
     match Run::start(feed, setup, engine) {
-        Ok(run) => run.play(),
+        // Playio is about to exit, and freeing a long script's patterns would only delay that.
+        Ok(run) => ManuallyDrop::new(run).play(),
         Err(stop) => engine.conclude(Err(stop)),
     }
 }
@@ -88,7 +90,7 @@ fn skip(why: String, engine: &mut Engine) -> Ending {
 }
 
 impl Run<'_> {
-    fn play(mut self) -> Ending {
+    fn play(&mut self) -> Ending {
         let mut marker = None;
         let mut result = self.top_level(&mut marker);
         if let (Ok(()) | Err(Unwind::Success), true) = (&result, self.setup.interact) {

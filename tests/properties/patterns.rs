@@ -197,6 +197,10 @@ fn a_regex_matches_as_soon_as_a_plain_search_would() {
             let text = output(random);
             let (pieces, pattern) =
                 (cut(random, &text), patterns.regex(node.source().as_bytes()).unwrap());
+            if random.below(3) == 0 {
+                // A long search leaves the pattern with its hints.
+                pattern.find(&[0; 1000]);
+            }
             let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
             if let (Some(found), arrived) = &result {
                 assert_eq!(

@@ -1,6 +1,6 @@
 //! The compiled form of a regex: a lazy DFA that notices a match, and a VM that finds its groups.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::error::Error;
 use std::ops::Range;
@@ -22,7 +22,9 @@ type Built<T> = Result<T, Box<dyn Error>>;
 
 pub struct Automaton {
     pub dfa: DFA,
-    pub hints: Vec<Hint>,
+    /// What the hints are made from, if there are to be any.
+    tree: Option<Hir>,
+    hints: OnceCell<Vec<Hint>>,
     /// The DFA's states so far. A search takes one for itself, since its position is among them.
     pub spare_caches: RefCell<Vec<Cache>>,
     vm: PikeVM,
@@ -37,8 +39,8 @@ struct Attempt {
 }
 
 impl Automaton {
-    pub fn single(tree: &Hir) -> Result<Self, String> {
-        Self::new(compile(tree), Hint::all(tree))
+    pub fn single(tree: Hir) -> Result<Self, String> {
+        Self::new(compile(&tree), Some(tree))
     }
 
     pub fn any_order(trees: &[Hir], adjacent: bool) -> Result<Self, String> {
@@ -49,10 +51,10 @@ impl Automaton {
                     .next(all)
             })
         });
-        Self::new(nfa, Vec::new())
+        Self::new(nfa, None)
     }
 
-    fn new(nfa: Built<NFA>, hints: Vec<Hint>) -> Result<Self, String> {
+    fn new(nfa: Built<NFA>, tree: Option<Hir>) -> Result<Self, String> {
         let build = |mut nfa: NFA| -> Built<Self> {
             if nfa.has_empty() {
                 nfa = assemble(|builder, end| copy(builder, &nfa, Purpose::NotEmpty, end))?;
@@ -65,7 +67,8 @@ impl Automaton {
             let vm = PikeVM::new_from_nfa(nfa)?;
             Ok(Self {
                 dfa,
-                hints,
+                tree,
+                hints: OnceCell::new(),
                 spare_caches: RefCell::default(),
                 vm,
                 vm_cache: RefCell::default(),
@@ -73,6 +76,14 @@ impl Automaton {
         };
         nfa.and_then(build)
             .map_err(|_| format!("it is too large: compiled, it may take {}M", LARGEST >> 20))
+    }
+
+    /// Hints take longer to make than all the rest, so there are none until they are `wanted`.
+    pub fn hints(&self, wanted: bool) -> &[Hint] {
+        match &self.tree {
+            Some(tree) if wanted => self.hints.get_or_init(|| Hint::all(tree)),
+            _ => self.hints.get().map_or(&[], Vec::as_slice),
+        }
     }
 
     pub fn has_groups(&self) -> bool {

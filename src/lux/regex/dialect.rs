@@ -2,8 +2,6 @@
 //!
 //! Every literal byte is written as `\xHH`, so what is special only to those crates stays literal.
 
-use std::fmt::Write;
-
 use regex_syntax::hir::Hir;
 
 /// One LF, CR or CRLF. The `^` keeps the CR of a CRLF from counting on its own.
@@ -49,7 +47,8 @@ pub fn escape(text: &[u8]) -> Vec<u8> {
 }
 
 pub fn translate(source: &[u8]) -> Result<Translation, String> {
-    let out = Translation { length: source.len(), ..Translation::default() };
+    let (regex, text) = (String::with_capacity(256), Vec::with_capacity(64));
+    let out = Translation { regex, text, length: source.len(), ..Translation::default() };
     let mut translator =
         Translator { rest: source, out, groups: 0, spaced: false, outer: Vec::new() };
     while let Some(byte) = translator.next() {
@@ -358,7 +357,8 @@ fn push_atom(regex: &mut String, atom: &Atom) {
 }
 
 fn push_byte(regex: &mut String, byte: u8) {
-    let _ = write!(regex, r"\x{byte:02X}");
+    let digit = |value: u8| char::from(b"0123456789ABCDEF"[usize::from(value)]);
+    regex.extend(['\\', 'x', digit(byte / 16), digit(byte % 16)]);
 }
 
 fn unsupported(feature: &str) -> String {

@@ -48,7 +48,8 @@ impl Pattern {
             None => {
                 let tree = translation.parse()?;
                 looks_back = !tree.properties().look_set_prefix_any().is_empty();
-                (Matcher::Regex(Automaton::single(&tree)?.into()), Reach::of(&tree))
+                let reach = Reach::of(&tree);
+                (Matcher::Regex(Automaton::single(tree)?.into()), reach)
             }
         };
         let dialect::Translation { names, has_line_end, .. } = translation;

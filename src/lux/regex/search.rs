@@ -119,14 +119,15 @@ impl Progress {
     fn jump(&mut self, pattern: &Pattern, automaton: &Automaton, text: &[u8]) {
         self.from = pattern.reach.back_up(text, self.from, self.scanned);
         let mut candidate = self.scanned;
-        for hint in &automaton.hints {
+        let hints = automaton.hints(self.scanned >= SHORT);
+        for hint in hints {
             let (literal, start) = hint.next(text, self.from);
             (candidate, self.from) = (candidate.max(literal), start);
         }
         if self.from > self.scanned {
             self.restart(self.from);
         }
-        let stride = if automaton.hints.is_empty() { SHORT } else { 32 };
+        let stride = if hints.is_empty() { SHORT } else { 32 };
         self.next_jump = candidate + stride + (self.scanned - self.from);
     }
 
