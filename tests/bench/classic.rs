@@ -6,6 +6,8 @@ use crate::measure::Target::{self, AtLeast, AtMost};
 use crate::measure::{Bench, Job, own_path, percentile};
 
 const TRIPS: usize = 20_000;
+/// A pty's pace changes from moment to moment, so its jobs are short, and their pairs many.
+const PTY_TRIPS: usize = 4_000;
 
 /// A shell command that prints `megabytes` of log lines, notes its parent's peak memory, and ends.
 pub fn log(megabytes: usize) -> String {
@@ -31,6 +33,7 @@ pub fn prepare(bench: &Bench) {
         }
     }
     let numbered = |count, line: fn(usize) -> String| (0..count).map(line).collect::<String>();
+    bench.folder.write("10mb", &lines[..10_000_000]);
     bench.folder.write("50mb", lines).write("find", "f total \no\n").write("nothing", "");
     bench.folder.write("trips", numbered(TRIPS, |n| format!("w ping {n}\nf ping {n}\n")) + "o\n");
     bench
@@ -159,23 +162,21 @@ pub fn terminals(bench: &mut Bench) {
     let python = ["python3", "/usr/bin/python3"]
         .into_iter()
         .find(|python| installed(&[python, "-c", "import pexpect"]));
-    let source = log(50);
-    let lux_trips: String = (0..TRIPS).map(|n| format!("!ping {n}\n?ping {n}\\R\n")).collect();
-    bench
-        .folder
-        .write("lux-trips", lux_trips + "o\n")
-        .write("lux-find", "?total \\d\no\n")
-        .write("source", &source);
+    let pty_trips = |trip: &str| {
+        (0..PTY_TRIPS).map(|n| trip.replace('N', &n.to_string())).collect::<String>() + "o\n"
+    };
+    bench.folder.write("pty-trips", pty_trips("w ping N\nf ping N\n"));
+    bench.folder.write("lux-find", "?total \\d\no\n").write("source", "cat 10mb; echo total 7");
 
     let trips = (
-        "pty: 20,000 round trips",
-        Job::playio(&["-p", "cat"]).reading("trips").printing("ping 19999"),
-        Job::helper(&[":pty-trips", "20000"]),
-        r#"spawn cat; for {set n 0} {$n < 20000} {incr n} { send "ping $n\r"; expect -ex "ping $n\r\n" }"#,
-        "c = spawn('cat', echo=False); c.delaybeforesend = None\nfor n in range(20000): c.sendline(f'ping {n}'); c.expect_exact(f'ping {n}\\r\\n')",
+        "pty: 4,000 trips, w / f",
+        Job::playio(&["-p", "cat"]).reading("pty-trips").printing("ping 3999"),
+        Job::helper(&[":pty-trips", &PTY_TRIPS.to_string()]),
+        r#"spawn cat; for {set n 0} {$n < 4000} {incr n} { send "ping $n\r"; expect -ex "ping $n\r\n" }"#,
+        "c = spawn('cat', echo=False); c.delaybeforesend = None\nfor n in range(4000): c.sendline(f'ping {n}'); c.expect_exact(f'ping {n}\\r\\n')",
     );
     let bulk = (
-        "pty: f TEXT through 50 MB",
+        "pty: f TEXT through 10 MB",
         Job::playio(&["-p", "sh", "source"]).reading("find").printing("total 7"),
         Job::helper(&[":pty-read", "sh", "source"]),
         r#"spawn sh source; expect -ex "total 7""#,
@@ -197,15 +198,21 @@ pub fn terminals(bench: &mut Bench) {
         bench.faster(work, &ours, ("pexpect", pexpect.as_ref()), Target::None);
     }
     // A regex can see the CRs, so under --lux the kernel adds them, and for the bare loop too.
-    let trips = Job::playio(&["-px", "cat"]).reading("trips").printing("ping 19999");
-    let bare = Job::helper(&[":cooked-pty-trips", "20000"]);
-    bench.faster(
-        "pty: 20,000 round trips, --lux",
-        &trips,
-        ("bare pty loop", Some(&bare)),
-        AtLeast(0.85),
-    );
+    let bare = Job::helper(&[":cooked-pty-trips", &PTY_TRIPS.to_string()]);
+    let kinds = [
+        ("w / f, --lux", "w ping N\nf ping N\n", AtLeast(0.85)),
+        ("! / ?REGEX", "!ping N\n?ping \\d+\\R\n", AtLeast(0.85)),
+        // These also compile a pattern for each trip, which the bare loop has no part in.
+        ("! / ?TEXT, all new", "!ping N\n?ping N\n", Target::None),
+        ("! / ?REGEX, all new", "!ping N\n?ping N\\R\n", Target::None),
+    ];
+    for (kind, trip, target) in kinds {
+        bench.folder.write("pty-trips", pty_trips(trip));
+        let ours = Job::playio(&["-px", "cat"]).reading("pty-trips").printing("ping 3999");
+        let work = format!("pty: 4,000 trips, {kind}");
+        bench.faster(&work, &ours, ("bare pty loop", Some(&bare)), target);
+    }
     let bulk = Job::playio(&["-px", "sh", "source"]).reading("lux-find").printing("total 7");
     let bare = Job::helper(&[":cooked-pty-read", "sh", "source"]);
-    bench.faster("pty: ?REGEX through 50 MB", &bulk, ("bare pty loop", Some(&bare)), AtLeast(0.85));
+    bench.faster("pty: ?REGEX through 10 MB", &bulk, ("bare pty loop", Some(&bare)), AtLeast(0.85));
 }

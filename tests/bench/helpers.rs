@@ -56,8 +56,10 @@ fn on_pty(command: &[String], process_output: bool) -> (File, Child) {
     modes.local_flags.remove(LocalFlags::ECHO);
     modes.output_flags.set(OutputFlags::OPOST, process_output);
     tcsetattr(&pty.slave, SetArg::TCSANOW, &modes).unwrap();
-    let child = Command::new(&command[0])
-        .args(&command[1..])
+    // The child leads a session, as on any terminal. Linux schedules by session.
+    let child = Command::new("setsid")
+        .arg("--ctty")
+        .args(command)
         .stdin(pty.slave.try_clone().unwrap())
         .stdout(pty.slave)
         .spawn();

@@ -12,7 +12,7 @@ use crate::scratch::Scratch;
 
 /// A comparison takes at least this many pairs, and more until it has taken this many seconds.
 /// One with a slow peer makes do with three.
-const PAIRS: usize = 15;
+const PAIRS: usize = 31;
 const SECONDS: f64 = 2.0;
 
 /// A command, its script, and a text that it must print for its time to count.
