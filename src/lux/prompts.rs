@@ -11,7 +11,7 @@ use memchr::memmem;
 use crate::engine::{ChildId, Deadline, Engine, Stop};
 
 const PROMPT: &[u8] = b"SH-PROMPT:";
-/// How long after a send the next one waits for the prompt, and how long anything else does.
+/// How long after a command the next one waits for its prompt, and how long anything else does.
 const BETWEEN_COMMANDS: Duration = Duration::from_millis(5);
 const BEFORE_LOOKING: Duration = Duration::from_millis(20);
 
@@ -24,8 +24,10 @@ pub struct Prompts {
     /// The output so far ends in a prompt.
     idle: bool,
     sent_at: Option<Instant>,
-    /// The last send was a command typed at the prompt, and no wait has followed.
-    commanding: bool,
+    /// The lines of the last send, if it was typed at the prompt, whose prompts have not come.
+    commands: usize,
+    /// Until when the next send waits for those.
+    patience: Option<Deadline>,
 }
 
 impl Prompts {
@@ -34,48 +36,41 @@ impl Prompts {
     }
 
     pub fn before_send(&mut self, engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
-        if self.commanding {
-            self.wait(engine, id, BETWEEN_COMMANDS, |now| now.idle)
-        } else {
-            Ok(())
-        }
+        self.wait(engine, id, |now| now.patience.filter(|_| now.commands > 0))
     }
 
     pub fn after_send(&mut self, text: &[u8]) {
         let lines = memchr::memchr2_iter(b'\n', b'\r', text).count();
         self.owed += lines;
-        self.commanding = std::mem::take(&mut self.idle) && lines == 1;
+        self.commands = if std::mem::take(&mut self.idle) { lines } else { 0 };
+        self.patience = Some(Deadline::after(BETWEEN_COMMANDS));
         self.sent_at = Some(Instant::now());
     }
 
     /// To be called before output is consumed.
     pub fn after_wait(&mut self, engine: &Engine, id: ChildId) {
-        self.commanding = false;
         self.count(engine, id);
     }
 
     /// Waits for the answers to all that was sent.
     pub fn settle(&mut self, engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
-        self.wait(engine, id, BEFORE_LOOKING, |now| now.owed == 0)
+        let deadline = self.sent_at.map(|sent_at| Deadline::at(sent_at, BEFORE_LOOKING));
+        self.wait(engine, id, |now| deadline.filter(|_| now.owed > 0))
     }
 
+    /// Waits for output for as long as `until` gives a time that has not passed.
     fn wait(
         &mut self,
         engine: &mut Engine,
         id: ChildId,
-        most: Duration,
-        is_done: fn(&Self) -> bool,
+        until: impl Fn(&Self) -> Option<Deadline>,
     ) -> Result<(), Stop> {
-        let Some(deadline) = self.sent_at.map(|sent_at| Deadline::at(sent_at, most)) else {
-            return Ok(());
-        };
         loop {
             self.count(engine, id);
-            if is_done(self)
-                || deadline.has_passed()
-                || engine.is_held_back(id)
-                || !engine.wait_for_more(id, deadline)?
-            {
+            let Some(deadline) = until(self).filter(|deadline| !deadline.has_passed()) else {
+                return Ok(());
+            };
+            if engine.is_held_back(id) || !engine.wait_for_more(id, deadline)? {
                 return Ok(());
             }
         }
@@ -87,8 +82,13 @@ impl Prompts {
         if self.sent_at.is_some() && end > self.counted {
             // A prompt may have been cut in two.
             let from = self.counted.saturating_sub(start + PROMPT.len() as u64 - 1) as usize;
-            self.owed =
-                self.owed.saturating_sub(memmem::find_iter(&unread[from..], PROMPT).count());
+            let prompts = memmem::find_iter(&unread[from..], PROMPT).count();
+            self.owed = self.owed.saturating_sub(prompts);
+            self.commands = self.commands.saturating_sub(prompts);
+            if prompts > 0 {
+                // The shell is working through several lines, so the next prompt is likely near.
+                self.patience = Some(Deadline::after(BEFORE_LOOKING));
+            }
             (self.idle, self.counted) = (unread.ends_with(PROMPT), end);
         }
     }
