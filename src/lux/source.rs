@@ -67,6 +67,7 @@ impl Source {
         } else if line.text.starts_with(b"[") && !line.text.trim_ascii_end().ends_with(b"]") {
             self.quoted_value(&mut line, engine)?;
         }
+        engine.afford(line.text.len()).map_err(|_| self.too_long(&line, engine))?;
         Ok(Some(line))
     }
 
@@ -137,7 +138,10 @@ impl Source {
             return Ok(Some(line));
         }
         while line.text.pop_if(|last| *last == b'\\').is_some() && !line.text.ends_with(b"\\") {
-            let Some(mut next) = self.physical(engine)? else { break };
+            let Some(mut next) = self.physical(engine)? else {
+                // If the rest is only late, this is half a line, which must not run.
+                return Ok((!self.script.deadline.has_passed()).then_some(line));
+            };
             if !self.in_body {
                 take_indent(&mut next.text);
             }
@@ -162,14 +166,18 @@ impl Source {
         if line.text.len() + more.len() > engine.settings.max_buffer
             || line.text.try_reserve(more.len()).is_err()
         {
-            let message = format!(
-                "the line, with those that continue it, is longer than {} or memory allows",
-                engine.max_buffer()
-            );
-            return Err(Failure::new(message).at(Some(self.place(line.number))).into());
+            return Err(self.too_long(line, engine));
         }
         line.text.extend_from_slice(more);
         Ok(())
+    }
+
+    fn too_long(&self, line: &Line, engine: &Engine) -> Stop {
+        let message = format!(
+            "the line, with those that continue it, is longer than {} or memory allows",
+            engine.max_buffer()
+        );
+        Failure::new(message).at(Some(self.place(line.number))).into()
     }
 }
 

@@ -88,6 +88,8 @@ fn each_limit_refuses_within_a_small_address_space_and_is_named() {
     }
     sh("ulimit -v 120000; printf 'f\\no' | playio head -c 60000000 /dev/zero")
         .fails(&["out of memory", "--max-buffer"]);
+    sh(r"ulimit -v 60000; (yes '!123456789\' | head -n 2800000; echo) | playio -x cat")
+        .fails(&["<stdin>:1:", "--max-buffer"]);
     sh("ulimit -v 30000; yes 'w x' | head -n 5000000 >s; playio -f s true").prints("");
     let ranges = r"printf '[loop i 1..999999999999]\n[fail at $i]\n[endloop]' | playio -x";
     sh(&format!("ulimit -v 60000; {ranges}")).fails(&["at 1"]);

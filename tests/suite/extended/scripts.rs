@@ -261,3 +261,12 @@ fn from_a_pipe_a_failure_finds_the_cleanup() {
         .fails(&["<stdin>:1: x"])
         .stdout("");
 }
+
+#[test]
+fn a_cleanup_line_whose_continuation_never_comes_does_not_run() {
+    // The writer holds the pipe open until playio has ended.
+    let script = r"printf '%s\n' '[fail early]' '[cleanup]' 'o cleaning' '[print half]\'";
+    let command =
+        format!("mkfifo gate; ({script}; cat gate) | (playio -x; s=$?; : >gate; exit $s)");
+    Scratch::new().sh(&command).fails(&["early"]).stdout("cleaning\n");
+}
