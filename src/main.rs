@@ -3,17 +3,19 @@
 //! Each layer knows only those to its right:
 //!
 //! ```text
-//! main, options -> script, lux -> engine -> terminal, report -> sys
+//! main, options -> classic, lux -> script -> pattern -> engine -> terminal, report -> sys
 //! ```
 
 #![cfg_attr(not(test), no_main)]
 // The lower layers keep what only the extended language calls.
 #![cfg_attr(not(feature = "lux"), allow(dead_code, unused_imports))]
 
+mod classic;
 mod engine;
 #[cfg(feature = "lux")]
 mod lux;
 mod options;
+mod pattern;
 mod report;
 mod script;
 mod sys;
@@ -25,7 +27,7 @@ mod properties;
 
 use std::ffi::OsString;
 
-use engine::{Ending, Engine, FOREVER, Stop};
+use engine::{Engine, FOREVER, HandBack, Stop};
 use options::{Options, Request};
 use report::{Failure, Reporter};
 use script::Script;
@@ -59,45 +61,39 @@ fn run(options: &Options) -> Result<u8, String> {
     // The files are opened before signals are caught: a named pipe may make that a long wait.
     let mut report = Reporter::new(&options.reports, &Script::name(options.file.as_deref()));
     let script = open_files(options, &mut report);
-    let mut engine = Engine::new(options.settings(), report)?;
-    let ending = match script {
-        Ok(script) => play(options, script, &mut engine),
-        Err(failure) => engine.conclude(Err(failure.into())),
+    let mut engine = Engine::new(options.settings(), report)
+        .map_err(|failure| failure.render(&Default::default()))?;
+    let timeout = options.timeout.unwrap_or(FOREVER);
+    let result = match script {
+        #[cfg(feature = "lux")]
+        Ok(script) if options.lux && options.check => {
+            lux::check(script, options.file.as_deref(), &mut engine)
+        }
+        #[cfg(feature = "lux")]
+        Ok(script) if options.lux => {
+            return Ok(lux::run(script, options.file.as_deref(), &options.lux_setup(), engine));
+        }
+        Ok(mut script) => run_classic(options, &mut script, &mut engine),
+        Err(failure) => Err(failure.into()),
     };
-    Ok(engine.finish(ending))
+    let ending = engine.conclude(result);
+    Ok(engine.finish(ending, timeout))
 }
 
 fn open_files(options: &Options, report: &mut Reporter) -> Result<Script, Failure> {
     let script = Script::open(options.file.as_deref()).map_err(Failure::new);
     if !options.check {
-        let metadata = script.as_ref().ok().map(|script| &script.metadata);
+        let metadata = script.as_ref().ok().map(Script::metadata);
         report.create_files(&options.reports, metadata, (options.size.cols, options.size.rows))?;
     }
     script
 }
 
-fn play(options: &Options, mut script: Script, engine: &mut Engine) -> Ending {
-    #[cfg(feature = "lux")]
-    if options.lux {
-        let setup = lux::Setup {
-            program: options.launch(),
-            timeout: options.timeout,
-            size: options.size,
-            strip_escapes: options.strip_escapes.unwrap_or(false),
-            interact: options.interact,
-            check: options.check,
-        };
-        return lux::play(script, options.file.as_deref(), &setup, engine);
-    }
-    let result = play_classic(options, &mut script, engine);
-    engine.conclude(result)
-}
-
-fn play_classic(options: &Options, script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
+fn run_classic(options: &Options, script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
     let Some(launch) = options.launch().filter(|_| !options.check) else {
-        return script::check::classic(script, engine);
+        return classic::check(script, engine);
     };
     let program = engine.start_program(&launch)?;
-    script::classic::run(script, engine, program, options.timeout.unwrap_or(FOREVER))?;
-    if options.interact { engine.hand_over(program, false) } else { Ok(()) }
+    classic::run(script, engine, program, options.timeout.unwrap_or(FOREVER))?;
+    if options.interact { engine.hand_over(program, HandBack::AtExit) } else { Ok(()) }
 }

@@ -7,9 +7,10 @@ use std::time::Duration;
 use lexopt::Arg::{Long, Short, Value};
 use lexopt::{Error, Parser};
 
-use crate::engine::{FOREVER, Launch, Newlines, Settings, Terminal};
-use crate::report::Reports;
+use crate::engine::{FOREVER, Launch, PtySettings, Settings};
+use crate::report::{MaxBuffer, Reports};
 use crate::script::units;
+use crate::sys::Newlines;
 use crate::terminal::Size;
 
 pub enum Request {
@@ -107,14 +108,28 @@ fn is_strip(text: &str) -> Result<bool, String> {
 
 impl Options {
     pub fn settings(&self) -> Settings {
-        let patient =
+        let output_is_used =
             self.pty || self.lux || self.mirror || self.interact || self.reports.record.is_some();
         Settings {
-            max_buffer: self.max_buffer.unwrap_or(64 << 20),
+            max_buffer: MaxBuffer(self.max_buffer.unwrap_or(64 << 20)),
             mirror: self.mirror,
-            drain: self.drain.unwrap_or(if patient { FOREVER } else { Duration::from_secs(1) }),
-            exit_limit: self.timeout.unwrap_or(FOREVER),
+            drain: self.drain.unwrap_or(if output_is_used {
+                FOREVER
+            } else {
+                Duration::from_secs(1)
+            }),
             script_on_stdin: self.file.is_none(),
+        }
+    }
+
+    #[cfg(feature = "lux")]
+    pub fn lux_setup(&self) -> crate::lux::Setup<'_> {
+        crate::lux::Setup {
+            program: self.launch(),
+            timeout: self.timeout,
+            size: self.size,
+            strip_escapes: self.strip_escapes.unwrap_or(false),
+            interact: self.interact,
         }
     }
 
@@ -124,12 +139,12 @@ impl Options {
         let reported = self.reports.record.is_some() || self.reports.log.is_some();
         let seen = self.lux || self.mirror || self.interact || reported;
         let newlines = if seen { Newlines::Translated } else { Newlines::Unprocessed };
-        let terminal = Terminal { size: self.size, echo: self.echo, newlines, watched: self.lux };
+        let pty = PtySettings { size: self.size, echo: self.echo, newlines, watched: self.lux };
         (!self.command.is_empty()).then(|| Launch {
             command: &self.command,
             folder: None,
             environment: &self.environment,
-            terminal: self.pty.then_some(terminal),
+            pty: self.pty.then_some(pty),
             strip_escapes: self.strip_escapes.unwrap_or(self.pty),
             own_group: self.pty || self.lux || self.timeout.is_some(),
         })

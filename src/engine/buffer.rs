@@ -3,6 +3,7 @@
 use std::io;
 use std::os::fd::BorrowedFd;
 
+use super::PIPE_SIZE;
 use crate::sys;
 
 const CACHE_LINE: usize = 64;
@@ -76,8 +77,8 @@ impl Buffer {
 
     /// The kernel copies to the start of a cache line up to twice as fast as to elsewhere.
     fn align_end(&mut self) {
-        let (end, gap) =
-            (self.bytes.len(), self.bytes.as_ptr_range().end.addr().wrapping_neg() % CACHE_LINE);
+        let end = self.bytes.len();
+        let gap = self.bytes.as_ptr_range().end.addr().wrapping_neg() % CACHE_LINE;
         self.bytes.resize(end + gap, 0);
         self.bytes.copy_within(self.start..end, self.start + gap);
         self.start += gap;
@@ -97,4 +98,13 @@ impl Buffer {
         self.bytes.drain(..self.start);
         self.start = 0;
     }
+}
+
+/// Whether there is memory to work with a text of this length, which takes a few copies. Running
+/// out later, in the middle of one, would abort.
+#[inline]
+pub fn has_memory_for(length: usize) -> bool {
+    let mut probe = Vec::<u8>::new();
+    length <= PIPE_SIZE
+        || std::hint::black_box(&mut probe).try_reserve_exact(length.saturating_mul(3)).is_ok()
 }

@@ -1,4 +1,4 @@
-//! One child: its process, and the way to it and back.
+//! One child: its process and process groups, its input, and its output.
 
 use std::ffi::OsString;
 use std::io;
@@ -6,11 +6,12 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 use std::rc::Rc;
 
+use super::endpoint::Endpoint;
 use super::input::Input;
 use super::output::Output;
 use crate::report::Who;
 use crate::sys::signals::{Caught, Signals};
-use crate::sys::{Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status, Stream};
+use crate::sys::{self, Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status, Stream};
 use crate::terminal::{Emulator, Screen, Size};
 
 /// How to start a child.
@@ -19,13 +20,13 @@ pub struct Launch<'a> {
     pub folder: Option<&'a Path>,
     pub environment: &'a [(&'a str, OsString)],
     /// None for pipes.
-    pub terminal: Option<Terminal>,
+    pub pty: Option<PtySettings>,
     pub strip_escapes: bool,
     pub own_group: bool,
 }
 
 #[derive(Clone, Copy)]
-pub struct Terminal {
+pub struct PtySettings {
     pub size: Size,
     pub echo: bool,
     pub newlines: Newlines,
@@ -33,113 +34,183 @@ pub struct Terminal {
     pub watched: bool,
 }
 
-/// Where a child's input goes, or its output comes from. A pty closes with the last of its ends.
-pub enum End {
-    Pipe(Stream),
-    Pty(Rc<Pty>),
-}
-
-impl End {
-    #[inline]
-    pub fn stream(&self) -> &Stream {
-        match self {
-            Self::Pipe(pipe) => pipe,
-            Self::Pty(pty) => &pty.master,
-        }
-    }
-
-    #[inline]
-    pub fn fd(&self) -> BorrowedFd<'_> {
-        self.stream().as_fd()
-    }
-}
-
-pub enum Life {
+pub(super) enum Process {
     Running(Pid),
-    Ended(Status),
-    Unborn(io::Error),
+    Reaped(Status),
+    ExecFailed(io::Error),
 }
 
 pub struct Child {
-    pub who: Who,
-    pub life: Life,
+    pub(super) who: Who,
+    /// The first word of its command.
+    pub(super) program: Vec<u8>,
+    pub(super) process: Process,
     /// The group that it leads. A group is forgotten once it is empty, since its number is free.
     group: Option<Group>,
     /// Other groups that were in its terminal's foreground, and are to end along with it.
     jobs: Vec<Group>,
-    pub terminal: Option<Terminal>,
+    pub(super) pty_settings: Option<PtySettings>,
     /// Outlives the end of output, since closing it would hang up a child that still runs.
-    pub pty: Option<Rc<Pty>>,
-    pub input: Input,
-    pub output: Output,
+    pub(super) pty: Option<Rc<Pty>>,
+    pub(super) input: Input,
+    pub(super) output: Output,
+}
+
+/// What a language may ask of a child.
+impl Child {
+    pub fn name(&self) -> &Rc<str> {
+        &self.who.name
+    }
+
+    /// How the child ended. One that could not start counts as a shell would count it.
+    pub fn status(&self) -> Option<Status> {
+        match self.process {
+            Process::Running(_) => None,
+            Process::Reaped(status) => Some(status),
+            Process::ExecFailed(_) => Some(Status::Exited(127)),
+        }
+    }
+
+    #[inline]
+    pub fn is_on_pty(&self) -> bool {
+        self.pty_settings.is_some()
+    }
+
+    /// What ends a line for this child: Enter on a terminal, as `!` and `w` send it.
+    #[inline]
+    pub fn line_end(&self) -> &'static [u8] {
+        if self.who.is_program && self.is_on_pty() { b"\r" } else { b"\n" }
+    }
+
+    #[inline]
+    pub fn output(&self) -> &Output {
+        &self.output
+    }
+
+    /// The unread output that a script may take without a `search`: none while a send is pending,
+    /// or if a terminal's CRs have to be trimmed.
+    #[inline]
+    pub fn ready_output(&self) -> &[u8] {
+        if self.input.queued() == 0 && !self.is_on_pty() { self.output.unread() } else { &[] }
+    }
+
+    #[inline]
+    pub fn consume(&mut self, count: usize) {
+        self.output.take(count);
+    }
+
+    /// Says that the CR just consumed stood for a line end, of which the LF may be yet to come.
+    pub fn skip_next_lf(&mut self) {
+        self.output.skips_lf = self.output.unread().is_empty();
+    }
+
+    /// Adds text of playio's own to the output.
+    pub fn append_output(&mut self, text: &[u8]) {
+        self.output.append(text);
+    }
+
+    /// The screen, as of the output read so far. A child on pipes has none.
+    pub fn screen(&mut self) -> Option<&mut Screen> {
+        self.output.screen()
+    }
+
+    /// Gives the child EOF.
+    pub fn close_input(&mut self) {
+        self.input.close();
+    }
+
+    /// Signals the child's process group.
+    pub fn kill(&mut self, signal: Signal) {
+        if self.has_processes() {
+            self.note_foreground_job();
+            self.signal_group(signal);
+        }
+    }
+
+    /// Closes the terminal, as when a window is closed.
+    pub fn hang_up(&mut self) {
+        self.note_foreground_job();
+        if self.pty.take().is_some() {
+            self.input.discard();
+            self.output.close();
+        }
+    }
 }
 
 impl Child {
     /// An error is a lack of pipes, ptys or processes. A command that cannot run gives a child
-    /// that is `Unborn`, with no output and deaf to input.
-    pub fn start(who: Who, launch: &Launch, signals: &Signals) -> io::Result<Self> {
+    /// that has no output and drops its input.
+    pub(super) fn start(
+        who: Who,
+        launch: &Launch,
+        max_buffer: usize,
+        signals: &Signals,
+    ) -> io::Result<Self> {
+        if launch.own_group {
+            sys::become_subreaper();
+        }
         let spawn = |input: BorrowedFd, output: BorrowedFd, isolation| {
             let Launch { command, folder, environment, .. } = *launch;
             Spawn { command, folder, environment, input, output, isolation }.run(signals)
         };
-        let (born, pty, writer, reader) = if let Some(terminal) = launch.terminal {
-            let (pty, slave) = Pty::open(terminal.echo, terminal.newlines)?;
-            pty.resize(terminal.size.cols, terminal.size.rows)?;
+        let (started, pty, writer, reader) = if let Some(settings) = launch.pty {
+            let (pty, slave) = Pty::open(settings.newlines)?;
+            pty.set_echo(settings.echo)?;
+            pty.resize(settings.size.cols, settings.size.rows)?;
             let pty = Rc::new(pty);
-            let born = spawn(slave.as_fd(), slave.as_fd(), Isolation::Session)?;
-            (born, Some(pty.clone()), End::Pty(pty.clone()), End::Pty(pty))
+            let started = spawn(slave.as_fd(), slave.as_fd(), Isolation::Session)?;
+            (started, Some(pty.clone()), Endpoint::Pty(pty.clone()), Endpoint::Pty(pty))
         } else {
-            let ((input, writer), (reader, output)) = (io::pipe()?, io::pipe()?);
-            let (writer, reader) = (Stream::new(writer)?, Stream::new(reader)?);
+            let (input, writer) = io::pipe()?;
+            let (reader, output) = io::pipe()?;
+            let writer = Endpoint::Pipe(Stream::new(writer)?);
+            let reader = Endpoint::Pipe(Stream::new(reader)?);
             let isolation = if launch.own_group { Isolation::Group } else { Isolation::None };
-            let born = spawn(input.as_fd(), output.as_fd(), isolation)?;
-            (born, None, End::Pipe(writer), End::Pipe(reader))
+            (spawn(input.as_fd(), output.as_fd(), isolation)?, None, writer, reader)
         };
         let leads = launch.own_group || pty.is_some();
-        let screen = launch.terminal.map(|terminal| {
-            Screen::new(terminal.size, terminal.newlines != Newlines::Translated, terminal.watched)
+        let screen = launch.pty.map(|settings| {
+            Screen::new(settings.size, settings.newlines != Newlines::Translated, settings.watched)
         });
         let emulator = (screen.is_some() || launch.strip_escapes).then(|| Emulator::new(screen));
         Ok(Self {
             who,
-            group: born.as_ref().ok().filter(|_| leads).map(|pid| pid.led_group()),
+            program: launch.command.first().map_or(&[][..], |word| word.as_encoded_bytes()).into(),
+            group: started.as_ref().ok().filter(|_| leads).map(|pid| pid.led_group()),
             jobs: Vec::new(),
-            life: born.map_or_else(Life::Unborn, Life::Running),
-            terminal: launch.terminal,
+            process: started.map_or_else(Process::ExecFailed, Process::Running),
+            pty_settings: launch.pty,
             pty,
             input: Input::new(writer),
-            output: Output::new(reader, emulator, launch.strip_escapes),
+            output: Output::new(reader, max_buffer, emulator, launch.strip_escapes),
         })
     }
 
-    pub fn pid(&self) -> Option<Pid> {
-        if let Life::Running(pid) = self.life { Some(pid) } else { None }
+    pub(super) fn pid(&self) -> Option<Pid> {
+        if let Process::Running(pid) = self.process { Some(pid) } else { None }
     }
 
-    pub fn is_running(&self) -> bool {
+    pub(super) fn is_running(&self) -> bool {
         self.pid().is_some()
     }
 
-    /// Whether the child, or anything in its groups, is still there.
-    pub fn is_present(&mut self) -> bool {
-        self.group = self.group.filter(|group| group.exists());
-        self.jobs.retain(|job| job.exists());
-        self.is_running() || self.group.is_some() || !self.jobs.is_empty()
-    }
-
-    /// Signals the child's group. A child that shares playio's is signalled alone.
-    pub fn signal_group(&self, signal: Signal) {
-        self.group.into_iter().for_each(|group| group.signal(signal));
-        if let Life::Running(pid) = self.life
-            && (self.group.is_none() || pid.group() != self.group)
-        {
-            pid.signal(signal);
+    pub(super) fn set_reaped(&mut self, status: Status) {
+        self.process = Process::Reaped(status);
+        self.forget_empty_groups();
+        if self.pty.is_some() && self.output.has_ended() {
+            self.input.discard();
         }
     }
 
+    /// Whether the child, or anything in its groups, is still there.
+    pub(super) fn has_processes(&mut self) -> bool {
+        self.forget_empty_groups();
+        self.is_running() || self.group.is_some() || !self.jobs.is_empty()
+    }
+
     /// Sends a signal that is meant to end the child and its jobs, and lets them act on it.
-    pub fn end_with(&mut self, signal: Signal) {
-        if self.is_present() {
+    pub(super) fn terminate_with(&mut self, signal: Signal) {
+        if self.has_processes() {
             for signal in [signal, Signal::SIGCONT] {
                 self.signal_group(signal);
                 self.jobs.iter().for_each(|job| job.signal(signal));
@@ -147,22 +218,9 @@ impl Child {
         }
     }
 
-    /// Remembers the foreground job, of which the terminal knows only while the child lives.
-    pub fn note_job(&mut self) {
-        let job = self.pty.as_ref().and_then(|pty| pty.foreground());
-        self.jobs.extend(job.filter(|job| Some(*job) != self.group && !self.jobs.contains(job)));
-    }
-
-    /// Continues the child, in case it is stopped.
-    pub fn wake(&self) {
-        if let Life::Running(pid) = self.life {
-            pid.signal(Signal::SIGCONT);
-        }
-    }
-
     /// Gives the child a signal that playio got, as if playio were not in between.
-    pub fn pass_on(&self, caught: Caught) {
-        let Life::Running(pid) = self.life else { return };
+    pub(super) fn forward_signal(&self, caught: Caught) {
+        let Some(pid) = self.pid() else { return };
         if !caught.from_keyboard {
             pid.signal(caught.signal);
         } else if pid.group() != Some(Group::own()) {
@@ -170,12 +228,24 @@ impl Child {
         }
     }
 
-    /// Closes the terminal, as when a window is closed.
-    pub fn hang_up(&mut self) {
-        self.note_job();
-        if self.pty.take().is_some() {
-            self.input.abandon();
-            self.output.close();
+    /// Signals the child's group. A child that shares playio's is signalled alone.
+    fn signal_group(&self, signal: Signal) {
+        self.group.into_iter().for_each(|group| group.signal(signal));
+        if let Some(pid) = self.pid()
+            && (self.group.is_none() || pid.group() != self.group)
+        {
+            pid.signal(signal);
         }
+    }
+
+    fn forget_empty_groups(&mut self) {
+        self.group = self.group.filter(|group| group.exists());
+        self.jobs.retain(|job| job.exists());
+    }
+
+    /// The terminal knows its foreground job only while the child lives.
+    fn note_foreground_job(&mut self) {
+        let job = self.pty.as_ref().and_then(|pty| pty.foreground());
+        self.jobs.extend(job.filter(|job| Some(*job) != self.group && !self.jobs.contains(job)));
     }
 }

@@ -2,13 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-/// The time-out that never expires.
+/// The timeout that never expires.
 pub const FOREVER: Duration = Duration::MAX;
 
 /// The variants are in order of time.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Deadline {
     At(Instant),
+    #[default]
     Never,
 }
 
@@ -33,7 +34,7 @@ impl Deadline {
     }
 }
 
-/// Paces the looks at what no event announces, which is the state of a child's terminal: soon at
+/// Paces the checks of what no event announces, which is the state of a child's terminal: soon at
 /// first, and then ever more rarely.
 #[derive(Clone, Copy)]
 pub struct Backoff {
@@ -47,9 +48,9 @@ impl Backoff {
         Self::after(0)
     }
 
-    /// As it is after this many looks.
-    pub fn after(looks: u32) -> Self {
-        Self { gap: Duration::from_micros(250 << looks.min(10)) }
+    /// As it is after this many checks.
+    pub fn after(checks: u32) -> Self {
+        Self { gap: Duration::from_micros(250 << checks.min(10)) }
     }
 
     pub fn next(&mut self) -> Deadline {

@@ -3,38 +3,55 @@
 use std::io::ErrorKind;
 use std::os::fd::BorrowedFd;
 
-use super::child::End;
-use super::output::CHUNK;
-use super::typist::Typist;
-use super::{BATCH, Buffer, Deadline};
+use super::endpoint::Endpoint;
+use super::output::LARGE_PIPE;
+use super::pty_writer::PtyWriter;
+use super::{Buffer, Deadline, PIPE_SIZE};
 use crate::sys;
 
 pub struct Input {
     /// None once nothing more can be sent.
-    end: Option<End>,
+    end: Option<Endpoint>,
     queue: Buffer,
     /// How many bytes have been written so far.
-    pub written: u64,
-    /// End of file follows the queue.
+    written: u64,
+    /// Endpoint of file follows the queue.
     closing: bool,
     /// Idle, if the child is on pipes.
-    pub typist: Typist,
+    pty_writer: PtyWriter,
 }
 
 impl Input {
-    pub fn new(end: End) -> Self {
+    pub fn new(end: Endpoint) -> Self {
         Self {
             end: Some(end),
             queue: Buffer::default(),
             written: 0,
             closing: false,
-            typist: Typist::new(),
+            pty_writer: PtyWriter::new(),
         }
     }
 
     #[inline]
     pub fn queued(&self) -> usize {
         self.queue.len()
+    }
+
+    #[inline]
+    pub fn written(&self) -> u64 {
+        self.written
+    }
+
+    /// When `write` is due although no descriptor says so.
+    #[inline]
+    pub fn next_check(&self) -> Deadline {
+        self.pty_writer.next_check
+    }
+
+    /// The child has written something, so it may soon read.
+    #[inline]
+    pub fn check_soon(&mut self) {
+        self.pty_writer.check_soon();
     }
 
     /// Text for a child that has closed its input, or whose input was closed, is dropped.
@@ -48,7 +65,7 @@ impl Input {
     /// Writes `text` now, and queues only what does not fit.
     pub fn relay(&mut self, text: &[u8]) {
         let mut direct = 0;
-        if let Some(End::Pipe(pipe)) =
+        if let Some(Endpoint::Pipe(pipe)) =
             self.end.as_ref().filter(|_| self.queue.is_empty() && !text.is_empty())
         {
             direct = pipe.write(text).unwrap_or(0);
@@ -60,14 +77,14 @@ impl Input {
 
     /// Prepares for a large stream.
     pub fn enlarge(&self) {
-        if let Some(end @ End::Pipe(_)) = &self.end {
-            sys::enlarge_pipe(end.fd(), CHUNK);
+        if let Some(end @ Endpoint::Pipe(_)) = &self.end {
+            sys::enlarge_pipe(end.fd(), LARGE_PIPE);
         }
     }
 
     /// Queues the terminal's answers to queries, unless the child only asks and never reads.
     pub fn answer(&mut self, answers: &[u8]) {
-        if self.end.is_some() && self.queue.len() < BATCH {
+        if self.end.is_some() && self.queue.len() < PIPE_SIZE {
             self.queue.push(answers);
             self.write();
         }
@@ -78,33 +95,34 @@ impl Input {
     pub fn blocked_fd(&self) -> Option<BorrowedFd<'_>> {
         self.end
             .as_ref()
-            .filter(|_| !self.queue.is_empty() && self.typist.look_at == Deadline::Never)
-            .map(End::fd)
+            .filter(|_| !self.queue.is_empty() && self.pty_writer.next_check == Deadline::Never)
+            .map(Endpoint::fd)
     }
 
-    pub fn forget_queue(&mut self) {
+    pub fn clear_queue(&mut self) {
         self.queue.clear();
     }
 
-    pub fn abandon(&mut self) {
+    /// Drops what is queued, and all that is sent from now on.
+    pub fn discard(&mut self) {
         self.end = None;
         self.queue.clear();
-        self.typist.look_at = Deadline::Never;
+        self.pty_writer.next_check = Deadline::Never;
     }
 
-    /// Gives the child end of file, after what is queued.
+    /// Gives the child EOF, after what is queued.
     pub fn close(&mut self) {
         if !std::mem::replace(&mut self.closing, true) {
             self.write();
         }
     }
 
-    /// Writes as much of the queue as fits without waiting, and then end of file if that is due.
+    /// Writes as much of the queue as fits without waiting, and then EOF if that is due.
     pub fn write(&mut self) {
         while let Some(end) = self.end.as_ref().filter(|_| !self.queue.is_empty()) {
             let written = match end {
-                End::Pipe(pipe) => pipe.write(self.queue.bytes()),
-                End::Pty(pty) => self.typist.write(pty, self.queue.bytes()),
+                Endpoint::Pipe(pipe) => pipe.write(self.queue.bytes()),
+                Endpoint::Pty(pty) => self.pty_writer.write(pty, self.queue.bytes()),
             };
             match written {
                 Ok(count) => {
@@ -113,13 +131,13 @@ impl Input {
                 }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(_) => self.abandon(),
+                Err(_) => self.discard(),
             }
         }
         match &self.end {
-            Some(End::Pty(pty)) if self.closing => self.typist.keep_closed(pty),
-            Some(End::Pipe(_)) if self.closing => self.abandon(),
-            _ => self.typist.look_at = Deadline::Never,
+            Some(Endpoint::Pty(pty)) if self.closing => self.pty_writer.repeat_eof(pty),
+            Some(Endpoint::Pipe(_)) if self.closing => self.discard(),
+            _ => self.pty_writer.next_check = Deadline::Never,
         }
     }
 }

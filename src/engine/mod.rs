@@ -1,46 +1,46 @@
 //! The children, their buffers, and the one loop that serves them.
 //!
-//! A script calls `send`, `wait_for`, `pause` and at last `finish`. Whichever of them has to wait
-//! runs `turn`, which keeps every child's output, standard output and the signals moving.
+//! This page is all that a language may ask: begin a line, start, send, wait, print and finish.
+//! What needs neither the loop nor a report, such as a look at the unread output, it asks of a
+//! `Child`. Whatever has to wait runs the `EventLoop`, which keeps everything else moving.
 
 mod buffer;
 mod child;
+mod children;
 mod deadline;
-mod finish;
+mod endpoint;
+mod event_loop;
+mod hand_over;
 mod input;
-mod interact;
 mod output;
+mod pty_writer;
 mod send;
+mod shutdown;
 mod signals;
 mod stdout;
-mod terminal;
-mod turn;
-mod typist;
 mod wait;
 
-use std::ffi::OsString;
-use std::rc::Rc;
-use std::time::Duration;
+use std::ops::Range;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-pub use buffer::Buffer;
-pub use child::{Launch, Terminal};
+pub use buffer::{Buffer, has_memory_for};
+pub use child::{Child, Launch, PtySettings};
+pub use children::ChildId;
 pub use deadline::{Deadline, FOREVER};
-pub use finish::Ending;
-pub use wait::{Seek, Waited};
+pub use hand_over::HandBack;
+pub use output::Output;
+pub use shutdown::Ending;
+pub use wait::{Condition, Matcher, Until, Waited};
 
-pub use crate::sys::{Newlines, Signal, Status, atof, reason};
-
-use crate::report::{self, Event, Failure, Reporter, Who};
-use crate::sys::signals::Signals;
-use crate::sys::{self, Poll};
-use child::{Child, Life};
-use stdout::Stdout;
+use crate::report::{Awaited, Cause, Event, Failure, MaxBuffer, Reporter};
+use crate::terminal::Size;
+use event_loop::EventLoop;
+use hand_over::{HandOver, Keyboard};
+use send::PendingSends;
+use shutdown::Shutdown;
 
 /// How much is gathered before it is written, and read at a time: what a pipe holds.
-pub const BATCH: usize = 64 * 1024;
-
-#[derive(Clone, Copy, PartialEq)]
-pub struct ChildId(usize);
+pub const PIPE_SIZE: usize = 64 * 1024;
 
 /// Why the script cannot go on.
 pub enum Stop {
@@ -48,7 +48,7 @@ pub enum Stop {
     /// A signal asks playio to stop. The engine keeps it, to pass it on in `finish`.
     Signal,
     /// Nothing reads the mirrored output any more.
-    ReaderGone,
+    BrokenPipe,
 }
 
 impl From<Failure> for Stop {
@@ -58,221 +58,251 @@ impl From<Failure> for Stop {
 }
 
 pub struct Settings {
-    pub max_buffer: usize,
+    pub max_buffer: MaxBuffer,
     pub mirror: bool,
     pub drain: Duration,
-    /// How long PROGRAM may take to exit after the script.
-    pub exit_limit: Duration,
     /// Standard input is the script, and so not a person's.
     pub script_on_stdin: bool,
 }
 
 pub struct Engine {
-    pub settings: Settings,
-    pub report: Reporter,
-    children: Vec<Child>,
-    /// The children that still have a descriptor to poll.
-    linked: Vec<usize>,
-    program: Option<ChildId>,
-    /// PROGRAM as the user wrote it.
-    program_word: String,
-    stdout: Stdout,
-    poll: Poll,
-    /// What each entry of `poll` stands for.
-    sources: Vec<turn::Source>,
-    /// How many reads there have been since the last poll.
-    unpolled: u8,
-    signals: Signals,
-    stops: signals::Stops,
-    batch: send::Batch,
-    person: interact::Person,
-    /// `[mirror off]` is in force, for the recording too.
-    hidden: bool,
-    /// The limit on the whole script, and the time that it was set to.
-    overall: (Deadline, Duration),
+    events: EventLoop,
+    sends: PendingSends,
+    keyboard: Keyboard,
+    drain: Duration,
 }
 
 impl Engine {
-    pub fn new(settings: Settings, report: Reporter) -> Result<Self, String> {
-        let refuse = |error| format!("cannot create a pipe: {}", reason(&error));
+    pub fn new(settings: Settings, report: Reporter) -> Result<Self, Failure> {
         Ok(Self {
-            settings,
-            report,
-            children: Vec::new(),
-            linked: Vec::new(),
-            program: None,
-            program_word: String::new(),
-            stdout: Stdout::new(),
-            poll: Poll::default(),
-            sources: Vec::new(),
-            unpolled: 0,
-            signals: Signals::catch().map_err(refuse)?,
-            stops: signals::Stops::default(),
-            batch: send::Batch::default(),
-            person: interact::Person::default(),
-            hidden: false,
-            overall: (Deadline::Never, FOREVER),
+            events: EventLoop::new(&settings, report)?,
+            sends: PendingSends::default(),
+            keyboard: Keyboard::new(&settings),
+            drain: settings.drain,
         })
     }
 
-    /// Starts PROGRAM. If it cannot run, that is said now, and the script meets end of output.
-    pub fn start_program(&mut self, launch: &Launch) -> Result<ChildId, Stop> {
-        self.check()?;
-        self.program_word = self.quote(command_word(launch.command));
-        self.report.restart_clock();
-        let id = self.start("program", true, launch)?;
-        self.program = Some(id);
-        if let Some(failure) = self.birth_failure(id, launch) {
-            self.report_failure(&failure.at(None));
-        }
-        Ok(id)
+    pub fn max_buffer(&self) -> MaxBuffer {
+        self.events.max_buffer
     }
 
-    pub fn start_shell(&mut self, name: &str, launch: &Launch) -> Result<ChildId, Stop> {
-        let id = self.start(name, false, launch)?;
-        self.birth_failure(id, launch).map_or(Ok(id), |failure| Err(failure.into()))
+    pub fn report(&self) -> &Reporter {
+        &self.events.report
     }
 
-    fn start(&mut self, name: &str, is_program: bool, launch: &Launch) -> Result<ChildId, Stop> {
-        if launch.own_group {
-            sys::adopt_orphans();
-        }
-        let id = self.children.len();
-        let who = Who { id, name: name.into(), is_program };
-        let child = Child::start(who, launch, &self.signals).map_err(|error| {
-            let lacking = if launch.terminal.is_some() { "a terminal" } else { "pipes" };
-            let message =
-                format!("cannot create a process with {lacking} for {name}: {}", reason(&error));
-            self.report.failure(message)
-        })?;
-        if child.is_running() {
-            self.report.emit(Event::Start { child: &child.who, command: launch.command });
-        }
-        self.children.push(child);
-        self.linked.push(id);
-        Ok(ChildId(id))
+    pub fn report_mut(&mut self) -> &mut Reporter {
+        &mut self.events.report
     }
 
-    fn birth_failure(&self, id: ChildId, launch: &Launch) -> Option<Failure> {
-        let Life::Unborn(error) = &self.children[id.0].life else { return None };
-        let word = self.quote(command_word(launch.command));
-        Some(self.report.failure(format!("cannot start {word}: {}", reason(error))))
+    // Begin a line, or fail it.
+
+    /// Makes this the running line, in the file that the report's place names.
+    #[inline]
+    pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Stop> {
+        self.events.report.set_line(number);
+        if self.events.report.is_listening() { self.events.report_line(text) } else { Ok(()) }
     }
 
-    pub fn name(&self, id: ChildId) -> &Rc<str> {
-        &self.children[id.0].who.name
-    }
-
-    /// How the child ended. One that could not start counts as a shell would count it.
-    pub fn status(&self, id: ChildId) -> Option<Status> {
-        match self.children[id.0].life {
-            Life::Running(_) => None,
-            Life::Ended(status) => Some(status),
-            Life::Unborn(_) => Some(Status::Exited(127)),
-        }
-    }
-
-    /// Signals the child's process group.
-    pub fn kill(&mut self, id: ChildId, signal: Signal) {
-        let child = &mut self.children[id.0];
-        if child.is_present() {
-            child.note_job();
-            child.signal_group(signal);
-        }
-    }
-
-    pub fn set_mirror(&mut self, on: bool) {
-        (self.settings.mirror, self.hidden) = (on, !on);
+    /// Acts on signals, and says whether the script must stop. With no news, this is free.
+    #[inline]
+    pub fn check(&mut self) -> Result<(), Stop> {
+        self.events.check()
     }
 
     /// From now, any line fails once `time` has passed.
-    pub fn limit_overall(&mut self, time: Duration) {
-        self.overall = (Deadline::after(time), time);
+    pub fn set_case_timeout(&mut self, time: Duration) {
+        self.events.set_case_timeout(time);
     }
 
-    /// Queues `text` and a newline for standard output. They are written before the next wait.
-    pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
-        if self.report.is_tap() {
-            self.stdout.push(&self.report.reword(None, &[text, b"\n"].concat()));
-        } else {
-            self.stdout.push_line(text);
-        }
-        if self.stdout.queued() >= BATCH { self.flush_stdout() } else { Ok(()) }
+    /// A failure of the running line that shows the child's unread output.
+    pub fn fail_with_output(&self, id: ChildId, cause: Cause) -> Stop {
+        self.events.fail_with_output(id, cause)
     }
 
-    /// Announces the script line that runs next.
-    pub fn begin_line(&mut self, text: &[u8]) -> Result<(), Stop> {
-        if self.report.is_listening() { self.report_line(text) } else { Ok(()) }
+    // Start.
+
+    /// Starts PROGRAM. If it cannot run, that is said now, and the script meets end of output.
+    pub fn start_program(&mut self, launch: &Launch) -> Result<ChildId, Stop> {
+        self.events.start_program(launch)
     }
 
-    fn report_line(&mut self, text: &[u8]) -> Result<(), Stop> {
-        if self.report.is_tracing() {
-            // Where both streams go to one place, prints should follow their line.
-            self.stdout.flush();
-        }
-        self.report.emit(Event::Command(text));
-        if self.report.is_due() {
-            self.report.flush()?;
+    pub fn start_shell(&mut self, name: &str, launch: &Launch) -> Result<ChildId, Stop> {
+        self.events.start_shell(name, launch)
+    }
+
+    #[inline]
+    pub fn child(&self, id: ChildId) -> &Child {
+        &self.events.children[id]
+    }
+
+    #[inline]
+    pub fn child_mut(&mut self, id: ChildId) -> &mut Child {
+        &mut self.events.children[id]
+    }
+
+    // Send.
+
+    /// Queues `text` and a line end. They reach the kernel before the next wait or time stamp.
+    #[inline]
+    pub fn queue_line(&mut self, id: ChildId, text: &[u8], timeout: Duration) -> Result<(), Stop> {
+        self.sends.queue_line(&mut self.events, id, text, timeout)
+    }
+
+    /// Sends each of `pieces` after a pause of `gap`, if that gives one. Returns when the kernel
+    /// has them all.
+    pub fn send(
+        &mut self,
+        id: ChildId,
+        pieces: &[&[u8]],
+        gap: impl Fn() -> Option<Duration>,
+        timeout: Duration,
+    ) -> Result<(), Stop> {
+        self.events.report_send(id, pieces);
+        for piece in pieces {
+            if let Some(gap) = gap() {
+                self.pause(gap)?;
+            }
+            self.sends.queue(&mut self.events, id, piece, timeout);
+            self.sends.flush(&mut self.events)?;
         }
         Ok(())
     }
 
-    pub fn report_failure(&mut self, failure: &Failure) {
-        self.stdout.flush();
-        self.report.fail(failure);
+    pub fn resize(&mut self, id: ChildId, size: Size) -> Result<(), Stop> {
+        self.events.resize(id, size)
     }
 
-    /// A failure of the running line.
-    pub fn fail(&self, message: impl Into<String>) -> Stop {
-        self.report.failure(message).into()
+    // Wait.
+
+    /// Waits until `matcher` finds something in the child's output. Nothing is consumed, but the
+    /// lines that a long search has passed are dropped.
+    #[inline]
+    pub fn search(
+        &mut self,
+        id: ChildId,
+        matcher: &mut impl Matcher,
+        until: Until,
+        timeout: Duration,
+    ) -> Result<Waited, Stop> {
+        self.sends.flush(&mut self.events)?;
+        wait::search(&mut self.events, id, matcher, until, timeout)
     }
 
-    /// A failure of the running line that shows the child's unread output.
-    pub fn fail_with_output(&self, id: ChildId, message: String) -> Stop {
-        self.fail_showing(id, usize::MAX, message)
+    /// Consumes up to the end of a match, and lends its text.
+    #[inline]
+    pub fn take_match(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
+        let child = &mut self.events.children[id];
+        let text = &child.output.take(found.end)[found.start..];
+        self.events.report.emit(Event::Match { child: &child.who, text });
+        text
     }
 
-    /// The same, with the output shown only to the end of the line that `offset` is in.
-    pub fn fail_showing(&self, id: ChildId, offset: usize, message: String) -> Stop {
-        let unread = self.unread(id);
-        let newline = unread.get(offset..).and_then(|rest| memchr::memchr(b'\n', rest));
-        let shown = newline.map_or(unread, |newline| &unread[..=offset + newline]);
-        self.report.failure(message).with_output(self.name(id), shown).into()
+    /// Completes the search of an `f` for `text`, and lends the line, if there was one.
+    #[inline]
+    pub fn take_line(
+        &mut self,
+        id: ChildId,
+        waited: Waited,
+        text: &[u8],
+    ) -> Result<Option<&[u8]>, Stop> {
+        match waited {
+            Waited::Found(found) => {
+                let is_on_pty = self.child(id).is_on_pty();
+                let line = self.take_match(id, found);
+                let line = line.strip_suffix(b"\n").unwrap_or(line);
+                Ok(Some(if is_on_pty { output::trim_crs(line) } else { line }))
+            }
+            Waited::Ended => {
+                self.child_mut(id).consume(usize::MAX);
+                Ok(None)
+            }
+            missed => Err(self.fail_with_output(id, missed.cause(Awaited::Line(text)))),
+        }
     }
 
-    /// Text from the script, fit for a message.
-    pub fn quote(&self, text: &[u8]) -> String {
-        report::quote(text, &self.report.secrets)
+    /// Waits for `condition`, consuming nothing. Returns false if it has not come about by
+    /// `deadline`, or never will.
+    pub fn wait(&mut self, condition: Condition, deadline: Deadline) -> Result<bool, Stop> {
+        self.sends.flush(&mut self.events)?;
+        wait::until(&mut self.events, condition, deadline)
     }
 
-    /// Fails if memory is too short to work with a text of this length, which takes a few copies.
-    /// Running out later, in the middle of one, would abort.
-    pub fn afford(&self, length: usize) -> Result<(), Stop> {
-        let is_short = || {
-            std::hint::black_box(Vec::<u8>::new())
-                .try_reserve_exact(length.saturating_mul(3))
-                .is_err()
-        };
-        if length > BATCH && is_short() { Err(self.fail(self.out_of_memory())) } else { Ok(()) }
+    pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
+        self.sends.flush(&mut self.events)?;
+        wait::pause(&mut self.events, time)
     }
 
-    #[cold]
-    pub fn out_of_memory(&self) -> String {
-        format!("out of memory before reaching {}", self.max_buffer())
+    /// Takes in what the child has written so far, without waiting.
+    pub fn read_available(&mut self, id: ChildId) -> Result<(), Stop> {
+        self.events.read_available(id)
     }
 
-    /// The limit as a message names it.
-    pub fn max_buffer(&self) -> String {
-        let bytes = self.settings.max_buffer;
-        let units = [(1 << 30, "G"), (1 << 20, "M"), (1 << 10, "K")];
-        let (unit, letter) = units
-            .into_iter()
-            .find(|(unit, _)| bytes.is_multiple_of(*unit))
-            .unwrap_or((1, " bytes"));
-        format!("--max-buffer ({}{letter})", bytes / unit)
+    /// Relays between the person and the child.
+    pub fn hand_over(&mut self, id: ChildId, back: HandBack) -> Result<(), Stop> {
+        self.sends.flush(&mut self.events)?;
+        HandOver::run(&mut self.events, &mut self.keyboard, id, back)
     }
-}
 
-fn command_word(command: &[OsString]) -> &[u8] {
-    command.first().map_or(&[], |word| word.as_encoded_bytes())
+    // Print.
+
+    /// Queues `text` and a newline for standard output. They are written before the next wait.
+    #[inline]
+    pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
+        self.events.queue_print(text);
+        if self.events.stdout.queued() >= PIPE_SIZE { self.flush_stdout() } else { Ok(()) }
+    }
+
+    /// Sets a mark, and prints its `name` and the microseconds since the epoch.
+    pub fn print_time(&mut self, name: &[u8]) -> Result<(), Stop> {
+        self.sends.flush(&mut self.events)?;
+        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        self.events.report.mark(name);
+        let micros = (now + Duration::from_nanos(500)).as_micros();
+        self.print_line(&[name, micros.to_string().as_bytes()].concat())
+    }
+
+    /// Waits until standard output has taken all that was printed.
+    pub fn flush_stdout(&mut self) -> Result<(), Stop> {
+        self.events.stdout.flush();
+        if self.events.stdout.queued() > 0 {
+            // Whoever is to read this may be waiting for the child, and the child for its input.
+            self.sends.flush(&mut self.events)?;
+        }
+        self.events.drain_stdout()
+    }
+
+    pub fn set_mirror(&mut self, on: bool) {
+        self.events.mirror.set(on);
+    }
+
+    // Finish.
+
+    /// Turns the result of a script, or of a part of it, into its ending, and reports a failure.
+    pub fn conclude(&mut self, result: Result<(), Stop>) -> Ending {
+        match result.and_then(|()| self.sends.flush(&mut self.events)) {
+            Ok(()) | Err(Stop::Signal) => Ending::Done,
+            Err(Stop::BrokenPipe) => Ending::BrokenPipe,
+            Err(Stop::Failed(failure)) => {
+                self.events.report_failure(&failure);
+                Ending::Failed
+            }
+        }
+    }
+
+    /// Lets one stop signal, whether it has come or is yet to, wait for a cleanup. Returns false
+    /// if there is to be no cleanup.
+    pub fn defer_signal(&mut self) -> bool {
+        self.events.stops.defer_one()
+    }
+
+    /// Forgets a Ctrl-C that was meant for the prompt. Returns false if another signal is pending.
+    pub fn cancel_interrupt(&mut self) -> bool {
+        self.events.stops.cancel_interrupt()
+    }
+
+    /// Ends the run, giving PROGRAM `exit_timeout` to exit. Returns the exit status, unless playio
+    /// has to die of a signal.
+    pub fn finish(mut self, ending: Ending, exit_timeout: Duration) -> u8 {
+        Shutdown::new(&mut self.events, self.drain, exit_timeout).run(ending)
+    }
 }

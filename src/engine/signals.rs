@@ -1,102 +1,92 @@
-//! What each signal means: a child has ended, or playio is to stop or to pass the signal on.
+//! What each signal means, and the stop signals that have come.
 
-use super::child::Life;
-use super::{Engine, Stop};
-use crate::report::Event;
-use crate::sys::signals::{Caught, STOPS};
-use crate::sys::{self, Signal};
+use super::Child;
+use crate::sys::Signal::{self, *};
+use crate::sys::Status;
+use crate::sys::signals::Caught;
+
+/// Where the input of a child that is handed over comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Attached {
+    Terminal,
+    Stream,
+}
+
+pub enum Response {
+    Ignore,
+    /// A handed-over terminal follows the window.
+    Resize,
+    /// PROGRAM gets the signal at once, and the script goes on.
+    Forward,
+    /// The script stops, and PROGRAM gets the signal after the cleanup.
+    Stop,
+}
+
+pub fn response_to(signal: Signal, hand_over: Option<Attached>) -> Response {
+    match signal {
+        SIGCHLD | SIGXFSZ => Response::Ignore,
+        SIGWINCH => Response::Resize,
+        // With nobody at a terminal to hang up, HUP is a server's signal to reload.
+        SIGHUP if hand_over == Some(Attached::Stream) => Response::Forward,
+        SIGTERM | SIGINT | SIGHUP | SIGQUIT => Response::Stop,
+        _ => Response::Forward,
+    }
+}
 
 /// The signals that have asked playio to stop.
 #[derive(Default)]
 pub struct Stops {
-    /// Not passed on yet.
-    pub pending: Vec<Caught>,
-    /// How many may be pending without stopping the script.
-    pub tolerated: usize,
-    /// Passed on, in order.
-    pub passed: Vec<Signal>,
+    /// Not forwarded yet.
+    pending: Vec<Caught>,
+    /// A cleanup is running, for which one may wait.
+    deferring: bool,
+    forwarded: Vec<Signal>,
     /// The first of them came while PROGRAM ran.
-    pub met_program: bool,
+    met_program: bool,
 }
 
 impl Stops {
+    pub fn add(&mut self, caught: Caught, program: Option<&Child>) {
+        if !self.any() {
+            self.met_program = program.is_some_and(Child::is_running);
+        }
+        // QUIT does not wait for a cleanup.
+        self.deferring &= caught.signal != SIGQUIT;
+        self.pending.push(caught);
+    }
+
     pub fn any(&self) -> bool {
-        !self.pending.is_empty() || !self.passed.is_empty()
-    }
-}
-
-impl Engine {
-    pub(super) fn obey(&mut self, caught: &[Caught]) -> Result<(), Stop> {
-        // With nobody at a terminal to hang up, HUP is a server's signal to reload.
-        let relaying = self.person.child.is_some() && !self.person.at_terminal;
-        for &caught in caught {
-            let program = self.program.map(|id| &self.children[id.0]);
-            match caught.signal {
-                Signal::SIGWINCH => self.person.resized = true,
-                Signal::SIGCHLD | Signal::SIGXFSZ => {}
-                signal if STOPS.contains(&signal) && !(relaying && signal == Signal::SIGHUP) => {
-                    if !self.stops.any() {
-                        self.stops.met_program = program.is_some_and(|child| child.is_running());
-                    }
-                    // QUIT does not wait for a cleanup.
-                    if signal == Signal::SIGQUIT {
-                        self.stops.tolerated = 0;
-                    }
-                    self.stops.pending.push(caught);
-                }
-                _ => program.into_iter().for_each(|child| child.pass_on(caught)),
-            }
-        }
-        // Last, so that a child that the same Ctrl-C has killed still counts as running above.
-        self.reap()
+        !self.pending.is_empty() || !self.forwarded.is_empty()
     }
 
-    fn reap(&mut self) -> Result<(), Stop> {
-        let mut result = Ok(());
-        while let Some(exited) = sys::reap() {
-            let is_it = |id: &usize| self.children[*id].pid() == Some(exited.pid);
-            let Some(id) = self.linked.iter().copied().find(is_it) else { continue };
-            result = result.and(self.receive_all(id));
-            let child = &mut self.children[id];
-            child.life = Life::Ended(exited.status);
-            child.is_present();
-            if child.pty.is_some() && child.output.has_ended() {
-                child.input.abandon();
-            }
-            self.report.emit(Event::Exit {
-                child: &child.who,
-                status: exited.status,
-                usage: exited.usage,
-            });
-        }
-        result
+    #[inline]
+    pub fn must_stop(&self) -> bool {
+        self.pending.len() > usize::from(self.deferring)
     }
 
-    /// Lets one signal, whether it has come or is yet to, wait for a cleanup. Returns false if
-    /// there is to be none.
-    pub fn defer_signal(&mut self) -> bool {
-        self.stops.tolerated = 1;
-        matches!(
-            self.stops.pending[..],
-            [] | [Caught { signal: Signal::SIGTERM | Signal::SIGINT | Signal::SIGHUP, .. }]
-        )
+    /// Returns false if there is to be no cleanup.
+    pub fn defer_one(&mut self) -> bool {
+        self.deferring = true;
+        matches!(self.pending[..], [] | [Caught { signal: SIGTERM | SIGINT | SIGHUP, .. }])
     }
 
-    /// Forgets a Ctrl-C that was meant for the prompt. Returns false if there is more to obey.
-    pub fn dismiss_interrupt(&mut self) -> bool {
-        self.stops
-            .pending
-            .retain(|caught| !(caught.from_keyboard && caught.signal == Signal::SIGINT));
-        self.stops.pending.is_empty()
+    /// Returns false if another signal is pending.
+    pub fn cancel_interrupt(&mut self) -> bool {
+        self.pending.retain(|caught| !(caught.from_keyboard && caught.signal == SIGINT));
+        self.pending.is_empty()
     }
 
-    pub(super) fn pass_on_signals(&mut self) {
-        for caught in std::mem::take(&mut self.stops.pending) {
-            self.stops.passed.push(caught.signal);
-            if let Some(id) = self.program {
-                self.children[id.0].pass_on(caught);
-                self.children[id.0].wake();
-            }
-        }
+    /// The signals to forward now. None waits for a cleanup after this.
+    pub fn take_pending(&mut self) -> Vec<Caught> {
+        self.deferring = false;
+        self.forwarded.extend(self.pending.iter().map(|caught| caught.signal));
+        std::mem::take(&mut self.pending)
+    }
+
+    /// The signal that playio is to die of: one that PROGRAM has died of, or, as any command
+    /// would, one that PROGRAM was not there to answer.
+    pub fn fatal(&self, status: Status) -> Option<Signal> {
+        let is_fatal = |signal: &Signal| !self.met_program || status.is_death_by(*signal);
+        self.forwarded.iter().copied().find(is_fatal)
     }
 }

@@ -3,9 +3,44 @@
 use std::io::{self, ErrorKind};
 use std::os::fd::BorrowedFd;
 
-use super::output::CHUNK;
-use super::{BATCH, Buffer, Deadline};
+use super::output::LARGE_PIPE;
+use super::{Buffer, ChildId, Deadline, PIPE_SIZE};
 use crate::sys::{self, Sink};
+
+/// Whose output is copied to standard output.
+#[derive(Default)]
+pub struct Mirror {
+    /// Every child's is.
+    pub is_on: bool,
+    /// `[mirror off]` is in force, for the recording too.
+    pub is_hidden: bool,
+    /// The child that is handed over, and after `--interact` PROGRAM to its end.
+    pub handed_over: Option<ChildId>,
+}
+
+impl Mirror {
+    pub fn set(&mut self, on: bool) {
+        self.is_on = on;
+        self.is_hidden = !on;
+    }
+
+    pub fn shows(&self, id: ChildId) -> bool {
+        self.is_on || self.handed_over == Some(id)
+    }
+
+    pub fn shows_any(&self) -> bool {
+        self.is_on || self.handed_over.is_some()
+    }
+
+    pub fn hides_from_recording(&self, id: ChildId) -> bool {
+        self.is_hidden && self.handed_over != Some(id)
+    }
+
+    /// Shows nothing more, and returns whether anything was shown.
+    pub fn end(&mut self) -> bool {
+        std::mem::take(&mut self.is_on) | self.handed_over.take().is_some()
+    }
+}
 
 pub struct Stdout {
     sink: Sink,
@@ -14,9 +49,9 @@ pub struct Stdout {
     closed: bool,
     enlarged: bool,
     /// When to give up on a reader that takes nothing. Only a signal to stop sets this.
-    patience: Deadline,
+    deadline: Deadline,
     /// Why a write failed, until that has been reported. A broken pipe is no failure.
-    pub error: Option<io::Error>,
+    error: Option<io::Error>,
 }
 
 impl Stdout {
@@ -26,7 +61,7 @@ impl Stdout {
             queue: Buffer::default(),
             closed: false,
             enlarged: false,
-            patience: Deadline::Never,
+            deadline: Deadline::Never,
             error: None,
         }
     }
@@ -44,24 +79,22 @@ impl Stdout {
         self.closed
     }
 
+    pub fn take_error(&mut self) -> Option<io::Error> {
+        self.error.take()
+    }
+
+    #[inline]
     pub fn push(&mut self, text: &[u8]) {
         if !self.closed {
             self.queue.push(text);
         }
     }
 
-    pub fn push_line(&mut self, text: &[u8]) {
-        if !self.closed {
-            self.queue.push(text);
-            self.queue.push(b"\n");
-        }
-    }
-
     /// Writes `text` now, and queues only what does not fit.
     pub fn relay(&mut self, text: &[u8]) {
         // A pipe that takes a whole read saves copying the rest to the queue.
-        if text.len() > BATCH && !std::mem::replace(&mut self.enlarged, true) {
-            sys::enlarge_pipe(self.sink.fd(), 2 * CHUNK);
+        if text.len() > PIPE_SIZE && !std::mem::replace(&mut self.enlarged, true) {
+            sys::enlarge_pipe(self.sink.fd(), 2 * LARGE_PIPE);
         }
         self.flush();
         let written =
@@ -77,23 +110,23 @@ impl Stdout {
     pub fn flush(&mut self) {
         if !self.queue.is_empty() {
             match write(&mut self.sink, self.queue.bytes()) {
-                Ok(0) if self.patience.has_passed() => self.close(ErrorKind::BrokenPipe.into()),
+                Ok(0) if self.deadline.has_passed() => self.close(ErrorKind::BrokenPipe.into()),
                 Ok(0) => {}
                 Ok(count) => {
                     self.queue.consume(count);
-                    self.patience = Deadline::Never;
+                    self.deadline = Deadline::Never;
                 }
                 Err(error) => self.close(error),
             }
         }
     }
 
-    /// Starts to lose patience, if anything is queued. Returns when `flush` will drop it.
-    pub fn patience(&mut self) -> Deadline {
-        let fresh = Deadline::after(Sink::PATIENCE);
-        self.patience =
-            if self.queue.is_empty() { Deadline::Never } else { self.patience.min(fresh) };
-        self.patience
+    /// Starts the timeout on the reader, if anything is queued. Returns when `flush` will drop it.
+    pub fn start_timeout(&mut self) -> Deadline {
+        let fresh = Deadline::after(Sink::STOP_TIMEOUT);
+        self.deadline =
+            if self.queue.is_empty() { Deadline::Never } else { self.deadline.min(fresh) };
+        self.deadline
     }
 
     fn close(&mut self, error: io::Error) {

@@ -1,236 +1,190 @@
-//! The waits: for output, for an exit, for time to pass, and for the script itself.
+//! The waits: for a match in the output, for a condition, and for time to pass.
 
 use std::ops::Range;
 use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
-use super::{BATCH, ChildId, Deadline, Engine, Status, Stop};
-use crate::report::{Event, seconds};
+use super::deadline::Backoff;
+use super::event_loop::EventLoop;
+use super::{Child, ChildId, Deadline, Stop, has_memory_for};
+use crate::report::{Awaited, Cause};
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
-pub trait Seek {
+pub trait Matcher {
     /// Looks at `text`, which starts as it did at the last call and may have grown since.
-    fn find(&mut self, text: &[u8], ended: bool) -> Option<Range<usize>>;
+    fn find(&mut self, text: &[u8]) -> Option<Range<usize>>;
 
-    /// Nothing before this offset can be part of what is sought.
+    /// The same for a text that will grow no more.
+    fn find_at_end(&mut self, text: &[u8]) -> Option<Range<usize>> {
+        self.find(text)
+    }
+
+    /// Nothing before this offset can be part of a match.
     fn passed(&self) -> usize;
 
     /// Makes `passed` as large as it can be, at some cost.
     fn narrow(&mut self, _text: &[u8]) {}
 
-    /// How much of `text` may be given up because it fills the buffer. Zero is a failure.
-    fn spare(&self, text: &[u8]) -> usize;
+    /// How much of `text` may be dropped because it fills the buffer. Zero is a failure.
+    fn droppable(&self, text: &[u8]) -> usize;
 
     /// The first `count` bytes are gone.
     fn shift(&mut self, count: usize);
 }
 
+/// What ends a search that finds nothing, besides its timeout.
+#[derive(Clone, Copy)]
+pub enum Until {
+    EndOfOutput,
+    Exit,
+}
+
 pub enum Waited {
     Found(Range<usize>),
     Ended,
-    TimedOut,
+    TimedOut(Duration),
 }
 
 impl Waited {
-    /// Why a wait that found nothing is over.
-    pub fn describe(&self, limit: Duration, awaited: &str) -> String {
+    /// How a wait for a `Condition` of the child's output has ended, given that it did not hold.
+    pub fn missed(child: &Child, timeout: Duration) -> Self {
+        if child.output.has_ended() { Self::Ended } else { Self::TimedOut(timeout) }
+    }
+
+    /// Why a wait that found nothing fails.
+    pub fn cause<'a>(&self, awaited: Awaited<'a>) -> Cause<'a> {
         match self {
-            Self::Ended => format!("end of output while waiting for {awaited}"),
-            _ => format!("timed out after {} waiting for {awaited}", seconds(limit)),
+            Self::TimedOut(timeout) => Cause::Timeout(*timeout, awaited),
+            _ => Cause::EndOfOutput(awaited),
         }
     }
 }
 
-impl Engine {
-    #[inline]
-    pub fn unread(&self, id: ChildId) -> &[u8] {
-        self.children[id.0].output.unread()
-    }
+#[derive(Clone, Copy)]
+pub enum Condition<'a> {
+    /// The child writes more.
+    Output(ChildId),
+    Exit(ChildId),
+    /// What is sent to the child is not echoed.
+    EchoOff(ChildId),
+    /// The script on this descriptor has more.
+    Readable(BorrowedFd<'a>),
+}
 
-    /// The unread output that a script may go through without calling `wait_for`: none if a send
-    /// must be delivered first, a report hear of each step, or a terminal's CRs be seen to.
-    pub fn skimmable(&self, id: ChildId) -> &[u8] {
-        let is_plain = self.batch.is_empty()
-            && !self.report.is_listening()
-            && self.children[id.0].terminal.is_none();
-        let unread = self.unread(id);
-        &unread[..if is_plain { unread.len().min(BATCH) } else { 0 }]
-    }
-
-    /// Where in the child's output the unread part starts.
-    pub fn consumed(&self, id: ChildId) -> u64 {
-        self.children[id.0].output.consumed
-    }
-
-    pub fn output_has_ended(&self, id: ChildId) -> bool {
-        self.children[id.0].output.has_ended()
-    }
-
-    /// Whether the child has to wait until some of its output is consumed.
-    pub fn is_held_back(&self, id: ChildId) -> bool {
-        self.children[id.0].output.is_full(self.settings.max_buffer)
-    }
-
-    pub fn consume(&mut self, id: ChildId, count: usize) {
-        self.children[id.0].output.take(count);
-    }
-
-    /// Consumes up to the end of a match, and lends its text.
-    pub fn accept(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
-        let child = &mut self.children[id.0];
-        let text = &child.output.take(found.end)[found.start..];
-        self.report.emit(Event::Match { child: &child.who, text });
-        text
-    }
-
-    /// Adds text of playio's own to the child's output.
-    pub fn append(&mut self, id: ChildId, text: &[u8]) {
-        self.children[id.0].output.append(text);
-    }
-
-    /// Says that the CR just consumed stood for a line end, of which an LF may still be missing.
-    pub fn complete_line_end(&mut self, id: ChildId) {
-        self.children[id.0].output.owes_lf = self.unread(id).is_empty();
-    }
-
-    /// Waits until `seek` finds something in the child's output. Nothing is consumed, but the
-    /// lines that a long search has passed are dropped.
-    pub fn wait_for(
-        &mut self,
-        id: ChildId,
-        seek: &mut impl Seek,
-        limit: Duration,
-    ) -> Result<Waited, Stop> {
-        self.search(id, seek, limit, |engine| engine.output_has_ended(id))
-    }
-
-    /// Like `wait_for`, but the end is the child's exit, and not that of its output.
-    pub fn wait_for_exit(
-        &mut self,
-        id: ChildId,
-        seek: &mut impl Seek,
-        limit: Duration,
-    ) -> Result<Waited, Stop> {
-        self.search(id, seek, limit, |engine| engine.status(id).is_some())
-    }
-
-    fn search(
-        &mut self,
-        id: ChildId,
-        seek: &mut impl Seek,
-        limit: Duration,
-        has_ended: impl Fn(&Self) -> bool,
-    ) -> Result<Waited, Stop> {
-        self.deliver()?;
-        let mut deadline = None;
-        loop {
-            let ended = has_ended(self);
-            if let Some(found) = seek.find(self.unread(id), ended) {
-                self.afford(found.len())?;
-                return Ok(Waited::Found(found));
-            } else if ended {
-                return Ok(Waited::Ended);
-            } else if deadline.is_some_and(Deadline::has_passed) {
-                return Ok(Waited::TimedOut);
+#[inline]
+pub fn search(
+    events: &mut EventLoop,
+    id: ChildId,
+    matcher: &mut impl Matcher,
+    until: Until,
+    timeout: Duration,
+) -> Result<Waited, Stop> {
+    // The clock is read only if there is a wait.
+    let mut deadline = None;
+    loop {
+        let child = &events.children[id];
+        let ended = match until {
+            Until::EndOfOutput => child.output.has_ended(),
+            Until::Exit => !child.is_running(),
+        };
+        let unread = child.output.unread();
+        if let Some(found) = if ended { matcher.find_at_end(unread) } else { matcher.find(unread) }
+        {
+            if !has_memory_for(found.len()) {
+                return Err(events.report.failure(Cause::OutOfMemory(events.max_buffer)).into());
             }
-            self.make_room(id, seek)?;
-            self.wait_on(id, *deadline.get_or_insert_with(|| Deadline::after(limit)))?;
+            return Ok(Waited::Found(found));
+        } else if ended {
+            return Ok(Waited::Ended);
+        } else if deadline.is_some_and(Deadline::has_passed) {
+            return Ok(Waited::TimedOut(timeout));
+        }
+        make_room(events, id, matcher)?;
+        events.turn_for_output(id, *deadline.get_or_insert_with(|| Deadline::after(timeout)))?;
+    }
+}
+
+fn make_room(events: &mut EventLoop, id: ChildId, matcher: &mut impl Matcher) -> Result<(), Stop> {
+    let output = &mut events.children[id].output;
+    matcher.shift(output.drop_passed(matcher.passed()));
+    if output.is_full() {
+        let count = matcher.droppable(output.unread());
+        if count == 0 {
+            return Err(events.fail_with_output(id, Cause::LongOutputLine(events.max_buffer)));
+        }
+        output.take(count);
+        matcher.shift(count);
+    }
+    Ok(())
+}
+
+pub fn until(
+    events: &mut EventLoop,
+    condition: Condition,
+    deadline: Deadline,
+) -> Result<bool, Stop> {
+    match condition {
+        Condition::Output(id) => output(events, id, deadline),
+        Condition::EchoOff(id) => echo_off(events, id, deadline),
+        Condition::Exit(id) => {
+            while events.children[id].is_running() && !deadline.has_passed() {
+                events.turn(None, deadline)?;
+            }
+            Ok(!events.children[id].is_running())
+        }
+        Condition::Readable(fd) => {
+            while !deadline.has_passed() {
+                if events.turn(Some(fd), deadline)? {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
         }
     }
+}
 
-    fn make_room(&mut self, id: ChildId, seek: &mut impl Seek) -> Result<(), Stop> {
-        let output = &mut self.children[id.0].output;
-        seek.shift(output.drop_passed(seek.passed()));
-        if output.is_full(self.settings.max_buffer) {
-            let count = seek.spare(output.unread());
-            if count == 0 {
-                let message = format!("a line of output is longer than {}", self.max_buffer());
-                return Err(self.fail_with_output(id, message));
-            }
-            output.take(count);
-            seek.shift(count);
-        }
-        Ok(())
-    }
-
-    /// The failure of a wait that ran out of time.
-    pub fn timed_out(&self, id: ChildId, limit: Duration, awaited: &str) -> Stop {
-        self.fail_with_output(id, Waited::TimedOut.describe(limit, awaited))
-    }
-
-    /// Waits for more output without reading any. Returns false at the deadline or end of output.
-    pub fn wait_for_more(&mut self, id: ChildId, deadline: Deadline) -> Result<bool, Stop> {
-        let before = self.children[id.0].output.received;
-        loop {
-            let output = &self.children[id.0].output;
-            if output.has_ended() {
-                return Ok(false);
-            } else if self.is_held_back(id) {
-                let message = format!(
-                    "this wait consumes nothing, and the unread output has reached {}",
-                    self.max_buffer()
-                );
-                return Err(self.fail_with_output(id, message));
-            }
-            self.wait(None, deadline)?;
-            let came = self.children[id.0].output.received > before;
-            if came || deadline.has_passed() {
-                return Ok(came);
-            }
+pub fn pause(events: &mut EventLoop, time: Duration) -> Result<(), Stop> {
+    let deadline = Deadline::after(time);
+    loop {
+        events.turn(None, deadline)?;
+        if deadline.has_passed() {
+            return Ok(());
         }
     }
+}
 
-    /// Waits for the child's exit without reading any output.
-    pub fn wait_for_status(
-        &mut self,
-        id: ChildId,
-        limit: Duration,
-    ) -> Result<Option<Status>, Stop> {
-        let deadline = Deadline::after(limit);
-        while self.status(id).is_none() && !deadline.has_passed() {
-            self.wait(None, deadline)?;
+fn output(events: &mut EventLoop, id: ChildId, deadline: Deadline) -> Result<bool, Stop> {
+    let before = events.children[id].output.received();
+    loop {
+        let output = &events.children[id].output;
+        if output.has_ended() {
+            return Ok(false);
+        } else if output.is_full() {
+            return Err(events.fail_with_output(id, Cause::OutputNotConsumed(events.max_buffer)));
         }
-        Ok(self.status(id))
-    }
-
-    /// Takes in what the child has written so far, without waiting.
-    pub fn catch_up(&mut self, id: ChildId) -> Result<(), Stop> {
-        self.receive_all(id.0)
-    }
-
-    pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
-        self.deliver()?;
-        let deadline = Deadline::after(time);
-        loop {
-            self.wait(None, deadline)?;
-            if deadline.has_passed() {
-                return Ok(());
-            }
+        events.turn(None, deadline)?;
+        let came = events.children[id].output.received() > before;
+        if came || deadline.has_passed() {
+            return Ok(came);
         }
     }
+}
 
-    /// Waits until the script on `fd`, or standard input, has more. False means too late.
-    pub fn wait_for_script(&mut self, fd: BorrowedFd, deadline: Deadline) -> Result<bool, Stop> {
-        self.deliver()?;
-        while !deadline.has_passed() {
-            if self.wait(Some(fd), deadline)? {
-                return Ok(true);
-            }
+/// No event tells that echo is off, so this checks after each piece of output, and otherwise ever
+/// more rarely.
+fn echo_off(events: &mut EventLoop, id: ChildId, deadline: Deadline) -> Result<bool, Stop> {
+    let mut checks = Backoff::new();
+    loop {
+        let child = &events.children[id];
+        let received = child.output.received();
+        if !child.pty.as_ref().and_then(|pty| pty.discipline()).is_some_and(|now| now.echo) {
+            return Ok(true);
+        } else if child.output.has_ended() || deadline.has_passed() {
+            return Ok(false);
         }
-        Ok(false)
-    }
-
-    /// Waits until standard output has taken all that was printed.
-    pub fn flush_stdout(&mut self) -> Result<(), Stop> {
-        self.stdout.flush();
-        while self.stdout.queued() > 0 {
-            // Whoever is to read this may be waiting for the child, and the child for its input.
-            if self.batch.is_empty() {
-                self.turn(None, Deadline::Never)?;
-            }
-            self.deliver()?;
-            self.stdout.flush();
+        events.turn(None, deadline.min(checks.next()))?;
+        if events.children[id].output.received() > received {
+            checks = Backoff::new();
         }
-        self.check()
     }
 }

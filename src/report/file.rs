@@ -10,7 +10,7 @@ use super::Failure;
 use crate::sys::{self, Sink};
 
 /// Lines wait until playio does, or until there are this many bytes of them.
-const BATCH: usize = 64 * 1024;
+const FLUSH_SIZE: usize = 64 * 1024;
 
 pub struct ReportFile {
     path: PathBuf,
@@ -73,7 +73,7 @@ impl ReportFile {
     }
 
     pub fn is_due(&self) -> bool {
-        self.pending.len() >= BATCH
+        self.pending.len() >= FLUSH_SIZE
     }
 
     pub fn flush(&mut self) -> Result<(), Failure> {

@@ -4,9 +4,9 @@ use std::fmt::{self, Display, Formatter};
 use std::time::Duration;
 
 /// Any bytes as a string. Those that are not UTF-8 become U+FFFD.
-pub struct Text<'a>(pub &'a [u8]);
+pub struct JsonString<'a>(pub &'a [u8]);
 
-impl Display for Text<'_> {
+impl Display for JsonString<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         // The separators are valid in JSON, but some readers of JSON Lines split at them.
         let special = |c: char| c.is_control() || matches!(c, '"' | '\\' | '\u{2028}' | '\u{2029}');

@@ -3,7 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 
 use super::file::ReportFile;
-use super::json::{Seconds, Text};
+use super::json::{JsonString, Seconds};
 use super::secrets::Streams;
 use super::{Context, Event, Who};
 use crate::sys::Status;
@@ -59,10 +59,10 @@ impl Log {
     fn begin(&mut self, event: &str, child: Option<&Who>, context: Context) -> &mut Self {
         self.file.push(format_args!("{{\"at_s\":{},\"event\":\"{event}\"", Seconds(context.at)));
         if let Some(child) = child {
-            self.file.push(format_args!(",\"child\":{}", Text(child.name.as_bytes())));
+            self.file.push(format_args!(",\"child\":{}", JsonString(child.name.as_bytes())));
         }
         if let Some(place) = context.place {
-            let file = Text(place.file.as_bytes());
+            let file = JsonString(place.file.as_bytes());
             self.file.push(format_args!(",\"file\":{file},\"line\":{}", place.line));
         }
         self
@@ -70,7 +70,7 @@ impl Log {
 
     /// Bytes that a JSON string cannot hold are given in hexadecimal too.
     fn text(&mut self, text: &[u8]) {
-        self.file.push(format_args!(",\"text\":{}", Text(text)));
+        self.file.push(format_args!(",\"text\":{}", JsonString(text)));
         if std::str::from_utf8(text).is_err() {
             self.file.push(format_args!(",\"hex\":\""));
             text.iter().for_each(|byte| self.file.push(format_args!("{byte:02x}")));

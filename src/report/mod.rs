@@ -1,6 +1,7 @@
 //! Events out. The engine tells the `Reporter` what happens, and each report that is on writes
 //! down its share. Every text passes the secret filter on the way.
 
+mod cause;
 mod failure;
 mod file;
 pub mod json;
@@ -17,7 +18,8 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-pub use failure::{Failure, Place, quote, seconds};
+pub use cause::{Awaited, Cause, MaxBuffer};
+pub use failure::{Failure, Place, seconds};
 pub use tap::Verdict;
 
 use crate::sys::{Sink, Status, Usage};
@@ -44,6 +46,16 @@ pub struct Who {
     pub id: usize,
     pub name: Rc<str>,
     pub is_program: bool,
+}
+
+impl Who {
+    pub fn program(id: usize) -> Self {
+        Self { id, name: "program".into(), is_program: true }
+    }
+
+    pub fn shell(id: usize, name: &str) -> Self {
+        Self { id, name: name.into(), is_program: false }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -94,10 +106,8 @@ struct Context<'a> {
 
 pub struct Reporter {
     /// The line that is running, if any.
-    pub place: Option<Place>,
-    pub secrets: Secrets,
-    /// Something could not be written, so the run fails however the script ends.
-    pub spoiled: bool,
+    place: Option<Place>,
+    secrets: Secrets,
     /// When PROGRAM started. Without one, when playio did.
     origin: Instant,
     last_mark: Instant,
@@ -119,7 +129,6 @@ impl Reporter {
         Self {
             place: None,
             secrets: Secrets::default(),
-            spoiled: false,
             origin: now,
             last_mark: now,
             stderr: Sink::stderr(),
@@ -147,6 +156,40 @@ impl Reporter {
         self.log = log.map(Log::new);
         self.recording = record.map(|file| Recording::new(file, size));
         self.flush()
+    }
+
+    #[inline]
+    pub fn place(&self) -> Option<&Place> {
+        self.place.as_ref()
+    }
+
+    #[inline]
+    pub fn set_place(&mut self, place: &Place) {
+        self.place = Some(place.clone());
+    }
+
+    /// Moves the place to another line of its file.
+    #[inline]
+    pub fn set_line(&mut self, line: usize) {
+        self.place.iter_mut().for_each(|place| place.line = line);
+    }
+
+    /// Says that no line is running, and returns the one that was.
+    pub fn clear_place(&mut self) -> Option<Place> {
+        self.place.take()
+    }
+
+    pub fn add_secret(&mut self, secret: &[u8]) {
+        self.secrets.add(secret);
+    }
+
+    pub fn secrets(&self) -> &Secrets {
+        &self.secrets
+    }
+
+    /// Text from the script, fit for a message.
+    pub fn quote(&self, text: &[u8]) -> String {
+        failure::quote(text, &self.secrets)
     }
 
     pub fn restart_clock(&mut self) {
@@ -211,9 +254,19 @@ impl Reporter {
         self.say(format!("playio: {place}{text}\n").as_bytes());
     }
 
+    pub fn announce_skip(&mut self, why: &str) {
+        self.place = None;
+        self.warn(&format!("skipped: {why}"));
+    }
+
+    pub fn announce_unstable(&mut self, why: &str) {
+        self.place = None;
+        self.warn(&format!("the failure does not count, as the script is unstable: {why}"));
+    }
+
     /// A failure of the line that is running.
-    pub fn failure(&self, message: impl Into<String>) -> Failure {
-        Failure::new(message).at(self.place.clone())
+    pub fn failure<'a>(&self, cause: impl Into<Cause<'a>>) -> Failure {
+        Failure::new(cause.into().describe(&self.secrets)).at(self.place.clone())
     }
 
     pub fn fail(&mut self, failure: &Failure) {
@@ -228,8 +281,11 @@ impl Reporter {
 
     /// What standard output gets for `text`: itself, or under `--tap` comments. The `source` is the
     /// child that wrote it, and None for the script.
-    pub fn reword<'a>(&mut self, source: Option<usize>, text: &'a [u8]) -> Cow<'a, [u8]> {
-        self.tap.as_mut().map_or(text.into(), |tap| tap.comment(source, text, &self.secrets).into())
+    pub fn for_stdout<'a>(&mut self, source: Option<&Who>, text: &'a [u8]) -> Cow<'a, [u8]> {
+        match &mut self.tap {
+            Some(tap) => tap.comment(source.map(|who| who.id), text, &self.secrets).into(),
+            None => text.into(),
+        }
     }
 
     /// Writes out the events so far. A file that fails is reported once, and then left alone.
@@ -237,9 +293,7 @@ impl Reporter {
     pub fn flush(&mut self) -> Result<(), Failure> {
         let log = self.log.as_mut().map(|log| &mut log.file);
         let recording = self.recording.as_mut().map(|recording| &mut recording.file);
-        let result = log.into_iter().chain(recording).try_for_each(ReportFile::flush);
-        self.spoiled |= result.is_err();
-        result
+        log.into_iter().chain(recording).try_for_each(ReportFile::flush)
     }
 
     /// Whether enough events wait that they should be written now.
@@ -254,7 +308,7 @@ impl Reporter {
     }
 
     /// The last lines of standard output: with `--tap` the result of the test, or else nothing.
-    pub fn last_words(&mut self, verdict: Verdict) -> Vec<u8> {
+    pub fn tap_result(&mut self, verdict: Verdict) -> Vec<u8> {
         let tap = self.tap.take();
         tap.map_or_else(Vec::new, |tap| tap.result(verdict, &self.failures, &self.secrets))
     }

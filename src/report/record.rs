@@ -3,7 +3,7 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::file::ReportFile;
-use super::json::{Seconds, Text};
+use super::json::{JsonString, Seconds};
 use super::secrets::Streams;
 use super::{Context, Event};
 
@@ -39,7 +39,11 @@ impl Recording {
             _ => return,
         };
         if code != 'o' || !data.is_empty() {
-            self.file.push(format_args!("[{},\"{code}\",{}]\n", Seconds(context.at), Text(&data)));
+            self.file.push(format_args!(
+                "[{},\"{code}\",{}]\n",
+                Seconds(context.at),
+                JsonString(&data)
+            ));
         }
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 const MASK: &[u8] = b"***";
 /// A shorter piece of a secret tells little, and is more likely to be chance.
-const TELLING: usize = 4;
+const SHORTEST_PIECE: usize = 4;
 
 #[derive(Default)]
 pub struct Secrets {
@@ -39,12 +39,12 @@ impl Secrets {
     pub fn mask_excerpt(&self, text: &[u8]) -> Vec<u8> {
         let longest = |is_piece: &dyn Fn(&[u8], usize) -> bool| {
             let of = |secret: &Vec<u8>| {
-                (TELLING..secret.len()).rfind(|&length| is_piece(secret, length))
+                (SHORTEST_PIECE..secret.len()).rfind(|&length| is_piece(secret, length))
             };
             self.texts.iter().filter_map(of).max().unwrap_or(0)
         };
         let is_inside = |secret: &Vec<u8>| {
-            text.len() >= TELLING && memchr::memmem::find(secret, text).is_some()
+            text.len() >= SHORTEST_PIECE && memchr::memmem::find(secret, text).is_some()
         };
         if self.texts.iter().any(is_inside) {
             return MASK.to_vec();
@@ -102,11 +102,11 @@ impl Secrets {
 /// first part of a secret, or of a UTF-8 character.
 #[derive(Default)]
 pub struct Streams {
-    held: Vec<Held>,
+    held: Vec<HeldBack>,
 }
 
 #[derive(Default)]
-struct Held {
+struct HeldBack {
     unmasked: Vec<u8>,
     masked: Vec<u8>,
 }
@@ -115,9 +115,9 @@ impl Streams {
     /// Takes the next piece of a stream, or None at its end, and returns what may be shown now.
     pub fn pass(&mut self, stream: usize, piece: Option<&[u8]>, secrets: &Secrets) -> Vec<u8> {
         if self.held.len() <= stream {
-            self.held.resize_with(stream + 1, Held::default);
+            self.held.resize_with(stream + 1, HeldBack::default);
         }
-        let Held { unmasked, masked } = &mut self.held[stream];
+        let HeldBack { unmasked, masked } = &mut self.held[stream];
         unmasked.extend_from_slice(piece.unwrap_or_default());
         let used = secrets.mask_into(unmasked, piece.is_none(), masked);
         unmasked.drain(..used);

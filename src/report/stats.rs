@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::file::ReportFile;
-use super::json::{Seconds, Text};
+use super::json::{JsonString, Seconds};
 use super::{Context, Event, Failure};
 use crate::sys::Usage;
 
@@ -42,7 +42,7 @@ impl Stats {
         for (name, at) in &self.marks {
             self.file.push(format_args!(
                 "{comma}{{\"name\":{},\"at_s\":{},\"delta_s\":{}}}",
-                Text(name),
+                JsonString(name),
                 Seconds(*at),
                 Seconds(at.saturating_sub(before)),
             ));

@@ -1,7 +1,18 @@
 //! The lines of a script.
 
-use super::classic::is_command;
-use super::find::newline;
+use crate::pattern::find_lf;
+
+/// Whether a line that starts with `byte` is one of the five commands that both languages have.
+#[inline]
+pub fn is_command(byte: &u8) -> bool {
+    matches!(byte, b'f' | b'o' | b'p' | b't' | b'w')
+}
+
+/// The parameter of such a command: all after its second byte, whatever that is.
+#[inline]
+pub fn parameter(line: &[u8]) -> &[u8] {
+    line.get(2..).unwrap_or_default()
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum LineEnd {
@@ -20,13 +31,19 @@ pub struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
+    /// A line that has an LF after `raw`.
+    #[inline(always)]
+    pub(super) fn terminated(number: usize, raw: &'a [u8]) -> Self {
+        Self { number, raw, end: if raw.ends_with(b"\r") { LineEnd::CrLf } else { LineEnd::Lf } }
+    }
+
     #[inline]
     pub fn text(&self) -> &'a [u8] {
         &self.raw[..self.raw.len() - usize::from(self.end == LineEnd::CrLf)]
     }
 
     /// What the first line shows to be wrong with the way that the script was saved.
-    pub fn saving_fault(self) -> Option<&'static str> {
+    pub fn encoding_error(self) -> Option<&'static str> {
         let wide = |half: usize| self.raw.iter().skip(half).step_by(2).take(3).eq(&[0; 3]);
         let wide = |half| wide(half) && self.raw[1 - half] != 0;
         let is_next_line =
@@ -60,18 +77,21 @@ impl<'a> Iterator for Lines<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Line<'a>> {
-        let (raw, end);
-        (raw, end, self.rest) = match self.rest {
-            [] => return None,
-            // Many lines are one letter, and this branch need not wait for the result of a search.
-            [b'a'..=b'z', b'\n', rest @ ..] => (&self.rest[..1], LineEnd::Lf, rest),
-            text => match newline(text).map(|at| (&text[..at], &text[at + 1..])) {
-                Some((raw @ [.., b'\r'], rest)) => (raw, LineEnd::CrLf, rest),
-                Some((raw, rest)) => (raw, LineEnd::Lf, rest),
-                None => (text, LineEnd::None, &[][..]),
-            },
-        };
+        if self.rest.is_empty() {
+            return None;
+        }
         self.number += 1;
-        Some(Line { number: self.number, raw, end })
+        let length = match self.rest {
+            // Many lines are one letter, and this branch need not wait for the result of a search.
+            [b'a'..=b'z', b'\n', ..] => Some(1),
+            text => find_lf(text),
+        };
+        let Some(length) = length else {
+            let raw = std::mem::take(&mut self.rest);
+            return Some(Line { number: self.number, raw, end: LineEnd::None });
+        };
+        let line = Line::terminated(self.number, &self.rest[..length]);
+        self.rest = &self.rest[length + 1..];
+        Some(line)
     }
 }

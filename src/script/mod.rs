@@ -1,11 +1,11 @@
-//! Scripts: bytes become lines, and the five classic commands run.
+//! Scripts: bytes become lines.
 
-pub mod check;
-pub mod classic;
 pub mod decode;
-pub mod find;
 mod line;
+mod problems;
 mod reader;
 pub mod units;
 
+pub use line::{Line, LineEnd, Lines, is_command, parameter};
+pub use problems::Problems;
 pub use reader::Script;

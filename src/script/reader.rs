@@ -9,20 +9,22 @@ use std::rc::Rc;
 use memchr::{memchr, memchr_iter, memrchr};
 
 use super::decode::Decoder;
-use super::line::{Line, Lines};
-use crate::engine::{BATCH, Buffer, Deadline, Engine, Stop, reason};
-use crate::report::{Failure, Place};
+use super::line::{Line, LineEnd, Lines};
+use crate::engine::{Buffer, Condition, Deadline, Engine, PIPE_SIZE, Stop, has_memory_for};
+use crate::report::{Cause, Place};
+use crate::sys::reason;
 
 pub struct Script {
     name: Rc<str>,
     file: File,
-    pub metadata: Metadata,
+    metadata: Metadata,
     decoder: Decoder,
     text: Buffer,
     newlines: usize,
     ended: bool,
     /// The script counts as ended if its next line has not come by then.
-    pub deadline: Deadline,
+    deadline: Deadline,
+    timed_out: bool,
 }
 
 impl Script {
@@ -56,7 +58,21 @@ impl Script {
             newlines: 0,
             ended: false,
             deadline: Deadline::Never,
+            timed_out: false,
         })
+    }
+
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
+    pub fn set_deadline(&mut self, deadline: Deadline) {
+        self.deadline = deadline;
+    }
+
+    /// Whether the script has ended only because its next line came too late.
+    pub fn has_timed_out(&self) -> bool {
+        self.timed_out
     }
 
     pub fn is_typed(&self) -> bool {
@@ -78,16 +94,19 @@ impl Script {
     }
 
     pub fn next_line(&mut self, engine: &mut Engine) -> Result<Option<Line<'_>>, Stop> {
-        Ok(self.take_lines(engine, 0)?.and_then(|mut lines| lines.next()))
+        let number = self.newlines + 1;
+        let Some(length) = self.wait_for_line(engine)? else {
+            let raw = self.text.take(usize::MAX);
+            return Ok((!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None }));
+        };
+        self.newlines = number;
+        Ok(Some(Line::terminated(number, &self.text.take(length + 1)[..length])))
     }
 
-    /// The next line, and those after it that have arrived. Going through them is quicker.
+    /// The next line, and whole ones after it that have arrived. Going through them is quicker.
     pub fn next_lines(&mut self, engine: &mut Engine) -> Result<Option<Lines<'_>>, Stop> {
-        self.take_lines(engine, engine.settings.max_buffer.min(BATCH))
-    }
-
-    /// Takes the next line, and any further whole ones within `extra` bytes after it.
-    fn take_lines(&mut self, engine: &mut Engine, extra: usize) -> Result<Option<Lines<'_>>, Stop> {
+        // No line within this many bytes can be too long.
+        let extra = engine.max_buffer().0.min(PIPE_SIZE);
         let length = self.wait_for_line(engine)?.map_or(usize::MAX, |first| {
             let after = &self.text.bytes()[first + 1..];
             first + 1 + memrchr(b'\n', &after[..extra.min(after.len())]).map_or(0, |last| last + 1)
@@ -99,35 +118,36 @@ impl Script {
 
     /// Reads until a line is whole, and returns its length, or else to the end of the script.
     fn wait_for_line(&mut self, engine: &mut Engine) -> Result<Option<usize>, Stop> {
+        let limit = engine.max_buffer();
         let mut searched = 0;
         loop {
             let rest = self.text.bytes().get(searched..).unwrap_or_default();
-            let length = memchr(b'\n', rest).map(|at| searched + at);
-            if length.unwrap_or(self.text.len()) > engine.settings.max_buffer {
-                return Err(
-                    self.give_up(format!("the line is longer than {}", engine.max_buffer()))
-                );
-            } else if length.is_some() || self.ended {
-                let affordable = engine.afford(length.unwrap_or(self.text.len()));
-                return affordable
-                    .map(|()| length)
-                    .map_err(|_| self.give_up(engine.out_of_memory()));
+            let lf = memchr(b'\n', rest).map(|at| searched + at);
+            let length = lf.unwrap_or(self.text.len());
+            if length > limit.0 {
+                return Err(self.fail(engine, Cause::LongScriptLine(limit)));
+            } else if lf.is_none() && !self.ended {
+                searched = self.text.len();
+                self.read_more(engine)?;
+            } else if has_memory_for(length) {
+                return Ok(lf);
+            } else {
+                return Err(self.fail(engine, Cause::OutOfMemory(limit)));
             }
-            searched = self.text.len();
-            self.read_more(engine)?;
         }
     }
 
     fn read_more(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         if self.metadata.is_file() {
             engine.check()?;
-        } else if !engine.wait_for_script(self.file.as_fd(), self.deadline)? {
+        } else if !engine.wait(Condition::Readable(self.file.as_fd()), self.deadline)? {
             // Half a line must not run.
+            self.timed_out = true;
             self.end_early();
             return Ok(());
         }
         let before = self.text.len();
-        match self.text.fill(self.file.as_fd(), BATCH) {
+        match self.text.fill(self.file.as_fd(), PIPE_SIZE) {
             Ok(count) => self.ended = count == 0,
             Err(error)
                 if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
@@ -135,10 +155,10 @@ impl Script {
                 return Ok(());
             }
             Err(error) if error.kind() == ErrorKind::OutOfMemory => {
-                return Err(self.give_up(engine.out_of_memory()));
+                return Err(self.fail(engine, Cause::OutOfMemory(engine.max_buffer())));
             }
             Err(error) => {
-                return Err(self.give_up(format!("cannot read the script: {}", reason(&error))));
+                return Err(self.fail(engine, Cause::System("read the script", &error)));
             }
         }
         if !self.decoder.is_transparent() {
@@ -150,12 +170,13 @@ impl Script {
     }
 
     fn end_early(&mut self) {
-        (self.text, self.ended) = (Buffer::default(), true);
+        self.text = Buffer::default();
+        self.ended = true;
     }
 
     #[cold]
-    fn give_up(&mut self, message: String) -> Stop {
+    fn fail(&mut self, engine: &Engine, cause: Cause) -> Stop {
         self.end_early();
-        Failure::new(message).at(Some(self.position())).into()
+        engine.report().failure(cause).at(Some(self.position())).into()
     }
 }

@@ -23,7 +23,7 @@ struct Saved {
     modes: libc::termios,
 }
 
-pub enum Keys {
+pub enum ConsoleMode {
     /// Each key is passed on as it is, and output too unless the terminal must add the CRs.
     Raw { process_output: bool },
     /// Lines are edited as usual, but this key is delivered without waiting for Enter.
@@ -37,17 +37,17 @@ pub struct Console<'a> {
 }
 
 impl<'a> Console<'a> {
-    pub fn take(fd: BorrowedFd<'a>, keys: Keys) -> io::Result<Self> {
+    pub fn take(fd: BorrowedFd<'a>, mode: ConsoleMode) -> io::Result<Self> {
         let before = tcgetattr(fd)?;
         let mut modes = before.clone();
-        match keys {
-            Keys::Raw { process_output } => {
+        match mode {
+            ConsoleMode::Raw { process_output } => {
                 cfmakeraw(&mut modes);
                 if process_output {
                     modes.output_flags = before.output_flags;
                 }
             }
-            Keys::Lines { urgent } => modes.control_chars[VEOL as usize] = urgent,
+            ConsoleMode::Lines { urgent } => modes.control_chars[VEOL as usize] = urgent,
         }
         let mut saved = Box::new(Saved { fd: fd.as_raw_fd(), modes: before.into() });
         SAVED.store(&raw mut *saved, SeqCst);

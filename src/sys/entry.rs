@@ -25,7 +25,7 @@ pub(crate) use main;
 /// # Safety
 /// `values` points to `count` strings that end in NUL.
 pub unsafe fn start(count: c_int, values: *const *const c_char) -> Vec<OsString> {
-    plug_closed_streams();
+    reserve_closed_streams();
     let argument = |index| {
         // SAFETY: `index` is below `count`.
         let value = unsafe { CStr::from_ptr(*values.add(index)) };
@@ -36,7 +36,7 @@ pub unsafe fn start(count: c_int, values: *const *const c_char) -> Vec<OsString>
 
 /// Keeps later descriptors off the numbers of closed standard streams. The read end of a pipe
 /// with no writer acts as the closed stream should: it is empty, and refuses writes.
-fn plug_closed_streams() {
+fn reserve_closed_streams() {
     for stream in 0..3 {
         // SAFETY: F_GETFD only asks whether the number is in use.
         let closed = unsafe { libc::fcntl(stream, libc::F_GETFD) } < 0;

@@ -7,6 +7,12 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 
 use super::checked;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    Blocking,
+    NonBlocking,
+}
+
 pub fn stdin() -> BorrowedFd<'static> {
     standard(libc::STDIN_FILENO)
 }
@@ -32,8 +38,9 @@ pub(super) fn write(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
 }
 
 /// Only for descriptors that playio has just opened: the flag is shared with every duplicate.
-pub(super) fn set_nonblocking(fd: impl AsFd) -> io::Result<()> {
-    fcntl(fd, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+pub(super) fn set_mode(fd: impl AsFd, mode: Mode) -> io::Result<()> {
+    let flags = if mode == Mode::Blocking { OFlag::empty() } else { OFlag::O_NONBLOCK };
+    fcntl(fd, FcntlArg::F_SETFL(flags))?;
     Ok(())
 }
 

@@ -109,8 +109,8 @@ pub fn reap() -> Option<Exited> {
 }
 
 /// Makes playio the parent of its children's orphans, so that it hears at once when the last
-/// member of a process group ends. Without this, it finds out when its patience has run out.
-pub fn adopt_orphans() {
+/// member of a process group ends. Without this, it finds out at the end of the grace period.
+pub fn become_subreaper() {
     #[cfg(target_os = "linux")]
     let _ = nix::sys::prctl::set_child_subreaper(true);
 }

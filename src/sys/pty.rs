@@ -13,7 +13,7 @@ use nix::sys::termios::SpecialCharacterIndices::{VEOF, VKILL};
 use nix::sys::termios::{InputFlags, LocalFlags, OutputFlags, SetArg, Termios};
 use nix::sys::termios::{tcgetattr, tcsetattr};
 
-use super::fd::set_nonblocking;
+use super::fd::{Mode, set_mode};
 use super::{Group, Interest, Poll, Stream, checked};
 
 /// What the kernel does to the line ends that a child writes.
@@ -27,7 +27,7 @@ pub enum Newlines {
     Unprocessed,
 }
 
-/// How the child has set its terminal to treat input.
+/// The line discipline: how the child has set its terminal to treat input.
 #[derive(Clone, Copy)]
 pub struct Discipline {
     pub echo: bool,
@@ -46,7 +46,7 @@ pub struct Pty {
 
 impl Pty {
     /// Returns the master and the slave.
-    pub fn open(echo: bool, newlines: Newlines) -> io::Result<(Self, File)> {
+    pub fn open(newlines: Newlines) -> io::Result<(Self, File)> {
         let master = match posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC) {
             // The system's words for these would point at a disk, or at nothing.
             Err(Errno::ENOSPC | Errno::EAGAIN) => {
@@ -61,7 +61,6 @@ impl Pty {
         let pty = Self { master: Stream::new(master)?, path };
         let slave = pty.open_slave()?;
         pty.change(|modes| {
-            modes.local_flags.set(LocalFlags::ECHO, echo);
             modes.input_flags.insert(InputFlags::IUTF8);
             modes.output_flags.set(OutputFlags::ONLCR, newlines == Newlines::Translated);
             modes.output_flags.set(OutputFlags::OPOST, newlines != Newlines::Unprocessed);
@@ -87,8 +86,8 @@ impl Pty {
         })
     }
 
-    pub fn set_echo(&self, echo: bool) {
-        let _ = self.change(|modes| modes.local_flags.set(LocalFlags::ECHO, echo));
+    pub fn set_echo(&self, echo: bool) -> io::Result<()> {
+        self.change(|modes| modes.local_flags.set(LocalFlags::ECHO, echo))
     }
 
     /// Whether a read by the child would find something, an end-of-file mark included.
@@ -102,7 +101,7 @@ impl Pty {
     /// and refuses another that may not wait, even if it is for nothing. Elsewhere this is a guess.
     pub fn has_reader(&self) -> bool {
         let refused = |slave: File| {
-            set_nonblocking(&slave).is_ok()
+            set_mode(&slave, Mode::NonBlocking).is_ok()
                 && nix::unistd::read(&slave, &mut []) == Err(Errno::EAGAIN)
         };
         !cfg!(target_os = "linux") || self.open_slave().map_or(true, refused)

@@ -9,17 +9,17 @@ use nix::errno::Errno;
 use nix::sys::signal::Signal::{self, *};
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, SigmaskHow, raise, sigaction};
 
-use super::fd::set_nonblocking;
+use super::fd::{Mode, set_mode};
 
 /// The signals that ask playio to stop.
-pub const STOPS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
+const STOPS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
 /// XFSZ is caught so that a file-size limit is an error of the write, like a full disk.
 const OTHERS: [Signal; 5] = [SIGUSR1, SIGUSR2, SIGCHLD, SIGWINCH, SIGXFSZ];
 /// Set in a signal's byte if a terminal sent it.
 const FROM_KEYBOARD: u8 = 0x80;
 
 static PIPE: AtomicI32 = AtomicI32::new(-1);
-/// The descriptor of an `unblocking` that is under way.
+/// The descriptor of an `interruptibly` that is under way.
 static BLOCKING: AtomicI32 = AtomicI32::new(-1);
 static ARRIVED: AtomicBool = AtomicBool::new(false);
 static STOP_REQUESTED: AtomicBool = AtomicBool::new(false);
@@ -42,15 +42,15 @@ impl Signals {
     /// Catches every signal that the loop acts on, except those that came ignored, as under nohup.
     pub fn catch() -> io::Result<Self> {
         let (pipe, writer) = io::pipe()?;
-        set_nonblocking(&pipe)?;
-        set_nonblocking(&writer)?;
+        set_mode(&pipe, Mode::NonBlocking)?;
+        set_mode(&writer, Mode::NonBlocking)?;
         PIPE.store(writer.into_raw_fd(), SeqCst);
 
         let wanted: SigSet = STOPS.into_iter().chain(OTHERS).collect();
         let inherited_mask = wanted.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
         let mut inherited = vec![(SIGPIPE, SigHandler::SigDfl)];
         for signal in STOPS.into_iter().chain(OTHERS) {
-            let before = set(signal, SigHandler::SigAction(note));
+            let before = set(signal, SigHandler::SigAction(handle));
             if matches!(before, SigHandler::SigIgn) && !matches!(signal, SIGCHLD | SIGWINCH) {
                 set(signal, before);
             }
@@ -90,15 +90,20 @@ impl Signals {
 }
 
 /// Runs a blocking `read` that sleeps through no signal: one during the read interrupts it, and
-/// one before it makes `fd` non-blocking. Also returns whether a signal may have done that.
-pub(super) fn unblocking<T>(fd: BorrowedFd, read: impl FnOnce(BorrowedFd) -> T) -> (T, bool) {
+/// one before it makes `fd` non-blocking.
+pub(super) fn interruptibly<T>(fd: BorrowedFd, read: impl FnOnce(BorrowedFd) -> T) -> T {
     BLOCKING.store(fd.as_raw_fd(), SeqCst);
     if ARRIVED.load(SeqCst) {
-        let _ = set_nonblocking(fd);
+        let _ = set_mode(fd, Mode::NonBlocking);
     }
     let result = read(fd);
     BLOCKING.store(-1, SeqCst);
-    (result, ARRIVED.load(SeqCst))
+    result
+}
+
+/// Whether any signal waits to be taken.
+pub(super) fn have_arrived() -> bool {
+    ARRIVED.load(SeqCst)
 }
 
 pub fn ignore_broken_pipes() {
@@ -127,7 +132,7 @@ fn set(signal: Signal, handler: SigHandler) -> SigHandler {
     unsafe { sigaction(signal, &action) }.map_or(SigHandler::SigDfl, |before| before.handler())
 }
 
-extern "C" fn note(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
+extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
     let errno = Errno::last_raw();
     // SAFETY: with SA_SIGINFO the kernel passes a valid `siginfo_t`.
     let typed = matches!(signal, libc::SIGINT | libc::SIGQUIT) && is_from_kernel(unsafe { &*info });
@@ -136,7 +141,7 @@ extern "C" fn note(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
     unsafe { libc::write(PIPE.load(SeqCst), (&raw const byte).cast(), 1) };
     ARRIVED.store(true, SeqCst);
     if let fd @ 0.. = BLOCKING.load(SeqCst) {
-        // SAFETY: `unblocking` borrows the descriptor for as long as it is stored.
+        // SAFETY: `interruptibly` borrows the descriptor for as long as it is stored.
         unsafe { libc::fcntl(fd, libc::F_SETFL, libc::O_NONBLOCK) };
     }
     if STOPS.iter().any(|&stop| stop as c_int == signal) {

@@ -29,12 +29,12 @@ pub struct Sink {
     target: Target,
     /// Chosen at the first write.
     method: Option<Method>,
-    abandoned: bool,
+    timed_out: bool,
 }
 
 impl Sink {
     /// After a signal to stop, a reader that takes nothing for this long is given up on.
-    pub const PATIENCE: Duration = Duration::from_secs(1);
+    pub const STOP_TIMEOUT: Duration = Duration::from_secs(1);
 
     pub fn stdout() -> Self {
         Self::new(Target::Standard(fd::standard(libc::STDOUT_FILENO)))
@@ -49,7 +49,7 @@ impl Sink {
     }
 
     fn new(target: Target) -> Self {
-        Self { target, method: None, abandoned: false }
+        Self { target, method: None, timed_out: false }
     }
 
     pub fn fd(&self) -> BorrowedFd<'_> {
@@ -85,15 +85,16 @@ impl Sink {
 
     /// Writes all of `bytes`, waiting for the reader unless playio has been told to stop.
     pub fn write_all(&mut self, mut bytes: &[u8]) -> io::Result<()> {
-        while !bytes.is_empty() && !self.abandoned {
+        while !bytes.is_empty() && !self.timed_out {
             let count = self.write_some(bytes)?;
             bytes = &bytes[count..];
             if count == 0 {
                 let stopping = signals::stop_was_requested();
-                self.abandoned = !Poll::one(self.fd(), Interest::Write, Self::PATIENCE) && stopping;
+                self.timed_out =
+                    !Poll::one(self.fd(), Interest::Write, Self::STOP_TIMEOUT) && stopping;
             }
         }
-        if self.abandoned { Err(io::Error::other("nothing reads it")) } else { Ok(()) }
+        if self.timed_out { Err(io::Error::other("nothing reads it")) } else { Ok(()) }
     }
 
     /// Removes what a failed write has left after the first `length` bytes of a file.

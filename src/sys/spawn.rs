@@ -46,7 +46,7 @@ impl Spawn<'_> {
             c_string(value)?;
         }
         // A successful exec closes this pipe; after a failed one it carries errno.
-        let (mut verdict, verdict_writer) = io::pipe()?;
+        let (mut error_reader, error_writer) = io::pipe()?;
 
         // No handler of playio's may run in the child, which shares its memory until the exec.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
@@ -55,7 +55,7 @@ impl Spawn<'_> {
         let pid = fork(argv.len(), &mut || {
             self.exec(&argv, folder.as_ref(), signals);
             let errno = Errno::last_raw().to_ne_bytes();
-            let _ = nix::unistd::write(&verdict_writer, &errno);
+            let _ = nix::unistd::write(&error_writer, &errno);
             // SAFETY: `_exit` ends the child without running anything of the parent's.
             unsafe { libc::_exit(127) }
         });
@@ -65,9 +65,9 @@ impl Spawn<'_> {
         mask.thread_set_mask()?;
 
         let pid = Pid(nix::unistd::Pid::from_raw(pid?));
-        drop(verdict_writer);
+        drop(error_writer);
         let mut errno = [0; 4];
-        Ok(match verdict.read_exact(&mut errno) {
+        Ok(match error_reader.read_exact(&mut errno) {
             Ok(()) => Err(io::Error::from_raw_os_error(i32::from_ne_bytes(errno))),
             Err(_) => Ok(pid),
         })

@@ -4,53 +4,51 @@ use std::cell::Cell;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-use nix::fcntl::{FcntlArg, OFlag, fcntl};
-
-use super::{fd, signals};
+use super::fd::{self, Mode};
+use super::signals;
 
 pub struct Stream {
     fd: OwnedFd,
-    /// The mode changes only when a call needs the other one. So a run of reads that wait pays for
-    /// it once, and no system call comes between such a read and the `t` that follows.
-    blocking: Cell<bool>,
+    /// It changes only when a call needs the other one. So a run of reads that wait pays for it
+    /// once, and no system call comes between such a read and the `t` that follows.
+    mode: Cell<Mode>,
 }
 
 impl Stream {
     pub fn new(fd: impl Into<OwnedFd>) -> io::Result<Self> {
-        let fd = fd.into();
-        fd::set_nonblocking(&fd)?;
-        Ok(Self { fd, blocking: Cell::new(false) })
+        let stream = Self { fd: fd.into(), mode: Cell::new(Mode::Blocking) };
+        stream.set_mode(Mode::NonBlocking)?;
+        Ok(stream)
     }
 
     /// Writes what fits at once.
     pub fn write(&self, bytes: &[u8]) -> io::Result<usize> {
-        self.set_blocking(false)?;
+        self.set_mode(Mode::NonBlocking)?;
         fd::write(self.as_fd(), bytes)
     }
 
-    /// Runs `read`. If `patient`, that waits for data, or for a signal that has not been taken.
+    /// Runs `read`. If that blocks, it is until there is data, or a signal that has not been taken.
     pub fn read(
         &self,
-        patient: bool,
+        mode: Mode,
         read: impl FnOnce(BorrowedFd) -> io::Result<usize>,
     ) -> io::Result<usize> {
-        self.set_blocking(patient)?;
-        if !patient {
+        self.set_mode(mode)?;
+        if mode == Mode::NonBlocking {
             return read(self.as_fd());
         }
-        let (result, signalled) = signals::unblocking(self.as_fd(), read);
-        if signalled {
-            // What was read must not be lost over this.
-            let _ = self.set_blocking(false);
+        let result = signals::interruptibly(self.as_fd(), read);
+        if signals::have_arrived() {
+            // One may have changed the mode. What was read must not be lost over an error here.
+            let _ = self.set_mode(Mode::NonBlocking);
         }
         result
     }
 
-    fn set_blocking(&self, blocking: bool) -> io::Result<()> {
-        if self.blocking.get() != blocking {
-            let flags = if blocking { OFlag::empty() } else { OFlag::O_NONBLOCK };
-            fcntl(&self.fd, FcntlArg::F_SETFL(flags))?;
-            self.blocking.set(blocking);
+    fn set_mode(&self, mode: Mode) -> io::Result<()> {
+        if self.mode.get() != mode {
+            fd::set_mode(&self.fd, mode)?;
+            self.mode.set(mode);
         }
         Ok(())
     }

@@ -1,10 +1,10 @@
 //! Results do not depend on how bytes are cut into reads.
 
 use super::{cut, for_seeds, stream};
-use crate::report::json::Text;
+use crate::pattern::{LineSearch, find_lf};
+use crate::report::json::JsonString;
 use crate::report::secrets::{Secrets, Streams};
 use crate::script::decode::Decoder;
-use crate::script::find::{LineSearch, newline};
 use crate::terminal::{Emulator, Screen, Size};
 
 #[test]
@@ -22,7 +22,7 @@ fn f_finds_the_line_that_a_plain_search_finds() {
         let pieces = cut(random, &output);
         assert_eq!(stream(random, &mut LineSearch::new(&text), &pieces).0, expected);
         let noise = random.bytes(40);
-        assert_eq!(newline(&noise), memchr::memchr(b'\n', &noise));
+        assert_eq!(find_lf(&noise), memchr::memchr(b'\n', &noise));
     });
 }
 
@@ -138,7 +138,7 @@ fn any_bytes_are_a_json_string() {
     for_seeds(2000, |random| {
         let bytes =
             [random.bytes(20), random.join(&["\u{2028}", "\u{85}", "\"", "\\"], 4)].concat();
-        let read: String = serde_json::from_str(&Text(&bytes).to_string()).unwrap();
+        let read: String = serde_json::from_str(&JsonString(&bytes).to_string()).unwrap();
         assert_eq!(read, String::from_utf8_lossy(&bytes));
     });
 }

@@ -5,10 +5,9 @@ use std::cell::RefCell;
 
 use super::for_seeds;
 use crate::engine::{Engine, FOREVER, Settings};
-use crate::lux::feed::Feed;
-use crate::lux::source::Source;
-use crate::lux::variables::expand;
-use crate::report::{Reporter, Reports};
+use crate::lux::parse::expand::expand;
+use crate::lux::parse::{Parser, Purpose};
+use crate::report::{MaxBuffer, Reporter, Reports};
 use crate::script::Script;
 use crate::terminal::keys::Key;
 
@@ -29,14 +28,13 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         "skip", "timeout", "s", "80x", "\"\"\"",
     ];
     let settings = Settings {
-        max_buffer: 200,
+        max_buffer: MaxBuffer(200),
         mirror: false,
         drain: FOREVER,
-        exit_limit: FOREVER,
         script_on_stdin: false,
     };
     let engine =
-        RefCell::new(Engine::new(settings, Reporter::new(&Reports::default(), "s")).unwrap());
+        RefCell::new(Engine::new(settings, Reporter::new(&Reports::default(), "s")).ok().unwrap());
     let folder = scratch::Scratch::new();
     for_seeds(2000, |random| {
         let lines = (0..random.below(12)).map(|_| {
@@ -52,17 +50,16 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         });
         let script = lines.collect::<Vec<_>>().concat();
         let path = folder.write("s", &script).path().join("s");
-        let mut feed =
-            Feed::new(Source::new(Script::open(Some(&path)).unwrap(), Some(&path), None), true);
+        let mut parser =
+            Parser::new(Script::open(Some(&path)).unwrap(), Some(&path), Purpose::Check);
         let engine = &mut engine.borrow_mut();
-        engine.report.secrets = Default::default();
-        let whole = feed.read_all(engine).is_ok();
-        for fault in crate::lux::faults(&mut feed, whole) {
+        *engine.report_mut() = Reporter::new(&Reports::default(), "s");
+        for fault in parser.parse_all(engine).0 {
             assert!(
                 (1..=script.iter().filter(|&&byte| byte == b'\n').count())
                     .contains(&fault.place.as_ref().unwrap().line)
             );
-            assert!(!fault.render(&engine.report.secrets).contains(['\0', '\r', '\x1b']));
+            assert!(!fault.render(engine.report().secrets()).contains(['\0', '\r', '\x1b']));
         }
     });
 }

@@ -18,7 +18,7 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use crate::engine::Seek;
+use crate::engine::Matcher;
 use random::Random;
 
 /// No round takes this long, unless something hangs or is quadratic.
@@ -57,26 +57,28 @@ fn cut<'a>(random: &mut Random, mut text: &'a [u8]) -> Vec<&'a [u8]> {
     std::iter::from_fn(&mut piece).collect()
 }
 
-/// Shows `seek` the pieces as the engine would, dropping lines that it has passed at random.
+/// Shows `matcher` the pieces as the engine would, dropping lines that it has passed at random.
 /// Returns what it found, and how much had arrived by then.
 fn stream(
     random: &mut Random,
-    seek: &mut impl Seek,
+    matcher: &mut impl Matcher,
     pieces: &[&[u8]],
 ) -> (Option<Range<usize>>, usize) {
     let (mut unread, mut dropped) = (Vec::new(), 0);
     for piece in pieces.iter().map(Some).chain([None]) {
         unread.extend_from_slice(piece.unwrap_or(&&[][..]));
-        if let Some(found) = seek.find(&unread, piece.is_none()) {
+        let found =
+            if piece.is_some() { matcher.find(&unread) } else { matcher.find_at_end(&unread) };
+        if let Some(found) = found {
             return (Some(found.start + dropped..found.end + dropped), dropped + unread.len());
         }
         if random.below(8) == 0 {
-            seek.narrow(&unread);
+            matcher.narrow(&unread);
         }
-        let passed = &unread[..random.below(seek.passed() + 1)];
+        let passed = &unread[..random.below(matcher.passed() + 1)];
         let count = memchr::memrchr(b'\n', passed).map_or(0, |end| end + 1);
         unread.drain(..count);
-        seek.shift(count);
+        matcher.shift(count);
         dropped += count;
     }
     (None, dropped + unread.len())

@@ -4,8 +4,9 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::{Random, cut, for_seeds, stream};
-use crate::lux::guards::{Guarded, Role};
-use crate::lux::regex::{Earliest, Patterns, Search};
+use crate::lux::parse::syntax::PatternMode;
+use crate::lux::run::guards::{Guarded, Role};
+use crate::pattern::{Earliest, Patterns, Search};
 
 type Holds = fn(u8) -> bool;
 
@@ -198,7 +199,7 @@ fn a_regex_matches_as_soon_as_a_plain_search_would() {
             let (pieces, pattern) =
                 (cut(random, &text), patterns.regex(node.source().as_bytes()).unwrap());
             if random.below(3) == 0 {
-                // A long search leaves the pattern with its hints.
+                // A long search leaves the pattern with its prefilters.
                 pattern.find(&[0; 1000]);
             }
             let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
@@ -243,9 +244,10 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
             .map_or(text.len(), |found| if skip_matched { found.start } else { found.end });
         let (sought, guards) =
             (&mut Search::new(awaited), vec![(Role::Fail, Search::new(fail.clone()))]);
+        let mode = if skip_matched { PatternMode::Skip } else { PatternMode::All };
         let pieces = cut(random, &text);
         assert_eq!(
-            stream(random, &mut Guarded::new(sought, guards, skip_matched), &pieces).0,
+            stream(random, &mut Guarded::new(sought, guards, mode), &pieces).0,
             fail.find(&text[..seen]).or(found)
         );
     });

@@ -52,7 +52,8 @@ fn options() {
 
 #[test]
 fn statements() {
-    let mut code = match_arms(&(source("src/lux/line.rs") + &source("src/lux/parse.rs")));
+    let mut code =
+        match_arms(&(source("src/lux/parse/line.rs") + &source("src/lux/parse/structure.rs")));
     code.extend(["doc", "enddoc"].map(String::from));
     let help = playio(&["--help"], "").out;
     let listed = words_after(help.split_once("With --lux").unwrap().1, "[");
@@ -65,7 +66,7 @@ fn statements() {
 
 #[test]
 fn configuration_keys() {
-    let mut code = match_arms(&source("src/lux/config.rs"));
+    let mut code = match_arms(&source("src/lux/parse/config.rs"));
     code.retain(|key| !key.starts_with("inf"));
     assert_eq!(words_after(&items("man/playio.5"), "Cm "), code);
 }

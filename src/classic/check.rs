@@ -1,0 +1,64 @@
+//! The lines of a classic script that would mislead.
+
+use std::time::Duration;
+
+use crate::engine::{Engine, Stop};
+use crate::report::{Failure, Reporter, seconds};
+use crate::script::{Problems, Script, is_command, parameter};
+use crate::sys::atof;
+
+/// `--check`.
+pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
+    let mut problems = Problems::default();
+    let read = check_lines(script, engine, &mut problems);
+    problems.verdict(engine.report_mut(), read)
+}
+
+fn check_lines(
+    script: &mut Script,
+    engine: &mut Engine,
+    problems: &mut Problems,
+) -> Result<(), Stop> {
+    let mut place = script.place(0);
+    while let Some(line) = script.next_line(engine)? {
+        place.line = line.number;
+        if let Some(error) = line.encoding_error() {
+            problems.error(engine.report_mut(), &Failure::new(error).at(Some(place.clone())));
+        } else if let Some(warning) = warning(line.text(), engine.report()) {
+            Problems::warning(engine.report_mut(), &place, &warning);
+        }
+    }
+    Ok(())
+}
+
+fn warning(line: &[u8], report: &Reporter) -> Option<String> {
+    match line {
+        _ if matches!(line.trim_ascii(), [] | [b'#', ..]) => None,
+        [first, ..] if !is_command(first) => {
+            Some("this line is ignored: it does not start with f, o, p, t, w or #".into())
+        }
+        [command, second, ..] if *second != b' ' => Some(format!(
+            "the second byte is skipped, so this runs as '{} {}'",
+            char::from(*command),
+            report.quote(parameter(line))
+        )),
+        [b'p', ..] => pause_time(parameter(line), report).1,
+        _ => None,
+    }
+}
+
+/// How long `p` pauses for `text`, and a warning if that may not be what was meant.
+pub fn pause_time(text: &[u8], report: &Reporter) -> (Duration, Option<String>) {
+    let (number, rest) = atof(text);
+    // PlayIO does not pause for a number that overflows its count of seconds.
+    let time = Duration::try_from_secs_f64(number).ok().filter(|_| number < i64::MAX as f64);
+    let time = time.unwrap_or_default();
+    let warning = (!rest.trim_ascii().is_empty()).then(|| {
+        format!(
+            "p takes seconds, such as 0.5: '{}' is ignored, and the pause is {}",
+            report.quote(rest),
+            seconds(time)
+        )
+    });
+    (time, warning)
+}

@@ -1,0 +1,124 @@
+//! The five commands of PlayIO: `f`, `o`, `p`, `t` and `w`.
+
+mod check;
+
+use std::time::Duration;
+
+pub use check::check;
+
+use crate::engine::{ChildId, Engine, Matcher, PIPE_SIZE, Stop, Until};
+use crate::pattern::LineSearch;
+use crate::script::{Line, LineEnd, Lines, Script, is_command, parameter};
+
+/// How far `run_ready_reads` looks for a line.
+const NEAR: usize = 1024;
+
+/// Runs the script against PROGRAM. `timeout` limits each `f`, and each `w` that is blocked.
+pub fn run(
+    script: &mut Script,
+    engine: &mut Engine,
+    program: ChildId,
+    timeout: Duration,
+) -> Result<(), Stop> {
+    engine.report_mut().set_place(&script.place(1));
+    let mut commands = Commands { engine, program, timeout, last: None, sends_cr: false };
+    while let Some(mut lines) = script.next_lines(commands.engine)? {
+        while let Some(line) = commands.run_ready_reads(&mut lines)? {
+            commands.run(line)?;
+        }
+    }
+    Ok(())
+}
+
+struct Commands<'a> {
+    engine: &'a mut Engine,
+    program: ChildId,
+    timeout: Duration,
+    /// The line that the last `f` read, which a bare `o` prints.
+    last: Option<Vec<u8>>,
+    /// The script is not saved with CRLF, so a CR at the end of a `w` line is meant.
+    sends_cr: bool,
+}
+
+impl Commands<'_> {
+    #[inline]
+    fn run(&mut self, line: Line) -> Result<(), Stop> {
+        if line.number == 1 {
+            self.sends_cr = line.end == LineEnd::Lf;
+            line.encoding_error().into_iter().for_each(|text| self.engine.report_mut().warn(text));
+        }
+        let whole =
+            if self.sends_cr && line.raw.starts_with(b"w") { line.raw } else { line.text() };
+        let Some(command) = whole.first().filter(|byte| is_command(byte)) else { return Ok(()) };
+        self.engine.begin_line(line.number, whole)?;
+        let text = parameter(whole);
+        match command {
+            b'f' => self.find(text),
+            b'o' => self.output(text),
+            b'p' => self.pause(text),
+            b't' => self.engine.print_time(text),
+            _ => self.engine.queue_line(self.program, text, self.timeout),
+        }
+    }
+
+    fn find(&mut self, text: &[u8]) -> Result<(), Stop> {
+        let search = &mut LineSearch::new(text);
+        let waited = self.engine.search(self.program, search, Until::EndOfOutput, self.timeout)?;
+        match self.engine.take_line(self.program, waited, text)? {
+            Some(line) => line.clone_into(self.last.get_or_insert_default()),
+            None => self.last = None,
+        }
+        Ok(())
+    }
+
+    fn output(&mut self, text: &[u8]) -> Result<(), Stop> {
+        let printed = if text.is_empty() { self.last.as_deref() } else { Some(text) };
+        printed.map_or(Ok(()), |text| self.engine.print_line(text))
+    }
+
+    fn pause(&mut self, text: &[u8]) -> Result<(), Stop> {
+        let (time, warning) = check::pause_time(text, self.engine.report());
+        warning.into_iter().for_each(|warning| self.engine.report_mut().warn(&warning));
+        self.engine.pause(time)
+    }
+
+    /// Runs `f` lines whose output has arrived, and the `o` lines among them, in one go. That is
+    /// nearly twice as quick as `run` for each. Returns the first line that is left.
+    fn run_ready_reads<'a>(&mut self, lines: &mut Lines<'a>) -> Result<Option<Line<'a>>, Stop> {
+        if self.engine.report().is_listening() {
+            return Ok(lines.next());
+        }
+        let output = self.engine.child(self.program).ready_output();
+        let mut rest = output;
+        let mut last = None;
+        let mut last_number = 0;
+        let mut printed = Vec::new();
+        let left = lines.find(|line| {
+            let text = parameter(line.text());
+            match (line.raw.first(), last) {
+                (Some(b'f'), _) if line.number > 1 => {
+                    // What is not near is left to `find`, which would only search it again.
+                    let near = &rest[..rest.len().min(NEAR)];
+                    let Some(found) = LineSearch::new(text).find(near) else { return true };
+                    last = Some(&rest[found.start..found.end - 1]);
+                    rest = &rest[found.end..];
+                }
+                (Some(b'o'), Some(last)) if printed.len() < PIPE_SIZE => {
+                    printed.extend_from_slice(if text.is_empty() { last } else { text });
+                    printed.push(b'\n');
+                }
+                _ => return true,
+            }
+            last_number = line.number;
+            false
+        });
+        if let Some(last) = last {
+            last.clone_into(self.last.get_or_insert_default());
+            let count = output.len() - rest.len();
+            self.engine.child_mut(self.program).consume(count);
+            self.engine.report_mut().set_line(last_number);
+            printed.strip_suffix(b"\n").map_or(Ok(()), |text| self.engine.print_line(text))?;
+        }
+        Ok(left)
+    }
+}

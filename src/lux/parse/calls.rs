@@ -1,0 +1,112 @@
+//! Finds, before a script runs, the invocations that are bound to fail.
+
+use std::collections::HashSet;
+
+use super::line::lossy;
+use super::structure::Definitions;
+use super::syntax::{Action, Argument, Guard, MAX_DEPTH, Macro, Statement};
+use crate::report::{Failure, Place};
+
+/// The macro to run for an invocation of `name` with `count` arguments, or why there is none.
+pub fn callee<'a>(
+    name: &[u8],
+    found: Option<&'a Macro>,
+    count: usize,
+) -> Result<&'a Macro, String> {
+    let callee = found.ok_or_else(|| format!("there is no macro named {}", lossy(name)))?;
+    match callee.parameters.len() {
+        wanted if wanted == count => Ok(callee),
+        1 => Err(format!("the macro {} takes 1 argument, not {count}", lossy(name))),
+        wanted => Err(format!("the macro {} takes {wanted} arguments, not {count}", lossy(name))),
+    }
+}
+
+pub fn within(failure: Failure, name: &[u8], invoked_at: &Place) -> Failure {
+    failure.within(&format!("in macro {}, invoked", lossy(name)), invoked_at)
+}
+
+/// Only the macros that the script uses are looked at: a library may have others, for scripts
+/// that define more.
+pub fn errors<'a>(
+    script: impl Iterator<Item = &'a Statement>,
+    defined: &'a Definitions,
+) -> Vec<Failure> {
+    let mut walk = Walk {
+        defined,
+        seen: HashSet::new(),
+        stack: Vec::new(),
+        depth: 0,
+        may_stop: false,
+        errors: Vec::new(),
+    };
+    script.for_each(|statement| walk.visit(statement));
+    walk.errors
+}
+
+struct Walk<'a> {
+    defined: &'a Definitions,
+    seen: HashSet<&'a [u8]>,
+    /// The invocations that lead here.
+    stack: Vec<(&'a [u8], &'a Place)>,
+    depth: usize,
+    /// A line has been passed that could end a recursion.
+    may_stop: bool,
+    errors: Vec<Failure>,
+}
+
+impl<'a> Walk<'a> {
+    fn visit(&mut self, statement: &'a Statement) {
+        match &statement.action {
+            Action::Invoke { name: Argument::Fixed(name), arguments } => {
+                self.invoke(name, arguments.len(), &statement.place)
+            }
+            Action::Loop { body, .. } => {
+                // Its items may be none.
+                self.may_stop |= !self.stack.is_empty();
+                self.enter(body);
+            }
+            Action::Select { cases, otherwise } => {
+                self.may_stop = true;
+                cases
+                    .iter()
+                    .map(|case| &case.body)
+                    .chain(otherwise)
+                    .for_each(|body| self.enter(body));
+            }
+            Action::Invoke { .. } | Action::Guard(Guard::Success | Guard::Break, Some(_)) => {
+                self.may_stop = true
+            }
+            _ => {}
+        }
+    }
+
+    fn enter(&mut self, body: &'a [Statement]) {
+        // What lies deeper is left for the run to refuse.
+        if self.depth < 2 * MAX_DEPTH {
+            self.depth += 1;
+            body.iter().for_each(|statement| self.visit(statement));
+            self.depth -= 1;
+        }
+    }
+
+    fn invoke(&mut self, name: &'a [u8], count: usize, place: &'a Place) {
+        let error = match callee(name, self.defined.macros.get(name).map(|found| &**found), count) {
+            Ok(callee) if self.seen.insert(name) => {
+                self.stack.push((name, place));
+                self.enter(&callee.body);
+                self.stack.pop();
+                return;
+            }
+            Ok(_) if self.may_stop || self.stack.iter().all(|(outer, _)| *outer != name) => return,
+            Ok(_) => format!(
+                "endless recursion: the macro {} would nest deeper than {MAX_DEPTH}",
+                lossy(name)
+            ),
+            Err(error) => error,
+        };
+        let failure = Failure::new(error).at(Some(place.clone()));
+        self.errors.push(
+            self.stack.iter().rfold(failure, |failure, (name, at)| within(failure, name, at)),
+        );
+    }
+}

@@ -1,0 +1,149 @@
+//! `[config]`, which takes effect when it is read and holds for the whole script.
+
+use std::borrow::Cow;
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::expand::{self, Table, Value};
+use super::line::{pattern_mode, split_at};
+use super::syntax::PatternMode;
+use crate::engine::FOREVER;
+use crate::pattern::{Pattern, Patterns};
+
+/// The keys that concern lux's own logs, debugger and suites.
+const IGNORED: [&str; 19] = [
+    "case_prefix",
+    "case_subset",
+    "config_dir",
+    "debug",
+    "debug_file",
+    "fail_when_warning",
+    "flush_timeout",
+    "log_dir",
+    "poll_timeout",
+    "post_case",
+    "progress",
+    "risky_threshold",
+    "shell_wrapper",
+    "shell_wrapper_mode",
+    "skip_skip",
+    "skip_unstable",
+    "sloppy_threshold",
+    "suite_timeout",
+    "system_env",
+];
+
+/// What a `[config]` line has found that keeps the script from running.
+pub enum Unmet {
+    Skip(String),
+    Require(String),
+}
+
+#[derive(Default)]
+pub struct Config {
+    pub timeout: Option<Duration>,
+    pub cleanup_timeout: Option<Duration>,
+    pub case_timeout: Option<Duration>,
+    /// In thousandths.
+    multiplier: Option<u32>,
+    /// Only `[newshell]` starts a shell.
+    pub newshell: bool,
+    pub pattern_mode: PatternMode,
+    /// Why a failure is not to count.
+    pub unstable: Option<String>,
+    variables: Table,
+    shell: Option<OsString>,
+    shell_arguments: Vec<OsString>,
+    pub prompt_command: Option<Vec<u8>>,
+    pub prompt: Option<Rc<Pattern>>,
+}
+
+impl Config {
+    /// Applies one line, whose `value` has been expanded.
+    pub fn set(
+        &mut self,
+        key: &str,
+        value: Vec<u8>,
+        patterns: &mut Patterns,
+    ) -> Result<Option<Unmet>, String> {
+        let text = String::from_utf8_lossy(&value).into_owned();
+        let wrong = |wanted| format!("[config {key}] takes {wanted}, not '{text}'");
+        let time = || match text.as_str() {
+            "infinity" | "inf" => Ok(Some(FOREVER)),
+            _ => text
+                .parse()
+                .map(|ms| Some(Duration::from_millis(ms)))
+                .map_err(|_| wrong("milliseconds or infinity")),
+        };
+        match key {
+            "timeout" => self.timeout = time()?,
+            "cleanup_timeout" => self.cleanup_timeout = time()?,
+            "case_timeout" => self.case_timeout = time()?,
+            "multiplier" => self.multiplier = Some(text.parse().map_err(|_| wrong("thousandths"))?),
+            "newshell" => self.newshell = text.parse().map_err(|_| wrong("true or false"))?,
+            "pattern_mode" => self.pattern_mode = pattern_mode(&value)?,
+            "require" => {
+                let unmet = |why| Unmet::Require(format!("a requirement is not met: {why}"));
+                return Ok(self.test(&value).err().map(unmet));
+            }
+            "skip" => return Ok(self.test(&value).ok().map(Unmet::Skip)),
+            "skip_unless" => return Ok(self.test(&value).err().map(Unmet::Skip)),
+            "unstable" => self.unstable = self.unstable.take().or(self.test(&value).ok()),
+            "unstable_unless" => self.unstable = self.unstable.take().or(self.test(&value).err()),
+            "var" => {
+                let (name, value) = split_at(&value, b'=').ok_or_else(|| wrong("NAME=VALUE"))?;
+                self.variables.insert(name.to_vec(), value.into());
+            }
+            "shell_cmd" => self.shell = Some(OsString::from_vec(value)),
+            "shell_args" => self.shell_arguments.push(OsString::from_vec(value)),
+            "shell_prompt_cmd" => self.prompt_command = Some(value),
+            "shell_prompt_regexp" => self.prompt = Some(patterns.regex(&value)?),
+            _ if IGNORED.contains(&key) => {}
+            _ => return Err(format!("unknown [config] key '{key}'")),
+        }
+        Ok(None)
+    }
+
+    /// The variables that exist before the script runs.
+    pub fn variable(&self, name: &[u8]) -> Option<Value<'_>> {
+        self.variables
+            .get(name)
+            .map(|value| Cow::Borrowed(&**value))
+            .or_else(|| expand::ambient(name))
+    }
+
+    /// Tests `NAME` or `NAME=VALUE`, and either way puts the result into words.
+    fn test(&self, test: &[u8]) -> Result<String, String> {
+        let (name, value) =
+            split_at(test, b'=').map_or((test, None), |(name, value)| (name, Some(value)));
+        let holds =
+            self.variable(name).is_some_and(|actual| value.is_none_or(|value| *actual == *value));
+        let to = value
+            .map(|value| format!(" to '{}'", String::from_utf8_lossy(value)))
+            .unwrap_or_default();
+        let name = String::from_utf8_lossy(name);
+        if holds {
+            Ok(format!("the variable {name} is set{to}"))
+        } else {
+            Err(format!("the variable {name} is not set{to}"))
+        }
+    }
+
+    /// A timeout with the multiplier applied.
+    pub fn scale(&self, time: Duration) -> Duration {
+        let Some(multiplier) = self.multiplier.filter(|_| time != FOREVER) else { return time };
+        time.checked_mul(multiplier).map_or(FOREVER, |time| time / 1000)
+    }
+
+    pub fn shell_command(&self) -> Vec<OsString> {
+        let mut command = vec![self.shell.clone().unwrap_or("/bin/sh".into())];
+        command
+            .extend(self.shell_arguments.iter().filter(|argument| !argument.is_empty()).cloned());
+        if self.shell_arguments.is_empty() {
+            command.push("-i".into());
+        }
+        command
+    }
+}

@@ -1,0 +1,130 @@
+//! Replaces the variables in a text.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::fmt::Display;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::rc::Rc;
+
+use memchr::memchr;
+
+use super::syntax::MAX_DEPTH;
+
+pub type Table = HashMap<Vec<u8>, Rc<[u8]>>;
+pub type Value<'a> = Cow<'a, [u8]>;
+
+pub enum ExpandError {
+    Unset(Vec<u8>),
+    TooLong,
+    TooDeep,
+}
+
+impl ExpandError {
+    /// `limit` is `--max-buffer`, as messages name it.
+    pub fn describe(&self, limit: impl Display) -> String {
+        match self {
+            Self::Unset(name) => {
+                format!("the variable ${} is not set", String::from_utf8_lossy(name))
+            }
+            Self::TooLong => format!(
+                "with its variables expanded, the text is longer than {limit} or memory allows"
+            ),
+            Self::TooDeep => format!("variable names nest deeper than {MAX_DEPTH}"),
+        }
+    }
+}
+
+/// Replaces the variables in `text`, giving at most `limit` bytes.
+pub fn expand<'a>(
+    text: &[u8],
+    limit: usize,
+    look_up: &dyn Fn(&[u8]) -> Option<Value<'a>>,
+) -> Result<Vec<u8>, ExpandError> {
+    expand_within(text, limit, look_up, 0)
+}
+
+fn expand_within<'a>(
+    mut text: &[u8],
+    limit: usize,
+    look_up: &dyn Fn(&[u8]) -> Option<Value<'a>>,
+    depth: usize,
+) -> Result<Vec<u8>, ExpandError> {
+    if depth > MAX_DEPTH {
+        return Err(ExpandError::TooDeep);
+    }
+    let mut expanded = Vec::new();
+    let mut append = |part: &[u8]| {
+        if expanded.len() + part.len() > limit || expanded.try_reserve(part.len()).is_err() {
+            return Err(ExpandError::TooLong);
+        }
+        expanded.extend_from_slice(part);
+        Ok(())
+    };
+    // Found once for the whole text: a search from each unclosed `${` would be quadratic.
+    let mut closers = None;
+    let whole = text;
+    while let Some(dollar) = memchr(b'$', text) {
+        append(&text[..dollar])?;
+        text = &text[dollar + 1..];
+        let at = whole.len() - text.len();
+        let word =
+            text.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_').count();
+        let (name, length) = match text {
+            [b'$', ..] => (&text[..0], 1),
+            [b'{', ..] => match closers.get_or_insert_with(|| brace_lengths(whole)).get(&at) {
+                Some(&length) if length > 2 => (&text[1..length - 1], length),
+                _ => (&text[..0], 0),
+            },
+            _ => (&text[..word], word),
+        };
+        text = &text[length..];
+        if name.is_empty() {
+            append(b"$")?;
+        } else {
+            let name = expand_within(name, limit, look_up, depth + 1)?;
+            append(&look_up(&name).ok_or(ExpandError::Unset(name))?)?;
+        }
+    }
+    append(text)?;
+    Ok(expanded)
+}
+
+/// For each `{` that is closed, its offset and the length up to and including its `}`.
+fn brace_lengths(text: &[u8]) -> HashMap<usize, usize> {
+    let mut open = Vec::new();
+    let mut lengths = HashMap::new();
+    for at in memchr::memchr2_iter(b'{', b'}', text) {
+        if text[at] == b'{' {
+            open.push(at);
+        } else if let Some(start) = open.pop() {
+            lengths.insert(start, at + 1 - start);
+        }
+    }
+    lengths
+}
+
+/// The variables that do not depend on the script: control characters, and then the environment.
+pub fn ambient(name: &[u8]) -> Option<Value<'static>> {
+    let character = match name {
+        b"_BS_" => Some(0x08),
+        b"_TAB_" => Some(b'\t'),
+        b"_LF_" => Some(b'\n'),
+        b"_CR_" => Some(b'\r'),
+        b"_ESC_" => Some(0x1b),
+        b"_DEL_" => Some(0x7f),
+        [b'_', b'C', b'T', b'R', b'L', b'_', letter @ b'A'..=b'Z', b'_'] => Some(letter & 0x1f),
+        _ => name
+            .strip_prefix(b"_ASCII_")
+            .and_then(|rest| number(rest.strip_suffix(b"_")?))
+            .and_then(|code| u8::try_from(code).ok())
+            .filter(u8::is_ascii),
+    };
+    let inherited = || Some(std::env::var_os(OsStr::from_bytes(name))?.into_vec());
+    character.map(|byte| vec![byte]).or_else(inherited).map(Cow::Owned)
+}
+
+/// A name that is all digits, as a number.
+pub fn number(name: &[u8]) -> Option<usize> {
+    std::str::from_utf8(name).ok().filter(|_| name.iter().all(u8::is_ascii_digit))?.parse().ok()
+}

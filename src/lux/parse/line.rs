@@ -1,0 +1,253 @@
+//! Parses the lines that stand alone: all but blocks, `[include]`, `[config]` and `[doc]`.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::expand::{self, ExpandError};
+use super::syntax::{Action, Argument, Guard, PatternMode, Reader, Regex, Scope, Text};
+use crate::pattern::{Order, Pattern, Patterns};
+use crate::script::units;
+use crate::script::{is_command, parameter};
+use crate::sys::Signal;
+use crate::terminal::keys::Key;
+
+const UNKNOWN_LINE: &str = "unknown line: it must start with one of ! ~ ? - + @ [ #, \
+                            or with f, o, p, t or w and a space";
+
+/// The keyword of a `[statement]`, and what follows its first blank.
+pub fn statement(line: &[u8]) -> Option<(String, &[u8])> {
+    let inner = line.trim_ascii_end().strip_prefix(b"[")?.strip_suffix(b"]")?;
+    let length = inner.iter().position(|byte| b" \t".contains(byte)).unwrap_or(inner.len());
+    Some((lossy(&inner[..length]), inner.get(length + 1..).unwrap_or_default()))
+}
+
+pub fn split_at(text: &[u8], sign: u8) -> Option<(&[u8], &[u8])> {
+    memchr::memchr(sign, text).map(|at| (&text[..at], &text[at + 1..]))
+}
+
+pub fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.split(|&byte| byte == b' ').filter(|word| !word.is_empty())
+}
+
+pub fn lossy(text: &[u8]) -> String {
+    String::from_utf8_lossy(text).into_owned()
+}
+
+/// Parses one line into an action. It compiles the patterns that have no variables.
+pub struct LineParser<'a>(pub &'a mut Patterns);
+
+impl LineParser<'_> {
+    pub fn parse(&mut self, line: &[u8]) -> Result<Action, String> {
+        if let Some((keyword, rest)) = statement(line) {
+            return self.statement(&keyword, rest);
+        }
+        Ok(match line {
+            [b'!', text @ ..] => {
+                let lines = text.split(|&byte| byte == b'\n').map(|line| self.text(line));
+                Action::SendLines(lines.collect::<Result<_, _>>()?)
+            }
+            [b'~', text @ ..] => Action::Send(self.text(text)?),
+            b"?" | b"??" | b"???" => Action::Discard,
+            b"?+" | b"?++" => return Err("a regex must follow ?+ and ?++".into()),
+            [b'?', b'+', b'+', regex @ ..] => {
+                Action::ExpectAlso(self.regex(regex)?, Order::Adjacent)
+            }
+            [b'?', b'+', regex @ ..] => Action::ExpectAlso(self.regex(regex)?, Order::Apart),
+            [b'?', b'?', b'?', text @ ..] => {
+                Action::ExpectText(Argument::Fixed(verbatim(text, self.0)?))
+            }
+            [b'?', b'?', text @ ..] => Action::ExpectText(self.argument(text, verbatim)?),
+            [b'?', regex @ ..] => Action::Expect(self.regex(regex)?),
+            [b'-', regex @ ..] => Action::Guard(Guard::Fail, self.optional(regex, compiled)?),
+            [b'+', regex @ ..] => Action::Guard(Guard::Success, self.optional(regex, compiled)?),
+            [b'@', regex @ ..] => Action::Guard(Guard::Break, self.optional(regex, compiled)?),
+            [command] | [command, b' ', ..] if is_command(command) => {
+                classic(*command, parameter(line))?
+            }
+            // The line is not quoted: it may be a password that lacks its sign.
+            _ => return Err(UNKNOWN_LINE.into()),
+        })
+    }
+
+    fn statement(&mut self, keyword: &str, rest: &[u8]) -> Result<Action, String> {
+        let word = rest.trim_ascii();
+        let needs = |what| {
+            if word.is_empty() { Err(format!("[{keyword}] needs {what}")) } else { Ok(word) }
+        };
+        let bare = |action| {
+            if word.is_empty() { Ok(action) } else { Err(format!("[{keyword}] takes no argument")) }
+        };
+        Ok(match keyword {
+            "shell" => Action::Shell(self.optional(word, plain)?),
+            "newshell" => Action::NewShell(self.text(needs("a name")?)?),
+            "endshell" => Action::EndShell(
+                self.argument(needs("a regex for the exit status, such as 0 or .*")?, whole)?,
+            ),
+            "global" => self.assignment(Scope::Global, rest)?,
+            "local" => self.assignment(Scope::Local, rest)?,
+            "my" => self.assignment(Scope::My, rest)?,
+            "invoke" => {
+                let words = quoted_words(needs("the name of a macro")?)?;
+                let mut arguments =
+                    words.iter().map(|word| self.text(word)).collect::<Result<Vec<_>, _>>()?;
+                Action::Invoke { name: arguments.remove(0), arguments }
+            }
+            "timeout" => Action::Timeout(self.optional(word, time)?),
+            "sleep" => Action::Sleep(self.argument(needs("a time")?, time)?),
+            "quiet" => Action::Quiet(self.argument(needs("a time")?, time)?),
+            "delay" => Action::Delay(self.argument(word, gaps)?),
+            "pattern_mode" => {
+                Action::PatternMode(self.optional(word, |word, _| pattern_mode(word))?)
+            }
+            "mirror" => Action::Mirror(
+                self.argument(needs("on or off")?, |word, _| choice(word, "on", "off"))?,
+            ),
+            "size" => Action::Resize(
+                self.argument(needs("COLSxROWS")?, |size, _| units::terminal_size(&lossy(size)))?,
+            ),
+            "key" => Action::Keys(self.argument(needs("a key")?, |keys, _| {
+                words(keys).map(|key| Key::parse(&lossy(key))).collect()
+            })?),
+            "kill" => Action::Kill(self.argument(word, signal)?),
+            "screen" => Action::Screen(self.optional(rest, compiled)?),
+            "secret" => Action::Secret(self.text(rest)?),
+            "print" => Action::Print(self.text(rest)?),
+            "progress" => Action::Progress(self.text(rest)?),
+            "fail" => Action::Fail(self.text(rest)?),
+            "mark" => Action::Mark(self.text(needs("a name")?)?),
+            "cleanup" => Action::Cleanup,
+            "again" => bare(Action::Again)?,
+            "close" => bare(Action::Close)?,
+            "interact" => bare(Action::Interact)?,
+            _ => {
+                return Err(format!(
+                    "unknown statement [{}]",
+                    keyword.chars().take(40).collect::<String>()
+                ));
+            }
+        })
+    }
+
+    fn assignment(&mut self, scope: Scope, text: &[u8]) -> Result<Action, String> {
+        let parts = split_at(text.trim_ascii_start(), b'=').filter(|(name, _)| !name.is_empty());
+        let (name, value) = parts.ok_or("a variable is set by NAME=VALUE")?;
+        Ok(Action::Set { scope, name: self.text(name)?, value: self.text(value)? })
+    }
+
+    pub fn text(&mut self, text: &[u8]) -> Result<Text, String> {
+        self.argument(text, plain)
+    }
+
+    pub fn regex(&mut self, text: &[u8]) -> Result<Regex, String> {
+        self.argument(text, compiled)
+    }
+
+    fn optional<T>(&mut self, text: &[u8], read: Reader<T>) -> Result<Option<Argument<T>>, String> {
+        (!text.is_empty()).then(|| self.argument(text, read)).transpose()
+    }
+
+    fn argument<T>(&mut self, text: &[u8], read: Reader<T>) -> Result<Argument<T>, String> {
+        match expand::expand(text, usize::MAX, &|_| None) {
+            Ok(text) => read(&text, self.0).map(Argument::Fixed),
+            Err(ExpandError::Unset(_)) => Ok(Argument::Late(text.to_vec(), read)),
+            Err(error) => Err(error.describe("--max-buffer")),
+        }
+    }
+}
+
+fn classic(command: u8, text: &[u8]) -> Result<Action, String> {
+    Ok(match command {
+        b'f' => Action::Find(text.to_vec()),
+        b'o' => Action::Output(text.to_vec()),
+        b't' => Action::Time(text.to_vec()),
+        b'w' => Action::Write(text.to_vec()),
+        _ => {
+            let text = lossy(text.trim_ascii());
+            let is_none = text.is_empty() || text.parse().is_ok_and(|seconds: f64| seconds <= 0.0);
+            Action::Sleep(Argument::Fixed(if is_none {
+                Duration::ZERO
+            } else {
+                units::time(&text)?
+            }))
+        }
+    })
+}
+
+/// Splits at blanks outside double quotes. A backslash escapes a quote or a backslash.
+fn quoted_words(mut text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
+    let mut words = Vec::new();
+    let mut word = Vec::new();
+    let mut quoted = false;
+    while let Some(&byte) = text.split_off_first() {
+        match (byte, text) {
+            (b'\\', [escaped @ (b'\\' | b'"'), rest @ ..]) => {
+                word.push(*escaped);
+                text = rest;
+            }
+            (b'"', _) => {
+                words.extend(quoted.then(|| std::mem::take(&mut word)));
+                quoted = !quoted;
+            }
+            (b' ', _) if !quoted => {
+                words.extend((!word.is_empty()).then(|| std::mem::take(&mut word)))
+            }
+            _ => word.push(byte),
+        }
+    }
+    words.extend((!word.is_empty()).then_some(word));
+    if quoted { Err("an argument's double quote is not closed".into()) } else { Ok(words) }
+}
+
+fn plain(text: &[u8], _: &mut Patterns) -> Result<Rc<[u8]>, String> {
+    Ok(text.into())
+}
+
+fn compiled(regex: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
+    patterns.regex(regex)
+}
+
+fn verbatim(text: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
+    patterns.text(text)
+}
+
+/// A regex that has to match all of a text.
+fn whole(regex: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
+    patterns.regex(regex)?;
+    patterns.regex(&[b"^(?:", regex, b")$"].concat())
+}
+
+fn time(text: &[u8], _: &mut Patterns) -> Result<Duration, String> {
+    units::time(&lossy(text))
+}
+
+fn gaps(text: &[u8], patterns: &mut Patterns) -> Result<Option<(Duration, Duration)>, String> {
+    match words(text).map(|word| time(word, patterns)).collect::<Result<Vec<_>, _>>()?[..] {
+        [] => Ok(None),
+        [gap] => Ok(Some((gap, gap))),
+        [shortest, longest] if shortest <= longest => Ok(Some((shortest, longest))),
+        _ => Err("[delay] takes one time, or a shorter and a longer".into()),
+    }
+}
+
+pub fn pattern_mode(word: &[u8]) -> Result<PatternMode, String> {
+    choice(word, "skip", "all").map(|skip| if skip { PatternMode::Skip } else { PatternMode::All })
+}
+
+fn choice(word: &[u8], yes: &str, no: &str) -> Result<bool, String> {
+    let word = lossy(word);
+    if word == yes || word == no {
+        Ok(word == yes)
+    } else {
+        Err(format!("'{word}' is neither {yes} nor {no}"))
+    }
+}
+
+fn signal(word: &[u8], _: &mut Patterns) -> Result<Signal, String> {
+    let name = lossy(word).to_ascii_uppercase();
+    let signal = match name.parse::<i32>() {
+        _ if name.is_empty() => Ok(Signal::SIGTERM),
+        Ok(number) => Signal::try_from(number),
+        Err(_) => format!("SIG{}", name.strip_prefix("SIG").unwrap_or(&name)).parse(),
+    };
+    signal.map_err(|_| format!("unknown signal '{}'", lossy(word)))
+}

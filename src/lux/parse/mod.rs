@@ -1,0 +1,183 @@
+//! Turns the text of a script into a tree, and checks it. Nothing here touches a child.
+//!
+//! `source` joins lines, `line` parses one, `structure` parses blocks and includes, and the result
+//! is the `syntax` tree. This file hands out its top-level statements: from a file after all of it
+//! has been checked, and from a pipe or a terminal as they arrive.
+
+pub mod calls;
+mod config;
+pub mod expand;
+pub mod line;
+mod source;
+mod structure;
+pub mod syntax;
+
+use std::collections::VecDeque;
+use std::path::Path;
+use std::rc::Rc;
+use std::time::Duration;
+
+pub use config::Config;
+
+use crate::engine::{Deadline, Engine, Stop};
+use crate::pattern::Patterns;
+use crate::report::{Failure, Place};
+use crate::script::Script;
+use source::Source;
+use structure::{BlockParser, Definitions, invalid};
+use syntax::{Action, Macro, Statement};
+
+/// How long a failed script waits for the `[cleanup]` on a pipe, and then for each of its lines.
+const CLEANUP_READ_TIMEOUT: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Run,
+    Check,
+}
+
+pub struct Parser {
+    source: Source,
+    defined: Definitions,
+    /// Parsed, and not yet run.
+    ahead: VecDeque<Statement>,
+    is_typed: bool,
+    ended: bool,
+    /// The main part has ended early, so the writer of a pipe is not waited for long.
+    skipped_to_cleanup: bool,
+}
+
+impl Parser {
+    pub fn new(script: Script, path: Option<&Path>, purpose: Purpose) -> Self {
+        let mut defined = Definitions::default();
+        // The environment of a check is not that of the run.
+        defined.ignores_preconditions = purpose == Purpose::Check;
+        Self {
+            is_typed: script.is_typed() && purpose == Purpose::Run,
+            source: Source::new(script, path, None),
+            defined,
+            ahead: VecDeque::new(),
+            ended: false,
+            skipped_to_cleanup: false,
+        }
+    }
+
+    /// Parses the whole script. Returns its errors, and whether it could be read to its end.
+    pub fn parse_all(&mut self, engine: &mut Engine) -> (Vec<Failure>, Result<(), Stop>) {
+        let mut read = Ok(());
+        while read.is_ok() && !self.ended {
+            read = self.parse_item(engine);
+        }
+        let errors = self.defined.errors.drain(..);
+        let mut errors: Vec<_> =
+            errors.map(|(place, error)| Failure::new(error).at(Some(place))).collect();
+        if read.is_ok() && !self.defined.halted {
+            errors.extend(calls::errors(self.ahead.iter(), &self.defined));
+        }
+        (errors, read)
+    }
+
+    pub fn next(&mut self, engine: &mut Engine) -> Result<Option<Statement>, Stop> {
+        while self.ahead.is_empty() && !self.ended {
+            self.read_on(engine)?;
+        }
+        Ok(self.ahead.pop_front())
+    }
+
+    /// A macro may be defined after its use, so this reads ahead for it, except at a terminal.
+    pub fn find_macro(
+        &mut self,
+        name: &[u8],
+        engine: &mut Engine,
+    ) -> Result<Option<Rc<Macro>>, Stop> {
+        while !(self.defined.macros.contains_key(name) || self.ended || self.is_typed) {
+            self.read_on(engine)?;
+        }
+        Ok(self.defined.macros.get(name).cloned())
+    }
+
+    /// Skips to just after the `[cleanup]` line, and returns it.
+    pub fn skip_to_cleanup(&mut self, engine: &mut Engine) -> Result<Option<Statement>, Stop> {
+        self.ended |= self.is_typed;
+        self.defined.ignores_preconditions = true;
+        self.defined.halted = false;
+        self.source.script.set_deadline(Deadline::after(CLEANUP_READ_TIMEOUT));
+        while let Some(statement) = self.next(engine)? {
+            if matches!(statement.action, Action::Cleanup) {
+                self.skipped_to_cleanup = true;
+                return Ok(Some(statement));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Drops the statements that are parsed and not yet run.
+    pub fn discard_ahead(&mut self) {
+        self.ahead.clear();
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.defined.config
+    }
+
+    pub fn patterns(&mut self) -> &mut Patterns {
+        &mut self.defined.patterns
+    }
+
+    /// The folder of the script, which is empty for the current one.
+    pub fn folder(&self) -> &Path {
+        &self.source.folder
+    }
+
+    /// Where reading has got to.
+    pub fn position(&self) -> Place {
+        self.source.script.position()
+    }
+
+    /// Whether a person types the script at a terminal.
+    pub fn is_typed(&self) -> bool {
+        self.is_typed
+    }
+
+    pub fn skip_reason(&self) -> Option<&str> {
+        self.defined.skip_reason.as_deref()
+    }
+
+    /// Whether a `[config]` line has skipped the script, or has a requirement that is not met.
+    pub fn has_unmet_precondition(&self) -> bool {
+        self.defined.has_unmet_precondition
+    }
+
+    /// Whether a `[secret]` has been read, or is about to be.
+    pub fn has_secret(&self) -> bool {
+        self.defined.has_secret
+            || memchr::memmem::find(self.source.script.ahead(), b"[secret").is_some()
+    }
+
+    /// Parses one more item of a script that is running. An error in it takes its turn as a line.
+    fn read_on(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+        if self.skipped_to_cleanup {
+            self.source.script.set_deadline(Deadline::after(CLEANUP_READ_TIMEOUT));
+        }
+        let before = self.ahead.len();
+        let running = engine.report_mut().clear_place();
+        let parsed = self.parse_item(engine);
+        running.into_iter().for_each(|place| engine.report_mut().set_place(&place));
+        if let Some(error) = self.defined.errors.drain(..).next() {
+            self.ahead.truncate(before);
+            self.ahead.push_back(invalid(error));
+            self.defined.halted &= !self.is_typed;
+        }
+        parsed
+    }
+
+    fn parse_item(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+        self.source.prompt = self.is_typed.then_some("playio> ");
+        let mut statements = Vec::new();
+        let closer = BlockParser::new(&self.source, &mut self.defined, engine)
+            .item(&mut self.source, &mut statements)?;
+        self.ended = closer.is_some();
+        self.ahead.extend(statements);
+        Ok(())
+    }
+}

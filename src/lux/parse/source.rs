@@ -1,0 +1,214 @@
+//! Turns the lines of a file into those of the language: continued lines are joined, and a
+//! quotation becomes the one line that it stands for.
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use crate::engine::{Engine, Stop, has_memory_for};
+use crate::report::{Failure, Place};
+use crate::script::Script;
+use crate::script::is_command;
+
+const QUOTES: &[u8] = br#"""""#;
+/// lux ignores what follows these on their line.
+const LAX_CLOSERS: [&[u8]; 2] = [b"[endmacro]", b"[endloop]"];
+const TAB_WIDTH: usize = 8;
+
+pub struct JoinedLine {
+    /// For a quotation, the line that closes it, as in lux.
+    pub number: usize,
+    pub text: Vec<u8>,
+    /// Why the line cannot be understood.
+    pub error: Option<String>,
+}
+
+pub struct Source {
+    pub script: Script,
+    /// What the names of included files are relative to.
+    pub folder: PathBuf,
+    pub included_at: Option<Rc<Place>>,
+    /// A person types the script, and gets this prompt for the next line.
+    pub prompt: Option<&'static str>,
+    /// Within a macro or a loop, lux keeps the indentation of a line that continues another.
+    pub in_body: bool,
+    given_back: Option<JoinedLine>,
+}
+
+impl Source {
+    pub fn new(script: Script, path: Option<&Path>, included_at: Option<Rc<Place>>) -> Self {
+        let folder = path.and_then(Path::parent).unwrap_or(Path::new("")).into();
+        Self { script, folder, included_at, prompt: None, in_body: false, given_back: None }
+    }
+
+    pub fn place(&self, line: usize) -> Place {
+        Place { included_at: self.included_at.clone(), ..self.script.place(line) }
+    }
+
+    pub fn give_back(&mut self, line: JoinedLine) {
+        self.given_back = Some(line);
+    }
+
+    /// The next line, without its indentation.
+    pub fn next(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
+        let Some(mut line) = self.joined(engine)? else { return Ok(None) };
+        let indent = take_indent(&mut line.text);
+        if line.text.starts_with(QUOTES) {
+            line.text.drain(..QUOTES.len());
+            if line.text.trim_ascii().is_empty() {
+                line.error =
+                    Some(r#"""" must be followed by the sign of a line, such as ! or ?"#.into());
+                return Ok(Some(line));
+            }
+            let separator: &[u8] = if line.text == b"~" { b"" } else { b"\n" };
+            self.quotation(&mut line, indent, QUOTES, separator, engine)?;
+        } else if let Some(closer) = LAX_CLOSERS.iter().find(|closer| line.text.starts_with(closer))
+        {
+            line.text.truncate(closer.len());
+        } else if line.text.starts_with(b"[") && !line.text.trim_ascii_end().ends_with(b"]") {
+            self.quoted_value(&mut line, engine)?;
+        }
+        Ok(Some(line))
+    }
+
+    /// Completes a statement that lacks its `]` with the quotation on the next line.
+    fn quoted_value(&mut self, line: &mut JoinedLine, engine: &mut Engine) -> Result<(), Stop> {
+        // A person is told of a typo at once.
+        let may_go_on = self.prompt.is_none() || line.text.contains(&b'=');
+        match if may_go_on { self.joined(engine)? } else { None } {
+            Some(mut next) if next.text.trim_ascii() == QUOTES => {
+                self.quotation(line, take_indent(&mut next.text), br#""""]"#, b"\n", engine)?;
+                line.text.push(b']');
+            }
+            next => {
+                self.given_back = next;
+                line.error = Some("the line starts with [ but does not end with ]".into());
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends the lines up to `closer` to `line`, each without `indent` columns of blanks.
+    fn quotation(
+        &mut self,
+        line: &mut JoinedLine,
+        indent: usize,
+        closer: &[u8],
+        separator: &[u8],
+        engine: &mut Engine,
+    ) -> Result<(), Stop> {
+        let mut before: &[u8] = b"";
+        while let Some(next) = self.next_as_text(engine)? {
+            let (removed, text) = unindent(&next.text, indent);
+            if text.starts_with(QUOTES) {
+                let wanted = String::from_utf8_lossy(closer);
+                let opened = std::mem::replace(&mut line.number, next.number);
+                if text.trim_ascii_end() != closer || removed != indent {
+                    line.error = Some(format!(
+                        "the quotation of line {opened} must end with {wanted} alone, \
+                         in the column where it began"
+                    ));
+                }
+                return Ok(());
+            }
+            self.append(line, &[before, &text].concat(), engine)?;
+            before = separator;
+        }
+        line.error = Some(format!(
+            "the quotation is not closed: {} must follow, in the same column",
+            String::from_utf8_lossy(closer)
+        ));
+        Ok(())
+    }
+
+    /// The next line with its continuations, unless it is a classic command, which has none.
+    fn joined(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
+        if let Some(line) = self.given_back.take() {
+            return Ok(Some(line));
+        }
+        match self.physical(engine)? {
+            Some(line) if !line.text.trim_ascii_start().first().is_some_and(is_command) => {
+                self.join_continuations(line, engine)
+            }
+            other => Ok(other),
+        }
+    }
+
+    /// The next line of a quotation or of documentation, with its continuations.
+    pub fn next_as_text(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
+        self.physical(engine)?.map_or(Ok(None), |line| self.join_continuations(line, engine))
+    }
+
+    /// Adds the lines that a trailing backslash joins to `line`. Two there stand for one.
+    fn join_continuations(
+        &mut self,
+        mut line: JoinedLine,
+        engine: &mut Engine,
+    ) -> Result<Option<JoinedLine>, Stop> {
+        while line.text.pop_if(|last| *last == b'\\').is_some() && !line.text.ends_with(b"\\") {
+            let Some(mut next) = self.physical(engine)? else {
+                // If the rest is only late, this is half a line, which must not run.
+                return Ok((!self.script.has_timed_out()).then_some(line));
+            };
+            if !self.in_body {
+                take_indent(&mut next.text);
+            }
+            self.append(&mut line, &next.text, engine)?;
+        }
+        Ok(Some(line))
+    }
+
+    fn physical(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
+        if let Some(prompt) = &mut self.prompt {
+            engine.flush_stdout()?;
+            engine.report_mut().say(std::mem::replace(prompt, "   ...> ").as_bytes());
+        }
+        Ok(self.script.next_line(engine)?.map(|line| JoinedLine {
+            number: line.number,
+            text: line.text().to_vec(),
+            error: line.encoding_error().map(String::from),
+        }))
+    }
+
+    fn append(&self, line: &mut JoinedLine, more: &[u8], engine: &Engine) -> Result<(), Stop> {
+        let limit = engine.max_buffer();
+        let length = line.text.len() + more.len();
+        let grows = length > line.text.capacity();
+        if length > limit.0
+            || grows
+                && !(line.text.try_reserve(more.len()).is_ok()
+                    && has_memory_for(line.text.capacity()))
+        {
+            let message = format!(
+                "the line, with those that continue it, is longer than {limit} or memory allows"
+            );
+            return Err(Failure::new(message).at(Some(self.place(line.number))).into());
+        }
+        line.text.extend_from_slice(more);
+        Ok(())
+    }
+}
+
+fn width(blank: u8) -> Option<usize> {
+    match blank {
+        b' ' => Some(1),
+        b'\t' => Some(TAB_WIDTH),
+        _ => None,
+    }
+}
+
+/// Removes the indentation, and returns its width.
+fn take_indent(text: &mut Vec<u8>) -> usize {
+    let blanks = text.iter().map_while(|&byte| width(byte)).count();
+    text.drain(..blanks).filter_map(width).sum()
+}
+
+/// Removes at most `columns` of indentation, and says how many. Of a tab, spaces may be left.
+fn unindent(mut text: &[u8], columns: usize) -> (usize, Vec<u8>) {
+    let mut removed = 0;
+    while let Some(more) = text.first().and_then(|&byte| width(byte)).filter(|_| removed < columns)
+    {
+        removed += more;
+        text = &text[1..];
+    }
+    (removed.min(columns), [&b" ".repeat(removed.saturating_sub(columns)), text].concat())
+}

@@ -1,0 +1,200 @@
+//! Runs the statements of the extended language.
+//!
+//! This file is the life of a script: its main part, and then its cleanup. `statements` leads from
+//! each statement to its handler, in `send`, `wait`, `guards`, `blocks`, `shells` or `variables`.
+
+mod blocks;
+pub mod guards;
+mod prompts;
+mod send;
+mod shells;
+mod statements;
+mod timeouts;
+mod variables;
+mod wait;
+
+use std::time::Duration;
+
+use super::parse::syntax::{Action, Statement};
+use super::parse::{Parser, line};
+use crate::engine::{Ending, Engine, FOREVER, HandBack, Launch, Stop};
+use crate::report::Cause;
+use crate::terminal::Size;
+use blocks::Nesting;
+use shells::Shell;
+use variables::Variables;
+
+/// What the command line says.
+pub struct Setup<'a> {
+    pub program: Option<Launch<'a>>,
+    pub timeout: Option<Duration>,
+    /// The size of the shells' terminals, and whether their output is stripped.
+    pub size: Size,
+    pub strip_escapes: bool,
+    pub interact: bool,
+}
+
+/// Why the statements of a block do not go on.
+enum Unwind {
+    Stop(Stop),
+    /// A success pattern has matched.
+    Success,
+    Skip(String),
+    /// The break pattern of the loop at this depth has matched.
+    Break(usize),
+    Again,
+}
+
+impl From<Stop> for Unwind {
+    fn from(stop: Stop) -> Self {
+        Self::Stop(stop)
+    }
+}
+
+type Outcome<T = ()> = Result<T, Unwind>;
+
+/// The state of a running script.
+struct Run<'a> {
+    engine: &'a mut Engine,
+    setup: &'a Setup<'a>,
+    parser: Parser,
+    variables: Variables,
+    /// PROGRAM, if there is one, is the first.
+    shells: Vec<Shell>,
+    selected: Option<usize>,
+    nesting: Nesting,
+    /// In the cleanup: how the main part ended.
+    cleanup_reason: Option<&'static str>,
+    /// Something has been sent, so there may be something to clean up.
+    has_sent: bool,
+}
+
+/// Runs a script to the end of the run, and returns the exit status.
+pub fn run(parser: Parser, setup: &Setup, mut engine: Engine) -> u8 {
+    let mut run = Run {
+        engine: &mut engine,
+        setup,
+        parser,
+        variables: Variables::new(),
+        shells: Vec::new(),
+        selected: None,
+        nesting: Nesting::default(),
+        cleanup_reason: None,
+        has_sent: false,
+    };
+    let (ending, exit_timeout) = match run.start_program() {
+        Ok(()) => run.main_part_and_cleanup(),
+        Err(stop) => (run.engine.conclude(Err(stop)), FOREVER),
+    };
+    // Playio is about to exit, and freeing a long script's patterns would only delay that.
+    std::mem::forget(run);
+    engine.finish(ending, exit_timeout)
+}
+
+impl Run<'_> {
+    /// A failure of the running line.
+    fn fail<'a, T>(&self, cause: impl Into<Cause<'a>>) -> Outcome<T> {
+        Err(Stop::Failed(self.engine.report().failure(cause)).into())
+    }
+
+    /// Returns the ending, and how long PROGRAM may take to exit: as in the part that ran last.
+    fn main_part_and_cleanup(&mut self) -> (Ending, Duration) {
+        let mut cleanup = None;
+        let mut result = self.top_level(&mut cleanup);
+        if self.setup.interact && matches!(result, Ok(()) | Err(Unwind::Success)) {
+            result = self.hand_over_program().and(result);
+        }
+        let (mut ending, reason) = match result {
+            Ok(()) => (Ending::Done, "normal"),
+            Err(Unwind::Skip(why)) => {
+                self.engine.report_mut().announce_skip(&why);
+                (Ending::Skipped(why), "normal")
+            }
+            Err(Unwind::Stop(stop)) => (self.engine.conclude(Err(stop)), "fail"),
+            Err(_) if self.setup.interact => (Ending::Done, "success"),
+            Err(_) => (Ending::Succeeded, "success"),
+        };
+        // From a pipe, an unmet precondition may come after lines have run. Otherwise none is to.
+        let has_run = self.has_sent || !self.parser.has_unmet_precondition();
+        if has_run && self.engine.defer_signal() {
+            let result = match self.clean_up(cleanup, reason) {
+                Err(Unwind::Stop(stop)) => Err(stop),
+                _ => Ok(()),
+            };
+            match self.engine.conclude(result) {
+                Ending::Done => {}
+                worse if ending != Ending::Failed => ending = worse,
+                _ => {}
+            }
+        }
+        if let (Ending::Failed, Some(why)) = (&ending, &self.parser.config().unstable) {
+            self.engine.report_mut().announce_unstable(why);
+            ending = Ending::Unstable(why.clone());
+        }
+        (ending, self.exit_timeout())
+    }
+
+    fn hand_over_program(&mut self) -> Outcome {
+        match self.shells.first().and_then(|shell| shell.id) {
+            Some(program) => Ok(self.engine.hand_over(program, HandBack::AtExit)?),
+            None => Ok(()),
+        }
+    }
+
+    /// `cleanup` is the `[cleanup]` line, if the main part has got that far.
+    fn clean_up(&mut self, cleanup: Option<Statement>, reason: &'static str) -> Outcome {
+        self.engine.set_case_timeout(FOREVER);
+        let cleanup = match cleanup {
+            None => self.parser.skip_to_cleanup(self.engine)?,
+            found => found,
+        };
+        let Some(cleanup) = cleanup else { return Ok(()) };
+        self.begin(&cleanup)?;
+        let label = line::statement(&cleanup.text).map(|(_, label)| label.trim_ascii());
+        self.enter_cleanup(label.unwrap_or_default(), reason);
+        self.top_level(&mut None)
+    }
+
+    /// Runs statements up to the end of the script, or to the line that becomes `cleanup`.
+    fn top_level(&mut self, cleanup: &mut Option<Statement>) -> Outcome {
+        let mut case_timeout = None;
+        loop {
+            let result = match self.parser.next(self.engine) {
+                Ok(Some(statement)) if !matches!(statement.action, Action::Cleanup) => {
+                    let config = self.parser.config();
+                    if case_timeout != config.case_timeout {
+                        case_timeout = config.case_timeout;
+                        self.engine.set_case_timeout(config.scale(case_timeout.unwrap_or(FOREVER)));
+                    }
+                    self.execute(&statement)
+                }
+                Ok(end) => {
+                    let place = end.as_ref().map(|end| end.place.clone());
+                    self.engine.report_mut().set_place(&place.unwrap_or(self.parser.position()));
+                    if self.parser.is_typed() && end.is_none() {
+                        self.engine.report_mut().say(b"\n");
+                    }
+                    *cleanup = end;
+                    return self.check_unread();
+                }
+                Err(stop) => Err(stop.into()),
+            };
+            match result {
+                Err(Unwind::Stop(stop)) if self.parser.is_typed() => self.return_to_prompt(stop)?,
+                other => other?,
+            }
+        }
+    }
+
+    /// At a terminal, a failure or Ctrl-C ends only the line.
+    fn return_to_prompt(&mut self, stop: Stop) -> Result<(), Stop> {
+        match stop {
+            Stop::Failed(_) => _ = self.engine.conclude(Err(stop)),
+            Stop::Signal if self.engine.cancel_interrupt() => self.engine.report_mut().say(b"\n"),
+            other => return Err(other),
+        }
+        // What follows in the same include is given up too.
+        self.parser.discard_ahead();
+        Ok(())
+    }
+}

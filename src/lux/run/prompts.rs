@@ -1,0 +1,99 @@
+//! Keeps a script from outrunning a shell.
+//!
+//! lux is slow enough that its scripts get away with leaving out waits: they send two commands
+//! and expect the first one's output before the second one's echo, or end on a command. So where
+//! a script does not wait for the prompt, playio does, but only for as long as lux would take.
+
+use std::time::{Duration, Instant};
+
+use memchr::memmem;
+
+use crate::engine::{ChildId, Condition, Deadline, Engine, Output, Stop};
+
+const PROMPT: &[u8] = b"SH-PROMPT:";
+/// How long after a command the next one waits for its prompt, and how long anything else does.
+const BETWEEN_COMMANDS: Duration = Duration::from_millis(5);
+const BEFORE_LOOKING: Duration = Duration::from_millis(20);
+
+#[derive(Default)]
+pub struct Prompts {
+    /// How far into the shell's output prompts have been counted.
+    counted: u64,
+    /// The output so far ends in a prompt.
+    idle: bool,
+    /// One for each line sent. Lines that a running job has read make this too many.
+    all: Missing,
+    /// One for each line of the last send, if that was typed at the prompt.
+    last_send: Missing,
+}
+
+/// Prompts that have not come, and until when they are waited for.
+#[derive(Clone, Copy, Default)]
+struct Missing {
+    count: usize,
+    deadline: Deadline,
+}
+
+impl Prompts {
+    pub fn at_prompt() -> Self {
+        Self { idle: true, ..Self::default() }
+    }
+
+    pub fn note_send(&mut self, text: &[u8]) {
+        let lines = memchr::memchr2_iter(b'\n', b'\r', text).count();
+        let now = Instant::now();
+        self.all.count += lines;
+        self.all.deadline = Deadline::at(now, BEFORE_LOOKING);
+        self.last_send.count = if std::mem::take(&mut self.idle) { lines } else { 0 };
+        self.last_send.deadline = Deadline::at(now, BETWEEN_COMMANDS);
+    }
+
+    pub fn wait_before_send(&mut self, engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
+        self.wait(engine, id, |prompts| prompts.last_send)
+    }
+
+    /// Waits for the answers to all that was sent.
+    pub fn wait_for_all(&mut self, engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
+        self.wait(engine, id, |prompts| prompts.all)
+    }
+
+    fn wait(
+        &mut self,
+        engine: &mut Engine,
+        id: ChildId,
+        missing: fn(&Self) -> Missing,
+    ) -> Result<(), Stop> {
+        loop {
+            let output = engine.child(id).output();
+            self.count(output);
+            let Missing { count, deadline } = missing(self);
+            if count == 0
+                || deadline.has_passed()
+                || output.is_full()
+                || !engine.wait(Condition::Output(id), deadline)?
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// To be called before output is consumed.
+    pub fn count(&mut self, output: &Output) {
+        let unread = output.unread();
+        let end = output.consumed() + unread.len() as u64;
+        let has_sent = self.all.deadline != Deadline::Never;
+        if has_sent && end > self.counted {
+            // A prompt may have been cut in two.
+            let from = self.counted.saturating_sub(output.consumed() + PROMPT.len() as u64 - 1);
+            let prompts = memmem::find_iter(&unread[from as usize..], PROMPT).count();
+            self.all.count = self.all.count.saturating_sub(prompts);
+            self.last_send.count = self.last_send.count.saturating_sub(prompts);
+            if prompts > 0 {
+                // The shell is working through several lines, so the next prompt is likely near.
+                self.last_send.deadline = Deadline::after(BEFORE_LOOKING);
+            }
+            self.idle = unread.ends_with(PROMPT);
+            self.counted = end;
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! The way from each statement to its handler, and the handlers that take only a few lines.
+
+use super::{Outcome, Run, Unwind};
+use crate::engine::HandBack;
+use crate::lux::parse::line::lossy;
+use crate::lux::parse::syntax::{Action, Scope, Statement, Text};
+use crate::report::Event;
+use crate::report::json::Seconds;
+
+impl Run<'_> {
+    pub(super) fn execute(&mut self, statement: &Statement) -> Outcome {
+        self.begin(statement)?;
+        match &statement.action {
+            Action::Invoke { name, arguments } => self.invoke(name, arguments, statement),
+            Action::Loop { items, body } => self.repeat(items.as_ref(), body, statement),
+            Action::Select { cases, otherwise } => {
+                self.select(cases, otherwise.as_ref(), statement)
+            }
+            action => self.execute_simple(action),
+        }
+    }
+
+    /// Makes `statement` the running line.
+    pub(super) fn begin(&mut self, statement: &Statement) -> Outcome {
+        self.engine.report_mut().set_place(&statement.place);
+        self.engine.check()?;
+        let text = &statement.text[..];
+        // A value may be on its way to a `[secret]`, and not be known as one yet.
+        let hides_values = || self.engine.report().is_tracing() && self.parser.has_secret();
+        let kept = match &statement.action {
+            Action::Invalid(_) => return Ok(()),
+            Action::Secret(_) => Some(b"[secret ".len()),
+            Action::Set { .. } if hides_values() => memchr::memchr(b'=', text).map(|at| at + 1),
+            Action::Invoke { .. } | Action::Loop { .. } if hides_values() => {
+                memchr::memchr_iter(b' ', text).nth(1).map(|at| at + 1)
+            }
+            _ => None,
+        };
+        let hidden = kept.map(|length| [&text[..length], b"***]"].concat());
+        Ok(self.engine.begin_line(statement.place.line, hidden.as_deref().unwrap_or(text))?)
+    }
+
+    /// Runs a statement that has no block. Apart from `execute`, its locals stay off a deep stack.
+    #[inline(never)]
+    fn execute_simple(&mut self, action: &Action) -> Outcome {
+        match action {
+            Action::Find(text) => self.find_line(text)?,
+            Action::Output(text) => {
+                let last = self.variables.last_read.as_ref();
+                if let Some(text) = if text.is_empty() { last } else { Some(text) } {
+                    self.engine.print_line(text)?;
+                }
+            }
+            Action::Time(text) => self.engine.print_time(text)?,
+            Action::Write(text) => self.write_line(text)?,
+            Action::SendLines(lines) => self.send_lines(lines)?,
+            Action::Send(text) => self.send_text(text)?,
+            Action::Secret(text) => self.send_secret(text)?,
+            Action::Keys(keys) => self.send_keys(keys)?,
+            Action::Delay(gaps) => self.shell()?.delay = self.value(gaps)?,
+            Action::Close => self.close()?,
+            Action::Expect(regex) => self.expect_regex(regex)?,
+            Action::ExpectText(text) => self.expect_text(text)?,
+            Action::ExpectAlso(regex, order) => self.expect_also(regex, *order)?,
+            Action::Discard => self.discard()?,
+            Action::Guard(guard, regex) => self.set_guard(*guard, regex.as_ref())?,
+            Action::PatternMode(mode) => {
+                self.shell()?.pattern_mode = self.optional(mode.as_ref())?
+            }
+            Action::Timeout(time) => self.shell()?.timeout = self.optional(time.as_ref())?,
+            Action::EndShell(status) => self.end_shell(status)?,
+            Action::Quiet(time) => self.quiet(time)?,
+            Action::Screen(regex) => self.screen(regex.as_ref())?,
+            Action::Sleep(time) => {
+                let time = self.value(time)?;
+                self.engine.pause(time)?;
+            }
+            Action::Shell(name) => self.select_shell(name.as_ref())?,
+            Action::NewShell(name) => {
+                let name = self.value(name)?;
+                self.new_shell(&name)?;
+            }
+            Action::Resize(size) => {
+                let size = self.value(size)?;
+                let id = self.id_on_pty("size")?;
+                self.engine.resize(id, size)?;
+            }
+            Action::Kill(signal) => {
+                let signal = self.value(signal)?;
+                let id = self.id()?;
+                self.engine.child_mut(id).kill(signal);
+            }
+            Action::Mirror(on) => {
+                let on = self.value(on)?;
+                self.engine.set_mirror(on);
+            }
+            Action::Interact => {
+                let id = self.id()?;
+                self.engine.hand_over(id, HandBack::AtReturnKey)?;
+            }
+            Action::Set { scope, name, value } => {
+                let name = self.value(name)?;
+                let value = self.value(value)?;
+                self.assign(*scope, &name, value)?;
+            }
+            Action::Print(text) => {
+                let text = self.value(text)?;
+                self.engine.report_mut().emit(Event::Print(&text));
+                self.engine.print_line(&text)?;
+            }
+            Action::Progress(text) => {
+                let text = progress_line(&self.value(text)?);
+                self.engine.flush_stdout()?;
+                self.engine.report_mut().say(&text);
+            }
+            Action::Mark(name) => {
+                let name = self.value(name)?;
+                let seconds = Seconds(self.engine.report_mut().mark(&name)).to_string();
+                self.assign(Scope::Global, &name, seconds.as_bytes().into())?;
+            }
+            Action::Fail(text) => return self.fail_by_request(text),
+            Action::Invalid(error) => return self.fail(error.as_str()),
+            Action::Skip(why) => return Err(Unwind::Skip(why.clone())),
+            Action::Again => return Err(Unwind::Again),
+            Action::Cleanup
+            | Action::Invoke { .. }
+            | Action::Loop { .. }
+            | Action::Select { .. } => {}
+        }
+        Ok(())
+    }
+
+    /// `[fail]`, which shows the selected child's unread output if there is any.
+    fn fail_by_request(&mut self, text: &Text) -> Outcome {
+        let text = self.value(text)?;
+        let text = lossy(&self.engine.report().secrets().mask(&text));
+        let message = if text.is_empty() { "failed by [fail]".into() } else { text };
+        match self.selected.and_then(|index| self.shells[index].id) {
+            Some(id) if !self.engine.child(id).output().unread().is_empty() => {
+                Err(self.engine.fail_with_output(id, message.into()).into())
+            }
+            _ => self.fail(message),
+        }
+    }
+}
+
+/// The text of a `[progress]` as a line, with `\n`, `\t` and `\\` read as in C.
+fn progress_line(mut text: &[u8]) -> Vec<u8> {
+    let mut line = Vec::new();
+    while let Some(&first) = text.first() {
+        let (byte, length) = match text {
+            [b'\\', b'n', ..] => (b'\n', 2),
+            [b'\\', b't', ..] => (b'\t', 2),
+            [b'\\', b'\\', ..] => (b'\\', 2),
+            _ => (first, 1),
+        };
+        line.push(byte);
+        text = &text[length..];
+    }
+    line.extend((!line.ends_with(b"\n")).then_some(b'\n'));
+    line
+}

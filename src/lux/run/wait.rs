@@ -1,0 +1,324 @@
+//! The lines that wait. One that times out, or meets the end of output, ends in `fail_wait`.
+
+use std::ops::Range;
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::guards::Nothing;
+use super::variables::Captures;
+use super::{Outcome, Run};
+use crate::engine::{ChildId, Condition, Deadline, Matcher, Output, Stop, Until, Waited};
+use crate::lux::parse::line::lossy;
+use crate::lux::parse::syntax::{Regex, Time};
+use crate::pattern::{Earliest, LineSearch, Order, Pattern, Search};
+use crate::report::{Awaited, Cause, Place};
+use crate::sys::Status;
+
+/// Up to this many `?+` patterns become one automaton, which doubles in size with each. More are
+/// taken one by one, the earliest first; that differs only if their matches overlap.
+const MOST_COMBINED: usize = 8;
+
+/// The `?+` or `?++` lines that wait for their `?`.
+pub struct Also {
+    parts: Vec<Rc<Pattern>>,
+    order: Order,
+    /// The first of them, which is the line that fails, as in lux.
+    place: Option<Place>,
+}
+
+/// The cases of the last `[select]` that had no match. With `[again]`, searching the same backlog
+/// for them each time would be quadratic.
+#[derive(Default)]
+pub struct Unmatched {
+    patterns: Vec<Rc<Pattern>>,
+    /// How far the output then went.
+    end: u64,
+}
+
+impl Run<'_> {
+    /// `f`.
+    pub(super) fn find_line(&mut self, text: &[u8]) -> Outcome {
+        let id = self.id()?;
+        let waited = self.search(&mut LineSearch::new(text), self.io_timeout()?)?;
+        match self.engine.take_line(id, waited, text)? {
+            Some(line) => line.clone_into(self.variables.last_read.get_or_insert_default()),
+            None => self.variables.last_read = None,
+        }
+        Ok(())
+    }
+
+    /// `?`.
+    pub(super) fn expect_regex(&mut self, regex: &Regex) -> Outcome {
+        let id = self.id()?;
+        let pattern = self.value(regex)?;
+        match self.shell()?.also.take() {
+            None => self.expect(id, pattern),
+            Some(mut also) => {
+                also.parts.push(pattern);
+                self.expect_all(id, also)
+            }
+        }
+    }
+
+    /// `??` and `???`.
+    pub(super) fn expect_text(&mut self, text: &Regex) -> Outcome {
+        let id = self.id()?;
+        let pattern = self.value(text)?;
+        self.refuse_pending(self.index()?)?;
+        self.expect(id, pattern)
+    }
+
+    fn expect(&mut self, id: ChildId, pattern: Rc<Pattern>) -> Outcome {
+        match self.search(&mut Search::new(pattern.clone()), self.timeout()?)? {
+            Waited::Found(found) => self.take_match(id, &pattern, found),
+            missed => self.fail_wait(&missed, &self.list(&[pattern], "")),
+        }
+    }
+
+    /// `?+` and `?++`.
+    pub(super) fn expect_also(&mut self, regex: &Regex, order: Order) -> Outcome {
+        let pattern = self.value(regex)?;
+        let place = self.engine.report().place().cloned();
+        let also = self.shell()?.also.get_or_insert(Also { parts: Vec::new(), order, place });
+        if also.order != order {
+            return self.fail("?+ and ?++ cannot be mixed");
+        }
+        also.parts.push(pattern);
+        Ok(())
+    }
+
+    /// A `?` after `?+` or `?++`.
+    fn expect_all(&mut self, id: ChildId, Also { mut parts, order, place }: Also) -> Outcome {
+        let timeout = self.timeout()?;
+        place.iter().for_each(|place| self.engine.report_mut().set_place(place));
+        if order == Order::Apart && parts.len() > MOST_COMBINED {
+            return self.expect_one_by_one(id, parts, timeout);
+        }
+        let all =
+            self.parser.patterns().any_order(&parts, order).or_else(|error| self.fail(error))?;
+        let waited = self.search(&mut Search::new(all.clone()), timeout)?;
+        let unread = self.engine.child(id).output().unread();
+        let Waited::Found(found) = waited else {
+            let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
+            let mut awaited = self.list(&parts, " and ") + how;
+            parts.retain(|part| part.find(unread).is_none());
+            if !parts.is_empty() {
+                awaited += &format!(" (not seen: {})", self.list(&parts, ", "));
+            }
+            return self.fail_wait(&waited, &awaited);
+        };
+        let text = unread[found.clone()].to_vec();
+        self.take_match(id, &all, found)?;
+        for part in &parts {
+            if let Some(found) = part.find(&text) {
+                self.capture(Captures::new(part, &text, found))?;
+            }
+        }
+        self.capture_whole(text);
+        Ok(())
+    }
+
+    fn expect_one_by_one(
+        &mut self,
+        id: ChildId,
+        mut parts: Vec<Rc<Pattern>>,
+        timeout: Duration,
+    ) -> Outcome {
+        let deadline = Deadline::after(timeout);
+        // On a tie the longer is more likely to be the one meant: `job 10` rather than `job 1`.
+        parts.sort_by_key(|part| std::cmp::Reverse(part.source.len()));
+        while !parts.is_empty() {
+            let mut search = Earliest::new(&parts);
+            match self.search(&mut search, deadline.left().unwrap_or(timeout))? {
+                Waited::Found(found) => self.take_match(id, &parts.remove(search.winner), found)?,
+                _ => {
+                    let missed = Waited::missed(self.engine.child(id), timeout);
+                    return self.fail_wait(&missed, &self.list(&parts, " and "));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The wait of a `[select]`. Returns which pattern has matched, or why none has.
+    pub(super) fn expect_any(
+        &mut self,
+        patterns: &[Rc<Pattern>],
+    ) -> Outcome<Result<usize, Waited>> {
+        let id = self.id()?;
+        let index = self.index()?;
+        self.refuse_pending(index)?;
+        let end_of = |output: &Output| output.consumed() + output.unread().len() as u64;
+        let mut search = Earliest::new(patterns);
+        let output = self.engine.child(id).output();
+        if end_of(output) == self.shells[index].unmatched.end {
+            search.skip_unmatched(&self.shells[index].unmatched.patterns, output.unread().len());
+        }
+        let waited = self.search(&mut search, self.timeout()?)?;
+        let output = self.engine.child(id).output();
+        self.shells[index].unmatched =
+            Unmatched { patterns: search.unmatched(output.unread().len()), end: end_of(output) };
+        let Waited::Found(found) = waited else { return Ok(Err(waited)) };
+        self.take_match(id, &patterns[search.winner], found)?;
+        Ok(Ok(search.winner))
+    }
+
+    /// A bare `?`.
+    pub(super) fn discard(&mut self) -> Outcome {
+        let id = self.id()?;
+        self.check_guards(self.index()?)?;
+        self.engine.child_mut(id).consume(usize::MAX);
+        Ok(())
+    }
+
+    pub(super) fn end_shell(&mut self, status: &Regex) -> Outcome {
+        let id = self.id()?;
+        let index = self.index()?;
+        let pattern = self.value(status)?;
+        let timeout = self.timeout()?;
+        let nothing = &mut Nothing::default();
+        let mut search = self.guarded(index, nothing);
+        if let Waited::TimedOut(_) = self.engine.search(id, &mut search, Until::Exit, timeout)? {
+            search.find_at_end(self.engine.child(id).output().unread());
+        }
+        self.act_on_guards(index, search)?;
+        let shell = &self.shells[index];
+        let Some(status) = self.engine.child(id).status() else {
+            let cause = Cause::Timeout(timeout, Awaited::Exit(&shell.name));
+            return Err(self.engine.fail_with_output(id, cause).into());
+        };
+        if !shell.is_program {
+            self.engine.child_mut(id).hang_up();
+        }
+        let code = status.code().to_string().into_bytes();
+        let Some(found) = pattern.find(&code) else {
+            let counts =
+                if matches!(status, Status::Killed(_)) { ", which counts as status 1" } else { "" };
+            let message = format!(
+                "{} {status}{counts}, and [endshell] expected {}",
+                lossy(&shell.name),
+                self.engine.report().quote(&pattern.source)
+            );
+            return Err(shell.failure(self.engine, message));
+        };
+        self.capture(Captures::new(&pattern, &code, found))
+    }
+
+    pub(super) fn quiet(&mut self, time: &Time) -> Outcome {
+        let id = self.id()?;
+        let time = self.value(time)?;
+        let timeout = self.timeout()?;
+        let deadline = Deadline::after(timeout);
+        while self.engine.wait(Condition::Output(id), Deadline::after(time))? {
+            if deadline.has_passed() {
+                let cause = Cause::Timeout(timeout, Awaited::Quiet(time));
+                return Err(self.engine.fail_with_output(id, cause).into());
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn screen(&mut self, regex: Option<&Regex>) -> Outcome {
+        let id = self.id_on_pty("screen")?;
+        let pattern = self.optional(regex)?;
+        let timeout = self.timeout()?;
+        let deadline = Deadline::after(timeout);
+        self.engine.read_available(id)?;
+        loop {
+            let screen = self.engine.child_mut(id).screen();
+            let text = screen.map(|screen| screen.text()).unwrap_or_default();
+            let Some(pattern) = &pattern else {
+                return Ok(text
+                    .lines()
+                    .try_for_each(|row| self.engine.print_line(row.as_bytes()))?);
+            };
+            if let Some(found) = pattern.find(text.as_bytes()) {
+                return self.capture(Captures::new(pattern, text.as_bytes(), found));
+            }
+            if deadline.has_passed() || !self.engine.wait(Condition::Output(id), deadline)? {
+                let child = self.engine.child(id);
+                let cause = Waited::missed(child, timeout).cause(Awaited::Screen(&pattern.source));
+                let failure = self.engine.report().failure(cause).with_screen(child.name(), text);
+                return Err(Stop::Failed(failure).into());
+            }
+        }
+    }
+
+    /// Waits for something that a new shell must print.
+    pub(super) fn expect_unguarded(
+        &mut self,
+        id: ChildId,
+        pattern: Rc<Pattern>,
+        awaited: &str,
+    ) -> Outcome {
+        let search = &mut Search::new(pattern);
+        match self.engine.search(id, search, Until::EndOfOutput, self.timeout()?)? {
+            Waited::Found(found) => self.engine.child_mut(id).consume(found.end),
+            missed => return self.fail_wait(&missed, awaited),
+        }
+        Ok(())
+    }
+
+    /// Waits for `sought` in the selected child's output, under its guards.
+    fn search(&mut self, sought: &mut dyn Matcher, timeout: Duration) -> Outcome<Waited> {
+        let id = self.id()?;
+        let index = self.index()?;
+        let mut search = self.guarded(index, sought);
+        let mut waited = self.engine.search(id, &mut search, Until::EndOfOutput, timeout)?;
+        if matches!(waited, Waited::Ended) && self.append_death_notice(id, timeout)? {
+            waited = self.engine.search(id, &mut search, Until::EndOfOutput, timeout)?;
+        }
+        if let Waited::TimedOut(_) = waited {
+            search.find_at_end(self.engine.child(id).output().unread());
+        }
+        self.act_on_guards(index, search)?;
+        self.shells[index].prompts.count(self.engine.child(id).output());
+        Ok(waited)
+    }
+
+    /// Ends the output of a shell that was killed with a line that says so, as lux does.
+    /// Returns whether it has added one.
+    fn append_death_notice(&mut self, id: ChildId, timeout: Duration) -> Outcome<bool> {
+        let shell = self.shell()?;
+        if shell.is_program || std::mem::replace(&mut shell.eof_seen, true) {
+            return Ok(false);
+        }
+        self.engine
+            .wait(Condition::Exit(id), Deadline::after(timeout.min(Duration::from_secs(1))))?;
+        let child = self.engine.child_mut(id);
+        let Some(Status::Killed(signal)) = child.status() else { return Ok(false) };
+        child.append_output(format!("Child terminated by signal {signal}\n").as_bytes());
+        Ok(true)
+    }
+
+    fn take_match(&mut self, id: ChildId, pattern: &Rc<Pattern>, found: Range<usize>) -> Outcome {
+        let captures =
+            Captures::new(pattern, self.engine.child(id).output().unread(), found.clone());
+        if self.engine.take_match(id, found).ends_with(b"\r") && pattern.has_line_end {
+            self.engine.child_mut(id).skip_next_lf();
+        }
+        self.capture(captures)
+    }
+
+    /// Fails if the shell at `index` has `?+` lines that are not going to get their `?`.
+    pub(super) fn refuse_pending(&mut self, index: usize) -> Outcome {
+        let Some(also) = self.shells[index].also.take() else { return Ok(()) };
+        also.place.iter().for_each(|place| self.engine.report_mut().set_place(place));
+        self.fail("?+ and ?++ must be followed by a ? with a regex")
+    }
+
+    /// Fails the line of a wait that has timed out, or has met the end of output.
+    pub(super) fn fail_wait(&mut self, missed: &Waited, awaited: &str) -> Outcome {
+        let id = self.id()?;
+        Err(self.engine.fail_with_output(id, missed.cause(Awaited::Other(awaited))).into())
+    }
+
+    /// The patterns as a script would write them.
+    pub(super) fn list(&self, patterns: &[Rc<Pattern>], separator: &str) -> String {
+        let written = |pattern: &Rc<Pattern>| {
+            let sign = if pattern.is_text { "??" } else { "?" };
+            format!("{sign}{}", self.engine.report().quote(&pattern.source))
+        };
+        patterns.iter().map(written).collect::<Vec<_>>().join(separator)
+    }
+}

@@ -1,0 +1,118 @@
+//! The search of `f`: the first line that holds a text.
+
+use std::ops::Range;
+
+use memchr::memmem::Finder;
+use memchr::{memchr, memrchr};
+
+use crate::engine::Matcher;
+
+const NEAR: usize = 64;
+
+/// The offset of the first LF. Most lines end within two words, where this beats a call to memchr.
+#[inline(always)]
+pub fn find_lf(text: &[u8]) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 0xff;
+    if let Some(start) = text.first_chunk::<16>() {
+        for (index, &word) in start.as_chunks().0.iter().enumerate() {
+            let others = u64::from_le_bytes(word) ^ (ONES * u64::from(b'\n'));
+            // The lowest byte that is zero in `others` is the lowest to get its top bit here.
+            let zeros = others.wrapping_sub(ONES) & !others & (ONES << 7);
+            if zeros != 0 {
+                return Some(8 * index + zeros.trailing_zeros() as usize / 8);
+            }
+        }
+    }
+    memchr(b'\n', text)
+}
+
+/// Searches all that has arrived in one go, and looks for line ends only around a hit.
+pub struct LineSearch<'a> {
+    /// Empty once it has been seen, when only the end of its line is missing.
+    text: &'a [u8],
+    /// Built only for a search that goes some way.
+    finder: Option<Box<Finder<'a>>>,
+    /// Which byte of the text is looked for first.
+    probe: usize,
+    /// Where the line that `searched` is in starts.
+    line: usize,
+    searched: usize,
+}
+
+impl<'a> LineSearch<'a> {
+    /// With no text, any line will do.
+    #[inline]
+    pub fn new(text: &'a [u8]) -> Self {
+        Self { text, finder: None, probe: 0, line: 0, searched: 0 }
+    }
+
+    /// Moves up to the text, or else to the end. Returns whether the text is there.
+    fn advance(&mut self, output: &[u8]) -> bool {
+        let text = self.text;
+        let mut from = self.line.max(self.searched.saturating_sub(text.len()));
+        if self.searched == 0 {
+            // A script in step with its program finds the text within a few bytes.
+            for (at, &byte) in output.iter().enumerate().take(NEAR) {
+                if byte == text[0] && output[at..].starts_with(text) {
+                    self.searched = at;
+                    return true;
+                } else if byte == b'\n' {
+                    self.line = at + 1;
+                }
+            }
+            self.searched = output.len().min(NEAR);
+            from = self.searched;
+        }
+        let mut hit = None;
+        if output.len() - from >= text.len() && self.may_be_in(&output[from..]) {
+            let finder = self.finder.get_or_insert_with(|| Finder::new(text).into());
+            hit = finder.find(&output[from..]).map(|at| from + at);
+        }
+        let to = hit.unwrap_or(output.len()).max(self.searched);
+        if let Some(end) = memrchr(b'\n', &output[self.searched..to]) {
+            self.line = self.searched + end + 1;
+        }
+        self.searched = to;
+        hit.is_some()
+    }
+
+    /// memchr is twice as fast as memmem, and often some byte of the text is nowhere else in the
+    /// output. Each byte is tried in turn, for as long as it does not show up.
+    fn may_be_in(&mut self, output: &[u8]) -> bool {
+        let shows_up = memchr(self.text[self.probe], output).is_some();
+        self.probe = (self.probe + usize::from(shows_up)) % self.text.len();
+        shows_up
+    }
+}
+
+impl Matcher for LineSearch<'_> {
+    /// Finds the line, with its LF if it has one.
+    #[inline(always)]
+    fn find(&mut self, output: &[u8]) -> Option<Range<usize>> {
+        if !self.text.is_empty() {
+            self.advance(output).then(|| self.text = b"")?;
+        }
+        let end = find_lf(&output[self.searched..]).map(|at| self.searched + at + 1);
+        self.searched = end.map_or(output.len(), |end| end - 1);
+        end.map(|end| self.line..end)
+    }
+
+    fn find_at_end(&mut self, output: &[u8]) -> Option<Range<usize>> {
+        let found = self.find(output);
+        let is_unterminated = self.text.is_empty() && self.line < output.len();
+        found.or(is_unterminated.then_some(self.line..output.len()))
+    }
+
+    fn passed(&self) -> usize {
+        self.line
+    }
+
+    fn droppable(&self, _: &[u8]) -> usize {
+        self.line
+    }
+
+    fn shift(&mut self, count: usize) {
+        self.line -= count;
+        self.searched -= count;
+    }
+}

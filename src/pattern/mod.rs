@@ -1,0 +1,24 @@
+//! Searches through output that arrives in pieces: for a line, and for regexes. No I/O.
+//!
+//! A regex is translated from PCRE's `dialect`, `compiled` into an `automaton`, and run by a
+//! `search`.
+
+#[cfg(feature = "lux")]
+mod automaton;
+#[cfg(feature = "lux")]
+mod bounds;
+#[cfg(feature = "lux")]
+mod compiled;
+#[cfg(feature = "lux")]
+mod dialect;
+mod line;
+#[cfg(feature = "lux")]
+mod search;
+
+#[cfg(feature = "lux")]
+pub use automaton::Order;
+#[cfg(feature = "lux")]
+pub use compiled::{Pattern, Patterns};
+pub use line::{LineSearch, find_lf};
+#[cfg(feature = "lux")]
+pub use search::{Earliest, Search};

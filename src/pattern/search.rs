@@ -1,0 +1,287 @@
+//! A search that goes on where it left off, so that its time is linear however output arrives.
+//!
+//! The DFA keeps its state from one piece to the next. Now and then the pattern's bounds and prefilters
+//! move up the earliest start of a match; if that passes the DFA, the DFA jumps. The gaps between
+//! such attempts grow with the text that they would look at again.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use memchr::memrchr2;
+use regex_automata::Input;
+use regex_automata::hybrid::LazyStateID;
+use regex_automata::hybrid::dfa::{Cache, DFA};
+
+use super::automaton::Automaton;
+use super::compiled::{Kind, Pattern};
+use crate::engine::Matcher;
+
+/// Text of about this length is cheap to look at again.
+const SHORT: usize = 256;
+
+pub struct Search {
+    pattern: Rc<Pattern>,
+    at: Progress,
+    cache: Option<Cache>,
+}
+
+#[derive(Default)]
+struct Progress {
+    /// No match starts before this.
+    from: usize,
+    /// No match ends before this. It is never before `from`.
+    scanned: usize,
+    /// The DFA's state there, unless it is to start afresh.
+    state: Option<LazyStateID>,
+    /// Where the next attempt to move `from` is due.
+    next_jump: usize,
+    found: Option<Range<usize>>,
+    /// An earlier search has shown that the text has no match while it is this long.
+    no_match_in: Option<usize>,
+}
+
+impl Search {
+    pub fn new(pattern: Rc<Pattern>) -> Self {
+        Self { pattern, at: Progress::default(), cache: None }
+    }
+
+    /// The first match in `text`, if its first `upto` bytes show that there is one.
+    pub fn advance(&mut self, text: &[u8], upto: usize) -> Option<Range<usize>> {
+        let at = &mut self.at;
+        if at.found.as_ref().map_or(at.scanned, |found| found.end) > text.len() {
+            at.restart(at.from.min(text.len()));
+        }
+        if at.found.is_some() || upto < at.scanned || at.no_match_in == Some(text.len()) {
+            return at.found.clone();
+        }
+        match &self.pattern.kind {
+            Kind::Text(finder) => {
+                let length = finder.needle().len();
+                at.found = finder
+                    .find(&text[at.from..upto])
+                    .map(|start| at.from + start..at.from + start + length);
+                at.scanned = upto;
+            }
+            Kind::Regex(automaton) => {
+                let spare = || automaton.spare_caches.borrow_mut().pop();
+                let cache = self
+                    .cache
+                    .get_or_insert_with(|| spare().unwrap_or_else(|| automaton.dfa.create_cache()));
+                at.scan(&self.pattern, automaton, cache, text, upto);
+            }
+        }
+        if let Some(found) = &at.found {
+            at.from = found.start;
+        } else if at.scanned - at.from <= SHORT || matches!(self.pattern.kind, Kind::Text(_)) {
+            at.from = self.pattern.bounds.back_up(text, at.from, at.scanned);
+        }
+        at.found.clone()
+    }
+}
+
+impl Pattern {
+    /// The first match in a text that is all there.
+    pub fn find(self: &Rc<Self>, text: &[u8]) -> Option<Range<usize>> {
+        Search::new(self.clone()).advance(text, text.len())
+    }
+}
+
+impl Progress {
+    fn restart(&mut self, from: usize) {
+        *self = Self { from, scanned: from, ..Self::default() };
+    }
+
+    fn scan(
+        &mut self,
+        pattern: &Pattern,
+        automaton: &Automaton,
+        cache: &mut Cache,
+        text: &[u8],
+        upto: usize,
+    ) {
+        loop {
+            if self.scanned >= self.next_jump {
+                self.jump(pattern, automaton, &text[..upto]);
+            }
+            let end = self.next_jump.min(upto);
+            self.state = self.step(&automaton.dfa, cache, text, end);
+            self.scanned = end;
+            if self.state.is_none() {
+                self.found = automaton.locate(cache, text, self.from);
+                // The DFA may have seen a match whose start has been dropped, so it starts over.
+                if self.found.is_none() {
+                    self.scanned = self.from;
+                    self.next_jump = end;
+                    self.state = self.step(&automaton.dfa, cache, text, end);
+                    self.scanned = end;
+                }
+            }
+            if self.found.is_some() || end == upto {
+                return;
+            }
+        }
+    }
+
+    fn jump(&mut self, pattern: &Pattern, automaton: &Automaton, text: &[u8]) {
+        self.from = pattern.bounds.back_up(text, self.from, self.scanned);
+        let mut candidate = self.scanned;
+        let prefilters = if self.scanned >= SHORT {
+            automaton.prefilters()
+        } else {
+            automaton.ready_prefilters()
+        };
+        for prefilter in prefilters {
+            let (literal, start) = prefilter.next(text, self.from);
+            candidate = candidate.max(literal);
+            self.from = start;
+        }
+        if self.from > self.scanned {
+            self.restart(self.from);
+        }
+        let stride = if prefilters.is_empty() { SHORT } else { 32 };
+        self.next_jump = candidate + stride + (self.scanned - self.from);
+    }
+
+    /// Runs the DFA to `end`, and returns its state there, or None if a match has shown.
+    fn step(&self, dfa: &DFA, cache: &mut Cache, text: &[u8], end: usize) -> Option<LazyStateID> {
+        let start = || dfa.start_state_forward(cache, &Input::new(text).range(self.scanned..)).ok();
+        let mut state = self.state.or_else(start)?;
+        for &byte in &text[self.scanned..end] {
+            state = dfa.next_state(cache, state, byte).ok().filter(|state| !state.is_match())?;
+        }
+        // The DFA shows a match one byte late, so the end of the text is tried as that byte.
+        let matches_at_end = end == text.len() && dfa.next_eoi_state(cache, state).ok()?.is_match();
+        (!matches_at_end).then_some(state)
+    }
+}
+
+impl Matcher for Search {
+    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
+        self.advance(text, text.len())
+    }
+
+    fn passed(&self) -> usize {
+        self.at.from
+    }
+
+    fn narrow(&mut self, text: &[u8]) {
+        let mut may_start = |&start: &usize| match (&self.pattern.kind, &mut self.cache) {
+            (Kind::Text(finder), _) => finder.needle().starts_with(&text[start..]),
+            (Kind::Regex(automaton), Some(cache)) => automaton.may_start(cache, text, start),
+            (Kind::Regex(_), None) => true,
+        };
+        if text.len() - self.at.from <= 4 * SHORT {
+            self.at.restart((self.at.from..text.len()).find(&mut may_start).unwrap_or(text.len()));
+        }
+    }
+
+    fn droppable(&self, text: &[u8]) -> usize {
+        match self.pattern.bounds.spans_lines() {
+            true => self.at.from.saturating_sub(1).max(text.len().div_ceil(16)),
+            false => memrchr2(b'\n', b'\r', text).map_or(0, |end| end + 1),
+        }
+    }
+
+    fn shift(&mut self, count: usize) {
+        let at = &mut self.at;
+        if at.found.is_some() && at.from < count {
+            at.restart(count);
+        }
+        // Where a possible start is dropped, the first byte left only tells `^` what came before.
+        at.from = if at.from < count && self.pattern.bounds.spans_lines() {
+            1
+        } else {
+            at.from.saturating_sub(count)
+        };
+        at.scanned = at.scanned.saturating_sub(count).max(at.from);
+        at.next_jump = at.next_jump.saturating_sub(count);
+        at.no_match_in = at.no_match_in.filter(|_| count == 0);
+        at.found = at.found.take().map(|found| found.start - count..found.end - count);
+    }
+}
+
+impl Drop for Search {
+    fn drop(&mut self) {
+        if let (Kind::Regex(automaton), Some(cache)) = (&self.pattern.kind, self.cache.take()) {
+            automaton.spare_caches.borrow_mut().push(cache);
+        }
+    }
+}
+
+/// The earliest match of several patterns; on a tie, that of the first.
+pub struct Earliest {
+    searches: Vec<Search>,
+    /// Which pattern has matched.
+    pub winner: usize,
+}
+
+impl Earliest {
+    pub fn new(patterns: &[Rc<Pattern>]) -> Self {
+        Self { searches: patterns.iter().cloned().map(Search::new).collect(), winner: 0 }
+    }
+
+    /// The patterns that have no match in the `length` bytes searched, nor in any end of them.
+    /// Telling the next search spares it the whole backlog, for a pattern that can match far.
+    pub fn unmatched(&self, length: usize) -> Vec<Rc<Pattern>> {
+        let is_unmatched = |at: &Progress| {
+            at.found.is_none() && (at.scanned == length || at.no_match_in == Some(length))
+        };
+        let searches = self
+            .searches
+            .iter()
+            .filter(|search| is_unmatched(&search.at) && !search.pattern.looks_back);
+        searches.map(|search| search.pattern.clone()).collect()
+    }
+
+    pub fn skip_unmatched(&mut self, unmatched: &[Rc<Pattern>], length: usize) {
+        for search in &mut self.searches {
+            search.at.no_match_in = unmatched
+                .iter()
+                .any(|pattern| Rc::ptr_eq(pattern, &search.pattern))
+                .then_some(length);
+        }
+    }
+}
+
+impl Matcher for Earliest {
+    /// The searches advance together, so that an early match does not pay for a long backlog.
+    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
+        let mut stride = SHORT;
+        let mut upto = self.searches.iter().map(|search| search.at.scanned).min().unwrap_or(0);
+        loop {
+            upto = text.len().min(upto + stride);
+            stride *= 2;
+            let searches = self.searches.iter_mut().enumerate();
+            let matches =
+                searches.filter_map(|(index, search)| Some((search.advance(text, upto)?, index)));
+            let best = matches.min_by_key(|(found, _)| found.start);
+            let is_out = |Search { at, .. }: &Search, start| {
+                at.found.is_some() || at.from > start || at.no_match_in == Some(text.len())
+            };
+            let is_sure = |found: &Range<usize>| {
+                self.searches.iter().all(|search| is_out(search, found.start))
+            };
+            if upto == text.len() || best.as_ref().is_some_and(|(found, _)| is_sure(found)) {
+                let (found, winner) = best?;
+                self.winner = winner;
+                return Some(found);
+            }
+        }
+    }
+
+    fn passed(&self) -> usize {
+        self.searches.iter().map(Matcher::passed).min().unwrap_or(0)
+    }
+
+    fn narrow(&mut self, text: &[u8]) {
+        self.searches.iter_mut().for_each(|search| search.narrow(text));
+    }
+
+    fn droppable(&self, text: &[u8]) -> usize {
+        self.searches.iter().map(|search| search.droppable(text)).min().unwrap_or(0)
+    }
+
+    fn shift(&mut self, count: usize) {
+        self.searches.iter_mut().for_each(|search| search.shift(count));
+    }
+}
