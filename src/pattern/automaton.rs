@@ -127,7 +127,8 @@ impl Automaton {
 
     fn attempt(&self, cache: &mut Cache, text: &[u8], start: usize) -> Option<Attempt> {
         let input = Input::new(text).range(start..).anchored(Anchored::Yes);
-        let (mut state, mut end) = (self.dfa.start_state_forward(cache, &input).ok()?, None);
+        let mut state = self.dfa.start_state_forward(cache, &input).ok()?;
+        let mut end = None;
         for (length, &byte) in text[start..].iter().enumerate() {
             state = self.dfa.next_state(cache, state, byte).ok()?;
             if state.is_match() {
@@ -190,7 +191,8 @@ enum Purpose {
 
 /// Copies `nfa`, going on to `end` where it would match.
 fn copy(builder: &mut Builder, nfa: &NFA, purpose: Purpose, end: StateID) -> Built<StateID> {
-    let (count, last) = (nfa.states().len(), usize::from(purpose == Purpose::NotEmpty));
+    let count = nfa.states().len();
+    let last = usize::from(purpose == Purpose::NotEmpty);
     let entries =
         (0..count * (last + 1)).map(|_| Ok(builder.add_empty()?)).collect::<Built<Vec<_>>>()?;
     for (index, &entry) in entries.iter().enumerate() {

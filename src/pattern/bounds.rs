@@ -152,7 +152,8 @@ fn required(tree: &Hir, mut before: Bounds) -> Vec<Required> {
         HirKind::Capture(group) => required(&group.sub, before),
         HirKind::Repetition(repetition) if repetition.min > 0 => required(&repetition.sub, before),
         HirKind::Concat(parts) => {
-            let (mut found, mut covered) = (Vec::new(), 0_usize);
+            let mut found = Vec::new();
+            let mut covered = 0_usize;
             for (index, part) in parts.iter().enumerate().take(64) {
                 // A run of small parts, as under (?i), makes one literal.
                 let run = || Hir::concat(parts[index..].iter().take(8).cloned().collect());
@@ -174,7 +175,7 @@ fn required(tree: &Hir, mut before: Bounds) -> Vec<Required> {
         HirKind::Alternation(branches) => {
             let best = |branch| required(branch, before).into_iter().max_by_key(Required::shortest);
             let either = |one: Option<Required>, other: Option<Required>| {
-                let (mut one, other) = (one?, other?);
+                let (mut one, other) = one.zip(other)?;
                 one.literals.extend(other.literals);
                 Some(Required { before: one.before.or(other.before), ..one })
             };

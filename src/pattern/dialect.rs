@@ -47,7 +47,8 @@ pub fn escape(text: &[u8]) -> Vec<u8> {
 }
 
 pub fn translate(source: &[u8]) -> Result<Translation, String> {
-    let (regex, text) = (String::with_capacity(256), Vec::with_capacity(64));
+    let regex = String::with_capacity(256);
+    let text = Vec::with_capacity(64);
     let out = Translation { regex, text, length: source.len(), ..Translation::default() };
     let mut translator =
         Translator { rest: source, out, groups: 0, spaced: false, outer: Vec::new() };
@@ -294,7 +295,8 @@ impl<'a> Translator<'a> {
 
     /// After `(?`: flags up to a `)`, or up to the `:` that starts a group.
     fn flags(&mut self) -> Result<(), String> {
-        let (before, mut flags) = (self.spaced, String::new());
+        let before = self.spaced;
+        let mut flags = String::new();
         let end = loop {
             match self.next().ok_or("unclosed group")? {
                 end @ (b')' | b':') => break char::from(end),
@@ -343,8 +345,8 @@ impl<'a> Translator<'a> {
     /// Takes what comes before `end`, or else all, and says whether `end` was there.
     fn until(&mut self, end: &[u8]) -> (&'a [u8], bool) {
         let length = memchr::memmem::find(self.rest, end).unwrap_or(self.rest.len());
-        let taken;
-        (taken, self.rest) = self.rest.split_at(length);
+        let (taken, rest) = self.rest.split_at(length);
+        self.rest = rest;
         (taken, self.eat(end))
     }
 }

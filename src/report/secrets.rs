@@ -75,7 +75,8 @@ impl Secrets {
     /// Returns how much of `text` was used. Unless it is `complete`, what could be the start of a
     /// secret is left over.
     fn mask_into(&self, text: &[u8], complete: bool, masked: &mut Vec<u8>) -> usize {
-        let (mut copied, mut at) = (0, if self.texts.is_empty() { text.len() } else { 0 });
+        let mut copied = 0;
+        let mut at = if self.texts.is_empty() { text.len() } else { 0 };
         while at < text.len() {
             let rest = &text[at..];
             let fits = |secret: &&Vec<u8>| {

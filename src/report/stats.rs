@@ -38,7 +38,8 @@ impl Stats {
             Seconds(usage.system),
             usage.max_rss_kb,
         ));
-        let (mut before, mut comma) = (Duration::ZERO, "");
+        let mut before = Duration::ZERO;
+        let mut comma = "";
         for (name, at) in &self.marks {
             self.file.push(format_args!(
                 "{comma}{{\"name\":{},\"at_s\":{},\"delta_s\":{}}}",
@@ -46,7 +47,8 @@ impl Stats {
                 Seconds(*at),
                 Seconds(at.saturating_sub(before)),
             ));
-            (before, comma) = (*at, ",");
+            before = *at;
+            comma = ",";
         }
         self.file.push(format_args!("]}}\n"));
         self.file.flush()

@@ -75,7 +75,8 @@ impl Spawn<'_> {
 
     /// Runs in the child, so it must not allocate. It returns only on failure, with errno set.
     fn exec(&self, argv: &[*const c_char], folder: Option<&CString>, signals: &Signals) {
-        let (input, output) = (self.input.as_raw_fd(), self.output.as_raw_fd());
+        let input = self.input.as_raw_fd();
+        let output = self.output.as_raw_fd();
         // SAFETY: these calls take integers, and strings that end in NUL.
         let ready = unsafe {
             let isolated = match self.isolation {

@@ -58,7 +58,8 @@ pub struct Key {
 impl Key {
     /// Reads a name such as `Enter`, `x` or `Ctrl+Shift+Up`.
     pub fn parse(word: &str) -> Result<Self, String> {
-        let (mut name, mut modifiers) = (word, 0);
+        let mut name = word;
+        let mut modifiers = 0;
         while let Some((prefix, rest)) = name.split_once('+').filter(|(_, rest)| !rest.is_empty()) {
             modifiers |= match prefix.to_ascii_lowercase().as_str() {
                 "shift" => SHIFT,

@@ -162,6 +162,7 @@ pub fn terminals(bench: &mut Bench) {
     let python = ["python3", "/usr/bin/python3"]
         .into_iter()
         .find(|python| installed(&[python, "-c", "import pexpect"]));
+    let last_trip = format!("ping {}", PTY_TRIPS - 1);
     let pty_trips = |trip: &str| {
         (0..PTY_TRIPS).map(|n| trip.replace('N', &n.to_string())).collect::<String>() + "o\n"
     };
@@ -169,20 +170,23 @@ pub fn terminals(bench: &mut Bench) {
     bench.folder.write("lux-find", "?total \\d\no\n").write("source", "cat 10mb; echo total 7");
 
     let trips = (
-        "pty: 4,000 trips, w / f",
-        Job::playio(&["-p", "cat"]).reading("pty-trips").printing("ping 3999"),
+        format!("pty: {PTY_TRIPS} trips, w / f"),
+        Job::playio(&["-p", "cat"]).reading("pty-trips").printing(&last_trip),
         Job::helper(&[":pty-trips", &PTY_TRIPS.to_string()]),
-        r#"spawn cat; for {set n 0} {$n < 4000} {incr n} { send "ping $n\r"; expect -ex "ping $n\r\n" }"#,
-        "c = spawn('cat', echo=False); c.delaybeforesend = None\nfor n in range(4000): c.sendline(f'ping {n}'); c.expect_exact(f'ping {n}\\r\\n')",
+        r#"spawn cat; for {set n 0} {$n < TRIPS} {incr n} { send "ping $n\r"; expect -ex "ping $n\r\n" }"#,
+        "c = spawn('cat', echo=False); c.delaybeforesend = None\nfor n in range(TRIPS): c.sendline(f'ping {n}'); c.expect_exact(f'ping {n}\\r\\n')",
     );
     let bulk = (
-        "pty: f TEXT through 10 MB",
+        "pty: f TEXT through 10 MB".into(),
         Job::playio(&["-p", "sh", "source"]).reading("find").printing("total 7"),
         Job::helper(&[":pty-read", "sh", "source"]),
         r#"spawn sh source; expect -ex "total 7""#,
         "spawn('sh source', maxread=65536).expect_exact('total 7', timeout=None)",
     );
     for (work, ours, bare, tcl, pexpect) in [trips, bulk] {
+        let work = work.as_str();
+        let [tcl, pexpect] =
+            [tcl, pexpect].map(|code| code.replace("TRIPS", &PTY_TRIPS.to_string()));
         bench.faster(work, &ours, ("bare pty loop", Some(&bare)), AtLeast(0.85));
         let tcl = has_expect.then(|| {
             Job::new(&[
@@ -208,8 +212,8 @@ pub fn terminals(bench: &mut Bench) {
     ];
     for (kind, trip, target) in kinds {
         bench.folder.write("pty-trips", pty_trips(trip));
-        let ours = Job::playio(&["-px", "cat"]).reading("pty-trips").printing("ping 3999");
-        let work = format!("pty: 4,000 trips, {kind}");
+        let ours = Job::playio(&["-px", "cat"]).reading("pty-trips").printing(&last_trip);
+        let work = format!("pty: {PTY_TRIPS} trips, {kind}");
         bench.faster(&work, &ours, ("bare pty loop", Some(&bare)), target);
     }
     let bulk = Job::playio(&["-px", "sh", "source"]).reading("lux-find").printing("total 7");

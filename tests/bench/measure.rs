@@ -20,12 +20,16 @@ const SECONDS: f64 = 2.0;
 pub struct Job {
     words: Vec<String>,
     script: Option<&'static str>,
-    proof: &'static str,
+    proof: String,
 }
 
 impl Job {
     pub fn new(words: &[&str]) -> Self {
-        Self { words: words.iter().map(|word| word.to_string()).collect(), script: None, proof: "" }
+        Self {
+            words: words.iter().map(|word| word.to_string()).collect(),
+            script: None,
+            proof: String::new(),
+        }
     }
 
     pub fn playio(arguments: &[&str]) -> Self {
@@ -53,8 +57,8 @@ impl Job {
         Self { script: Some(script), ..self }
     }
 
-    pub fn printing(self, proof: &'static str) -> Self {
-        Self { proof, ..self }
+    pub fn printing(self, proof: &str) -> Self {
+        Self { proof: proof.into(), ..self }
     }
 }
 
@@ -106,7 +110,7 @@ impl Bench {
         let status = command.status().unwrap();
         let seconds = start.elapsed().as_secs_f64();
         assert!(
-            status.success() && self.folder.read("out").contains(job.proof),
+            status.success() && self.folder.read("out").contains(&job.proof),
             "{:?}: {status}",
             job.words
         );

@@ -94,3 +94,14 @@ fn each_limit_refuses_within_a_small_address_space_and_is_named() {
     let ranges = r"printf '[loop i 1..999999999999]\n[fail at $i]\n[endloop]' | playio -x";
     sh(&format!("ulimit -v 60000; {ranges}")).fails(&["at 1"]);
 }
+
+#[test]
+fn a_failure_after_reads_whose_output_was_ready_names_the_last_of_them() {
+    let folder = Scratch::new();
+    let command = r"ulimit -v 60000; exec playio sh -c 'printf a\\nb\\nc\\n; exec cat /dev/zero'";
+    folder
+        .spawn(&["sh", "-c", command])
+        .send("f\nf\nf\n")
+        .wait()
+        .fails(&["<stdin>:3: out of memory"]);
+}

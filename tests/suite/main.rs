@@ -6,6 +6,7 @@ mod common;
 mod classic;
 mod command_line;
 mod generated;
+mod layers;
 mod processes;
 mod pty;
 mod reports;
