@@ -10,8 +10,8 @@ use crate::engine::{ChildId, Engine, Matcher, PIPE_SIZE, Stop, Until};
 use crate::pattern::LineSearch;
 use crate::script::{Line, LineEnd, Lines, Script, is_command, parameter};
 
-/// How far `run_ready_reads` looks for a line.
-const NEAR: usize = 1024;
+/// How far `run_ready_reads` looks into the output.
+const NEAR: usize = 16 * 1024;
 
 /// Runs the script against PROGRAM. `timeout` limits each `f`, and each `w` that is blocked.
 pub fn run(
@@ -85,21 +85,20 @@ impl Commands<'_> {
     /// Runs `f` lines whose output has arrived, and the `o` lines among them, in one go. That is
     /// nearly twice as quick as `run` for each. Returns the first line that is left.
     fn run_ready_reads<'a>(&mut self, lines: &mut Lines<'a>) -> Result<Option<Line<'a>>, Stop> {
-        if self.engine.report().is_listening() {
+        if lines.peek() != Some(b'f') || self.engine.report().is_listening() {
             return Ok(lines.next());
         }
         let output = self.engine.child(self.program).ready_output();
+        // `find` searches again where this has found nothing, so this does not look far.
+        let output = &output[..output.len().min(NEAR)];
         let mut rest = output;
         let mut last = None;
-        let mut last_number = 0;
         let mut printed = Vec::new();
         let left = lines.find(|line| {
             let text = parameter(line.text());
             match (line.raw.first(), last) {
                 (Some(b'f'), _) if line.number > 1 => {
-                    // What is not near is left to `find`, which would only search it again.
-                    let near = &rest[..rest.len().min(NEAR)];
-                    let Some(found) = LineSearch::new(text).find(near) else { return true };
+                    let Some(found) = LineSearch::new(text).find(rest) else { return true };
                     last = Some(&rest[found.start..found.end - 1]);
                     rest = &rest[found.end..];
                 }
@@ -109,14 +108,13 @@ impl Commands<'_> {
                 }
                 _ => return true,
             }
-            last_number = line.number;
             false
         });
         if let Some(last) = last {
             last.clone_into(self.last.get_or_insert_default());
             let count = output.len() - rest.len();
             self.engine.child_mut(self.program).consume(count);
-            self.engine.report_mut().set_line(last_number);
+            self.engine.report_mut().set_line(lines.number() - usize::from(left.is_some()));
             printed.strip_suffix(b"\n").map_or(Ok(()), |text| self.engine.print_line(text))?;
         }
         Ok(left)

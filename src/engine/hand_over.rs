@@ -5,7 +5,6 @@ use std::io::{ErrorKind, IsTerminal};
 use std::os::fd::{AsFd, BorrowedFd};
 
 use super::event_loop::EventLoop;
-use super::output::LARGE_PIPE;
 use super::signals::Attached;
 use super::{Buffer, ChildId, Deadline, FOREVER, PIPE_SIZE, Settings, Stop};
 use crate::report::Cause;
@@ -159,8 +158,7 @@ impl HandOver<'_> {
 
     fn read_keys(&mut self, fd: BorrowedFd) {
         let child = &mut self.events.children[self.id];
-        match self.typeahead.fill(fd, LARGE_PIPE) {
-            Ok(PIPE_SIZE..) => child.input.enlarge(),
+        match self.typeahead.fill(fd, PIPE_SIZE) {
             Ok(1..) => {}
             Err(error)
                 if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
@@ -182,7 +180,9 @@ impl HandOver<'_> {
         if echoing {
             self.events.stdout.push(&echo_of(keys));
         }
-        self.events.children[self.id].input.relay(keys);
+        let input = &mut self.events.children[self.id].input;
+        input.push(keys);
+        input.write();
         self.typeahead.consume(1);
         end.is_some()
     }

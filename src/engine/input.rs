@@ -4,10 +4,8 @@ use std::io::ErrorKind;
 use std::os::fd::BorrowedFd;
 
 use super::endpoint::Endpoint;
-use super::output::LARGE_PIPE;
 use super::pty_writer::PtyWriter;
 use super::{Buffer, Deadline, PIPE_SIZE};
-use crate::sys;
 
 pub struct Input {
     /// None once nothing more can be sent.
@@ -59,26 +57,6 @@ impl Input {
     pub fn push(&mut self, text: &[u8]) {
         if self.end.is_some() && !self.closing {
             self.queue.push(text);
-        }
-    }
-
-    /// Writes `text` now, and queues only what does not fit.
-    pub fn relay(&mut self, text: &[u8]) {
-        let mut direct = 0;
-        if let Some(Endpoint::Pipe(pipe)) =
-            self.end.as_ref().filter(|_| self.queue.is_empty() && !text.is_empty())
-        {
-            direct = pipe.write(text).unwrap_or(0);
-        }
-        self.written += direct as u64;
-        self.push(&text[direct..]);
-        self.write();
-    }
-
-    /// Prepares for a large stream.
-    pub fn enlarge(&self) {
-        if let Some(end @ Endpoint::Pipe(_)) = &self.end {
-            sys::enlarge_pipe(end.fd(), LARGE_PIPE);
         }
     }
 

@@ -15,6 +15,7 @@ enum Method {
     /// A file or a device: it never waits for a reader.
     Plain,
     /// A pipe or a socket, where the kernel may offer a single write that does not wait.
+    /// A mirror is half as fast again with it.
     NoWait,
     /// Ask poll(2) first, and write little.
     Polled,

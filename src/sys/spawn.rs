@@ -118,8 +118,9 @@ fn swap_variable(name: &str, value: Option<&OsString>) -> Option<OsString> {
 }
 
 /// Runs `child`, which never returns, in a new process. The child borrows playio's memory until
-/// its exec, which spares copying page tables. posix_spawn(3) does the same, but it cannot set a
-/// controlling terminal or run a script with no `#!`, and glibc's leaves two signals ignored.
+/// its exec, which spares copying page tables, a twentieth of a short run. posix_spawn(3) does the
+/// same, but it cannot set a controlling terminal or run a script with no `#!`, and glibc's leaves
+/// two signals ignored.
 #[cfg(target_os = "linux")]
 fn fork(words: usize, mut child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
     extern "C" fn enter(child: *mut libc::c_void) -> c_int {

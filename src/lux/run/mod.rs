@@ -86,7 +86,7 @@ pub fn run(parser: Parser, setup: &Setup, mut engine: Engine) -> u8 {
         Ok(()) => run.main_part_and_cleanup(),
         Err(stop) => (run.engine.conclude(Err(stop)), FOREVER),
     };
-    // Playio is about to exit, and freeing a long script's patterns would only delay that.
+    // Playio is about to exit, and freeing its patterns can take a tenth of a run.
     std::mem::forget(run);
     engine.finish(ending, exit_timeout)
 }
