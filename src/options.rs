@@ -36,8 +36,9 @@ pub struct Options {
     mirror: bool,
     drain: Option<Duration>,
     max_buffer: Option<usize>,
-    /// What PROGRAM's environment gains.
-    environment: Vec<(&'static str, OsString)>,
+    /// Changes to the environment of each child, and to that of PROGRAM.
+    environment: Vec<(&'static str, Option<OsString>)>,
+    program_environment: Vec<(&'static str, Option<OsString>)>,
 }
 
 pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
@@ -50,7 +51,11 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
             }
             Short('x') | Long("lux") => options.lux = true,
             Short('p') | Long("pty") => options.pty = true,
-            Long("size") => options.size = value(&mut parser, "--size", units::terminal_size)?,
+            Long("size") => {
+                options.size = value(&mut parser, "--size", units::terminal_size)?;
+                // curses believes these rather than the terminal.
+                options.environment = vec![("COLUMNS", None), ("LINES", None)];
+            }
             Long("echo") => options.echo = true,
             Long("escapes") => {
                 options.strip_escapes = Some(value(&mut parser, "--escapes", is_strip)?)
@@ -85,8 +90,9 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
     } else if options.command.is_empty() && !options.check && (options.interact || !options.lux) {
         return Err("PROGRAM is missing".into());
     }
+    options.program_environment = options.environment.clone();
     if options.pty && std::env::var_os("TERM").is_none() {
-        options.environment.push(("TERM", "xterm-256color".into()));
+        options.program_environment.push(("TERM", Some("xterm-256color".into())));
     }
     Ok(Request::Run(Box::new(options)))
 }
@@ -127,6 +133,7 @@ impl Options {
         crate::lux::Setup {
             program: self.launch(),
             timeout: self.timeout,
+            environment: &self.environment,
             size: self.size,
             strip_escapes: self.strip_escapes.unwrap_or(false),
             interact: self.interact,
@@ -139,11 +146,12 @@ impl Options {
         let reported = self.reports.record.is_some() || self.reports.log.is_some();
         let seen = self.lux || self.mirror || self.interact || reported;
         let newlines = if seen { Newlines::Translated } else { Newlines::Unprocessed };
-        let pty = PtySettings { size: self.size, echo: self.echo, newlines, watched: self.lux };
+        let pty = PtySettings { echo: self.echo, newlines };
         (!self.command.is_empty()).then(|| Launch {
             command: &self.command,
             folder: None,
-            environment: &self.environment,
+            environment: &self.program_environment,
+            size: self.size,
             pty: self.pty.then_some(pty),
             strip_escapes: self.strip_escapes.unwrap_or(self.pty),
             own_group: self.pty || self.lux || self.timeout.is_some(),

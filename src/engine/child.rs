@@ -1,6 +1,7 @@
 //! One child: its process and process groups, its input, and its output.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
@@ -12,26 +13,36 @@ use super::output::Output;
 use crate::report::Who;
 use crate::sys::signals::{Caught, Signals};
 use crate::sys::{self, Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status, Stream};
-use crate::terminal::{Emulator, Screen, Size};
+use crate::terminal::{Emulator, Family, Screen, Size};
 
 /// How to start a child.
 pub struct Launch<'a> {
     pub command: &'a [OsString],
     pub folder: Option<&'a Path>,
-    pub environment: &'a [(&'a str, OsString)],
+    pub environment: &'a [(&'a str, Option<OsString>)],
+    pub size: Size,
     /// None for pipes.
     pub pty: Option<PtySettings>,
     pub strip_escapes: bool,
     pub own_group: bool,
 }
 
+impl Launch<'_> {
+    fn emulator(&self) -> Emulator {
+        let mut emulator = Emulator::new(Family::Xterm);
+        if self.pty.is_some() {
+            // The TERM that playio itself gives is an xterm.
+            let term = std::env::var_os("TERM").unwrap_or_default();
+            emulator = Emulator::new(Family::of(&term)).with_screen(self.size);
+        }
+        if self.strip_escapes { emulator.with_stripping(self.size) } else { emulator }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct PtySettings {
-    pub size: Size,
     pub echo: bool,
     pub newlines: Newlines,
-    /// The script may look at the screen.
-    pub watched: bool,
 }
 
 pub(super) enum Process {
@@ -50,8 +61,11 @@ pub struct Child {
     /// Other groups that were in its terminal's foreground, and are to end along with it.
     jobs: Vec<Group>,
     pub(super) pty_settings: Option<PtySettings>,
+    pub(super) size: Size,
     /// Outlives the end of output, since closing it would hang up a child that still runs.
     pub(super) pty: Option<Rc<Pty>>,
+    /// Held for PROGRAM, whose output has not ended while it may still open `/dev/tty`.
+    slave: Option<File>,
     pub(super) input: Input,
     pub(super) output: Output,
 }
@@ -104,6 +118,11 @@ impl Child {
         self.output.skips_lf = self.output.unread().is_empty();
     }
 
+    /// Says that a match has been consumed, which may have been a prompt.
+    pub fn skip_prompt_end(&mut self) {
+        self.output.skip_prompt_end();
+    }
+
     /// Adds text of playio's own to the output.
     pub fn append_output(&mut self, text: &[u8]) {
         self.output.append(text);
@@ -111,7 +130,7 @@ impl Child {
 
     /// The screen, as of the output read so far. A child on pipes has none.
     pub fn screen(&mut self) -> Option<&mut Screen> {
-        self.output.screen()
+        self.output.emulator.screen()
     }
 
     /// Gives the child EOF.
@@ -130,6 +149,7 @@ impl Child {
     /// Closes the terminal, as when a window is closed.
     pub fn hang_up(&mut self) {
         self.note_foreground_job();
+        self.slave = None;
         if self.pty.take().is_some() {
             self.input.discard();
             self.output.close();
@@ -153,12 +173,14 @@ impl Child {
             let Launch { command, folder, environment, .. } = *launch;
             Spawn { command, folder, environment, input, output, isolation }.run(signals)
         };
+        let mut kept_slave = None;
         let (started, pty, writer, reader) = if let Some(settings) = launch.pty {
             let (pty, slave) = Pty::open(settings.newlines)?;
             pty.set_echo(settings.echo)?;
-            pty.resize(settings.size.cols, settings.size.rows)?;
+            pty.resize(launch.size.cols, launch.size.rows)?;
             let pty = Rc::new(pty);
             let started = spawn(slave.as_fd(), slave.as_fd(), Isolation::Session)?;
+            kept_slave = (who.is_program && started.is_ok()).then_some(slave);
             (started, Some(pty.clone()), Endpoint::Pty(pty.clone()), Endpoint::Pty(pty))
         } else {
             let (input, writer) = io::pipe()?;
@@ -169,10 +191,6 @@ impl Child {
             (spawn(input.as_fd(), output.as_fd(), isolation)?, None, writer, reader)
         };
         let leads = launch.own_group || pty.is_some();
-        let screen = launch.pty.map(|settings| {
-            Screen::new(settings.size, settings.newlines != Newlines::Translated, settings.watched)
-        });
-        let emulator = (screen.is_some() || launch.strip_escapes).then(|| Emulator::new(screen));
         Ok(Self {
             who,
             program: launch.command.first().map_or(&[][..], |word| word.as_encoded_bytes()).into(),
@@ -180,9 +198,11 @@ impl Child {
             jobs: Vec::new(),
             process: started.map_or_else(Process::ExecFailed, Process::Running),
             pty_settings: launch.pty,
+            size: launch.size,
             pty,
+            slave: kept_slave,
             input: Input::new(writer),
-            output: Output::new(reader, max_buffer, emulator, launch.strip_escapes),
+            output: Output::new(reader, max_buffer, launch.emulator()),
         })
     }
 
@@ -192,6 +212,11 @@ impl Child {
 
     pub(super) fn is_running(&self) -> bool {
         self.pid().is_some()
+    }
+
+    /// Lets the output end, once nobody else has the terminal open.
+    pub(super) fn release_slave(&mut self) {
+        self.slave = None;
     }
 
     pub(super) fn set_reaped(&mut self, status: Status) {

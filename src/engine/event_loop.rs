@@ -219,18 +219,23 @@ impl EventLoop {
         let child = &mut self.children[id];
         let shown = self.mirror.shows(id);
         let hidden = self.mirror.hides_from_recording(id);
+        // At a hand-over, the person's terminal gives its own answers.
+        let is_answered = child.is_on_pty()
+            && !(self.attached == Some((id, Attached::Terminal)) && self.stdout.is_terminal());
         let mut answers = Vec::new();
-        let received = child.output.read(mode, &mut answers, |bytes| {
-            self.report.emit(Event::Output { child: &child.who, bytes: Some(bytes), hidden });
+        let received = child.output.read(mode, &mut answers, |bytes, emulator| {
+            let lf_returns = emulator.lf_returns();
+            self.report.emit(Event::Output { child: &child.who, bytes, hidden, lf_returns });
             if shown {
-                self.stdout.relay(&self.report.for_stdout(Some(&child.who), bytes));
+                let bytes =
+                    if is_answered { self.stdout.without_queries(bytes) } else { bytes.into() };
+                self.stdout.relay(&self.report.for_stdout(Some(&child.who), &bytes));
             }
         });
         if child.output.has_ended() {
-            self.report.emit(Event::Output { child: &child.who, bytes: None, hidden });
+            self.report.emit(Event::EndOfOutput { child: &child.who, hidden });
         }
-        // A person's terminal gives its own answers.
-        if !answers.is_empty() && self.attached != Some((id, Attached::Terminal)) {
+        if is_answered && !answers.is_empty() {
             child.input.answer(&answers);
         }
         child.input.check_soon();
@@ -242,13 +247,11 @@ impl EventLoop {
         // What the child has already written was meant for the old size.
         self.read_available(id)?;
         let child = &mut self.children[id];
-        let Some(settings) = child.pty_settings.as_mut().filter(|pty| pty.size != size) else {
+        if !child.is_on_pty() || child.size == size {
             return Ok(());
-        };
-        settings.size = size;
-        if let Some(screen) = child.output.screen() {
-            screen.resize(size);
         }
+        child.size = size;
+        child.output.emulator.resize(size);
         self.report.emit(Event::Resize { cols: size.cols, rows: size.rows });
         let resized = child.pty.as_ref().map_or(Ok(()), |pty| pty.resize(size.cols, size.rows));
         resized.map_err(|error| {
@@ -306,6 +309,7 @@ impl EventLoop {
             let Some(id) = active.find(|&id| self.children[id].pid() == Some(pid)) else {
                 continue;
             };
+            self.children[id].release_slave();
             result = result.and(self.read_available(id));
             let child = &mut self.children[id];
             child.set_reaped(status);

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{ErrorKind, IsTerminal};
 use std::os::fd::{AsFd, BorrowedFd};
 
+use super::echo::Echo;
 use super::event_loop::EventLoop;
 use super::signals::Attached;
 use super::{Buffer, ChildId, Deadline, FOREVER, PIPE_SIZE, Settings, Stop};
@@ -13,7 +14,6 @@ use crate::terminal::Size;
 
 /// Ctrl-].
 const RETURN_KEY: u8 = 0x1d;
-const SECRET_WORDS: [&str; 5] = ["password", "passphrase", "code", "token", "secret"];
 
 /// When the script gets the child back.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,18 +37,6 @@ impl Keyboard {
     }
 }
 
-/// Who shows the person what they type, if it was playio that turned the child's echo off.
-#[derive(Clone, Copy, PartialEq)]
-enum Echo {
-    /// The child's terminal, as the child sees fit.
-    Child,
-    /// Nobody yet: the child asks for a password, or the kernel's echo would garble its screen.
-    Pending,
-    /// playio, at the prompt of a line editor. One that finds echo off shows nothing, and turns
-    /// it off again after each line.
-    Playio,
-}
-
 pub struct HandOver<'a> {
     events: &'a mut EventLoop,
     typeahead: &'a mut Buffer,
@@ -58,7 +46,8 @@ pub struct HandOver<'a> {
     input: Option<BorrowedFd<'a>>,
     /// The person's terminal, if the input is one.
     window: Option<BorrowedFd<'a>>,
-    echo: Echo,
+    /// For a person at a terminal, if it was playio that turned the child's echo off.
+    echo: Option<Echo>,
 }
 
 impl HandOver<'_> {
@@ -68,23 +57,29 @@ impl HandOver<'_> {
         id: ChildId,
         back: HandBack,
     ) -> Result<(), Stop> {
-        let tty = keyboard.is_dev_tty.then(|| File::open("/dev/tty").ok()).flatten();
+        let tty = keyboard.is_dev_tty.then(sys::open_tty).flatten();
         let input =
             if keyboard.is_dev_tty { tty.as_ref().map(File::as_fd) } else { Some(sys::stdin()) };
         let window = input.filter(|fd| fd.is_terminal());
         let typeahead = &mut keyboard.typeahead;
-        HandOver { events, typeahead, id, back, input, window, echo: Echo::Child }.show_and_relay()
+        HandOver { events, typeahead, id, back, input, window, echo: None }.show_and_relay()
     }
 
     fn show_and_relay(&mut self) -> Result<(), Stop> {
         let events = &mut *self.events;
         let child = &mut events.children[self.id];
         if !events.mirror.is_on {
-            events.stdout.relay(&events.report.for_stdout(Some(&child.who), child.output.unread()));
+            let unread = child.output.unread();
+            let unread = if child.is_on_pty() {
+                events.stdout.without_queries(unread)
+            } else {
+                unread.into()
+            };
+            events.stdout.relay(&events.report.for_stdout(Some(&child.who), &unread));
         }
         events.mirror.handed_over = Some(self.id);
         child.output.discarding = true;
-        let settings = child.pty_settings;
+        let size = child.size;
         let time_left = std::mem::replace(&mut events.case_deadline, Deadline::Never).left();
 
         let mut result = self.events.drain_stdout().and_then(|()| self.relay_at_console());
@@ -92,8 +87,7 @@ impl HandOver<'_> {
         // The script goes on with the terminal that it left, and the output from here.
         self.events.case_deadline = Deadline::after(time_left.unwrap_or(FOREVER));
         if self.back == HandBack::AtReturnKey {
-            result =
-                result.and(settings.map_or(Ok(()), |pty| self.events.resize(self.id, pty.size)));
+            result = result.and(self.events.resize(self.id, size));
             self.events.mirror.handed_over = None;
         }
         let child = &mut self.events.children[self.id];
@@ -118,21 +112,13 @@ impl HandOver<'_> {
         })?;
 
         let had_echo_off = self.window.is_some() && settings.is_some_and(|pty| !pty.echo);
-        if had_echo_off {
-            self.echo = Echo::Pending;
-            self.needs_echo();
-        }
+        self.echo = had_echo_off.then(Echo::new);
         let attached = if self.window.is_some() { Attached::Terminal } else { Attached::Stream };
         self.events.attached = Some((self.id, attached));
         self.events.window_changed = true;
         let result = self.relay().and_then(|()| self.events.drain_stdout());
         self.events.attached = None;
-        if let Some(pty) = &self.events.children[self.id].pty
-            && had_echo_off
-            && self.echo == Echo::Child
-        {
-            let _ = pty.set_echo(false);
-        }
+        self.echo.iter().for_each(|echo| echo.restore(&self.events.children[self.id]));
         result
     }
 
@@ -171,14 +157,13 @@ impl HandOver<'_> {
 
     /// Gives the child what was typed, and returns whether that ended in the key to return.
     fn pass_keys(&mut self) -> bool {
-        let echoing = !self.typeahead.is_empty() && self.needs_echo();
         let end = match self.back {
             HandBack::AtReturnKey => memchr::memchr(RETURN_KEY, self.typeahead.bytes()),
             HandBack::AtExit => None,
         };
         let keys = self.typeahead.take(end.unwrap_or(usize::MAX));
-        if echoing {
-            self.events.stdout.push(&echo_of(keys));
+        if let Some(echo) = &mut self.echo {
+            self.events.stdout.push(&echo.show(keys, &mut self.events.children[self.id]));
         }
         let input = &mut self.events.children[self.id].input;
         input.push(keys);
@@ -186,41 +171,4 @@ impl HandOver<'_> {
         self.typeahead.consume(1);
         end.is_some()
     }
-
-    /// Turns the kernel's echo on when that is safe. Returns whether playio has to echo instead.
-    fn needs_echo(&mut self) -> bool {
-        let child = &mut self.events.children[self.id];
-        let Some(pty) = child.pty.as_ref().filter(|_| self.echo != Echo::Child) else {
-            return false;
-        };
-        let Some(now) = pty.discipline().filter(|now| !now.echo) else { return false };
-        let Some(screen) = child.output.screen() else { return false };
-        // With echo off already, a child's turning it off leaves no trace but its question.
-        let question = screen.text().lines().last().unwrap_or_default().to_lowercase();
-        if question.ends_with(':') && SECRET_WORDS.iter().any(|word| question.contains(word)) {
-            return false;
-        }
-        let editing = !now.canonical && now.signals && !screen.is_full_screen();
-        if editing {
-            self.echo = Echo::Playio;
-        } else if now.canonical && self.echo == Echo::Pending {
-            // Only this once: when echo is next seen off, the child is asking for a password.
-            let _ = pty.set_echo(true);
-            self.echo = Echo::Child;
-        }
-        editing
-    }
-}
-
-/// What a terminal would show for typed text. Cursor keys and the like show nothing.
-fn echo_of(keys: &[u8]) -> Vec<u8> {
-    let shown = |key| -> &[u8] {
-        match key {
-            &b'\r' => b"\r\n",
-            0x08 | 0x7f => b"\x08 \x08",
-            0..0x20 => b"",
-            key => std::slice::from_ref(key),
-        }
-    };
-    keys.iter().take_while(|&&key| key != 0x1b).flat_map(shown).copied().collect()
 }

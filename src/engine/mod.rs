@@ -8,6 +8,7 @@ mod buffer;
 mod child;
 mod children;
 mod deadline;
+mod echo;
 mod endpoint;
 mod event_loop;
 mod hand_over;

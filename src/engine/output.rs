@@ -1,5 +1,6 @@
 //! What comes from a child, kept until a wait consumes or passes it.
 
+use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::os::fd::BorrowedFd;
 
@@ -7,8 +8,8 @@ use memchr::memrchr2;
 
 use super::endpoint::Endpoint;
 use super::{Buffer, PIPE_SIZE};
-use crate::sys::{self, Mode};
-use crate::terminal::{Emulator, Screen};
+use crate::sys::{self, Mode, Newlines, Pty};
+use crate::terminal::{Emulator, LineFeed};
 
 /// The size of a busy pipe and of a read from it: large, yet within a second-level cache.
 pub const LARGE_PIPE: usize = 256 * 1024;
@@ -27,23 +28,18 @@ pub struct Output {
     received: u64,
     /// How many have left `unread`.
     consumed: u64,
-    emulator: Option<Emulator>,
-    strip_escapes: bool,
-    stripped: Vec<u8>,
+    pub(super) emulator: Emulator,
     read_size: usize,
     /// An offset in `unread`.
     no_line_end_before: usize,
     /// A match has taken a CR as a whole line end. If an LF comes next, it belongs to that.
     pub(super) skips_lf: bool,
+    /// Where in the output readline has ended a prompt with a CRLF of its own.
+    prompt_ends: VecDeque<u64>,
 }
 
 impl Output {
-    pub(super) fn new(
-        end: Endpoint,
-        limit: usize,
-        emulator: Option<Emulator>,
-        strip_escapes: bool,
-    ) -> Self {
+    pub(super) fn new(end: Endpoint, limit: usize, emulator: Emulator) -> Self {
         Self {
             end: Some(end),
             unread: Buffer::default(),
@@ -52,11 +48,10 @@ impl Output {
             received: 0,
             consumed: 0,
             emulator,
-            strip_escapes,
-            stripped: Vec::new(),
             read_size: PIPE_SIZE,
             no_line_end_before: 0,
             skips_lf: false,
+            prompt_ends: VecDeque::new(),
         }
     }
 
@@ -90,10 +85,6 @@ impl Output {
         self.end.as_ref().map(Endpoint::fd)
     }
 
-    pub(super) fn screen(&mut self) -> Option<&mut Screen> {
-        self.emulator.as_mut()?.screen.as_mut()
-    }
-
     pub(super) fn close(&mut self) {
         self.end = None;
     }
@@ -109,6 +100,14 @@ impl Output {
         let taken = self.unread.take(count);
         self.consumed += taken.len() as u64;
         taken
+    }
+
+    /// Once a prompt has been consumed, its line end would pass for an empty line of output.
+    pub(super) fn skip_prompt_end(&mut self) {
+        while let Some(&end) = self.prompt_ends.front().filter(|&&end| end <= self.consumed) {
+            self.prompt_ends.pop_front();
+            self.take(if end == self.consumed { b"\r\n".len() } else { 0 });
+        }
     }
 
     /// Drops whole lines from the first `passed` bytes, once they are many. Returns how many bytes.
@@ -132,7 +131,7 @@ impl Output {
         &mut self,
         mode: Mode,
         answers: &mut Vec<u8>,
-        observe: impl FnOnce(&[u8]),
+        observe: impl FnOnce(&[u8], &Emulator),
     ) -> io::Result<usize> {
         if self.discarding {
             self.take(self.unread.len().saturating_sub(CONTEXT));
@@ -164,19 +163,35 @@ impl Output {
         }
         self.received += count as u64;
         let fresh = &self.unread.bytes()[before..];
-        observe(fresh);
-        if let Some(emulator) = &mut self.emulator
-            && emulator.feed(fresh, &mut self.stripped, answers)
-            && self.strip_escapes
-        {
+        if let Endpoint::Pty(pty) = end {
+            self.emulator.set_line_feed(line_feed(pty));
+        }
+        let is_stripped = self.emulator.feed(fresh, answers);
+        observe(fresh, &self.emulator);
+        if is_stripped {
             self.unread.truncate(before);
-            self.unread.push(&self.stripped);
+            self.unread.push(self.emulator.stripped());
+            let start = self.consumed + before as u64;
+            self.prompt_ends.extend(self.emulator.take_prompt_ends().map(|at| start + at as u64));
+            self.skip_prompt_end();
         }
         if self.skips_lf && !self.unread.is_empty() {
             self.skips_lf = false;
             self.take(usize::from(self.unread()[0] == b'\n'));
         }
         Ok(count)
+    }
+}
+
+fn line_feed(pty: &Pty) -> LineFeed {
+    match pty.newlines {
+        Newlines::Translated => LineFeed::MovesDown,
+        Newlines::Unprocessed => LineFeed::AlsoReturns,
+        Newlines::Bare => match pty.discipline() {
+            Some(now) if !now.processes_output => LineFeed::MovesDown,
+            Some(now) if !now.canonical && !now.maps_cr => LineFeed::ReturnsUnlessFullScreen,
+            _ => LineFeed::AlsoReturns,
+        },
     }
 }
 

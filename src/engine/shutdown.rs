@@ -186,7 +186,7 @@ impl<'a> Shutdown<'a> {
         let hidden = self.events.mirror.is_hidden;
         for child in self.events.children.iter_mut() {
             child.output.close();
-            self.events.report.emit(Event::Output { child: &child.who, bytes: None, hidden });
+            self.events.report.emit(Event::EndOfOutput { child: &child.who, hidden });
         }
         while let Err(stop) = self.events.drain_stdout() {
             self.handle(stop);

@@ -1,11 +1,14 @@
 //! Standard output as a queue, so that a slow reader never stops the loop.
 
-use std::io::{self, ErrorKind};
+use std::borrow::Cow;
+use std::cell::OnceCell;
+use std::io::{self, ErrorKind, IsTerminal};
 use std::os::fd::BorrowedFd;
 
 use super::output::LARGE_PIPE;
 use super::{Buffer, ChildId, Deadline, PIPE_SIZE};
 use crate::sys::{self, Sink};
+use crate::terminal::QueryFilter;
 
 /// Whose output is copied to standard output.
 #[derive(Default)]
@@ -48,6 +51,8 @@ pub struct Stdout {
     /// The reader has gone, or a write has failed. Later text is dropped.
     closed: bool,
     enlarged: bool,
+    is_terminal: OnceCell<bool>,
+    queries: QueryFilter,
     /// When to give up on a reader that takes nothing. Only a signal to stop sets this.
     deadline: Deadline,
     /// Why a write failed, until that has been reported. A broken pipe is no failure.
@@ -61,6 +66,8 @@ impl Stdout {
             queue: Buffer::default(),
             closed: false,
             enlarged: false,
+            is_terminal: OnceCell::new(),
+            queries: QueryFilter::default(),
             deadline: Deadline::Never,
             error: None,
         }
@@ -77,6 +84,15 @@ impl Stdout {
 
     pub fn is_closed(&self) -> bool {
         self.closed
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        *self.is_terminal.get_or_init(|| self.fd().is_terminal())
+    }
+
+    /// Output whose queries playio has answered, as standard output may get it.
+    pub fn without_queries<'a>(&mut self, output: &'a [u8]) -> Cow<'a, [u8]> {
+        if self.is_terminal() { self.queries.filter(output).into() } else { output.into() }
     }
 
     pub fn take_error(&mut self) -> Option<io::Error> {

@@ -1,4 +1,4 @@
-//! The text of a failure: the place, what was awaited, and what came instead.
+//! The whole text of a failure: its place, its `cause`, the way there, and what came instead.
 
 use std::fmt::{self, Write};
 use std::rc::Rc;
@@ -115,8 +115,10 @@ impl Failure {
             }
             Some(Evidence::Screen { child, text: screen }) => {
                 let _ = write!(text, "\n  screen of {}:", shown(child));
-                for row in String::from_utf8_lossy(&secrets.mask_rows(screen.as_bytes())).lines() {
-                    let _ = write!(text, "\n  | {row}");
+                for row in String::from_utf8_lossy(&secrets.mask(screen.as_bytes())).lines() {
+                    // An editor that scrolls sideways shows any part of a secret.
+                    let row = secrets.mask_excerpt(row.as_bytes());
+                    let _ = write!(text, "\n  | {}", String::from_utf8_lossy(&row));
                 }
             }
             None => {}

@@ -34,7 +34,9 @@ impl Log {
                 self.begin("match", Some(child), context).text(&context.secrets.mask_excerpt(text))
             }
             Event::Mark(name) => self.begin("mark", None, context).text(&masked(name)),
-            Event::Output { child, bytes, .. } => {
+            Event::Output { child, .. } | Event::EndOfOutput { child, .. } => {
+                let bytes =
+                    if let Event::Output { bytes, .. } = event { Some(bytes) } else { None };
                 let text = self.outputs.pass(child.id, bytes, context.secrets);
                 if text.is_empty() {
                     return;

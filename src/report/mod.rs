@@ -70,10 +70,17 @@ pub enum Event<'a> {
         child: &'a Who,
         text: &'a [u8],
     },
-    /// Bytes as the child wrote them, `hidden` by `[mirror off]` or not. None: the end of output.
+    /// Bytes as the child wrote them.
     Output {
         child: &'a Who,
-        bytes: Option<&'a [u8]>,
+        bytes: &'a [u8],
+        /// By `[mirror off]`.
+        hidden: bool,
+        /// Each LF stands for CRLF.
+        lf_returns: bool,
+    },
+    EndOfOutput {
+        child: &'a Who,
         hidden: bool,
     },
     Match {

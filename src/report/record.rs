@@ -1,5 +1,6 @@
 //! `--record`: the session as an asciicast, version 2.
 
+use std::borrow::Cow;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::file::ReportFile;
@@ -23,16 +24,18 @@ impl Recording {
 
     pub fn note(&mut self, event: Event, context: Context) {
         let (code, data) = match event {
-            Event::Output { child, bytes, hidden } => {
+            Event::Output { child, bytes, hidden, lf_returns } => {
+                let bytes = if lf_returns { with_crs(bytes).into() } else { Cow::from(bytes) };
                 // Hidden output is filtered too: it may hold the first half of a secret.
-                let text = self.outputs.pass(child.id, bytes, context.secrets);
+                let text = self.outputs.pass(child.id, Some(&bytes), context.secrets);
+                ('o', if hidden { Vec::new() } else { text })
+            }
+            Event::EndOfOutput { child, hidden } => {
+                let text = self.outputs.pass(child.id, None, context.secrets);
                 ('o', if hidden { Vec::new() } else { text })
             }
             Event::Print(text) => {
-                // A player's terminal is raw: it adds no CR.
-                let text = context.secrets.mask(text);
-                let lines = text.split(|&byte| byte == b'\n');
-                ('o', lines.flat_map(|line| [line, b"\r\n"].concat()).collect())
+                ('o', with_crs(&[&context.secrets.mask(text), &b"\n"[..]].concat()))
             }
             Event::Resize { cols, rows } => ('r', format!("{cols}x{rows}").into_bytes()),
             Event::Mark(name) => ('m', context.secrets.mask(name).into_owned()),
@@ -46,4 +49,9 @@ impl Recording {
             ));
         }
     }
+}
+
+/// A player's terminal is raw, and adds no CR to an LF.
+fn with_crs(text: &[u8]) -> Vec<u8> {
+    text.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..])
 }

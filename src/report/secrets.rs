@@ -1,14 +1,38 @@
 //! Keeps the texts given to `[secret]` out of every report.
+//!
+//! A line editor does not echo a text as it is. It puts line ends and escape sequences within it,
+//! goes back and draws a part again, or scrolls and shows only a part. So a secret is followed
+//! across such gaps, and a piece that an editor has cut off is masked too.
 
 use std::borrow::Cow;
 
 const MASK: &[u8] = b"***";
 /// A shorter piece of a secret tells little, and is more likely to be chance.
 const SHORTEST_PIECE: usize = 4;
+/// The same for a piece from the middle, at the start of a row.
+const SHORTEST_INNER_PIECE: usize = 8;
+/// How far a secret is followed without getting any further in it.
+const LONGEST_DETOUR: usize = 1024;
+
+const BS: u8 = 0x08;
+const ESC: u8 = 0x1b;
+
+/// What may lie beyond the ends of a text.
+#[derive(Clone, Copy, PartialEq)]
+enum Ends {
+    Whole,
+    /// It was cut out of the output, maybe within a secret.
+    Cut,
+    /// More of it is to come.
+    Open,
+}
+
+/// The text so far does not tell.
+struct NeedsMore;
 
 #[derive(Default)]
 pub struct Secrets {
-    /// None is empty, and the longest comes first.
+    /// None is empty.
     texts: Vec<Vec<u8>>,
 }
 
@@ -23,80 +47,150 @@ impl Secrets {
                 self.texts.push(text.to_vec());
             }
         }
-        self.texts.sort_by_key(|text| std::cmp::Reverse(text.len()));
     }
 
     pub fn mask<'a>(&self, text: &'a [u8]) -> Cow<'a, [u8]> {
+        self.mask_all(text, Ends::Whole)
+    }
+
+    /// Masks a text that was cut out of the output, so that its ends may lie within a secret.
+    pub fn mask_excerpt<'a>(&self, text: &'a [u8]) -> Cow<'a, [u8]> {
+        self.mask_all(text, Ends::Cut)
+    }
+
+    fn mask_all<'a>(&self, text: &'a [u8], ends: Ends) -> Cow<'a, [u8]> {
         if self.texts.is_empty() {
             return Cow::Borrowed(text);
         }
         let mut masked = Vec::new();
-        self.mask_into(text, true, &mut masked);
+        self.mask_into(text, 0, ends, &mut masked);
         Cow::Owned(masked)
     }
 
-    /// Masks a text that was cut out of the output, so that its ends may lie within a secret.
-    pub fn mask_excerpt(&self, text: &[u8]) -> Vec<u8> {
-        let longest = |is_piece: &dyn Fn(&[u8], usize) -> bool| {
-            let of = |secret: &Vec<u8>| {
-                (SHORTEST_PIECE..secret.len()).rfind(|&length| is_piece(secret, length))
-            };
-            self.texts.iter().filter_map(of).max().unwrap_or(0)
-        };
-        let is_inside = |secret: &Vec<u8>| {
-            text.len() >= SHORTEST_PIECE && memchr::memmem::find(secret, text).is_some()
-        };
-        if self.texts.iter().any(is_inside) {
-            return MASK.to_vec();
-        }
-        let masked = self.mask(text);
-        let head = longest(&|secret, length| masked.starts_with(&secret[secret.len() - length..]));
-        let tail = longest(&|secret, length| masked[head..].ends_with(&secret[..length]));
-        let mark = |length| if length > 0 { MASK } else { b"" };
-        [mark(head), &masked[head..masked.len() - tail], mark(tail)].concat()
-    }
-
-    /// Masks the rows of a screen, where a secret may wrap from one row to the next.
-    pub fn mask_rows(&self, mut rows: &[u8]) -> Vec<u8> {
-        let mut masked = Vec::new();
-        while let Some(&first) = rows.first() {
-            let wrapped = |secret: &Vec<u8>| {
-                let mut cells = rows.iter().enumerate().filter(|&(_, &byte)| byte != b'\n');
-                let mut next = |wanted| cells.next().filter(|&(_, byte)| byte == wanted);
-                secret.iter().try_fold(0, |_, wanted| Some(next(wanted)?.0 + 1))
-            };
-            let length = self.texts.iter().filter(|_| first != b'\n').find_map(wrapped);
-            masked.extend_from_slice(if length.is_some() { MASK } else { &rows[..1] });
-            rows = &rows[length.unwrap_or(1)..];
-        }
-        masked
-    }
-
-    /// Returns how much of `text` was used. Unless it is `complete`, what could be the start of a
-    /// secret is left over.
-    fn mask_into(&self, text: &[u8], complete: bool, masked: &mut Vec<u8>) -> usize {
-        let mut copied = 0;
-        let mut at = if self.texts.is_empty() { text.len() } else { 0 };
+    /// Masks `text` from `from` on, and returns how far it has got: to the end, unless that is
+    /// open and may be the start of a secret.
+    fn mask_into(&self, text: &[u8], from: usize, ends: Ends, masked: &mut Vec<u8>) -> usize {
+        let mut copied = from;
+        let mut at = if self.texts.is_empty() { text.len() } else { from };
         while at < text.len() {
-            let rest = &text[at..];
-            let fits = |secret: &&Vec<u8>| {
-                secret[0] == rest[0]
-                    && (rest.starts_with(secret) || !complete && secret.starts_with(rest))
-            };
-            match self.texts.iter().find(fits) {
-                Some(secret) if secret.len() > rest.len() => break,
-                Some(secret) => {
+            match self.length_at(text, at, ends) {
+                Err(NeedsMore) => break,
+                Ok(0) => at += 1,
+                Ok(length) => {
                     masked.extend_from_slice(&text[copied..at]);
                     masked.extend_from_slice(MASK);
-                    at += secret.len();
+                    at += length;
                     copied = at;
                 }
-                None => at += 1,
             }
         }
         masked.extend_from_slice(&text[copied..at]);
         at
     }
+
+    /// How much of the text from `at` on is to be masked.
+    fn length_at(&self, text: &[u8], at: usize, ends: Ends) -> Result<usize, NeedsMore> {
+        let (before, rest) = text.split_at(at);
+        // How long a piece must be to count, if one from the middle of a secret can start here.
+        let shortest_inner = match before {
+            [] | [b'<'] if ends == Ends::Cut => Some(SHORTEST_PIECE),
+            [.., b'\r' | BS] | [.., b'\r', b'<'] => Some(SHORTEST_INNER_PIECE),
+            _ => None,
+        };
+        let mut longest = 0;
+        for secret in &self.texts {
+            if secret[0] == rest[0] {
+                longest =
+                    longest.max(follow(secret, SHORTEST_PIECE.min(secret.len()), rest, ends)?);
+            }
+            let Some(shortest) = shortest_inner else { continue };
+            for start in
+                (1..=secret.len().saturating_sub(shortest)).filter(|&at| secret[at] == rest[0])
+            {
+                longest = longest.max(follow(&secret[start..], shortest, rest, ends)?);
+            }
+        }
+        Ok(longest)
+    }
+}
+
+/// How much of `text` shows all of `secret`, or at least `shortest` bytes of it and then a cut.
+fn follow(secret: &[u8], shortest: usize, text: &[u8], ends: Ends) -> Result<usize, NeedsMore> {
+    // Most often the next byte settles it.
+    if matches!((secret, text), ([_, wanted, ..], [_, next, ..]) if next != wanted && !may_start_gap(*next))
+    {
+        return Ok(0);
+    }
+    // Where in the secret the text may be. After a gap, that is anywhere that it has been.
+    let mut offsets = vec![0];
+    // How much of the secret has shown, and where in the text that ends.
+    let mut shown = 0;
+    let mut shown_to = 0;
+    let mut masked_to = 0;
+    let mut at = 0;
+    while shown < secret.len() {
+        let gap = match text.get(at) {
+            _ if at - shown_to > LONGEST_DETOUR => return Ok(masked_to),
+            Some(byte) if offsets.iter().any(|&offset| secret[offset] == *byte) => {
+                offsets.retain(|&offset| secret[offset] == *byte);
+                offsets.iter_mut().for_each(|offset| *offset += 1);
+                at += 1;
+                if offsets.last() > Some(&shown) {
+                    shown += 1;
+                    shown_to = at;
+                }
+                continue;
+            }
+            None if ends == Ends::Cut && shown >= shortest => return Ok(shown_to),
+            _ => match gap_length(&text[at..]) {
+                Err(NeedsMore) if ends == Ends::Open => return Err(NeedsMore),
+                Err(NeedsMore) | Ok(0) => return Ok(masked_to),
+                Ok(length) => &text[at..at + length],
+            },
+        };
+        // Any text may end with its line. Only an editor cuts it short otherwise.
+        let is_cut = !gap.ends_with(b"\n");
+        if is_cut && at == shown_to && shown >= shortest && starts_character(secret[shown]) {
+            masked_to = shown_to;
+        }
+        at += gap.len();
+        if text[shown_to..at].iter().filter(|&&byte| byte == b'\n').count() > 1 {
+            return Ok(masked_to);
+        }
+        offsets = (0..=shown).collect();
+    }
+    Ok(shown_to)
+}
+
+fn may_start_gap(byte: u8) -> bool {
+    byte < 0x20 || b" \\>".contains(&byte)
+}
+
+/// The length of the line end, control character or escape sequence that `text` starts with, or 0.
+/// An editor may put a blank or a sign before it, at the margin.
+fn gap_length(text: &[u8]) -> Result<usize, NeedsMore> {
+    let mark = usize::from(matches!(text, [b' ' | b'\\' | b'>', ..]));
+    let through = |start: usize, is_last: fn(&u8) -> bool| {
+        let rest = &text[mark + start..];
+        match rest.iter().take(LONGEST_DETOUR).position(is_last) {
+            Some(last) => Ok(mark + start + last + 1),
+            None if rest.len() < LONGEST_DETOUR => Err(NeedsMore),
+            None => Ok(0),
+        }
+    };
+    match text[mark..] {
+        [] | [b'\r'] => Err(NeedsMore),
+        [b'\r', b'\n', ..] => Ok(mark + 2),
+        [ESC, b'[', ..] => through(2, |byte| *byte >= 0x40),
+        [ESC, b']' | b'P' | b'_', ..] => through(2, |byte| matches!(byte, 0x07 | b'\\')),
+        [ESC, ..] => through(1, |byte| *byte >= 0x30),
+        [0..0x20, ..] if text[mark] != b'\t' => Ok(mark + 1),
+        _ => Ok(0),
+    }
+}
+
+fn starts_character(byte: u8) -> bool {
+    byte & 0xc0 != 0x80
 }
 
 /// Masks streams that arrive in pieces. It holds back the end of a piece while that may be the
@@ -109,6 +203,8 @@ pub struct Streams {
 #[derive(Default)]
 struct HeldBack {
     unmasked: Vec<u8>,
+    /// How much of that has been dealt with, and is kept to tell what the rest follows.
+    context: usize,
     masked: Vec<u8>,
 }
 
@@ -118,10 +214,12 @@ impl Streams {
         if self.held.len() <= stream {
             self.held.resize_with(stream + 1, HeldBack::default);
         }
-        let HeldBack { unmasked, masked } = &mut self.held[stream];
+        let HeldBack { unmasked, context, masked } = &mut self.held[stream];
         unmasked.extend_from_slice(piece.unwrap_or_default());
-        let used = secrets.mask_into(unmasked, piece.is_none(), masked);
-        unmasked.drain(..used);
+        let ends = if piece.is_some() { Ends::Open } else { Ends::Whole };
+        let used = secrets.mask_into(unmasked, *context, ends, masked);
+        *context = used.min(2);
+        unmasked.drain(..used - *context);
         let whole = if piece.is_some() { whole_characters(masked) } else { masked.len() };
         let partial = masked.split_off(whole);
         std::mem::replace(masked, partial)
@@ -133,7 +231,7 @@ impl Streams {
 }
 
 /// The length of `text` without a last character that more bytes could complete.
-fn whole_characters(text: &[u8]) -> usize {
+pub fn whole_characters(text: &[u8]) -> usize {
     let is_cut = |&start: &usize| {
         std::str::from_utf8(&text[start..])
             .is_err_and(|error| error.valid_up_to() == 0 && error.error_len().is_none())

@@ -1,6 +1,7 @@
 //! The terminal of a person, borrowed for a while and given back as it was.
 
 use std::ffi::c_int;
+use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
@@ -73,6 +74,14 @@ impl Saved {
         // SAFETY: `modes` is a valid `termios`, and the call is async-signal-safe.
         unsafe { libc::tcsetattr(self.fd, libc::TCSANOW, &self.modes) };
     }
+}
+
+/// Opens the controlling terminal.
+pub fn open_tty() -> Option<File> {
+    // poll(2) on macOS refuses /dev/tty, but takes the terminal by its own name.
+    let named = || nix::unistd::ttyname(io::stderr()).or(nix::unistd::ttyname(io::stdout())).ok();
+    let path = cfg!(target_vendor = "apple").then(named).flatten();
+    File::open(path.unwrap_or("/dev/tty".into())).ok()
 }
 
 /// The columns and rows of a terminal, if it has been given a size.

@@ -12,12 +12,12 @@ mod sink;
 mod spawn;
 mod stream;
 
-pub use console::{Console, ConsoleMode, window_size};
+pub use console::{Console, ConsoleMode, open_tty, window_size};
 pub use fd::{Mode, enlarge_pipe, read_into, stdin};
 pub use nix::sys::signal::Signal;
 pub use poll::{Interest, Poll};
 pub use process::{Exited, Group, Pid, Status, Usage, become_subreaper, reap};
-pub use pty::{Newlines, Pty};
+pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn};
 pub use stream::Stream;

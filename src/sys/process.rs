@@ -55,6 +55,17 @@ impl Group {
         let _ = killpg(self.0, signal);
     }
 
+    /// Whether its leader ignores the signals of job control, as an interactive shell does. Only
+    /// Linux tells.
+    pub fn is_interactive_shell(self) -> bool {
+        let job_control = 1 << (libc::SIGTSTP - 1) | 1 << (libc::SIGTTOU - 1);
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", self.0)).unwrap_or_default();
+        let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+        let ignored = ignored.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
+        ignored.is_some_and(|mask| mask & job_control == job_control)
+    }
+
     /// Whether the group has a member that playio may signal.
     pub fn exists(self) -> bool {
         killpg(self.0, None).is_ok()

@@ -27,7 +27,7 @@ pub enum Newlines {
     Unprocessed,
 }
 
-/// The line discipline: how the child has set its terminal to treat input.
+/// The line discipline: how the child has set its terminal to treat input and output.
 #[derive(Clone, Copy)]
 pub struct Discipline {
     pub echo: bool,
@@ -35,12 +35,17 @@ pub struct Discipline {
     pub canonical: bool,
     /// Ctrl-C and its like become signals.
     pub signals: bool,
+    /// ICRNL, ECHOK and OPOST.
+    pub maps_cr: bool,
+    pub echo_kill: bool,
+    pub processes_output: bool,
     pub end_of_file: u8,
     pub erase_line: u8,
 }
 
 pub struct Pty {
     pub master: Stream,
+    pub newlines: Newlines,
     path: String,
 }
 
@@ -58,9 +63,11 @@ impl Pty {
         unlockpt(&master)?;
         // SAFETY: playio has a single thread, so nothing else uses ptsname's static buffer.
         let path = unsafe { ptsname(&master) }?;
-        let pty = Self { master: Stream::new(master)?, path };
+        let pty = Self { master: Stream::new(master)?, newlines, path };
         let slave = pty.open_slave()?;
         pty.change(|modes| {
+            modes.local_flags.insert(LocalFlags::ECHOK);
+            #[cfg(any(target_os = "linux", target_vendor = "apple"))]
             modes.input_flags.insert(InputFlags::IUTF8);
             modes.output_flags.set(OutputFlags::ONLCR, newlines == Newlines::Translated);
             modes.output_flags.set(OutputFlags::OPOST, newlines != Newlines::Unprocessed);
@@ -81,6 +88,9 @@ impl Pty {
             echo: modes.local_flags.contains(LocalFlags::ECHO),
             canonical: modes.local_flags.contains(LocalFlags::ICANON),
             signals: modes.local_flags.contains(LocalFlags::ISIG),
+            maps_cr: modes.input_flags.contains(InputFlags::ICRNL),
+            echo_kill: modes.local_flags.contains(LocalFlags::ECHOK),
+            processes_output: modes.output_flags.contains(OutputFlags::OPOST),
             end_of_file: modes.control_chars[VEOF as usize],
             erase_line: modes.control_chars[VKILL as usize],
         })

@@ -25,8 +25,8 @@ pub struct Spawn<'a> {
     /// The program, which is found as execvp(3) finds it, and its arguments.
     pub command: &'a [OsString],
     pub folder: Option<&'a Path>,
-    /// Added to playio's environment.
-    pub environment: &'a [(&'a str, OsString)],
+    /// Changes to playio's environment. A variable with no value is removed.
+    pub environment: &'a [(&'a str, Option<OsString>)],
     pub input: BorrowedFd<'a>,
     /// Standard output and standard error.
     pub output: BorrowedFd<'a>,
@@ -42,7 +42,7 @@ impl Spawn<'_> {
         let argv: Vec<_> =
             words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]).collect();
         let folder = self.folder.map(|folder| c_string(folder.as_os_str())).transpose()?;
-        for (_, value) in self.environment {
+        for value in self.environment.iter().filter_map(|(_, value)| value.as_ref()) {
             c_string(value)?;
         }
         // A successful exec closes this pipe; after a failed one it carries errno.
@@ -50,8 +50,11 @@ impl Spawn<'_> {
 
         // No handler of playio's may run in the child, which shares its memory until the exec.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
-        let replaced: Vec<_> =
-            self.environment.iter().map(|(name, value)| swap_variable(name, Some(value))).collect();
+        let replaced: Vec<_> = self
+            .environment
+            .iter()
+            .map(|(name, value)| swap_variable(name, value.as_ref()))
+            .collect();
         let pid = fork(argv.len(), &mut || {
             self.exec(&argv, folder.as_ref(), signals);
             let errno = Errno::last_raw().to_ne_bytes();

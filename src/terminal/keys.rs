@@ -1,4 +1,6 @@
-//! The bytes that xterm sends for a key.
+//! The bytes that a terminal sends for a key: those of xterm, unless its terminfo entry differs.
+
+use super::{Family, Screen};
 
 const SHIFT: u8 = 1;
 const ALT: u8 = 2;
@@ -82,7 +84,34 @@ impl Key {
         }
     }
 
-    pub fn bytes(self, application_cursor: bool) -> Vec<u8> {
+    /// What the key sends in the modes that the child has set on `screen`.
+    pub fn bytes(self, screen: &mut Screen) -> Vec<u8> {
+        let own = self.unlike_xterm(screen.family());
+        own.unwrap_or_else(|| self.as_xterm(screen)).into_bytes()
+    }
+
+    fn unlike_xterm(self, family: Family) -> Option<String> {
+        // Shift+F1 to Shift+F8 are the Linux console's F13 to F20.
+        let shifted = |index: u8| {
+            Some(format!("\x1b[{}~", [25, 26, 28, 29, 31, 32, 33, 34][usize::from(index)]))
+        };
+        match (family, self.base, self.modifiers) {
+            (Family::Xterm, ..) => None,
+            (_, Base::Cursor('H'), 0) => Some("\x1b[1~".into()),
+            (_, Base::Cursor('F'), 0) => Some("\x1b[4~".into()),
+            (Family::Linux, Base::Control(b'\t'), SHIFT) => Some("\x1b\t".into()),
+            (Family::Linux, Base::Function(letter), 0) => {
+                Some(format!("\x1b[[{}", char::from(letter as u8 - b'P' + b'A')))
+            }
+            (Family::Linux, Base::Numbered(15), 0) => Some("\x1b[[E".into()),
+            (Family::Linux, Base::Function(letter), SHIFT) => shifted(letter as u8 - b'P'),
+            (Family::Linux, Base::Numbered(15), SHIFT) => shifted(4),
+            (Family::Linux, Base::Numbered(number @ 17..=19), SHIFT) => shifted(number - 12),
+            _ => None,
+        }
+    }
+
+    fn as_xterm(self, screen: &mut Screen) -> String {
         let held = |modifier| self.modifiers & modifier != 0;
         let alt = if held(ALT) { "\x1b" } else { "" };
         let code = self.modifiers + 1;
@@ -94,12 +123,11 @@ impl Key {
             Base::Cursor(letter) | Base::Function(letter) if code > 1 => {
                 format!("\x1b[1;{code}{letter}")
             }
-            Base::Cursor(letter) if !application_cursor => format!("\x1b[{letter}"),
+            Base::Cursor(letter) if !screen.has_application_cursor() => format!("\x1b[{letter}"),
             Base::Cursor(letter) | Base::Function(letter) => format!("\x1bO{letter}"),
             Base::Numbered(number) if code > 1 => format!("\x1b[{number};{code}~"),
             Base::Numbered(number) => format!("\x1b[{number}~"),
         }
-        .into_bytes()
     }
 }
 

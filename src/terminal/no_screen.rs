@@ -1,15 +1,19 @@
 //! The screen of a build without the `lux` feature: it shows nothing, and its cursor stays home.
 
-use super::Size;
+use super::{Family, Size};
 
 pub struct Screen;
 
 impl Screen {
-    pub fn new(_size: Size, _bare_newlines: bool, _exact: bool) -> Self {
+    pub fn new(_size: Size, _family: Family) -> Self {
         Self
     }
 
-    pub fn push(&mut self, _bytes: &[u8], _plain: bool) {}
+    pub fn set_lf_returns(&mut self, _returns: bool) {}
+
+    pub fn print(&mut self, _text: &[u8]) {}
+
+    pub fn execute(&mut self, _sequence: &[u8]) {}
 
     pub fn resize(&mut self, _size: Size) {}
 
@@ -17,11 +21,7 @@ impl Screen {
         (1, 1)
     }
 
-    pub fn text(&mut self) -> String {
-        String::new()
-    }
-
-    pub fn is_full_screen(&mut self) -> bool {
-        false
+    pub fn before_cursor(&mut self) -> Option<String> {
+        None
     }
 }

@@ -1,130 +1,246 @@
-//! The screen model, brought up to date only when someone looks.
+//! The screen, drawn by avt.
 //!
-//! Drawing is several times slower than a pty, so output waits in a backlog. Lines that have
-//! scrolled off by the time that the backlog is full are never drawn at all.
+//! Plain text waits in a backlog until someone looks, and lines that have scrolled off by then are
+//! never drawn. Colours and other attributes are not kept.
 
-use std::num::NonZeroU16;
+use avt::ansi::Function;
+use avt::{Cell, Parser, Row, Terminal};
+use memchr::{memchr, memrchr_iter};
 
-use memchr::{memchr, memmem, memrchr_iter};
+use super::charsets::Charsets;
+use super::combining::{Clusters, is_zero_width};
+use super::margins::Margins;
+use super::scanner::count;
+use super::{Family, Size};
+use crate::report::secrets::whole_characters;
 
-use super::Size;
-
-const BACKLOG: usize = 256 * 1024;
-
-/// Near the right margin, vt100 panics on the selector that widens an emoji and on the one
-/// character that is three cells wide. It is given stand-ins of the widths that xterm gives them:
-/// a selector that is not in use, and a private character.
-const STAND_INS: [(&str, &str); 2] = [("\u{fe0f}", "\u{fe0d}"), ("\u{17d8}", "\u{f7d8}")];
+const BACKLOG: usize = 64 * 1024;
 
 pub struct Screen {
     size: Size,
-    /// The pty does not add a CR to each LF, so the model must.
-    bare_newlines: bool,
-    /// The contents may be asked for. If not, old output is dropped whatever it holds.
-    exact: bool,
-    model: Option<Box<vt100::Parser>>,
+    family: Family,
+    charsets: Charsets,
+    /// Text and erasures that are yet to be drawn. Nothing in it reaches beyond its own line.
     backlog: Vec<u8>,
-    /// From here on, nothing in the backlog reaches beyond its own line.
-    plain_from: usize,
+    /// The pty does not add a CR to each LF, so the screen must.
+    lf_returns: bool,
+    /// Made when something is first drawn.
+    grid: Option<Box<Grid>>,
+}
+
+struct Grid {
+    parser: Parser,
+    terminal: Terminal,
+    clusters: Clusters,
+    margins: Margins,
+    /// Not every row may scroll.
+    has_scrolling_region: bool,
 }
 
 impl Screen {
-    pub fn new(size: Size, bare_newlines: bool, exact: bool) -> Self {
-        Self { size, bare_newlines, exact, model: None, backlog: Vec::new(), plain_from: 0 }
+    pub fn new(size: Size, family: Family) -> Self {
+        let charsets = Charsets::default();
+        Self { size, family, charsets, backlog: Vec::new(), lf_returns: false, grid: None }
     }
 
-    /// Adds output. It is `plain` if it affects no more than the line that it is on.
-    pub fn push(&mut self, bytes: &[u8], plain: bool) {
-        if self.backlog.len() >= BACKLOG {
-            self.shorten();
+    #[inline]
+    pub fn set_lf_returns(&mut self, returns: bool) {
+        if returns != self.lf_returns && memchr(b'\n', &self.backlog).is_some() {
+            self.draw();
         }
-        self.backlog.extend_from_slice(bytes);
-        if !plain {
-            self.plain_from = self.backlog.len();
+        self.lf_returns = returns;
+    }
+
+    /// Adds characters, and control characters such as LF.
+    pub fn print(&mut self, text: &[u8]) {
+        if self.backlog.len() >= BACKLOG {
+            self.drop_scrolled_off();
+            if self.backlog.len() >= BACKLOG / 2 {
+                self.draw();
+            }
+        }
+        let translated = self.charsets.translate(text, self.family);
+        self.backlog.extend_from_slice(translated.as_deref().unwrap_or(text));
+    }
+
+    /// Acts on a whole escape sequence.
+    pub fn execute(&mut self, sequence: &[u8]) {
+        match sequence {
+            _ if self.charsets.execute(sequence) => {}
+            [_, b'[', .., b'm'] => {}
+            // Coloured output has many of these, and no character set changes their bytes.
+            b"\x1b[K" if self.backlog.len() < BACKLOG => self.backlog.extend_from_slice(sequence),
+            _ => self.draw().execute(sequence),
         }
     }
 
     pub fn resize(&mut self, size: Size) {
-        let (rows, cols) = dimensions(size);
-        self.draw().set_size(rows, cols);
+        let grid = self.draw();
+        grid.terminal.resize(size.cols.into(), size.rows.into());
+        grid.margins.clear();
         self.size = size;
     }
 
     /// The cursor's row and column, counted from 1.
     pub fn cursor(&mut self) -> (u16, u16) {
-        let (row, col) = self.draw().screen().cursor_position();
-        // After a character in the last column, the model's cursor is beyond it.
-        (row + 1, self.size.cols.min(col + 1))
+        let cursor = self.draw().terminal.cursor();
+        // After a character in the last column, avt's cursor is beyond it.
+        (cursor.row as u16 + 1, self.size.cols.min(cursor.col as u16 + 1))
     }
 
     pub fn has_application_cursor(&mut self) -> bool {
-        self.draw().screen().application_cursor()
+        self.draw().terminal.cursor_key_app_mode()
     }
 
-    pub fn is_full_screen(&mut self) -> bool {
-        self.draw().screen().alternate_screen()
+    pub fn family(&self) -> Family {
+        self.family
     }
 
     /// The rows, each with a newline, without trailing blanks and trailing empty rows.
     pub fn text(&mut self) -> String {
-        let cols = self.size.cols;
+        let grid = self.draw();
+        let row = |row: &Row| grid.spell(without_trailing_blanks(row.cells())) + "\n";
+        without_empty_rows(grid.terminal.screen().visible_rows().map(row).collect())
+    }
+
+    /// The same, but rows that have wrapped are joined, and the cursor's keeps its blanks up to
+    /// the cursor.
+    pub fn unwrapped_text(&mut self) -> String {
+        let grid = self.draw();
+        let cursor = grid.terminal.cursor();
+        let rows: Vec<_> = grid.terminal.screen().visible_rows().collect();
         let mut text = String::new();
-        for row in self.draw().screen().rows(0, cols) {
-            text.push_str(row.trim_end_matches(' '));
-            text.push('\n');
-        }
-        let used = text.trim_end_matches('\n').len();
-        text.truncate(if used == 0 { 0 } else { used + 1 });
-        STAND_INS.iter().fold(text, |text, (real, stand_in)| text.replace(stand_in, real))
-    }
-
-    fn shorten(&mut self) {
-        if let Some(hidden) = self.scrolled_off() {
-            self.backlog.drain(hidden);
-        }
-        let surplus = self.backlog.len().saturating_sub(BACKLOG / 2);
-        if surplus > 0 && self.exact {
-            self.draw();
-        } else {
-            self.backlog.drain(..surplus);
-            self.plain_from = self.plain_from.saturating_sub(surplus);
-        }
-    }
-
-    /// Whole plain lines, with enough after them to reach the bottom row and then fill the screen.
-    fn scrolled_off(&self) -> Option<std::ops::Range<usize>> {
-        let plain = &self.backlog[self.plain_from..];
-        let ends_line = |&at: &usize| self.bare_newlines || plain[..at].ends_with(b"\r");
-        let first = memchr(b'\n', plain).filter(ends_line)?;
-        let last = memrchr_iter(b'\n', plain).nth(2 * usize::from(self.size.rows));
-        let last = last.filter(ends_line)?;
-        Some(self.plain_from + first + 1..self.plain_from + last + 1)
-    }
-
-    fn draw(&mut self) -> &mut vt100::Parser {
-        let (rows, cols) = dimensions(self.size);
-        let model = self.model.get_or_insert_with(|| Box::new(vt100::Parser::new(rows, cols, 0)));
-        for (real, stand_in) in STAND_INS {
-            for at in memmem::find_iter(&self.backlog, real).collect::<Vec<_>>() {
-                self.backlog[at..at + real.len()].copy_from_slice(stand_in.as_bytes());
+        for (index, row) in rows.iter().enumerate() {
+            let cells = row.cells();
+            let used = without_trailing_blanks(cells).len();
+            if row.wraps_to_next() {
+                // A wide character that did not fit has left the last cell empty.
+                let is_wide = rows.get(index + 1).is_some_and(|next| next.cells()[0].width() == 2);
+                text += &grid.spell(&cells[..used.max(cells.len() - usize::from(is_wide))]);
+            } else {
+                text += &grid
+                    .spell(&cells[..used.max(if index == cursor.row { cursor.col } else { 0 })]);
+                text.push('\n');
             }
         }
-        // A character that may be incomplete stays behind, to be looked at whole.
-        let end = self.backlog[self.backlog.len().saturating_sub(4)..].utf8_chunks().last();
-        let whole = self.backlog.len() - end.map_or(0, |end| end.invalid().len());
-        for line in self.backlog[..whole].split_inclusive(|&byte| byte == b'\n') {
-            model.process(line);
-            if self.bare_newlines && line.ends_with(b"\n") {
-                model.process(b"\r");
-            }
+        without_empty_rows(text)
+    }
+
+    /// All that the screen shows before the cursor.
+    pub fn before_cursor(&mut self) -> Option<String> {
+        let grid = self.draw();
+        let cursor = grid.terminal.cursor();
+        let screen = grid.terminal.screen();
+        let row = |row: &Row| grid.spell(without_trailing_blanks(row.cells())) + "\n";
+        let above: String = screen.visible_rows().take(cursor.row).map(row).collect();
+        Some(above + &grid.spell(&screen.row(cursor.row)?.cells()[..cursor.col]))
+    }
+
+    /// Drops whole lines that have enough after them to reach the bottom row and fill the screen.
+    fn drop_scrolled_off(&mut self) {
+        let scrolls_in_part = |grid: &Grid| grid.has_scrolling_region || grid.margins.are_set();
+        let ends_line = |&at: &usize| self.lf_returns || self.backlog[..at].ends_with(b"\r");
+        let first = memchr(b'\n', &self.backlog).filter(ends_line);
+        let last = memrchr_iter(b'\n', &self.backlog).nth(2 * usize::from(self.size.rows));
+        if let (Some(first), Some(last)) = (first, last.filter(ends_line))
+            && !self.grid.as_deref().is_some_and(scrolls_in_part)
+        {
+            self.backlog.drain(first + 1..last + 1);
         }
+    }
+
+    fn draw(&mut self) -> &mut Grid {
+        self.drop_scrolled_off();
+        let grid = self.grid.get_or_insert_with(|| Grid::new(self.size).into());
+        // A character that may be incomplete stays behind, to be drawn whole.
+        let whole = whole_characters(&self.backlog);
+        let mut text = String::from_utf8_lossy(&self.backlog[..whole]);
+        if !text.is_ascii() {
+            // avt would take these for the 8-bit introducers.
+            text.to_mut().retain(|character| !('\u{80}'..='\u{9f}').contains(&character));
+        }
+        if self.lf_returns {
+            text = text.replace('\n', "\r\n").into();
+        }
+        grid.feed(&text);
         self.backlog.drain(..whole);
-        self.plain_from = 0;
-        model
+        grid
     }
 }
 
-fn dimensions(size: Size) -> (NonZeroU16, NonZeroU16) {
-    let side = |length| NonZeroU16::new(length).unwrap_or(NonZeroU16::MIN);
-    (side(size.rows), side(size.cols))
+impl Grid {
+    fn new(size: Size) -> Self {
+        let side = |length: u16| usize::from(length.max(1));
+        Self {
+            parser: Parser::new(),
+            terminal: Terminal::new(side(size.cols), side(size.rows)).expect("no side is zero"),
+            clusters: Clusters::default(),
+            margins: Margins::default(),
+            has_scrolling_region: false,
+        }
+    }
+
+    fn execute(&mut self, sequence: &[u8]) {
+        let cursor = self.terminal.cursor();
+        let row = cursor.row + 1;
+        let col = cursor.col + 1;
+        match sequence {
+            _ if self.margins.set(sequence, &mut self.terminal) => {}
+            // xterm's memory lock keeps the rows above the cursor from scrolling.
+            b"\x1bl" => self.feed(&format!("\x1b[{row}r\x1b[{row};{col}H")),
+            b"\x1bm" => self.feed(&format!("\x1b[r\x1b[{row};{col}H")),
+            [_, b'[', parameter @ .., b'b'] => {
+                let count = count(parameter).map(|count| count.min(self.terminal.size().0));
+                count.into_iter().for_each(|count| self.feed(&format!("\x1b[{count}b")));
+            }
+            _ => self.feed(&String::from_utf8_lossy(sequence)),
+        }
+    }
+
+    /// One function at a time, since avt keeps the rows that scroll off until a call ends.
+    fn feed(&mut self, text: &str) {
+        let is_ascii = text.is_ascii();
+        for function in self.parser.feed(text) {
+            match function {
+                Function::Print(text) if !is_ascii => {
+                    for piece in text.split_inclusive(is_zero_width) {
+                        let spacing = piece.trim_end_matches(is_zero_width);
+                        self.margins.execute(Function::Print(spacing.into()), &mut self.terminal);
+                        for mark in piece[spacing.len()..].chars() {
+                            self.clusters.attach(mark, &mut self.terminal);
+                        }
+                    }
+                }
+                Function::Decstbm(top, bottom) => {
+                    let rows = self.terminal.size().1 as u16;
+                    // A bottom beyond the screen means its last row.
+                    let bottom = if bottom == 0 { rows } else { bottom.min(rows) };
+                    if top.max(1) < bottom {
+                        self.has_scrolling_region = top > 1 || bottom < rows;
+                        self.terminal.execute(Function::Decstbm(top, bottom));
+                    }
+                }
+                other => self.margins.execute(other, &mut self.terminal),
+            }
+        }
+    }
+
+    fn spell(&self, cells: &[Cell]) -> String {
+        let mut text = String::with_capacity(cells.len());
+        for cell in cells.iter().filter(|cell| cell.width() > 0) {
+            self.clusters.spell(cell.char(), &mut text);
+        }
+        text
+    }
+}
+
+fn without_trailing_blanks(cells: &[Cell]) -> &[Cell] {
+    let last = cells.iter().rposition(|cell| cell.char() != ' ' || cell.width() == 0);
+    &cells[..last.map_or(0, |last| last + 1)]
+}
+
+fn without_empty_rows(mut text: String) -> String {
+    let used = text.trim_end_matches('\n').len();
+    text.truncate(if used == 0 { 0 } else { used + 1 });
+    text
 }

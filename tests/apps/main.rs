@@ -5,5 +5,6 @@ mod common;
 
 mod programs;
 mod reports;
+mod screens;
 mod ssh;
 mod tmux;

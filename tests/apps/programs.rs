@@ -98,3 +98,24 @@ fn bash_serves_as_the_shell_of_a_lux_script() {
 fn a_coprocess_of_bash_and_of_python() {
     examples().sh("./guess.bash; ./guess.py").prints("42 is right\n42 is right\n");
 }
+
+#[test]
+fn the_first_line_after_a_command_to_bash_is_its_output() {
+    let script = "?P> \n!echo 42\n?^(.*)\\R\n[print <$1>]\n";
+    lux(&["-p", "-t", "100", "env", "PS1=P> ", "bash", "--norc"], script).prints("<42>\n");
+}
+
+#[test]
+fn a_secret_that_readline_wraps_or_scrolls_is_in_no_report() {
+    let token: String = (100..150).map(|n| format!("Ab{n}")).collect();
+    let folder = Scratch::new();
+    folder.write("s", format!("?token: \n[secret {token}]\n?thanks\n[screen never]\n"));
+    for environment in ["LC_ALL=C TERM=xterm", "TERM=xterm", "TERM=dumb", "TERM=ansi"] {
+        let program = "bash -c 'read -ep \"token: \" t; echo thanks'";
+        let ran = folder
+            .sh(&format!("{environment} playio -t 100 -pxf s --echo --log l --record r {program}"));
+        for report in [&ran.exits(1).err, &folder.read("l"), &folder.read("r")] {
+            assert!(report.contains("***") && !report.contains("Ab1"), "{environment}: {report}");
+        }
+    }
+}

@@ -5,7 +5,7 @@ use crate::pattern::{LineSearch, find_lf};
 use crate::report::json::JsonString;
 use crate::report::secrets::{Secrets, Streams};
 use crate::script::decode::Decoder;
-use crate::terminal::{Emulator, Screen, Size};
+use crate::terminal::{Emulator, Family, QueryFilter, Size};
 
 #[test]
 fn f_finds_the_line_that_a_plain_search_finds() {
@@ -59,11 +59,12 @@ fn a_script_decodes_to_its_text() {
 
 /// The text that is left of some output, and the answers to its queries.
 fn emulate(pieces: &[&[u8]]) -> (Vec<u8>, Vec<u8>) {
-    let mut emulator = Emulator::new(Some(Screen::new(Size { cols: 9, rows: 4 }, false, true)));
-    let (mut text, mut stripped, mut answers) = (Vec::new(), Vec::new(), Vec::new());
+    let size = Size { cols: 9, rows: 4 };
+    let mut emulator = Emulator::new(Family::Xterm).with_screen(size).with_stripping(size);
+    let (mut text, mut answers) = (Vec::new(), Vec::new());
     for piece in pieces {
-        let changed = emulator.feed(piece, &mut stripped, &mut answers);
-        text.extend_from_slice(if changed { &stripped } else { piece });
+        let changed = emulator.feed(piece, &mut answers);
+        text.extend_from_slice(if changed { emulator.stripped() } else { piece });
     }
     (text, answers)
 }
@@ -110,6 +111,59 @@ fn escape_sequences_are_stripped_whole() {
         ];
         let noise = random.join(&parts, 40);
         assert_eq!(emulate(&cut(random, &noise)), emulate(&[&noise]));
+    });
+}
+
+#[test]
+fn repeats_moves_and_queries_do_not_depend_on_the_reads() {
+    for_seeds(3000, |random| {
+        let parts = "a|é|🙂| |\r|\n|\x0e|\x0f|\x1b|\x1b[|\x1b]|\x1bk|\x1b[?2004l|\x1b[6n|\x1b[3b|\x1b[2C|\x1b[D|\x1b[m|P|R|E|b|C|0|9|99999999999999999999|\x07";
+        let output = random.join(&parts.split('|').collect::<Vec<_>>(), 40);
+        let (text, answers) = emulate(&[&output]);
+        assert_eq!(emulate(&cut(random, &output)), (text.clone(), answers));
+        assert!(text.len() <= 9 * output.len() && !text.contains(&0x1b));
+
+        let mut filter = QueryFilter::default();
+        let mirrored: Vec<_> =
+            cut(random, &output).iter().flat_map(|piece| filter.filter(piece)).collect();
+        assert_eq!(emulate(&[&mirrored]).1, b"");
+    });
+}
+
+#[test]
+fn a_secret_is_masked_through_what_a_line_editor_adds() {
+    for_seeds(3000, |random| {
+        let secret: Vec<u8> = (0..6 + random.below(30)).map(|_| random.pick(b"uvwxyz")).collect();
+        let mut secrets = Secrets::default();
+        secrets.add(&secret);
+        let gaps =
+            [" \r", "\r\n", "\x1b[1;31m", "\x1b[K", "\x1b(B", "\x08", "\\\r\n", "\x1b]0;t\x07"];
+        let mut echo = vec![b'[', secret[0]];
+        for pair in secret.windows(2) {
+            match random.below(8) {
+                0 => echo.extend(random.pick(&gaps).bytes()),
+                1 => echo.extend([b'\r', pair[0]]),
+                _ => {}
+            }
+            echo.push(pair[1]);
+        }
+        // An editor that draws a character again looks, for a while, as if it went on.
+        let masked = secrets.mask(&echo);
+        let left = masked.iter().filter(|byte| secret.contains(byte)).count();
+        assert!(
+            masked.starts_with(b"[***")
+                && left <= echo.iter().filter(|&&byte| byte == b'\r').count() * 2
+        );
+
+        let noise = random.join(
+            &[&secret[..5], &secret[2..], b"\r", b"\r<", b"\n", b" ", b"\x1b", b"[", b"u"],
+            12,
+        );
+        let output = [&noise[..], &echo, &noise].concat();
+        let mut streams = Streams::default();
+        let pieces = cut(random, &output).into_iter().map(Some).chain([None]);
+        let shown: Vec<_> = pieces.flat_map(|piece| streams.pass(0, piece, &secrets)).collect();
+        assert_eq!(shown, &*secrets.mask(&output));
     });
 }
 

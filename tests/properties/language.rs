@@ -10,6 +10,7 @@ use crate::lux::parse::{Parser, Purpose};
 use crate::report::{MaxBuffer, Reporter, Reports};
 use crate::script::Script;
 use crate::terminal::keys::Key;
+use crate::terminal::{Family, Screen, Size};
 
 #[path = "../common/scratch.rs"]
 #[allow(dead_code, reason = "only a part is needed here")]
@@ -89,9 +90,13 @@ fn any_key_has_bytes_or_is_refused_by_name() {
         );
         let word = String::from_utf8(word).unwrap();
         match Key::parse(&word) {
-            Ok(key) => assert!(
-                !key.bytes(false).is_empty() && key.bytes(true).len() == key.bytes(false).len()
-            ),
+            Ok(key) => {
+                let family = random.pick(&[Family::Xterm, Family::Multiplexer, Family::Linux]);
+                let screen = &mut Screen::new(Size { cols: 1, rows: 1 }, family);
+                let normal = key.bytes(screen);
+                screen.execute(b"\x1b[?1h");
+                assert!(!normal.is_empty() && key.bytes(screen).len() == normal.len());
+            }
             Err(fault) => assert!(fault.contains(&word)),
         }
     });

@@ -22,4 +22,5 @@ mod extended {
     mod scripts;
     mod shells;
     mod statements;
+    mod terminal;
 }

@@ -13,6 +13,7 @@ mod timeouts;
 mod variables;
 mod wait;
 
+use std::ffi::OsString;
 use std::time::Duration;
 
 use super::parse::syntax::{Action, Statement};
@@ -28,7 +29,8 @@ use variables::Variables;
 pub struct Setup<'a> {
     pub program: Option<Launch<'a>>,
     pub timeout: Option<Duration>,
-    /// The size of the shells' terminals, and whether their output is stripped.
+    /// For the shells: changes to their environment, their size, and whether they are stripped.
+    pub environment: &'a [(&'a str, Option<OsString>)],
     pub size: Size,
     pub strip_escapes: bool,
     pub interact: bool,

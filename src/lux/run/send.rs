@@ -50,12 +50,8 @@ impl Run<'_> {
         let keys = self.value(keys)?;
         let id = self.id_on_pty("key").and_then(|_| self.open_input())?;
         self.engine.read_available(id)?;
-        let application = self
-            .engine
-            .child_mut(id)
-            .screen()
-            .is_some_and(|screen| screen.has_application_cursor());
-        let keys: Vec<_> = keys.iter().map(|key| key.bytes(application)).collect();
+        let Some(screen) = self.engine.child_mut(id).screen() else { return Ok(()) };
+        let keys: Vec<_> = keys.iter().map(|key| key.bytes(screen)).collect();
         self.send(id, &keys.concat(), keys.iter().map(Vec::as_slice))
     }
 

@@ -152,22 +152,20 @@ impl Run<'_> {
 
     fn start_shell(&mut self) -> Outcome<ChildId> {
         let name = self.shell()?.name.clone();
+        let own = [
+            ("LUX_SHELLNAME", OsStr::from_bytes(&name).into()),
+            ("LUX_START_REASON", self.cleanup_reason.unwrap_or("normal").into()),
+            ("LUX_EXTRA_LOGS", self.variables.extra_logs.clone()),
+            // An inherited prompt could be empty, or be taken for the one awaited below.
+            ("PS1", "$ ".into()),
+        ];
+        let own = own.map(|(name, value)| (name, Some(value)));
         let launch = Launch {
             command: &self.parser.config().shell_command(),
             folder: Some(self.parser.folder()).filter(|folder| !folder.as_os_str().is_empty()),
-            environment: &[
-                ("LUX_SHELLNAME", OsStr::from_bytes(&name).into()),
-                ("LUX_START_REASON", self.cleanup_reason.unwrap_or("normal").into()),
-                ("LUX_EXTRA_LOGS", self.variables.extra_logs.clone()),
-                // An inherited prompt could be empty, or be taken for the one awaited below.
-                ("PS1", "$ ".into()),
-            ],
-            pty: Some(PtySettings {
-                size: self.setup.size,
-                echo: true,
-                newlines: Newlines::Bare,
-                watched: true,
-            }),
+            environment: &[self.setup.environment, &own].concat(),
+            size: self.setup.size,
+            pty: Some(PtySettings { echo: true, newlines: Newlines::Bare }),
             strip_escapes: self.setup.strip_escapes,
             own_group: true,
         };

@@ -232,8 +232,14 @@ impl Run<'_> {
                     .lines()
                     .try_for_each(|row| self.engine.print_line(row.as_bytes()))?);
             };
-            if let Some(found) = pattern.find(text.as_bytes()) {
-                return self.capture(Captures::new(pattern, text.as_bytes(), found));
+            let find = |text: &str| {
+                pattern
+                    .find(text.as_bytes())
+                    .map(|found| Captures::new(pattern, text.as_bytes(), found))
+            };
+            let mut unwrapped = || Some(self.engine.child_mut(id).screen()?.unwrapped_text());
+            if let Some(captures) = find(&text).or_else(|| find(&unwrapped()?)) {
+                return self.capture(captures);
             }
             if deadline.has_passed() || !self.engine.wait(Condition::Output(id), deadline)? {
                 let child = self.engine.child(id);
@@ -297,6 +303,7 @@ impl Run<'_> {
         if self.engine.take_match(id, found).ends_with(b"\r") && pattern.has_line_end {
             self.engine.child_mut(id).skip_next_lf();
         }
+        self.engine.child_mut(id).skip_prompt_end();
         self.capture(captures)
     }
 

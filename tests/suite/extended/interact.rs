@@ -112,3 +112,37 @@ fn at_the_prompt_an_error_or_ctrl_c_ends_only_the_line() {
 [key Ctrl+D]";
     at_terminal(&Scratch::new(), "playio -x cat", person).prints("0 restored\n");
 }
+
+#[test]
+fn an_answer_that_may_be_secret_is_hidden_whatever_the_question() {
+    let folder = Scratch::new();
+    folder.write("s", "[interact]\n");
+    for question in ["OTP: ", "Bitte PIN eingeben ", "密码：", "code> ", r"Type it, then Enter\n"]
+    {
+        for read in ["read a", "stty -icanon; read a; stty icanon"] {
+            if question == "code> " && read != "read a" {
+                continue;
+            }
+            let (modes, read) = read.split_at(read.find("read").unwrap());
+            let program = format!(
+                r"{modes}printf '{question}'; {read}; printf '\nAgain: '; read b; printf '\ngot %s\n' ${{#a}}${{#b}}; read c"
+            );
+            let first = question.split([' ', '：']).next().unwrap();
+            let person = format!(
+                "-918273\n??{first}\n!918273\n?Again: \n!918273\n?got 66\\R\n!visible\n?visible"
+            );
+            at_terminal(folder.write("program", program), "playio -pxf s sh program", &person)
+                .prints("0 restored\n");
+        }
+    }
+}
+
+#[test]
+fn typing_shows_at_a_prompt_that_comes_again() {
+    let folder = Scratch::new();
+    folder
+        .write("s", "[interact]\n")
+        .write("program", "printf 'calc> '; read a; printf '\\ncalc> '; read b");
+    at_terminal(&folder, "playio -pxf s sh program", "?calc> \n!one\n?calc> \n!two\n?two")
+        .prints("0 restored\n");
+}

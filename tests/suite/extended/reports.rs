@@ -104,3 +104,25 @@ fn tap_tells_of_failures_skips_and_unstable_scripts() {
     lux(&["--tap"], "[config unstable=PATH]\n[fail x]").exits(0).stdout(unstable);
     assert!(lux(&["--tap"], "?(").exits(1).out.starts_with("not ok 1 - t.lux\n"));
 }
+
+#[test]
+fn a_secret_is_hidden_however_a_line_editor_echoes_it() {
+    let logged = |echo: &str| {
+        let folder = Scratch::new();
+        let script = "[secret tok-0123456789abcdef]\n[endshell 0]\n";
+        folder.lux(&["--log", "l", "printf", echo], script).prints("");
+        let events = folder.json_lines("l");
+        let output = events.iter().filter(|event| event["event"] == "output");
+        output.map(|event| event["text"].as_str().unwrap()).collect::<String>()
+    };
+    for echo in [
+        r"tok-012 \r3456789abcdef",
+        r"tok-0123\r3456789abcde\r\nf",
+        r"t\bto\033[1mk-0123456\033]0;x\007\033(B\033[m \r\033[K7\r789abcdef",
+        r"tok-01234\\\r\n56789abcdef",
+    ] {
+        assert_eq!(logged(&format!("<{echo}>")), "<***>");
+    }
+    assert_eq!(logged(r"> tok-0123\r> tok-01234567\r<6789abcdef\n"), "> ***\r> ***\r<***\n");
+    assert_eq!(logged(r"tok-0123456x tok-\nabcdef\n"), "tok-0123456x tok-\nabcdef\n");
+}
