@@ -27,7 +27,7 @@ mod properties;
 
 use std::ffi::OsString;
 
-use engine::{Engine, FOREVER, HandBack, Stop};
+use engine::{Engine, FOREVER, HandBack, NullInput, Stop};
 use options::{Options, Request};
 use report::{Failure, Reporter};
 use script::Script;
@@ -95,5 +95,8 @@ fn run_classic(options: &Options, script: &mut Script, engine: &mut Engine) -> R
     };
     let program = engine.start_program(&launch)?;
     classic::run(script, engine, program, options.timeout.unwrap_or(FOREVER))?;
-    if options.interact { engine.hand_over(program, HandBack::AtExit) } else { Ok(()) }
+    if options.interact {
+        engine.hand_over(program, HandBack::AtExit, NullInput::EndOfFile)?;
+    }
+    Ok(())
 }

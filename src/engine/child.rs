@@ -56,6 +56,7 @@ pub struct Child {
     /// The first word of its command.
     pub(super) program: Vec<u8>,
     pub(super) process: Process,
+    pub(super) stopped_by: Option<Signal>,
     /// The group that it leads. A group is forgotten once it is empty, since its number is free.
     group: Option<Group>,
     /// Other groups that were in its terminal's foreground, and are to end along with it.
@@ -138,6 +139,11 @@ impl Child {
         self.input.close();
     }
 
+    /// Whether EOF has been given, by the script or at a hand-over.
+    pub fn input_is_closed(&self) -> bool {
+        self.input.is_closed()
+    }
+
     /// Signals the child's process group.
     pub fn kill(&mut self, signal: Signal) {
         if self.has_processes() {
@@ -196,6 +202,7 @@ impl Child {
             program: launch.command.first().map_or(&[][..], |word| word.as_encoded_bytes()).into(),
             group: started.as_ref().ok().filter(|_| leads).map(|pid| pid.led_group()),
             jobs: Vec::new(),
+            stopped_by: None,
             process: started.map_or_else(Process::ExecFailed, Process::Running),
             pty_settings: launch.pty,
             size: launch.size,
@@ -221,6 +228,7 @@ impl Child {
 
     pub(super) fn set_reaped(&mut self, status: Status) {
         self.process = Process::Reaped(status);
+        self.stopped_by = None;
         self.forget_empty_groups();
         if self.pty.is_some() && self.output.has_ended() {
             self.input.discard();
@@ -246,10 +254,31 @@ impl Child {
     /// Gives the child a signal that playio got, as if playio were not in between.
     pub(super) fn forward_signal(&self, caught: Caught) {
         let Some(pid) = self.pid() else { return };
-        if !caught.from_keyboard {
-            pid.signal(caught.signal);
-        } else if pid.group() != Some(Group::own()) {
-            self.signal_group(caught.signal);
+        match caught.name().filter(|_| caught.from_terminal) {
+            None => pid.signal_by_number(caught.number),
+            Some(_) if pid.group() == Some(Group::own()) => {}
+            Some(signal) => self.signal_group(signal),
+        }
+    }
+
+    /// Passes a TSTP on. A session leader takes no notice of that, so it gets STOP, and then its
+    /// foreground job, which it would otherwise see stop.
+    pub(super) fn suspend(&mut self, caught: Caught) {
+        if !self.has_processes() || self.group.is_none() {
+            self.forward_signal(caught);
+        } else if self.is_on_pty() {
+            self.signal_group(Signal::SIGSTOP);
+            self.foreground_job().into_iter().for_each(|job| job.signal(Signal::SIGSTOP));
+        } else {
+            self.signal_group(Signal::SIGTSTP);
+        }
+    }
+
+    pub(super) fn resume(&mut self) {
+        self.stopped_by = None;
+        if self.has_processes() {
+            self.foreground_job().into_iter().for_each(|job| job.signal(Signal::SIGCONT));
+            self.signal_group(Signal::SIGCONT);
         }
     }
 
@@ -268,9 +297,12 @@ impl Child {
         self.jobs.retain(|job| job.exists());
     }
 
+    fn foreground_job(&self) -> Option<Group> {
+        self.pty.as_ref()?.foreground().filter(|job| Some(*job) != self.group)
+    }
+
     /// The terminal knows its foreground job only while the child lives.
     fn note_foreground_job(&mut self) {
-        let job = self.pty.as_ref().and_then(|pty| pty.foreground());
-        self.jobs.extend(job.filter(|job| Some(*job) != self.group && !self.jobs.contains(job)));
+        self.jobs.extend(self.foreground_job().filter(|job| !self.jobs.contains(job)));
     }
 }

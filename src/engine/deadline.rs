@@ -1,9 +1,20 @@
-//! Points in time, on the monotonic clock, that may be never.
+//! Points in time that may be never, on a clock that stands while playio is suspended.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// The timeout that never expires.
 pub const FOREVER: Duration = Duration::MAX;
+
+static SUSPENDED_NANOS: AtomicU64 = AtomicU64::new(0);
+
+pub fn postpone_all(suspended: Duration) {
+    SUSPENDED_NANOS.fetch_add(suspended.as_nanos() as u64, Relaxed);
+}
+
+fn now() -> Instant {
+    Instant::now() - Duration::from_nanos(SUSPENDED_NANOS.load(Relaxed))
+}
 
 /// The variants are in order of time.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,16 +26,15 @@ pub enum Deadline {
 
 impl Deadline {
     pub fn after(time: Duration) -> Self {
-        if time == FOREVER { Self::Never } else { Self::at(Instant::now(), time) }
-    }
-
-    pub fn at(start: Instant, time: Duration) -> Self {
-        start.checked_add(time).map_or(Self::Never, Self::At)
+        if time == FOREVER {
+            return Self::Never;
+        }
+        now().checked_add(time).map_or(Self::Never, Self::At)
     }
 
     pub fn left(self) -> Option<Duration> {
         match self {
-            Self::At(time) => Some(time.saturating_duration_since(Instant::now())),
+            Self::At(time) => Some(time.saturating_duration_since(now())),
             Self::Never => None,
         }
     }
@@ -34,7 +44,7 @@ impl Deadline {
     }
 }
 
-/// Paces the checks of what no event announces, which is the state of a child's terminal: soon at
+/// Paces the checks of what no event announces, such as the state of a child's terminal: soon at
 /// first, and then ever more rarely.
 #[derive(Clone, Copy)]
 pub struct Backoff {

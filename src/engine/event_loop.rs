@@ -7,12 +7,13 @@ use std::time::Duration;
 use super::child::Process;
 use super::children::Children;
 use super::output::LARGE_PIPE;
-use super::signals::{Attached, Response, Stops, response_to};
+use super::signals::{self, Attached, Situation};
 use super::stdout::{Mirror, Stdout};
+use super::terminations::Terminations;
 use super::{Child, ChildId, Deadline, FOREVER, Launch, PIPE_SIZE, Settings, Stop};
 use crate::report::{Cause, Event, Failure, MaxBuffer, Reporter, Who};
-use crate::sys::signals::{Caught, Signals};
-use crate::sys::{self, Interest, Mode, Poll, Signal};
+use crate::sys::signals::Signals;
+use crate::sys::{Console, Interest, Mode, Poll};
 use crate::terminal::Size;
 
 /// More than a pipe or a pty can hold, so all that a child has written so far is within this.
@@ -32,17 +33,18 @@ pub struct EventLoop {
     pub children: Children,
     pub stdout: Stdout,
     pub mirror: Mirror,
-    pub stops: Stops,
+    pub signals: Signals,
+    pub situation: Situation,
+    pub terminations: Terminations,
     pub max_buffer: MaxBuffer,
-    /// The child that is handed over.
-    pub attached: Option<(ChildId, Attached)>,
+    /// The person's terminal, while a hand-over has changed its modes.
+    pub console: Option<Console>,
     /// WINCH has come, and no hand-over has acted on it yet.
     pub window_changed: bool,
     /// Standard output or a report could not be written, so the run fails however it ends.
     pub write_failed: bool,
     pub case_deadline: Deadline,
     case_timeout: Duration,
-    signals: Signals,
     poll: Poll,
     polled: Vec<Polled>,
 }
@@ -56,9 +58,10 @@ impl EventLoop {
             children: Children::default(),
             stdout: Stdout::new(),
             mirror: Mirror { is_on: settings.mirror, ..Mirror::default() },
-            stops: Stops::default(),
+            situation: Situation::new(),
+            terminations: Terminations::default(),
             max_buffer: settings.max_buffer,
-            attached: None,
+            console: None,
             window_changed: false,
             write_failed: false,
             case_deadline: Deadline::Never,
@@ -110,7 +113,8 @@ impl EventLoop {
 
     fn poll_once(&mut self, also: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
         let next_check = self.fill_poll_list(also);
-        let give_up = if self.stops.any() { self.stdout.start_timeout() } else { Deadline::Never };
+        let give_up =
+            if self.terminations.any() { self.stdout.start_timeout() } else { Deadline::Never };
         let deadline = deadline.min(next_check).min(give_up).min(self.case_deadline);
         if let Err(error) = self.poll.wait(deadline.left()) {
             return Err(self.report.failure(Cause::System("wait for events", &error)).into());
@@ -152,7 +156,7 @@ impl EventLoop {
         add((self.stdout.queued() > 0).then(|| self.stdout.fd()), Interest::Write, Polled::Other);
 
         // A slow reader of the mirror holds the children back, but not from acting on a signal.
-        let slack = if self.stops.any() { self.max_buffer.0.max(PIPE_SIZE) } else { 0 };
+        let slack = if self.terminations.any() { self.max_buffer.0.max(PIPE_SIZE) } else { 0 };
         let backpressure = self.mirror.shows_any() && self.stdout.queued() > slack;
         let mut next_check = Deadline::Never;
         for &id in self.children.active() {
@@ -220,8 +224,10 @@ impl EventLoop {
         let shown = self.mirror.shows(id);
         let hidden = self.mirror.hides_from_recording(id);
         // At a hand-over, the person's terminal gives its own answers.
-        let is_answered = child.is_on_pty()
-            && !(self.attached == Some((id, Attached::Terminal)) && self.stdout.is_terminal());
+        let is_at_terminal = self.mirror.handed_over == Some(id)
+            && self.situation.hand_over() == Some(Attached::Terminal)
+            && self.stdout.is_terminal();
+        let is_answered = child.is_on_pty() && !is_at_terminal;
         let mut answers = Vec::new();
         let received = child.output.read(mode, &mut answers, |bytes, emulator| {
             let lf_returns = emulator.lf_returns();
@@ -266,9 +272,9 @@ impl EventLoop {
     pub fn check(&mut self) -> Result<(), Stop> {
         let caught = self.signals.take();
         if !caught.is_empty() {
-            self.handle_signals(&caught)?;
+            signals::handle(self, &caught)?;
         }
-        if self.stops.must_stop() {
+        if self.terminations.must_stop() {
             return Err(Stop::Signal);
         }
         if self.case_deadline.has_passed() {
@@ -276,46 +282,6 @@ impl EventLoop {
             return Err(self.report.failure(Cause::CaseTimeout(self.case_timeout)).into());
         }
         self.check_stdout()
-    }
-
-    fn handle_signals(&mut self, caught: &[Caught]) -> Result<(), Stop> {
-        let program = self.children.program();
-        for &caught in caught {
-            match response_to(caught.signal, self.attached.map(|(_, attached)| attached)) {
-                Response::Ignore => {}
-                Response::Resize => self.window_changed = true,
-                Response::Forward => program.iter().for_each(|child| child.forward_signal(caught)),
-                Response::Stop => self.stops.add(caught, program),
-            }
-        }
-        // Last, so that a child that the same Ctrl-C has killed still counts as running above.
-        self.reap()
-    }
-
-    /// Gives PROGRAM the stop signals that have waited, and continues it in case it is suspended.
-    pub fn forward_stop_signals(&mut self) {
-        for caught in self.stops.take_pending() {
-            if let Some(program) = self.children.program() {
-                program.forward_signal(caught);
-                program.pid().into_iter().for_each(|pid| pid.signal(Signal::SIGCONT));
-            }
-        }
-    }
-
-    fn reap(&mut self) -> Result<(), Stop> {
-        let mut result = Ok(());
-        while let Some(sys::Exited { pid, status, usage }) = sys::reap() {
-            let mut active = self.children.active().iter().copied();
-            let Some(id) = active.find(|&id| self.children[id].pid() == Some(pid)) else {
-                continue;
-            };
-            self.children[id].release_slave();
-            result = result.and(self.read_available(id));
-            let child = &mut self.children[id];
-            child.set_reaped(status);
-            self.report.emit(Event::Exit { child: &child.who, status, usage });
-        }
-        result
     }
 
     // Standard output and the reports.
@@ -385,7 +351,7 @@ impl EventLoop {
                 Err(self.report.failure(cause).at(None).into())
             }
             // After a signal, PROGRAM is left to finish undisturbed.
-            None if was_mirroring && !self.stops.any() => Err(Stop::BrokenPipe),
+            None if was_mirroring && !self.terminations.any() => Err(Stop::BrokenPipe),
             None => Ok(()),
         }
     }

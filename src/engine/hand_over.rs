@@ -7,13 +7,15 @@ use std::os::fd::{AsFd, BorrowedFd};
 use super::echo::Echo;
 use super::event_loop::EventLoop;
 use super::signals::Attached;
-use super::{Buffer, ChildId, Deadline, FOREVER, PIPE_SIZE, Settings, Stop};
+use super::{Buffer, ChildId, Deadline, FOREVER, PIPE_SIZE, Settings, Stop, job_control};
 use crate::report::Cause;
 use crate::sys::{self, Console, ConsoleMode, Newlines};
 use crate::terminal::Size;
 
 /// Ctrl-].
 const RETURN_KEY: u8 = 0x1d;
+const ENTER_FULL_SCREEN: &[u8] = b"\x1b[?1049h";
+const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?1049l\x1b[?25h";
 
 /// When the script gets the child back.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +23,14 @@ pub enum HandBack {
     AtExit,
     /// Ctrl-] gives it back too.
     AtReturnKey,
+}
+
+/// What `/dev/null` means as the person's input.
+#[derive(Clone, Copy, PartialEq)]
+pub enum NullInput {
+    EndOfFile,
+    /// Nobody is there, and the child's input stays open for the script.
+    Nobody,
 }
 
 /// The person's input, which outlasts a hand-over.
@@ -56,10 +66,12 @@ impl HandOver<'_> {
         keyboard: &mut Keyboard,
         id: ChildId,
         back: HandBack,
+        null: NullInput,
     ) -> Result<(), Stop> {
         let tty = keyboard.is_dev_tty.then(sys::open_tty).flatten();
         let input =
             if keyboard.is_dev_tty { tty.as_ref().map(File::as_fd) } else { Some(sys::stdin()) };
+        let input = input.filter(|&fd| null == NullInput::EndOfFile || !sys::is_null_device(fd));
         let window = input.filter(|fd| fd.is_terminal());
         let typeahead = &mut keyboard.typeahead;
         HandOver { events, typeahead, id, back, input, window, echo: None }.show_and_relay()
@@ -96,50 +108,84 @@ impl HandOver<'_> {
         result
     }
 
-    /// Sets up the person's terminal, if there is one, for the time of the relay.
+    /// Leaves the person's terminal, and the child's, as they were.
     fn relay_at_console(&mut self) -> Result<(), Stop> {
         let settings = self.events.children[self.id].pty_settings;
-        let mode = match (settings, self.back) {
-            (Some(pty), _) => {
-                ConsoleMode::Raw { process_output: pty.newlines != Newlines::Translated }
-            }
-            (None, HandBack::AtReturnKey) => ConsoleMode::Lines { urgent: RETURN_KEY },
-            (None, HandBack::AtExit) => ConsoleMode::Lines { urgent: 0 },
-        };
-        let console = self.window.map(|fd| Console::take(fd, mode)).transpose();
-        let _console = console.map_err(|error| {
-            self.events.report.failure(Cause::System("set up the terminal", &error))
-        })?;
-
         let had_echo_off = self.window.is_some() && settings.is_some_and(|pty| !pty.echo);
         self.echo = had_echo_off.then(Echo::new);
         let attached = if self.window.is_some() { Attached::Terminal } else { Attached::Stream };
-        self.events.attached = Some((self.id, attached));
-        self.events.window_changed = true;
+        self.events.situation.set_hand_over(Some(attached));
         let result = self.relay().and_then(|()| self.events.drain_stdout());
-        self.events.attached = None;
+        self.events.situation.set_hand_over(None);
+        self.events.console = None;
         self.echo.iter().for_each(|echo| echo.restore(&self.events.children[self.id]));
         result
     }
 
     fn relay(&mut self) -> Result<(), Stop> {
         while self.events.children[self.id].is_running() {
-            if std::mem::take(&mut self.events.window_changed)
-                && let Some((cols, rows)) = self.window.and_then(sys::window_size)
+            if let Some(window) = self.window
+                && !self.prepare_console(window)?
             {
-                let size = Size { cols: cols.min(Size::MOST), rows: rows.min(Size::MOST) };
-                self.events.resize(self.id, size)?;
+                continue;
             }
-            if self.pass_keys() {
+            if self.pass_keys()? {
                 return Ok(());
             }
             let has_room = self.events.children[self.id].input.queued() < PIPE_SIZE;
             let input = self.input.filter(|_| has_room);
-            if let (true, Some(fd)) = (self.events.turn(input, Deadline::Never)?, input) {
+            // After a suspension, the keys may have gone to the shell, and a read would block.
+            if !self.was_suspended()
+                && let (true, Some(fd)) = (self.events.turn(input, Deadline::Never)?, input)
+                && !self.was_suspended()
+            {
                 self.read_keys(fd);
             }
         }
         self.events.read_available(self.id)
+    }
+
+    /// Sets the terminal's modes and follows its size, at first and after each suspension.
+    /// Returns false if there has been one more of those.
+    fn prepare_console(&mut self, window: BorrowedFd) -> Result<bool, Stop> {
+        self.events.check()?;
+        if job_control::has_stopped_itself(&self.events.children[self.id]) {
+            return job_control::suspend_job(self.events).map(|()| false);
+        } else if !self.events.children[self.id].is_running() {
+            return Ok(false);
+        }
+        if self.events.console.is_none() {
+            match Console::take(window, self.console_mode()) {
+                Ok(console) => self.events.console = Some(console),
+                Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(false),
+                Err(error) => {
+                    let cause = Cause::System("set up the terminal", &error);
+                    return Err(self.events.report.failure(cause).into());
+                }
+            }
+            self.events.window_changed = true;
+        }
+        if std::mem::take(&mut self.events.window_changed)
+            && let Some((cols, rows)) = sys::window_size(window)
+        {
+            let size = Size { cols: cols.min(Size::MOST), rows: rows.min(Size::MOST) };
+            self.events.resize(self.id, size)?;
+        }
+        Ok(true)
+    }
+
+    fn was_suspended(&self) -> bool {
+        self.window.is_some() && self.events.console.is_none()
+    }
+
+    fn console_mode(&self) -> ConsoleMode {
+        match (self.events.children[self.id].pty_settings, self.back) {
+            (Some(pty), _) => {
+                ConsoleMode::Raw { process_output: pty.newlines != Newlines::Translated }
+            }
+            (None, HandBack::AtReturnKey) => ConsoleMode::Lines { urgent: RETURN_KEY },
+            (None, HandBack::AtExit) => ConsoleMode::Lines { urgent: 0 },
+        }
     }
 
     fn read_keys(&mut self, fd: BorrowedFd) {
@@ -156,12 +202,21 @@ impl HandOver<'_> {
     }
 
     /// Gives the child what was typed, and returns whether that ended in the key to return.
-    fn pass_keys(&mut self) -> bool {
+    fn pass_keys(&mut self) -> Result<bool, Stop> {
         let end = match self.back {
             HandBack::AtReturnKey => memchr::memchr(RETURN_KEY, self.typeahead.bytes()),
             HandBack::AtExit => None,
         };
         let keys = self.typeahead.take(end.unwrap_or(usize::MAX));
+        let child = &self.events.children[self.id];
+        if self.window.is_some() && job_control::has_suspend_key(child, keys) {
+            // The child gets the key afterwards, and if it catches TSTP, draws its screen again.
+            let is_full_screen = child.output.emulator.is_full_screen();
+            self.events.stdout.push(if is_full_screen { LEAVE_FULL_SCREEN } else { b"" });
+            self.events.stdout.flush();
+            job_control::suspend_job(self.events)?;
+            self.events.stdout.push(if is_full_screen { ENTER_FULL_SCREEN } else { b"" });
+        }
         if let Some(echo) = &mut self.echo {
             self.events.stdout.push(&echo.show(keys, &mut self.events.children[self.id]));
         }
@@ -169,6 +224,6 @@ impl HandOver<'_> {
         input.push(keys);
         input.write();
         self.typeahead.consume(1);
-        end.is_some()
+        Ok(end.is_some())
     }
 }

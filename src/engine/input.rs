@@ -13,7 +13,7 @@ pub struct Input {
     queue: Buffer,
     /// How many bytes have been written so far.
     written: u64,
-    /// Endpoint of file follows the queue.
+    /// EOF follows the queue.
     closing: bool,
     /// Idle, if the child is on pipes.
     pty_writer: PtyWriter,
@@ -38,6 +38,10 @@ impl Input {
     #[inline]
     pub fn written(&self) -> u64 {
         self.written
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closing
     }
 
     /// When `write` is due although no descriptor says so.

@@ -11,14 +11,17 @@ mod deadline;
 mod echo;
 mod endpoint;
 mod event_loop;
+mod exit_wait;
 mod hand_over;
 mod input;
+mod job_control;
 mod output;
 mod pty_writer;
 mod send;
 mod shutdown;
 mod signals;
 mod stdout;
+mod terminations;
 mod wait;
 
 use std::ops::Range;
@@ -28,7 +31,7 @@ pub use buffer::{Buffer, has_memory_for};
 pub use child::{Child, Launch, PtySettings};
 pub use children::ChildId;
 pub use deadline::{Deadline, FOREVER};
-pub use hand_over::HandBack;
+pub use hand_over::{HandBack, NullInput};
 pub use output::Output;
 pub use shutdown::Ending;
 pub use wait::{Condition, Matcher, Until, Waited};
@@ -46,7 +49,7 @@ pub const PIPE_SIZE: usize = 64 * 1024;
 /// Why the script cannot go on.
 pub enum Stop {
     Failed(Failure),
-    /// A signal asks playio to stop. The engine keeps it, to pass it on in `finish`.
+    /// A signal asks playio to end. `terminations` keeps it, and `shutdown` passes it on.
     Signal,
     /// Nothing reads the mirrored output any more.
     BrokenPipe,
@@ -186,7 +189,7 @@ impl Engine {
         timeout: Duration,
     ) -> Result<Waited, Stop> {
         self.sends.flush(&mut self.events)?;
-        wait::search(&mut self.events, id, matcher, until, timeout)
+        wait::for_match(&mut self.events, id, matcher, until, timeout)
     }
 
     /// Consumes up to the end of a match, and lends its text.
@@ -225,7 +228,7 @@ impl Engine {
     /// `deadline`, or never will.
     pub fn wait(&mut self, condition: Condition, deadline: Deadline) -> Result<bool, Stop> {
         self.sends.flush(&mut self.events)?;
-        wait::until(&mut self.events, condition, deadline)
+        wait::for_condition(&mut self.events, condition, deadline)
     }
 
     pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
@@ -239,9 +242,9 @@ impl Engine {
     }
 
     /// Relays between the person and the child.
-    pub fn hand_over(&mut self, id: ChildId, back: HandBack) -> Result<(), Stop> {
+    pub fn hand_over(&mut self, id: ChildId, back: HandBack, null: NullInput) -> Result<(), Stop> {
         self.sends.flush(&mut self.events)?;
-        HandOver::run(&mut self.events, &mut self.keyboard, id, back)
+        HandOver::run(&mut self.events, &mut self.keyboard, id, back, null)
     }
 
     // Print.
@@ -290,15 +293,15 @@ impl Engine {
         }
     }
 
-    /// Lets one stop signal, whether it has come or is yet to, wait for a cleanup. Returns false
+    /// Lets one termination signal, whether it has come or is yet to, wait for a cleanup. Returns false
     /// if there is to be no cleanup.
     pub fn defer_signal(&mut self) -> bool {
-        self.events.stops.defer_one()
+        self.events.terminations.defer_one()
     }
 
     /// Forgets a Ctrl-C that was meant for the prompt. Returns false if another signal is pending.
     pub fn cancel_interrupt(&mut self) -> bool {
-        self.events.stops.cancel_interrupt()
+        self.events.terminations.cancel_interrupt()
     }
 
     /// Ends the run, giving PROGRAM `exit_timeout` to exit. Returns the exit status, unless playio

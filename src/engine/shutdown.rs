@@ -3,13 +3,17 @@
 use std::time::Duration;
 
 use super::child::Process;
+use super::deadline::Backoff;
 use super::event_loop::EventLoop;
-use super::{Child, ChildId, Deadline, FOREVER, Stop};
-use crate::report::{Awaited, Cause, Event, Verdict};
-use crate::sys::{Signal, Status, signals};
+use super::exit_wait::{ClosedBy, ExitWait};
+use super::{Child, Deadline, FOREVER, Stop};
+use crate::report::{Cause, Event, Failure, Verdict};
+use crate::sys::{Everyone, Signal, Status, signals};
 
 /// How long a child has between TERM, or a hang-up, and KILL.
 const GRACE_PERIOD: Duration = Duration::from_secs(2);
+/// How long it has to save its state when the signal came from outside.
+const SAVE_PERIOD: Duration = Duration::from_secs(5);
 
 /// How the script ended.
 #[derive(PartialEq)]
@@ -27,13 +31,6 @@ pub enum Ending {
     Skipped(String),
 }
 
-/// Why playio closed PROGRAM's output.
-#[derive(Clone, Copy, PartialEq)]
-enum ClosedBy {
-    Drain,
-    BrokenPipe,
-}
-
 /// How playio itself ends.
 #[derive(Clone, Copy)]
 enum Exit {
@@ -46,6 +43,8 @@ pub struct Shutdown<'a> {
     drain: Duration,
     /// How long PROGRAM may take to exit after EOF.
     exit_timeout: Duration,
+    /// Until when PROGRAM's input stays open, after TERM has been passed on.
+    saving_until: Option<Deadline>,
     closed_by: Option<ClosedBy>,
     /// Something has failed since the script ended.
     failed: bool,
@@ -53,14 +52,13 @@ pub struct Shutdown<'a> {
 
 impl<'a> Shutdown<'a> {
     pub fn new(events: &'a mut EventLoop, drain: Duration, exit_timeout: Duration) -> Self {
-        Self { events, drain, exit_timeout, closed_by: None, failed: false }
+        Self { events, drain, exit_timeout, saving_until: None, closed_by: None, failed: false }
     }
 
     /// Returns the exit status, unless playio has to die of a signal.
     pub fn run(mut self, ending: Ending) -> u8 {
         self.events.report.clear_place();
         self.events.set_case_timeout(FOREVER);
-        self.events.forward_stop_signals();
         let ending = self.end_children(ending);
         self.flush();
         let exit = self.choose_exit(&ending);
@@ -76,22 +74,38 @@ impl<'a> Shutdown<'a> {
     /// Returns the ending, which becomes a failure if PROGRAM does not exit in time.
     fn end_children(&mut self, mut ending: Ending) -> Ending {
         self.events.children.iter_mut().for_each(|child| child.output.discarding = true);
-        if ending == Ending::Succeeded {
-            self.exit_timeout = self.exit_timeout.min(GRACE_PERIOD);
-        }
-        if matches!(ending, Ending::Done | Ending::BrokenPipe | Ending::Succeeded) {
+        let is_orderly = matches!(ending, Ending::Done | Ending::BrokenPipe | Ending::Succeeded);
+        self.forward_terminations();
+        if is_orderly {
             self.hang_up_shells();
-            if let Err(Stop::Failed(failure)) = self.wait_for_program(&ending)
-                && (ending != Ending::Succeeded || self.events.write_failed)
-            {
-                self.events.report_failure(&failure);
-                ending = Ending::Failed;
-            }
         }
-        if !matches!(ending, Ending::Done | Ending::BrokenPipe) {
+        self.let_program_save();
+        if is_orderly && let Err(failure) = self.wait_for_program(&ending) {
+            self.events.report_failure(&failure);
+            ending = Ending::Failed;
+        }
+        if self.events.terminations.any() {
+            self.terminate_after_signal();
+        } else if !matches!(ending, Ending::Done | Ending::BrokenPipe) {
             self.terminate_all();
         }
         ending
+    }
+
+    /// Gives PROGRAM the signals that have waited, and continues it in case it is stopped.
+    fn forward_terminations(&mut self) {
+        let is_further = self.events.terminations.has_forwarded(Signal::SIGTERM);
+        let pending = self.events.terminations.take_pending();
+        for &caught in &pending {
+            if let Some(program) = self.events.children.program() {
+                program.forward_signal(caught);
+                program.pid().into_iter().for_each(|pid| pid.signal(Signal::SIGCONT));
+            }
+        }
+        if !pending.is_empty() {
+            let is_first_term = !is_further && pending.iter().any(|one| one.is(Signal::SIGTERM));
+            self.saving_until = is_first_term.then(|| Deadline::after(SAVE_PERIOD));
+        }
     }
 
     fn hang_up_shells(&mut self) {
@@ -100,85 +114,114 @@ impl<'a> Shutdown<'a> {
             shell.hang_up();
             shell.terminate_with(Signal::SIGHUP);
         }
-        self.kill_after_grace_period(is_shell);
+        self.kill_after(GRACE_PERIOD, is_shell, None);
     }
 
-    /// Gives PROGRAM EOF, and time to exit.
-    fn wait_for_program(&mut self, ending: &Ending) -> Result<(), Stop> {
-        let Some(id) = self.events.children.program_id() else { return Ok(()) };
-        // Output from before the script's end does not start the clock of --drain.
-        let mut result = match ending {
-            Ending::BrokenPipe => Err(Stop::BrokenPipe),
-            _ => self.events.read_available(id),
-        };
-        let received = self.events.children[id].output.received();
-        let deadline = Deadline::after(self.exit_timeout);
-        let mut drained = Deadline::Never;
-        loop {
-            match result {
-                Ok(()) => {}
-                Err(Stop::Signal) => self.events.forward_stop_signals(),
-                Err(Stop::BrokenPipe) => self.close_output(id, ClosedBy::BrokenPipe),
-                Err(failed) => return Err(failed),
-            }
-            let program = &self.events.children[id];
-            let has_written = program.output.received() > received;
-            if self.events.stops.any() || program.output.has_ended() {
-                drained = Deadline::Never;
-            } else if drained == Deadline::Never && (has_written || self.drain.is_zero()) {
-                drained = Deadline::after(self.drain);
-            }
-            if !program.is_running() {
-                return Ok(());
-            } else if drained.has_passed() {
-                self.close_output(id, ClosedBy::Drain);
-            } else if deadline.has_passed() {
-                let cause = Cause::Timeout(self.exit_timeout, Awaited::Exit(&program.program));
-                return Err(self.events.fail_with_output(id, cause));
-            }
-            self.events.children[id].close_input();
-            result = self.events.turn(None, deadline.min(drained)).map(|_| ());
+    /// Keeps EOF back after TERM: many servers crash on it while they save.
+    fn let_program_save(&mut self) {
+        while let Some(deadline) = self.saving_until.filter(|deadline| !deadline.has_passed())
+            && self.events.children.program().is_some_and(Child::is_running)
+        {
+            self.turn(deadline);
         }
     }
 
-    fn close_output(&mut self, id: ChildId, why: ClosedBy) {
-        self.events.children[id].output.close();
-        self.events.children[id].hang_up();
-        self.closed_by.get_or_insert(why);
+    /// Gives PROGRAM EOF, and time to exit.
+    fn wait_for_program(&mut self, ending: &Ending) -> Result<(), Failure> {
+        let Some(id) = self.events.children.program_id() else { return Ok(()) };
+        // After a success pattern, it is no failure if PROGRAM has to be terminated.
+        let is_decided = *ending == Ending::Succeeded;
+        let timeout = self.exit_timeout.min(if is_decided { GRACE_PERIOD } else { FOREVER });
+        let mut wait = ExitWait::new(id, timeout, self.drain);
+        let mut result = if *ending == Ending::BrokenPipe {
+            Err(Stop::BrokenPipe)
+        } else {
+            wait.run(self.events)
+        };
+        loop {
+            match result {
+                Err(Stop::Signal) => self.forward_terminations(),
+                Err(Stop::BrokenPipe) => wait.close_output(self.events, ClosedBy::BrokenPipe),
+                Err(Stop::Failed(failure)) if !is_decided || self.events.write_failed => {
+                    return Err(failure);
+                }
+                _ => break,
+            }
+            result = wait.run(self.events);
+        }
+        self.closed_by = wait.closed_by;
+        Ok(())
     }
 
-    /// TERM for every child's groups, and KILL for what is left.
+    /// TERM for what is left of the children's groups, or in process 1 for every process. Their
+    /// input stays open unless the child itself has failed to exit.
+    fn terminate_after_signal(&mut self) {
+        let everyone = Everyone::if_init();
+        for child in self.events.children.iter_mut() {
+            if child.is_running() {
+                child.input.discard();
+                child.hang_up();
+            }
+            if everyone.is_none() {
+                child.terminate_with(Signal::SIGTERM);
+            }
+        }
+        if let Some(everyone) = &everyone {
+            everyone.signal(Signal::SIGTERM);
+            everyone.signal(Signal::SIGCONT);
+        }
+        self.kill_after(SAVE_PERIOD, |_| true, everyone);
+    }
+
+    /// EOF, a hang-up and TERM for every child and its groups.
     fn terminate_all(&mut self) {
-        self.events.forward_stop_signals();
         for child in self.events.children.iter_mut() {
             child.input.discard();
             child.hang_up();
             child.terminate_with(Signal::SIGTERM);
         }
-        self.kill_after_grace_period(|_| true);
+        self.kill_after(GRACE_PERIOD, |_| true, None);
     }
 
-    fn kill_after_grace_period(&mut self, is_chosen: fn(&Child) -> bool) {
-        if !self.wait_for_groups(is_chosen) {
+    /// KILL for what is left after `time` of the chosen children, their groups, and `everyone`.
+    fn kill_after(
+        &mut self,
+        time: Duration,
+        is_chosen: fn(&Child) -> bool,
+        everyone: Option<Everyone>,
+    ) {
+        if !self.wait_until_gone(time, is_chosen, everyone.as_ref()) {
             let chosen = self.events.children.iter_mut().filter(|child| is_chosen(child));
             chosen.for_each(|child| child.terminate_with(Signal::SIGKILL));
-            self.wait_for_groups(is_chosen);
+            everyone.iter().for_each(|everyone| everyone.signal(Signal::SIGKILL));
+            self.wait_until_gone(GRACE_PERIOD, is_chosen, everyone.as_ref());
         }
     }
 
-    /// Returns whether the chosen children and their groups have gone within the grace period.
-    fn wait_for_groups(&mut self, is_chosen: fn(&Child) -> bool) -> bool {
-        let deadline = Deadline::after(GRACE_PERIOD);
+    fn wait_until_gone(
+        &mut self,
+        time: Duration,
+        is_chosen: fn(&Child) -> bool,
+        everyone: Option<&Everyone>,
+    ) -> bool {
+        let deadline = Deadline::after(time);
+        // Only the end of a child of playio's is an event.
+        let mut checks = Backoff::new();
         while self.events.children.iter_mut().any(|child| is_chosen(child) && child.has_processes())
+            || everyone.is_some_and(Everyone::exists)
         {
             if deadline.has_passed() {
                 return false;
             }
-            if let Err(stop) = self.events.turn(None, deadline) {
-                self.handle(stop);
-            }
+            self.turn(deadline.min(checks.next()));
         }
         true
+    }
+
+    fn turn(&mut self, deadline: Deadline) {
+        if let Err(stop) = self.events.turn(None, deadline) {
+            self.handle(stop);
+        }
     }
 
     /// Writes out the prints and the reports.
@@ -198,7 +241,7 @@ impl<'a> Shutdown<'a> {
     fn handle(&mut self, stop: Stop) {
         match stop {
             Stop::BrokenPipe => {}
-            Stop::Signal => self.events.forward_stop_signals(),
+            Stop::Signal => self.forward_terminations(),
             Stop::Failed(failure) => {
                 self.events.report_failure(&failure);
                 self.failed = true;
@@ -213,11 +256,11 @@ impl<'a> Shutdown<'a> {
             (Ending::Skipped(_), _) => return Exit::Status(0),
             (_, Some(Process::ExecFailed(_))) => return Exit::Status(127),
             (Ending::Failed, _) => return Exit::Status(1),
-            (Ending::Succeeded, _) if !self.events.stops.any() => return Exit::Status(0),
+            (Ending::Succeeded, _) if !self.events.terminations.any() => return Exit::Status(0),
             (Ending::Unstable(_), _) | (_, None | Some(Process::Running(_))) => Status::Exited(0),
             (_, Some(Process::Reaped(status))) => *status,
         };
-        if let Some(signal) = self.events.stops.fatal(status) {
+        if let Some(signal) = self.events.terminations.fatal(status) {
             return Exit::Signal(signal);
         }
         let was_cut_off = status.is_death_by(Signal::SIGPIPE) || status.is_death_by(Signal::SIGHUP);

@@ -1,9 +1,14 @@
-//! What each signal means, and the stop signals that have come.
+//! What each signal means, and what is done about it. See `terminations` for those that end the
+//! run, and `job_control` for Ctrl-Z.
 
-use super::Child;
-use crate::sys::Signal::{self, *};
-use crate::sys::Status;
+use std::io::{self, IsTerminal};
+
+use super::event_loop::EventLoop;
+use super::{Stop, job_control};
+use crate::report::Event;
+use crate::sys::Signal::*;
 use crate::sys::signals::Caught;
+use crate::sys::{self, Change};
 
 /// Where the input of a child that is handed over comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -12,81 +17,102 @@ pub enum Attached {
     Stream,
 }
 
-pub enum Response {
+/// What the meaning of a signal depends on.
+#[derive(Clone, Copy)]
+pub struct Situation {
+    is_init: bool,
+    /// Only looked at in process 1.
+    has_terminal: bool,
+    hand_over: Option<Attached>,
+}
+
+enum Response {
     Ignore,
-    /// A handed-over terminal follows the window.
-    Resize,
     /// PROGRAM gets the signal at once, and the script goes on.
     Forward,
     /// The script stops, and PROGRAM gets the signal after the cleanup.
-    Stop,
+    Terminate,
+    /// The children stop, and then playio.
+    Suspend,
 }
 
-pub fn response_to(signal: Signal, hand_over: Option<Attached>) -> Response {
-    match signal {
-        SIGCHLD | SIGXFSZ => Response::Ignore,
-        SIGWINCH => Response::Resize,
-        // With nobody at a terminal to hang up, HUP is a server's signal to reload.
-        SIGHUP if hand_over == Some(Attached::Stream) => Response::Forward,
-        SIGTERM | SIGINT | SIGHUP | SIGQUIT => Response::Stop,
-        _ => Response::Forward,
+impl Situation {
+    pub fn new() -> Self {
+        let is_init = sys::is_init();
+        let has_terminal = is_init
+            && (io::stdin().is_terminal()
+                || io::stdout().is_terminal()
+                || io::stderr().is_terminal());
+        let mut situation = Self { is_init, has_terminal, hand_over: None };
+        situation.set_hand_over(None);
+        situation
     }
-}
 
-/// The signals that have asked playio to stop.
-#[derive(Default)]
-pub struct Stops {
-    /// Not forwarded yet.
-    pending: Vec<Caught>,
-    /// A cleanup is running, for which one may wait.
-    deferring: bool,
-    forwarded: Vec<Signal>,
-    /// The first of them came while PROGRAM ran.
-    met_program: bool,
-}
+    pub fn hand_over(self) -> Option<Attached> {
+        self.hand_over
+    }
 
-impl Stops {
-    pub fn add(&mut self, caught: Caught, program: Option<&Child>) {
-        if !self.any() {
-            self.met_program = program.is_some_and(Child::is_running);
+    pub fn set_hand_over(&mut self, attached: Option<Attached>) {
+        self.hand_over = attached;
+        sys::signals::set_hup_terminates(self.hup_terminates());
+    }
+
+    /// With nobody at a terminal to hang up, HUP is a server's signal to reload.
+    fn hup_terminates(self) -> bool {
+        self.hand_over != Some(Attached::Stream) && (self.has_terminal || !self.is_init)
+    }
+
+    fn response_to(self, caught: Caught) -> Response {
+        let is_resize = caught.from_terminal && self.hand_over == Some(Attached::Terminal);
+        match caught.name() {
+            Some(SIGTERM | SIGINT | SIGQUIT) => Response::Terminate,
+            Some(SIGHUP) if self.hup_terminates() => Response::Terminate,
+            Some(SIGTSTP) if caught.from_terminal || !self.is_init => Response::Suspend,
+            Some(SIGWINCH) if is_resize => Response::Ignore,
+            Some(SIGHUP | SIGUSR1 | SIGUSR2) => Response::Forward,
+            Some(SIGCHLD) => Response::Ignore,
+            _ if self.is_init => Response::Forward,
+            _ => Response::Ignore,
         }
-        // QUIT does not wait for a cleanup.
-        self.deferring &= caught.signal != SIGQUIT;
-        self.pending.push(caught);
     }
+}
 
-    pub fn any(&self) -> bool {
-        !self.pending.is_empty() || !self.forwarded.is_empty()
+pub fn handle(events: &mut EventLoop, all: &[Caught]) -> Result<(), Stop> {
+    for &caught in all {
+        events.window_changed |= caught.is(SIGWINCH);
+        if caught.is(SIGCONT) {
+            // After a STOP, the shell may have changed the terminal. A hand-over sets it anew.
+            events.console = None;
+        }
+        let program = events.children.program();
+        let came_ignored = || caught.name().is_some_and(|name| events.signals.came_ignored(name));
+        match events.situation.response_to(caught) {
+            Response::Ignore => {}
+            Response::Terminate if !came_ignored() => events.terminations.add(caught, program),
+            Response::Suspend => job_control::suspend(events, caught),
+            _ => program.iter().for_each(|program| program.forward_signal(caught)),
+        }
     }
+    // Last, so that a child that the same Ctrl-C has killed still counts as running above.
+    reap(events)
+}
 
-    #[inline]
-    pub fn must_stop(&self) -> bool {
-        self.pending.len() > usize::from(self.deferring)
+fn reap(events: &mut EventLoop) -> Result<(), Stop> {
+    let mut result = Ok(());
+    while let Some((pid, change)) = sys::next_change() {
+        let mut active = events.children.active().iter().copied();
+        let Some(id) = active.find(|&id| events.children[id].pid() == Some(pid)) else { continue };
+        match change {
+            Change::Stopped(signal) => events.children[id].stopped_by = Some(signal),
+            Change::Continued => events.children[id].stopped_by = None,
+            Change::Ended(status, usage) => {
+                events.children[id].release_slave();
+                result = result.and(events.read_available(id));
+                let child = &mut events.children[id];
+                child.set_reaped(status);
+                events.report.emit(Event::Exit { child: &child.who, status, usage });
+            }
+        }
     }
-
-    /// Returns false if there is to be no cleanup.
-    pub fn defer_one(&mut self) -> bool {
-        self.deferring = true;
-        matches!(self.pending[..], [] | [Caught { signal: SIGTERM | SIGINT | SIGHUP, .. }])
-    }
-
-    /// Returns false if another signal is pending.
-    pub fn cancel_interrupt(&mut self) -> bool {
-        self.pending.retain(|caught| !(caught.from_keyboard && caught.signal == SIGINT));
-        self.pending.is_empty()
-    }
-
-    /// The signals to forward now. None waits for a cleanup after this.
-    pub fn take_pending(&mut self) -> Vec<Caught> {
-        self.deferring = false;
-        self.forwarded.extend(self.pending.iter().map(|caught| caught.signal));
-        std::mem::take(&mut self.pending)
-    }
-
-    /// The signal that playio is to die of: one that PROGRAM has died of, or, as any command
-    /// would, one that PROGRAM was not there to answer.
-    pub fn fatal(&self, status: Status) -> Option<Signal> {
-        let is_fatal = |signal: &Signal| !self.met_program || status.is_death_by(*signal);
-        self.forwarded.iter().copied().find(is_fatal)
-    }
+    result
 }

@@ -53,7 +53,7 @@ pub struct Stdout {
     enlarged: bool,
     is_terminal: OnceCell<bool>,
     queries: QueryFilter,
-    /// When to give up on a reader that takes nothing. Only a signal to stop sets this.
+    /// When to give up on a reader that takes nothing. Only a termination signal sets this.
     deadline: Deadline,
     /// Why a write failed, until that has been reported. A broken pipe is no failure.
     error: Option<io::Error>,
@@ -139,7 +139,7 @@ impl Stdout {
 
     /// Starts the timeout on the reader, if anything is queued. Returns when `flush` will drop it.
     pub fn start_timeout(&mut self) -> Deadline {
-        let fresh = Deadline::after(Sink::STOP_TIMEOUT);
+        let fresh = Deadline::after(Sink::READER_TIMEOUT);
         self.deadline =
             if self.queue.is_empty() { Deadline::Never } else { self.deadline.min(fresh) };
         self.deadline

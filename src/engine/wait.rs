@@ -72,7 +72,7 @@ pub enum Condition<'a> {
 }
 
 #[inline]
-pub fn search(
+pub fn for_match(
     events: &mut EventLoop,
     id: ChildId,
     matcher: &mut impl Matcher,
@@ -118,7 +118,7 @@ fn make_room(events: &mut EventLoop, id: ChildId, matcher: &mut impl Matcher) ->
     Ok(())
 }
 
-pub fn until(
+pub fn for_condition(
     events: &mut EventLoop,
     condition: Condition,
     deadline: Deadline,

@@ -1,7 +1,8 @@
 //! The extended language, `--lux`: lux's scripts, and playio's own lines.
 //!
 //! A new statement needs a variant of `Action` in `parse/syntax.rs`, an arm for its keyword in
-//! `parse/line.rs`, and an arm that runs it in `run/statements.rs`.
+//! `LineParser::statement`, and an arm that runs it in `Run::execute_simple`. One that opens a block
+//! is parsed in `parse/structure.rs`, and run in `run/blocks.rs`.
 
 pub mod parse;
 pub mod run;

@@ -1,29 +1,25 @@
 //! The terminal of a person, borrowed for a while and given back as it was.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
 
-use nix::sys::signal::Signal::{self, *};
 use nix::sys::termios::SpecialCharacterIndices::VEOL;
-use nix::sys::termios::{SetArg, cfmakeraw, tcgetattr, tcsetattr};
+use nix::sys::termios::{SetArg, cfmakeraw, tcdrain, tcgetattr, tcsetattr};
 
-/// The signals that would end playio without passing through its loop.
-const FATAL: [Signal; 12] = [
-    SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV, SIGALRM, SIGXCPU, SIGVTALRM, SIGPROF, SIGIO,
-    SIGSYS,
-];
+use super::disposition::{self, Disposition};
 
 /// What the signal handler restores: null, or the `Saved` of the one live `Console`.
 static SAVED: AtomicPtr<Saved> = AtomicPtr::new(std::ptr::null_mut());
 
 struct Saved {
-    fd: RawFd,
+    fd: OwnedFd,
     modes: libc::termios,
 }
 
+#[derive(Clone, Copy)]
 pub enum ConsoleMode {
     /// Each key is passed on as it is, and output too unless the terminal must add the CRs.
     Raw { process_output: bool },
@@ -31,14 +27,17 @@ pub enum ConsoleMode {
     Lines { urgent: u8 },
 }
 
-pub struct Console<'a> {
+pub struct Console {
     saved: Box<Saved>,
-    _fd: BorrowedFd<'a>,
+    /// The signals that would have ended playio without passing through its loop.
     caught: Vec<c_int>,
 }
 
-impl<'a> Console<'a> {
-    pub fn take(fd: BorrowedFd<'a>, mode: ConsoleMode) -> io::Result<Self> {
+impl Console {
+    /// In the background, this stops playio, and fails as interrupted when that is continued.
+    pub fn take(fd: BorrowedFd, mode: ConsoleMode) -> io::Result<Self> {
+        // Until playio is in the foreground, the modes are another program's.
+        tcdrain(fd)?;
         let before = tcgetattr(fd)?;
         let mut modes = before.clone();
         match mode {
@@ -50,29 +49,39 @@ impl<'a> Console<'a> {
             }
             ConsoleMode::Lines { urgent } => modes.control_chars[VEOL as usize] = urgent,
         }
-        let mut saved = Box::new(Saved { fd: fd.as_raw_fd(), modes: before.into() });
+        let mut saved = Box::new(Saved { fd: fd.try_clone_to_owned()?, modes: before.into() });
         SAVED.store(&raw mut *saved, SeqCst);
-        let caught = fatal_signals().filter(|&signal| catch_if_default(signal)).collect();
-        let console = Self { saved, _fd: fd, caught };
+        let caught: Vec<_> = disposition::all().filter(|&number| is_fatal(number)).collect();
+        for &number in &caught {
+            disposition::set(number, Disposition::Handle(restore_and_die));
+        }
+        let console = Self { saved, caught };
         tcsetattr(fd, SetArg::TCSANOW, &modes)?;
         Ok(console)
     }
 }
 
-impl Drop for Console<'_> {
+impl Drop for Console {
     fn drop(&mut self) {
         self.saved.restore();
-        for &signal in &self.caught {
-            set_default(signal);
+        for &number in &self.caught {
+            disposition::set(number, Disposition::Default);
         }
         SAVED.store(std::ptr::null_mut(), SeqCst);
     }
 }
 
 impl Saved {
+    /// A terminal that has gone to another job, after a STOP, is left as that has set it.
     fn restore(&self) {
-        // SAFETY: `modes` is a valid `termios`, and the call is async-signal-safe.
-        unsafe { libc::tcsetattr(self.fd, libc::TCSANOW, &self.modes) };
+        let fd = self.fd.as_raw_fd();
+        // SAFETY: `modes` is a valid `termios`, and the calls are async-signal-safe.
+        unsafe {
+            let foreground = libc::tcgetpgrp(fd);
+            if foreground <= 0 || foreground == libc::getpgrp() {
+                libc::tcsetattr(fd, libc::TCSANOW, &self.modes);
+            }
+        }
     }
 }
 
@@ -92,36 +101,18 @@ pub fn window_size(fd: BorrowedFd) -> Option<(u16, u16)> {
     (size.ws_col > 0 && size.ws_row > 0).then_some((size.ws_col, size.ws_row))
 }
 
-fn fatal_signals() -> impl Iterator<Item = c_int> {
-    let signals = FATAL.into_iter().map(|signal| signal as c_int);
-    #[cfg(target_os = "linux")]
-    let signals =
-        signals.chain([libc::SIGSTKFLT, libc::SIGPWR]).chain(libc::SIGRTMIN()..=libc::SIGRTMAX());
-    signals
+fn is_fatal(number: c_int) -> bool {
+    use libc::{SIGKILL, SIGSTOP, SIGTTIN, SIGTTOU, SIGURG};
+    !matches!(number, SIGKILL | SIGSTOP | SIGTTIN | SIGTTOU | SIGURG)
+        && disposition::is_default(number)
 }
 
-fn catch_if_default(signal: c_int) -> bool {
-    // SAFETY: the handler uses only an atomic and async-signal-safe calls.
-    let before =
-        unsafe { libc::signal(signal, restore_and_die as *const () as libc::sighandler_t) };
-    if before != libc::SIG_DFL {
-        // SAFETY: this puts back the disposition that was there.
-        unsafe { libc::signal(signal, before) };
-    }
-    before == libc::SIG_DFL
-}
-
-fn set_default(signal: c_int) {
-    // SAFETY: the default disposition is always valid.
-    unsafe { libc::signal(signal, libc::SIG_DFL) };
-}
-
-extern "C" fn restore_and_die(signal: c_int) {
+extern "C" fn restore_and_die(number: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
     // SAFETY: `SAVED` is cleared before what it points to is freed.
     if let Some(saved) = unsafe { SAVED.load(SeqCst).as_ref() } {
         saved.restore();
     }
-    set_default(signal);
+    disposition::set(number, Disposition::Default);
     // SAFETY: `raise` is async-signal-safe. The signal is delivered when this handler returns.
-    unsafe { libc::raise(signal) };
+    unsafe { libc::raise(number) };
 }

@@ -4,6 +4,7 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::sys::stat::{fstat, stat};
 
 use super::checked;
 
@@ -20,6 +21,12 @@ pub fn stdin() -> BorrowedFd<'static> {
 pub(super) fn standard(stream: i32) -> BorrowedFd<'static> {
     // SAFETY: start-up leaves the three standard streams open, and nothing closes them.
     unsafe { BorrowedFd::borrow_raw(stream) }
+}
+
+pub fn is_null_device(fd: BorrowedFd) -> bool {
+    // Without /dev/null to compare with, its number on Linux.
+    let null = stat("/dev/null").map_or(0x103, |null| null.st_rdev);
+    fstat(fd).is_ok_and(|file| file.st_mode & libc::S_IFMT == libc::S_IFCHR && file.st_rdev == null)
 }
 
 /// Reads at most `most` bytes into the spare capacity of `bytes`, without clearing it first.

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 mod console;
+mod disposition;
 pub mod entry;
 mod fd;
 mod poll;
@@ -13,10 +14,12 @@ mod spawn;
 mod stream;
 
 pub use console::{Console, ConsoleMode, open_tty, window_size};
-pub use fd::{Mode, enlarge_pipe, read_into, stdin};
+pub use fd::{Mode, enlarge_pipe, is_null_device, read_into, stdin};
 pub use nix::sys::signal::Signal;
 pub use poll::{Interest, Poll};
-pub use process::{Exited, Group, Pid, Status, Usage, become_subreaper, reap};
+pub use process::{
+    Change, Everyone, Group, Pid, Status, Usage, become_subreaper, is_init, next_change,
+};
 pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn};

@@ -25,15 +25,43 @@ pub struct Usage {
     pub max_rss_kb: u64,
 }
 
-pub struct Exited {
-    pub pid: Pid,
-    pub status: Status,
-    pub usage: Usage,
+/// What has happened to a child process.
+pub enum Change {
+    Ended(Status, Usage),
+    Stopped(Signal),
+    Continued,
+}
+
+/// Every other process of the PID namespace. Only process 1 has this.
+pub struct Everyone(());
+
+impl Everyone {
+    pub fn if_init() -> Option<Self> {
+        is_init().then_some(Self(()))
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        let _ = kill(unistd::Pid::from_raw(-1), signal);
+    }
+
+    pub fn exists(&self) -> bool {
+        kill(unistd::Pid::from_raw(-1), None).is_ok()
+    }
+}
+
+/// Whether playio is process 1.
+pub fn is_init() -> bool {
+    std::process::id() == 1
 }
 
 impl Pid {
     pub fn signal(self, signal: Signal) {
-        let _ = kill(self.0, signal);
+        self.signal_by_number(signal as i32);
+    }
+
+    pub fn signal_by_number(self, number: i32) {
+        // SAFETY: this takes only integers.
+        unsafe { libc::kill(self.0.as_raw(), number) };
     }
 
     /// The group that this process was made the leader of.
@@ -55,15 +83,19 @@ impl Group {
         let _ = killpg(self.0, signal);
     }
 
-    /// Whether its leader ignores the signals of job control, as an interactive shell does. Only
-    /// Linux tells.
+    /// Whether its leader ignores the signals of job control, as an interactive shell does.
     pub fn is_interactive_shell(self) -> bool {
-        let job_control = 1 << (libc::SIGTSTP - 1) | 1 << (libc::SIGTTOU - 1);
+        self.ignores(&[Signal::SIGTSTP, Signal::SIGTTOU])
+    }
+
+    /// Whether its leader ignores all of `signals`. Only Linux tells.
+    pub fn ignores(self, signals: &[Signal]) -> bool {
         let status =
             std::fs::read_to_string(format!("/proc/{}/status", self.0)).unwrap_or_default();
         let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
         let ignored = ignored.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
-        ignored.is_some_and(|mask| mask & job_control == job_control)
+        ignored
+            .is_some_and(|mask| signals.iter().all(|&signal| mask >> (signal as u32 - 1) & 1 == 1))
     }
 
     /// Whether the group has a member that playio may signal.
@@ -98,13 +130,22 @@ impl fmt::Display for Status {
     }
 }
 
-/// Collects one process that has ended, whether playio started it or inherited it as an orphan.
-pub fn reap() -> Option<Exited> {
+/// The next news of a child, whether playio started it or inherited it as an orphan. One that has
+/// ended is reaped by this.
+pub fn next_change() -> Option<(Pid, Change)> {
     let mut status = 0;
     // SAFETY: `rusage` holds only integers, for which zero is valid.
     let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+    let options = libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED;
     // SAFETY: both pointers are to locals of the right type.
-    let pid = unsafe { libc::wait4(-1, &mut status, libc::WNOHANG, &mut usage) };
+    let pid = unsafe { libc::wait4(-1, &mut status, options, &mut usage) };
+    let pid = (pid > 0).then(|| Pid(unistd::Pid::from_raw(pid)))?;
+    if libc::WIFCONTINUED(status) {
+        return Some((pid, Change::Continued));
+    } else if libc::WIFSTOPPED(status) {
+        let signal = Signal::try_from(libc::WSTOPSIG(status)).unwrap_or(Signal::SIGSTOP);
+        return Some((pid, Change::Stopped(signal)));
+    }
     let status = match libc::WIFEXITED(status) {
         true => Status::Exited(libc::WEXITSTATUS(status) as u8),
         false => Status::Killed(libc::WTERMSIG(status)),
@@ -116,11 +157,11 @@ pub fn reap() -> Option<Exited> {
         system: time(usage.ru_stime),
         max_rss_kb: usage.ru_maxrss as u64 / rss_per_kb,
     };
-    (pid > 0).then_some(Exited { pid: Pid(unistd::Pid::from_raw(pid)), status, usage })
+    Some((pid, Change::Ended(status, usage)))
 }
 
 /// Makes playio the parent of its children's orphans, so that it hears at once when the last
-/// member of a process group ends. Without this, it finds out at the end of the grace period.
+/// member of a process group ends. Without this, it finds out a moment later.
 pub fn become_subreaper() {
     #[cfg(target_os = "linux")]
     let _ = nix::sys::prctl::set_child_subreaper(true);

@@ -9,7 +9,7 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::pty::{grantpt, posix_openpt, ptsname, unlockpt};
-use nix::sys::termios::SpecialCharacterIndices::{VEOF, VKILL};
+use nix::sys::termios::SpecialCharacterIndices::{VEOF, VKILL, VSUSP};
 use nix::sys::termios::{InputFlags, LocalFlags, OutputFlags, SetArg, Termios};
 use nix::sys::termios::{tcgetattr, tcsetattr};
 
@@ -41,6 +41,7 @@ pub struct Discipline {
     pub processes_output: bool,
     pub end_of_file: u8,
     pub erase_line: u8,
+    pub suspend: u8,
 }
 
 pub struct Pty {
@@ -93,6 +94,7 @@ impl Pty {
             processes_output: modes.output_flags.contains(OutputFlags::OPOST),
             end_of_file: modes.control_chars[VEOF as usize],
             erase_line: modes.control_chars[VKILL as usize],
+            suspend: modes.control_chars[VSUSP as usize],
         })
     }
 

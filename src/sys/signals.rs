@@ -7,57 +7,86 @@ use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use nix::errno::Errno;
 use nix::sys::signal::Signal::{self, *};
-use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, SigmaskHow, raise, sigaction};
+use nix::sys::signal::{SigSet, SigmaskHow, raise};
 
+use super::disposition::{self, Disposition};
 use super::fd::{Mode, set_mode};
+use super::{Group, is_init};
 
-/// The signals that ask playio to stop.
-const STOPS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
+/// The signals that ask playio to end.
+const TERMINATIONS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
 /// XFSZ is caught so that a file-size limit is an error of the write, like a full disk.
-const OTHERS: [Signal; 5] = [SIGUSR1, SIGUSR2, SIGCHLD, SIGWINCH, SIGXFSZ];
+const OTHERS: [Signal; 7] = [SIGUSR1, SIGUSR2, SIGCHLD, SIGWINCH, SIGXFSZ, SIGTSTP, SIGCONT];
+/// Process 1 catches all but these, which are about playio itself or cannot be caught.
+const NOT_FOR_INIT: [Signal; 12] = [
+    SIGKILL, SIGSTOP, SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV, SIGSYS, SIGPIPE, SIGTTIN,
+    SIGTTOU,
+];
 /// Set in a signal's byte if a terminal sent it.
-const FROM_KEYBOARD: u8 = 0x80;
+const FROM_TERMINAL: u8 = 0x80;
 
 static PIPE: AtomicI32 = AtomicI32::new(-1);
 /// The descriptor of an `interruptibly` that is under way.
 static BLOCKING: AtomicI32 = AtomicI32::new(-1);
 static ARRIVED: AtomicBool = AtomicBool::new(false);
-static STOP_REQUESTED: AtomicBool = AtomicBool::new(false);
+static TERMINATING: AtomicBool = AtomicBool::new(false);
+static HUP_TERMINATES: AtomicBool = AtomicBool::new(true);
+/// CONT has come since the last TSTP.
+static CONTINUED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Copy)]
 pub struct Caught {
-    pub signal: Signal,
+    pub number: c_int,
     /// A terminal sent it, to the whole of playio's process group.
-    pub from_keyboard: bool,
+    pub from_terminal: bool,
+}
+
+impl Caught {
+    /// A real-time signal has no name.
+    pub fn name(self) -> Option<Signal> {
+        Signal::try_from(self.number).ok()
+    }
+
+    pub fn is(self, signal: Signal) -> bool {
+        self.number == signal as c_int
+    }
 }
 
 pub struct Signals {
     pipe: PipeReader,
     /// The dispositions and the mask that playio was started with, and that children get.
-    inherited: Vec<(Signal, SigHandler)>,
+    inherited: Vec<(c_int, Disposition)>,
     inherited_mask: SigSet,
 }
 
 impl Signals {
     /// Catches every signal that the loop acts on, except those that came ignored, as under nohup.
+    /// Process 1 catches those too, to pass them on.
     pub fn catch() -> io::Result<Self> {
         let (pipe, writer) = io::pipe()?;
         set_mode(&pipe, Mode::NonBlocking)?;
         set_mode(&writer, Mode::NonBlocking)?;
         PIPE.store(writer.into_raw_fd(), SeqCst);
 
-        let wanted: SigSet = STOPS.into_iter().chain(OTHERS).collect();
-        let inherited_mask = wanted.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
-        let mut inherited = vec![(SIGPIPE, SigHandler::SigDfl)];
-        for signal in STOPS.into_iter().chain(OTHERS) {
-            let before = set(signal, SigHandler::SigAction(handle));
-            if matches!(before, SigHandler::SigIgn) && !matches!(signal, SIGCHLD | SIGWINCH) {
-                set(signal, before);
+        let is_init = is_init();
+        let wanted: Vec<_> = if is_init {
+            disposition::all().filter(|&number| !is_among(number, &NOT_FOR_INIT)).collect()
+        } else {
+            TERMINATIONS.into_iter().chain(OTHERS).map(|signal| signal as c_int).collect()
+        };
+        let mask = disposition::set_of(&wanted);
+        let inherited_mask = mask.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+        let mut inherited = vec![(libc::SIGPIPE, Disposition::Default)];
+        for number in wanted {
+            let before = disposition::set(number, Disposition::Handle(handle));
+            let is_needed = is_init || is_among(number, &[SIGCHLD, SIGWINCH, SIGCONT]);
+            if matches!(before, Disposition::Ignore) && !is_needed {
+                disposition::set(number, before);
             }
-            inherited.push((signal, before));
+            inherited.push((number, before));
         }
         ignore_broken_pipes();
-        wanted.thread_unblock()?;
+        mask.thread_unblock()?;
         Ok(Self { pipe, inherited, inherited_mask })
     }
 
@@ -73,20 +102,46 @@ impl Signals {
             // The pipe has no end: this stops at "would block", and keeps what it has read.
             let _ = self.pipe.read_to_end(&mut bytes);
         }
-        let caught = |byte: u8| {
-            let signal = Signal::try_from(i32::from(byte & !FROM_KEYBOARD)).ok()?;
-            Some(Caught { signal, from_keyboard: byte & FROM_KEYBOARD != 0 })
+        let caught = |byte: u8| Caught {
+            number: c_int::from(byte & !FROM_TERMINAL),
+            from_terminal: byte & FROM_TERMINAL != 0,
         };
-        bytes.into_iter().filter_map(caught).collect()
+        bytes.into_iter().map(caught).collect()
     }
 
-    /// Undoes `catch` in a child that is about to exec. It allocates nothing.
+    pub fn came_ignored(&self, signal: Signal) -> bool {
+        let is_it =
+            |entry| matches!(entry, &(number, Disposition::Ignore) if number == signal as c_int);
+        self.inherited.iter().any(is_it)
+    }
+
+    /// Undoes `catch` in a child. It allocates nothing.
     pub(super) fn restore(&self) {
-        for &(signal, handler) in &self.inherited {
-            set(signal, handler);
+        for &(number, before) in &self.inherited {
+            disposition::set(number, before);
         }
         let _ = self.inherited_mask.thread_set_mask();
     }
+}
+
+/// Stops playio's process group as Ctrl-Z does. Playio itself only gets a TSTP, to act on.
+pub fn suspend_own_group() {
+    Group::own().signal(SIGTSTP);
+}
+
+/// Obeys a TSTP that was caught, and returns when playio is continued: at once if that has
+/// happened already, and in process 1 or an orphaned group, which the kernel does not stop.
+pub fn suspend() {
+    // Once the TSTP is pending, a CONT removes it. One that came before that is seen below.
+    let blocked = SigSet::from(SIGTSTP);
+    let _ = blocked.thread_block();
+    disposition::set(libc::SIGTSTP, Disposition::Default);
+    let _ = raise(SIGTSTP);
+    if CONTINUED.load(SeqCst) {
+        disposition::set(libc::SIGTSTP, Disposition::Ignore);
+    }
+    let _ = blocked.thread_unblock();
+    disposition::set(libc::SIGTSTP, Disposition::Handle(handle));
 }
 
 /// Runs a blocking `read` that sleeps through no signal: one during the read interrupts it, and
@@ -107,12 +162,17 @@ pub(super) fn have_arrived() -> bool {
 }
 
 pub fn ignore_broken_pipes() {
-    set(SIGPIPE, SigHandler::SigIgn);
+    disposition::set(libc::SIGPIPE, Disposition::Ignore);
 }
 
-/// Whether one of `STOPS` has ever arrived.
-pub fn stop_was_requested() -> bool {
-    STOP_REQUESTED.load(SeqCst)
+/// Whether a signal has ever asked playio to end. A write that blocks outside the loop asks this.
+pub(super) fn is_terminating() -> bool {
+    TERMINATING.load(SeqCst)
+}
+
+/// Says whether HUP counts for `is_terminating`.
+pub fn set_hup_terminates(terminates: bool) {
+    HUP_TERMINATES.store(terminates, SeqCst);
 }
 
 /// Ends playio by `signal`. This returns in process 1, which the kernel shields.
@@ -121,22 +181,25 @@ pub fn die_of(signal: Signal) {
     let none = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
     // SAFETY: `none` is a valid limit that outlives the call.
     unsafe { libc::setrlimit(libc::RLIMIT_CORE, &none) };
-    set(signal, SigHandler::SigDfl);
+    disposition::set(signal as c_int, Disposition::Default);
     let _ = raise(signal);
 }
 
-/// Sets a disposition and returns the one before. Without SA_RESTART, a signal ends a blocked call.
-fn set(signal: Signal, handler: SigHandler) -> SigHandler {
-    let action = SigAction::new(handler, SaFlags::SA_NOCLDSTOP, SigSet::empty());
-    // SAFETY: the handlers in `sys` use only atomics and async-signal-safe calls.
-    unsafe { sigaction(signal, &action) }.map_or(SigHandler::SigDfl, |before| before.handler())
+fn is_among(number: c_int, signals: &[Signal]) -> bool {
+    signals.iter().any(|&signal| signal as c_int == number)
 }
 
-extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
-    let errno = Errno::last_raw();
+extern "C" fn handle(number: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
     // SAFETY: with SA_SIGINFO the kernel passes a valid `siginfo_t`.
-    let typed = matches!(signal, libc::SIGINT | libc::SIGQUIT) && is_from_kernel(unsafe { &*info });
-    let byte = signal as u8 | if typed { FROM_KEYBOARD } else { 0 };
+    let info = unsafe { &*info };
+    // SAFETY: XFSZ has a sender, which for playio's own write is playio.
+    if number == libc::SIGXFSZ && unsafe { info.si_pid() == libc::getpid() } {
+        return;
+    }
+    let errno = Errno::last_raw();
+    let from_terminal =
+        is_among(number, &[SIGINT, SIGQUIT, SIGTSTP, SIGWINCH]) && is_from_kernel(info);
+    let byte = number as u8 | if from_terminal { FROM_TERMINAL } else { 0 };
     // SAFETY: one byte is written from `byte`, to a pipe that stays open and never blocks.
     unsafe { libc::write(PIPE.load(SeqCst), (&raw const byte).cast(), 1) };
     ARRIVED.store(true, SeqCst);
@@ -144,8 +207,11 @@ extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) 
         // SAFETY: `interruptibly` borrows the descriptor for as long as it is stored.
         unsafe { libc::fcntl(fd, libc::F_SETFL, libc::O_NONBLOCK) };
     }
-    if STOPS.iter().any(|&stop| stop as c_int == signal) {
-        STOP_REQUESTED.store(true, SeqCst);
+    match number {
+        libc::SIGTSTP | libc::SIGCONT => CONTINUED.store(number == libc::SIGCONT, SeqCst),
+        libc::SIGHUP if !HUP_TERMINATES.load(SeqCst) => {}
+        _ if is_among(number, &TERMINATIONS) => TERMINATING.store(true, SeqCst),
+        _ => {}
     }
     Errno::set_raw(errno);
 }
@@ -158,6 +224,6 @@ fn is_from_kernel(info: &libc::siginfo_t) -> bool {
 
 #[cfg(not(target_os = "linux"))]
 fn is_from_kernel(info: &libc::siginfo_t) -> bool {
-    // SAFETY: the sender's field is set, or zero, for INT and QUIT.
+    // SAFETY: the sender's field is set, or zero, for the signals that a terminal sends.
     unsafe { info.si_pid() == 0 }
 }

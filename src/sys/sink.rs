@@ -34,8 +34,8 @@ pub struct Sink {
 }
 
 impl Sink {
-    /// After a signal to stop, a reader that takes nothing for this long is given up on.
-    pub const STOP_TIMEOUT: Duration = Duration::from_secs(1);
+    /// After a termination signal, a reader that takes nothing for this long is given up on.
+    pub const READER_TIMEOUT: Duration = Duration::from_secs(1);
 
     pub fn stdout() -> Self {
         Self::new(Target::Standard(fd::standard(libc::STDOUT_FILENO)))
@@ -84,15 +84,15 @@ impl Sink {
         }
     }
 
-    /// Writes all of `bytes`, waiting for the reader unless playio has been told to stop.
+    /// Writes all of `bytes`, waiting for the reader unless playio has been told to end.
     pub fn write_all(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         while !bytes.is_empty() && !self.timed_out {
             let count = self.write_some(bytes)?;
             bytes = &bytes[count..];
             if count == 0 {
-                let stopping = signals::stop_was_requested();
+                let terminating = signals::is_terminating();
                 self.timed_out =
-                    !Poll::one(self.fd(), Interest::Write, Self::STOP_TIMEOUT) && stopping;
+                    !Poll::one(self.fd(), Interest::Write, Self::READER_TIMEOUT) && terminating;
             }
         }
         if self.timed_out { Err(io::Error::other("nothing reads it")) } else { Ok(()) }

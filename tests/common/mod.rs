@@ -7,7 +7,7 @@ mod scratch;
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::os::fd::AsFd;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::LazyLock;
@@ -21,7 +21,16 @@ use serde_json::Value;
 
 pub const PLAYIO: &str = env!("CARGO_BIN_EXE_playio");
 /// Only a hang takes this long.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
+
+pub const AS_PID_1: &str = "unshare -rpf --mount-proc --kill-child";
+
+pub fn has_namespaces() -> bool {
+    let has = succeeds(&["sh", "-c", &format!("{AS_PID_1} true")]);
+    // CI must not skip these; a machine that forbids user namespaces may.
+    assert!(has || std::env::var_os("CI").is_none(), "{AS_PID_1} does not work here");
+    has
+}
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -63,7 +72,22 @@ impl Scratch {
         self.spawn(&[&[PLAYIO], arguments].concat())
     }
 
+    /// Starts playio in a process group of its own, which TSTP can stop.
+    pub fn start_as_job(&self, arguments: &[&str]) -> Live {
+        Live::new(self.command(&[&[PLAYIO], arguments].concat()).process_group(0))
+    }
+
+    /// Starts playio as a container would. It must start a PROGRAM.
+    pub fn start_as_pid_1(&self, arguments: &[&str]) -> Live {
+        let unshare: Vec<_> = AS_PID_1.split(' ').collect();
+        self.spawn(&[&unshare[..], &[PLAYIO], arguments].concat()).signalling_its_child()
+    }
+
     pub fn spawn(&self, words: &[&str]) -> Live {
+        Live::new(&mut self.command(words))
+    }
+
+    fn command(&self, words: &[&str]) -> Command {
         // The tests may themselves run under nohup or in the background, with signals ignored.
         static CAN_RESET: LazyLock<bool> =
             LazyLock::new(|| succeeds(&["env", "--default-signal", "true"]));
@@ -76,10 +100,7 @@ impl Scratch {
             .env("HOME", self.path())
             .env_remove("TERM")
             .env_remove("ENV");
-        let errors = Scratch::new();
-        command.stderr(File::create(errors.path().join("stderr")).unwrap());
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        Live { input: child.stdin.take(), child, errors, out: Vec::new(), seen: 0 }
+        command
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -116,6 +137,13 @@ pub fn state_of(pid: &str) -> Option<char> {
     fs::read_to_string(format!("/proc/{pid}/stat")).ok()?.rsplit_once(") ")?.1.chars().next()
 }
 
+/// The id of a process's first child, once it has one.
+pub fn child_of(pid: &str) -> String {
+    let children = || fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap();
+    eventually("it has a child", || !children().is_empty());
+    children().split(' ').next().unwrap().into()
+}
+
 pub fn succeeds(words: &[&str]) -> bool {
     let output = Command::new(words[0]).args(&words[1..]).output();
     output.is_ok_and(|output| output.status.success())
@@ -126,7 +154,7 @@ pub fn succeeds(words: &[&str]) -> bool {
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "never happened: {what}");
+        assert!(start.elapsed() < TIMEOUT, "never happened: {what}");
         std::thread::sleep(Duration::from_millis(5));
     }
 }
@@ -134,6 +162,7 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 /// A process that is running.
 pub struct Live {
     child: Child,
+    pid: i32,
     input: Option<ChildStdin>,
     errors: Scratch,
     out: Vec<u8>,
@@ -142,6 +171,20 @@ pub struct Live {
 }
 
 impl Live {
+    fn new(command: &mut Command) -> Self {
+        let errors = Scratch::new();
+        command.stderr(File::create(errors.path().join("stderr")).unwrap());
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let pid = child.id() as i32;
+        Self { input: child.stdin.take(), child, pid, errors, out: Vec::new(), seen: 0 }
+    }
+
+    /// Makes `pid` and `signal` mean the process that this one forks.
+    pub fn signalling_its_child(mut self) -> Self {
+        self.pid = child_of(&self.pid()).parse().unwrap();
+        self
+    }
+
     pub fn send(&mut self, text: impl AsRef<[u8]>) -> &mut Self {
         self.input.as_mut().unwrap().write_all(text.as_ref()).unwrap();
         self
@@ -160,11 +203,11 @@ impl Live {
     }
 
     pub fn pid(&self) -> String {
-        self.child.id().to_string()
+        self.pid.to_string()
     }
 
     pub fn signal(&mut self, signal: Signal) -> &mut Self {
-        nix::sys::signal::kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+        nix::sys::signal::kill(Pid::from_raw(self.pid), signal).unwrap();
         self
     }
 
@@ -203,7 +246,7 @@ impl Live {
         let stdout = self.child.stdout.as_ref().unwrap().as_fd();
         let ready = poll(
             &mut [PollFd::new(stdout, PollFlags::POLLIN)],
-            PollTimeout::try_from(PATIENCE).unwrap(),
+            PollTimeout::try_from(TIMEOUT).unwrap(),
         );
         assert_ne!(ready, Ok(0), "it hangs: {}", self.describe());
         let mut buffer = [0; 65536];

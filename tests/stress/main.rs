@@ -6,6 +6,7 @@ mod common;
 mod faults;
 mod limits;
 mod load;
+mod signals;
 
 use std::fs;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};

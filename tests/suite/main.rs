@@ -14,8 +14,10 @@ mod signals;
 
 #[cfg(feature = "lux")]
 mod extended {
+    mod entrypoint;
     mod examples;
     mod interact;
+    mod job_control;
     mod manual;
     mod patterns;
     mod reports;

@@ -1,7 +1,7 @@
 //! Signals to playio, and playio as process 1.
 
 use crate::common::Signal::*;
-use crate::common::{Scratch, eventually, sh, succeeds};
+use crate::common::{AS_PID_1, Scratch, eventually, has_namespaces, sh, state_of};
 
 /// A PROGRAM that tells of each of these signals, and exits with 5 at the end of its input.
 const LISTENER: &str = r#"for s in TERM INT HUP QUIT USR1 USR2; do trap "echo got $s" $s; done
@@ -106,15 +106,6 @@ fn program_gets_a_keyboard_interrupt_once() {
     }
 }
 
-const AS_PID_1: &str = "unshare -rpf --mount-proc";
-
-fn has_namespaces() -> bool {
-    let has = succeeds(&["sh", "-c", &format!("{AS_PID_1} true")]);
-    // CI must not skip these; a machine that forbids user namespaces may.
-    assert!(has || std::env::var_os("CI").is_none(), "{AS_PID_1} does not work here");
-    has
-}
-
 #[test]
 fn as_process_1_orphans_are_reaped() {
     if has_namespaces() {
@@ -127,5 +118,128 @@ fn as_process_1_orphans_are_reaped() {
 fn as_process_1_a_death_by_signal_is_an_exit_status() {
     if has_namespaces() {
         sh(&format!("{AS_PID_1} playio sh -c 'kill -TERM 1; exec sleep 1000'")).exits(143);
+    }
+}
+
+#[test]
+fn as_process_1_every_signal_reaches_program() {
+    if !has_namespaces() {
+        return;
+    }
+    // All but those that end the script, the faults, CHLD, PIPE, TTIN, TTOU, KILL and STOP.
+    let numbers =
+        [1, 10, 12, 14, 16, 18, 20, 23, 24, 25, 26, 27, 28, 29, 30].into_iter().chain(34..=64);
+    let numbers: Vec<_> = numbers.map(|number| number.to_string()).collect();
+    let program = format!(
+        "for n in {}; do trap \"echo got $n\" $n; done; trap 'exit 4' TERM; echo up; while :; do sleep 1000 & wait; done",
+        numbers.join(" ")
+    );
+    let folder = Scratch::new();
+    let mut live = folder.start_as_pid_1(&["-m", "sh", "-c", &program]);
+    live.expect("up\n");
+    for number in numbers {
+        folder.sh(&format!("kill -{number} {}", live.pid())).prints("");
+        live.expect(&format!("got {number}\n"));
+    }
+    live.send("o the script goes on\n").expect("goes on\n").signal(SIGTERM).wait().exits(4);
+}
+
+#[test]
+fn as_process_1_program_gets_the_signal_settings_that_playio_got() {
+    if has_namespaces() {
+        let show = "grep -E '^Sig(Ign|Blk)' /proc/self/status";
+        let with = |playio| {
+            sh(&format!(
+                "{AS_PID_1} env --ignore-signal=INT,ALRM --block-signal=USR1,40 {playio} {show}"
+            ))
+        };
+        with("playio -m").prints(&with("").exits(0).out);
+    }
+}
+
+#[test]
+fn as_process_1_each_exit_status_is_program_s_and_orphans_do_not_change_it() {
+    for status in [0, 1, 2, 127, 143, 255].into_iter().filter(|_| has_namespaces()) {
+        sh(&format!("{AS_PID_1} playio sh -c '(exit 9 &); sleep 1000 & exit {status}'"))
+            .exits(status);
+    }
+}
+
+/// It saves on TERM, which takes until the file `go` is there, and crashes on EOF.
+const SERVER: &str = "exec 3<&0; (trap '' TERM; cat <&3; touch crashed) >/dev/null &
+trap 'echo saving; until [ -e go ]; do sleep 0.01; done; [ -e crashed ] || echo saved; kill -9 $!; exit 3' TERM
+echo up; while :; do sleep 0.01; done 2>/dev/null";
+
+#[test]
+fn after_term_the_input_stays_open_while_program_saves() {
+    for options in ["-m", "-mt1", "-pm"] {
+        let folder = Scratch::new();
+        let mut live = folder.start(&[options, "sh", "-c", SERVER]);
+        live.expect("up").signal(SIGTERM).expect("saving");
+        folder.write("go", "");
+        live.expect("saved").wait().exits(3);
+    }
+}
+
+#[test]
+fn a_program_that_ignores_term_gets_eof_in_the_end_or_at_a_further_signal() {
+    for further in [None, Some(SIGINT)] {
+        let folder = Scratch::new();
+        let program = "trap '' TERM INT; echo up; cat; echo ended";
+        let mut live = folder.start(&["-m", "-t", "4", "sh", "-c", program]);
+        live.expect("up\n").signal(SIGTERM);
+        further.into_iter().for_each(|signal| _ = live.signal(signal));
+        live.wait().prints("up\nended\n");
+    }
+}
+
+/// A wrapper that dies of TERM, and leaves a worker that needs time to save, and one that is deaf.
+const WRAPPER: &str = r#"$HOW sh -c 'trap "sleep 0.2; echo saved; exit" TERM; touch a; while :; do sleep 0.01; done' 2>/dev/null &
+$HOW sh -c 'trap "" TERM; echo $$ >b; exec sleep 1000' &
+until [ -e a ] && [ -s b ]; do sleep 0.01; done; echo up; wait"#;
+
+#[test]
+fn after_a_signal_what_program_leaves_gets_term_time_and_kill() {
+    let folder = Scratch::new();
+    let mut live = folder.start(&["-m", "-t", "inf", "sh", "-c", WRAPPER]);
+    live.expect("up\n").signal(SIGTERM).wait().dies_of(SIGTERM).stdout("up\nsaved\n");
+    folder.assert_gone("b");
+}
+
+#[test]
+fn as_process_1_that_is_every_process() {
+    if has_namespaces() {
+        let folder = Scratch::new();
+        let mut live = folder.start_as_pid_1(&["-m", "env", "HOW=setsid", "sh", "-c", WRAPPER]);
+        live.expect("up\n").signal(SIGTERM).wait().exits(143).stdout("up\nsaved\n");
+    }
+}
+
+#[test]
+fn with_no_signal_what_program_leaves_is_left_alone() {
+    let folder = Scratch::new();
+    let daemon = "(until [ -e go ]; do sleep 0.01; done; touch alive) >/dev/null 2>&1 &";
+    folder.playio(&["-t", "inf", "sh", "-c", daemon], "").prints("");
+    folder.write("go", "");
+    eventually("it still runs", || folder.has("alive"));
+}
+
+#[test]
+fn tstp_stops_program_and_playio_and_the_time_does_not_count() {
+    for options in ["-t3", "-pt3", "-v"] {
+        let folder = Scratch::new();
+        let program = "echo $$ >pid; echo up; exec cat";
+        let mut live = folder.start_as_job(&[options, "sh", "-c", program]);
+        live.send("f\no\nw one\nf two\no\n").expect("up\n").signal(SIGTSTP);
+        let pids = [live.pid(), folder.read("pid").trim().into()];
+        eventually("both stop", || pids.iter().all(|pid| state_of(pid) == Some('T')));
+        if options != "-v" {
+            // This is the time that must not count.
+            std::thread::sleep(std::time::Duration::from_millis(3100));
+        }
+        live.signal(SIGCONT);
+        eventually("both go on", || pids.iter().all(|pid| state_of(pid) == Some('S')));
+        folder.sh(&format!("echo two >/proc/{}/fd/1", pids[1])).prints("");
+        live.finish().exits(0).stdout("up\ntwo\n");
     }
 }

@@ -1,4 +1,4 @@
-//! Finds, before a script runs, the invocations that are bound to fail.
+//! Follows invocations before a script runs, above all to find those that are bound to fail.
 
 use std::collections::HashSet;
 
@@ -31,16 +31,15 @@ pub fn errors<'a>(
     script: impl Iterator<Item = &'a Statement>,
     defined: &'a Definitions,
 ) -> Vec<Failure> {
-    let mut walk = Walk {
-        defined,
-        seen: HashSet::new(),
-        stack: Vec::new(),
-        depth: 0,
-        may_stop: false,
-        errors: Vec::new(),
-    };
-    script.for_each(|statement| walk.visit(statement));
-    walk.errors
+    Walk::through(script, defined).errors
+}
+
+/// A name that holds a variable may be any.
+pub fn may_select_program<'a>(
+    lines: impl Iterator<Item = &'a Statement>,
+    defined: &'a Definitions,
+) -> bool {
+    Walk::through(lines, defined).may_select_program
 }
 
 struct Walk<'a> {
@@ -51,10 +50,25 @@ struct Walk<'a> {
     depth: usize,
     /// A line has been passed that could end a recursion.
     may_stop: bool,
+    may_select_program: bool,
     errors: Vec<Failure>,
 }
 
 impl<'a> Walk<'a> {
+    fn through(lines: impl Iterator<Item = &'a Statement>, defined: &'a Definitions) -> Self {
+        let mut walk = Self {
+            defined,
+            seen: HashSet::new(),
+            stack: Vec::new(),
+            depth: 0,
+            may_stop: false,
+            may_select_program: false,
+            errors: Vec::new(),
+        };
+        lines.for_each(|statement| walk.visit(statement));
+        walk
+    }
+
     fn visit(&mut self, statement: &'a Statement) {
         match &statement.action {
             Action::Invoke { name: Argument::Fixed(name), arguments } => {
@@ -76,6 +90,8 @@ impl<'a> Walk<'a> {
             Action::Invoke { .. } | Action::Guard(Guard::Success | Guard::Break, Some(_)) => {
                 self.may_stop = true
             }
+            Action::Shell(Some(Argument::Fixed(name))) if **name != *b"program" => {}
+            Action::Shell(Some(_)) => self.may_select_program = true,
             _ => {}
         }
     }

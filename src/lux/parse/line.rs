@@ -15,7 +15,7 @@ const UNKNOWN_LINE: &str = "unknown line: it must start with one of ! ~ ? - + @ 
                             or with f, o, p, t or w and a space";
 
 /// The keyword of a `[statement]`, and what follows its first blank.
-pub fn statement(line: &[u8]) -> Option<(String, &[u8])> {
+pub fn split_keyword(line: &[u8]) -> Option<(String, &[u8])> {
     let inner = line.trim_ascii_end().strip_prefix(b"[")?.strip_suffix(b"]")?;
     let length = inner.iter().position(|byte| b" \t".contains(byte)).unwrap_or(inner.len());
     Some((lossy(&inner[..length]), inner.get(length + 1..).unwrap_or_default()))
@@ -38,7 +38,7 @@ pub struct LineParser<'a>(pub &'a mut Patterns);
 
 impl LineParser<'_> {
     pub fn parse(&mut self, line: &[u8]) -> Result<Action, String> {
-        if let Some((keyword, rest)) = statement(line) {
+        if let Some((keyword, rest)) = split_keyword(line) {
             return self.statement(&keyword, rest);
         }
         Ok(match line {

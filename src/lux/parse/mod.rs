@@ -17,6 +17,8 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
+use memchr::memmem;
+
 pub use config::Config;
 
 use crate::engine::{Deadline, Engine, Stop};
@@ -150,8 +152,21 @@ impl Parser {
 
     /// Whether a `[secret]` has been read, or is about to be.
     pub fn has_secret(&self) -> bool {
-        self.defined.has_secret
-            || memchr::memmem::find(self.source.script.ahead(), b"[secret").is_some()
+        self.defined.has_secret || memmem::find(self.source.script.ahead(), b"[secret").is_some()
+    }
+
+    /// Whether what has arrived of the cleanup, or a macro that it invokes, may select PROGRAM.
+    pub fn cleanup_selects_program(&self) -> bool {
+        let start = self.ahead.iter().position(|line| matches!(line.action, Action::Cleanup));
+        let cleanup = self.ahead.iter().skip(start.unwrap_or(0));
+        let unparsed = self.source.script.ahead();
+        let unparsed = match memmem::find(unparsed, b"[cleanup") {
+            _ if self.defined.has_cleanup => unparsed,
+            Some(start) => &unparsed[start..],
+            None => return false,
+        };
+        memmem::find(unparsed, b"[shell program]").is_some()
+            || self.defined.has_cleanup && calls::may_select_program(cleanup, &self.defined)
     }
 
     /// Parses one more item of a script that is running. An error in it takes its turn as a line.

@@ -35,7 +35,7 @@ pub struct Definitions {
     pub has_unmet_precondition: bool,
     /// There is no sense in reading on.
     pub halted: bool,
-    has_cleanup: bool,
+    pub has_cleanup: bool,
     includes: usize,
 }
 
@@ -73,7 +73,7 @@ impl<'a> BlockParser<'a> {
         let next = if self.defined.halted { None } else { source.next(self.engine)? };
         let Some(mut line) = next else { return Ok(Some(Closer::EndOfFile)) };
         let place = source.place(line.number);
-        let (keyword, rest) = line::statement(&line.text).unwrap_or_default();
+        let (keyword, rest) = line::split_keyword(&line.text).unwrap_or_default();
         let parsed = match keyword.as_str() {
             _ if line.error.is_some() => Err(line.error.take().unwrap_or_default()),
             _ if matches!(line.text.trim_ascii(), [] | [b'#', ..]) => Ok(None),
@@ -260,7 +260,7 @@ impl<'a> BlockParser<'a> {
         let mut otherwise = None;
         let mut has_case = false;
         while let Some(line) = closer.take() {
-            let (keyword, regex) = line::statement(&line.text).unwrap_or_default();
+            let (keyword, regex) = line::split_keyword(&line.text).unwrap_or_default();
             if keyword == "endselect" {
                 break;
             }

@@ -118,7 +118,7 @@ impl Run<'_> {
                 (Ok(winner), _) => &cases[winner].body,
                 (Err(_), Some(otherwise)) => otherwise,
                 (Err(missed), None) => {
-                    return self.fail_wait(&missed, &self.list(&patterns, " or "));
+                    return self.fail_wait(&missed, &self.as_written(&patterns, " or "));
                 }
             };
             match self.block(body) {

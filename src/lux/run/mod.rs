@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use super::parse::syntax::{Action, Statement};
 use super::parse::{Parser, line};
-use crate::engine::{Ending, Engine, FOREVER, HandBack, Launch, Stop};
+use crate::engine::{ChildId, Ending, Engine, FOREVER, HandBack, Launch, NullInput, Stop};
 use crate::report::Cause;
 use crate::terminal::Size;
 use blocks::Nesting;
@@ -138,9 +138,17 @@ impl Run<'_> {
 
     fn hand_over_program(&mut self) -> Outcome {
         match self.shells.first().and_then(|shell| shell.id) {
-            Some(program) => Ok(self.engine.hand_over(program, HandBack::AtExit)?),
+            Some(program) => self.hand_over(program, HandBack::AtExit),
             None => Ok(()),
         }
+    }
+
+    /// An entrypoint that is given `/dev/null` may still have a command for PROGRAM at its end.
+    fn hand_over(&mut self, id: ChildId, back: HandBack) -> Outcome {
+        let is_program = self.shells.iter().any(|shell| shell.is_program && shell.id == Some(id));
+        let is_needed = is_program && self.parser.cleanup_selects_program();
+        let null = if is_needed { NullInput::Nobody } else { NullInput::EndOfFile };
+        Ok(self.engine.hand_over(id, back, null)?)
     }
 
     /// `cleanup` is the `[cleanup]` line, if the main part has got that far.
@@ -152,7 +160,7 @@ impl Run<'_> {
         };
         let Some(cleanup) = cleanup else { return Ok(()) };
         self.begin(&cleanup)?;
-        let label = line::statement(&cleanup.text).map(|(_, label)| label.trim_ascii());
+        let label = line::split_keyword(&cleanup.text).map(|(_, label)| label.trim_ascii());
         self.enter_cleanup(label.unwrap_or_default(), reason);
         self.top_level(&mut None)
     }

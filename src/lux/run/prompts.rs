@@ -4,7 +4,7 @@
 //! and expect the first one's output before the second one's echo, or end on a command. So where
 //! a script does not wait for the prompt, playio does, but only for as long as lux would take.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use memchr::memmem;
 
@@ -41,11 +41,10 @@ impl Prompts {
 
     pub fn note_send(&mut self, text: &[u8]) {
         let lines = memchr::memchr2_iter(b'\n', b'\r', text).count();
-        let now = Instant::now();
         self.all.count += lines;
-        self.all.deadline = Deadline::at(now, BEFORE_LOOKING);
+        self.all.deadline = Deadline::after(BEFORE_LOOKING);
         self.last_send.count = if std::mem::take(&mut self.idle) { lines } else { 0 };
-        self.last_send.deadline = Deadline::at(now, BETWEEN_COMMANDS);
+        self.last_send.deadline = Deadline::after(BETWEEN_COMMANDS);
     }
 
     pub fn wait_before_send(&mut self, engine: &mut Engine, id: ChildId) -> Result<(), Stop> {

@@ -57,7 +57,6 @@ impl Run<'_> {
 
     pub(super) fn close(&mut self) -> Outcome {
         let id = self.id()?;
-        self.shell()?.input_is_closed = true;
         self.engine.child_mut(id).close_input();
         Ok(())
     }
@@ -68,7 +67,7 @@ impl Run<'_> {
         let id = self.id()?;
         let shell = &self.shells[self.index()?];
         let error = match self.engine.child(id).status() {
-            _ if shell.input_is_closed => "its input has been closed".into(),
+            _ if self.engine.child(id).input_is_closed() => "its input has been closed".into(),
             Some(status) if !shell.is_program => format!("it {status}"),
             _ => return Ok(id),
         };

@@ -39,7 +39,6 @@ pub struct Shell {
     pub unmatched: Unmatched,
     /// The shortest and the longest gap between two keys.
     pub delay: Option<(Duration, Duration)>,
-    pub input_is_closed: bool,
     /// A wait has met the end of its output.
     pub eof_seen: bool,
     pub prompts: Prompts,

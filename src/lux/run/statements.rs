@@ -40,7 +40,8 @@ impl Run<'_> {
         Ok(self.engine.begin_line(statement.place.line, hidden.as_deref().unwrap_or(text))?)
     }
 
-    /// Runs a statement that has no block. Apart from `execute`, its locals stay off a deep stack.
+    /// Runs a statement that has no block. It is not inlined, since `execute` recurses, and
+    /// would have these locals on the stack at each level.
     #[inline(never)]
     fn execute_simple(&mut self, action: &Action) -> Outcome {
         match action {
@@ -96,7 +97,7 @@ impl Run<'_> {
             }
             Action::Interact => {
                 let id = self.id()?;
-                self.engine.hand_over(id, HandBack::AtReturnKey)?;
+                self.hand_over(id, HandBack::AtReturnKey)?;
             }
             Action::Set { scope, name, value } => {
                 let name = self.value(name)?;

@@ -1,4 +1,4 @@
-//! The lines that wait. One that times out, or meets the end of output, ends in `fail_wait`.
+//! The lines that wait. A `?` that times out, or meets the end of output, ends in `fail_wait`.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -39,7 +39,7 @@ impl Run<'_> {
     /// `f`.
     pub(super) fn find_line(&mut self, text: &[u8]) -> Outcome {
         let id = self.id()?;
-        let waited = self.search(&mut LineSearch::new(text), self.io_timeout()?)?;
+        let waited = self.search_with_guards(&mut LineSearch::new(text), self.io_timeout()?)?;
         match self.engine.take_line(id, waited, text)? {
             Some(line) => line.clone_into(self.variables.last_read.get_or_insert_default()),
             None => self.variables.last_read = None,
@@ -69,9 +69,9 @@ impl Run<'_> {
     }
 
     fn expect(&mut self, id: ChildId, pattern: Rc<Pattern>) -> Outcome {
-        match self.search(&mut Search::new(pattern.clone()), self.timeout()?)? {
+        match self.search_with_guards(&mut Search::new(pattern.clone()), self.timeout()?)? {
             Waited::Found(found) => self.take_match(id, &pattern, found),
-            missed => self.fail_wait(&missed, &self.list(&[pattern], "")),
+            missed => self.fail_wait(&missed, &self.as_written(&[pattern], "")),
         }
     }
 
@@ -96,14 +96,14 @@ impl Run<'_> {
         }
         let all =
             self.parser.patterns().any_order(&parts, order).or_else(|error| self.fail(error))?;
-        let waited = self.search(&mut Search::new(all.clone()), timeout)?;
+        let waited = self.search_with_guards(&mut Search::new(all.clone()), timeout)?;
         let unread = self.engine.child(id).output().unread();
         let Waited::Found(found) = waited else {
             let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
-            let mut awaited = self.list(&parts, " and ") + how;
+            let mut awaited = self.as_written(&parts, " and ") + how;
             parts.retain(|part| part.find(unread).is_none());
             if !parts.is_empty() {
-                awaited += &format!(" (not seen: {})", self.list(&parts, ", "));
+                awaited += &format!(" (not seen: {})", self.as_written(&parts, ", "));
             }
             return self.fail_wait(&waited, &awaited);
         };
@@ -129,11 +129,11 @@ impl Run<'_> {
         parts.sort_by_key(|part| std::cmp::Reverse(part.source.len()));
         while !parts.is_empty() {
             let mut search = Earliest::new(&parts);
-            match self.search(&mut search, deadline.left().unwrap_or(timeout))? {
+            match self.search_with_guards(&mut search, deadline.left().unwrap_or(timeout))? {
                 Waited::Found(found) => self.take_match(id, &parts.remove(search.winner), found)?,
                 _ => {
                     let missed = Waited::missed(self.engine.child(id), timeout);
-                    return self.fail_wait(&missed, &self.list(&parts, " and "));
+                    return self.fail_wait(&missed, &self.as_written(&parts, " and "));
                 }
             }
         }
@@ -154,7 +154,7 @@ impl Run<'_> {
         if end_of(output) == self.shells[index].unmatched.end {
             search.skip_unmatched(&self.shells[index].unmatched.patterns, output.unread().len());
         }
-        let waited = self.search(&mut search, self.timeout()?)?;
+        let waited = self.search_with_guards(&mut search, self.timeout()?)?;
         let output = self.engine.child(id).output();
         self.shells[index].unmatched =
             Unmatched { patterns: search.unmatched(output.unread().len()), end: end_of(output) };
@@ -266,7 +266,11 @@ impl Run<'_> {
     }
 
     /// Waits for `sought` in the selected child's output, under its guards.
-    fn search(&mut self, sought: &mut dyn Matcher, timeout: Duration) -> Outcome<Waited> {
+    fn search_with_guards(
+        &mut self,
+        sought: &mut dyn Matcher,
+        timeout: Duration,
+    ) -> Outcome<Waited> {
         let id = self.id()?;
         let index = self.index()?;
         let mut search = self.guarded(index, sought);
@@ -321,7 +325,7 @@ impl Run<'_> {
     }
 
     /// The patterns as a script would write them.
-    pub(super) fn list(&self, patterns: &[Rc<Pattern>], separator: &str) -> String {
+    pub(super) fn as_written(&self, patterns: &[Rc<Pattern>], separator: &str) -> String {
         let written = |pattern: &Rc<Pattern>| {
             let sign = if pattern.is_text { "??" } else { "?" };
             format!("{sign}{}", self.engine.report().quote(&pattern.source))

@@ -1,7 +1,7 @@
 //! The scripts in `tests/examples`. Those that need further programs are run by `make test-apps`.
 
 use crate::common::Signal::SIGTERM;
-use crate::common::{Scratch, examples, project, readme_sessions};
+use crate::common::{AS_PID_1, Scratch, examples, has_namespaces, project, readme_sessions};
 
 /// The text with each number that has a fraction, which is a time, as `N`.
 fn without_times(text: &str) -> String {
@@ -51,13 +51,52 @@ fn a_server_with_two_clients() {
     examples().sh("playio -xf clients.lux").prints("hello, ann\nhello, bob\n");
 }
 
-#[test]
-fn the_readme_s_entrypoint_stops_its_server_gracefully() {
+/// The README's entrypoint, as a shell command.
+fn entrypoint() -> String {
     let readme = std::fs::read_to_string(project("README.md")).unwrap();
     let list = readme.lines().find_map(|line| line.strip_prefix("ENTRYPOINT ")).unwrap();
     let words: Vec<String> = serde_json::from_str(&list.replace("\"/", "\"./")).unwrap();
+    format!("playio {}", words[1..].join(" "))
+}
+
+const WARMED_UP: &str = "loading\nready\nstep 1\nstep 2\nstep 3\ndone\n";
+
+#[test]
+fn the_readme_s_entrypoint_stops_its_server_gracefully() {
     let folder = examples();
-    let mut live = folder.start(&words[1..].iter().map(String::as_str).collect::<Vec<_>>());
+    let mut live = folder.spawn(&["sh", "-c", &format!("exec {}", entrypoint())]);
     let ran = live.expect("done\n").signal(SIGTERM).wait();
     ran.exits(0).stdout("loading\nready\nstep 1\nstep 2\nstep 3\ndone\nstate saved\n");
+}
+
+#[test]
+fn the_readme_s_entrypoint_serves_a_container_with_a_pipe_or_no_input() {
+    if !has_namespaces() {
+        return;
+    }
+    let folder = examples();
+    let start = |redirection| {
+        let command = format!("exec {AS_PID_1} setsid {} {redirection}", entrypoint());
+        folder.spawn(&["sh", "-c", &command]).signalling_its_child()
+    };
+    let saved = format!("{WARMED_UP}state saved\n");
+    start("</dev/null").expect("done\n").signal(SIGTERM).wait().exits(0).stdout(&saved);
+    start("").send("stop\n").finish().exits(0).stdout(&saved);
+    let ran = start("").send("frob\n").expect("frob\n").signal(SIGTERM).wait();
+    ran.exits(0).stdout(&format!("{WARMED_UP}unknown command: frob\nstate saved\n"));
+    // The server's own status for an input that ends without a stop.
+    assert_eq!(start("").finish().exits(1).stdout(WARMED_UP).err, "serving\n");
+}
+
+#[test]
+fn the_readme_s_entrypoint_serves_a_console() {
+    for ending in ["!stop", "[key Ctrl+C]", "[kill TERM]"].into_iter().filter(|_| has_namespaces())
+    {
+        let person = format!("?serving\n!work 5\n?step 5\n{ending}\n?state saved\n[endshell 0]\n");
+        // unshare waits through the signals, which go to the whole group.
+        examples()
+            .write("person", person)
+            .sh(&format!("playio -t 100 --echo -pxf person {AS_PID_1} {}", entrypoint()))
+            .prints("");
+    }
 }

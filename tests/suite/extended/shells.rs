@@ -156,11 +156,6 @@ fn a_second_signal_cuts_cleanup_short() {
     let folder = Scratch::new();
     folder.write("t.lux", "o up\n[sleep inf]\n[cleanup]\no cleaning\n[sleep inf]\no no\n");
     let mut live = folder.start(&["-xf", "t.lux", "sleep", "1000"]);
-    live.expect("up\n")
-        .signal(SIGTERM)
-        .expect("cleaning\n")
-        .signal(SIGTERM)
-        .wait()
-        .dies_of(SIGTERM)
-        .stdout("up\ncleaning\n");
+    live.expect("up\n").signal(SIGTERM).expect("cleaning\n").signal(SIGINT);
+    live.wait().dies_of(SIGTERM).stdout("up\ncleaning\n");
 }
