@@ -6,6 +6,8 @@ use regex_automata::util::prefilter::Prefilter as LiteralFinder;
 use regex_syntax::hir::literal::Extractor;
 use regex_syntax::hir::{Class, Hir, HirKind};
 
+use super::dialect::LAST_LINE_END;
+
 /// Bounds on the text that a pattern can match.
 #[derive(Clone, Copy)]
 pub struct Bounds {
@@ -23,6 +25,7 @@ impl Bounds {
 
     pub fn of(tree: &Hir) -> Self {
         match tree.kind() {
+            HirKind::Look(LAST_LINE_END) => Self::of_text(b"\r\n"),
             HirKind::Empty | HirKind::Look(_) => Self::NOTHING,
             HirKind::Literal(literal) => Self::of_text(&literal.0),
             HirKind::Class(Class::Bytes(class)) => {
@@ -45,7 +48,7 @@ impl Bounds {
         }
     }
 
-    pub fn of_text(text: &[u8]) -> Self {
+    fn of_text(text: &[u8]) -> Self {
         let breaks = text.iter().filter(|&&byte| is_break(byte)).count();
         Self { breaks, length: text.len(), ..Self::one_of(text.iter().copied()) }
     }

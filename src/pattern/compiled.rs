@@ -5,10 +5,12 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use memchr::memmem::Finder;
+use regex_syntax::hir::HirKind;
 
-use super::automaton::{Automaton, Order};
+use super::automaton::Automaton;
 use super::bounds::Bounds;
-use super::dialect;
+use super::dialect::{self, Parsed};
+use super::nfa::Order;
 
 /// How many patterns that nothing refers to are kept for their next use.
 const SPARE_PATTERNS: usize = 256;
@@ -34,20 +36,13 @@ pub struct Pattern {
 
 impl Pattern {
     fn compile(source: &[u8]) -> Result<Self, String> {
-        let translation = dialect::translate(source)?;
-        let mut looks_back = false;
-        let (kind, bounds) = match translation.plain_text() {
-            Some(text) => {
-                (Kind::Text(Finder::new(text).into_owned().into()), Bounds::of_text(text))
-            }
-            None => {
-                let tree = translation.parse()?;
-                looks_back = !tree.properties().look_set_prefix_any().is_empty();
-                let bounds = Bounds::of(&tree);
-                (Kind::Regex(Automaton::single(tree)?.into()), bounds)
-            }
+        let Parsed { tree, names, has_line_end } = dialect::parse(source)?;
+        let looks_back = !tree.properties().look_set_prefix_any().is_empty();
+        let bounds = Bounds::of(&tree);
+        let kind = match tree.kind() {
+            HirKind::Literal(text) => Kind::Text(Finder::new(&text.0).into_owned().into()),
+            _ => Kind::Regex(Automaton::single(tree)?.into()),
         };
-        let dialect::Translation { names, has_line_end, .. } = translation;
         Ok(Self {
             source: source.to_vec(),
             is_text: false,
@@ -61,8 +56,8 @@ impl Pattern {
 
     /// All of `parts` in any order.
     fn any_order(parts: &[Rc<Self>], order: Order) -> Result<Self, String> {
-        let trees = parts.iter().map(|part| dialect::translate(&part.source)?.parse());
-        let trees = trees.collect::<Result<Vec<_>, _>>()?;
+        let trees = parts.iter().map(|part| Ok(dialect::parse(&part.source)?.tree));
+        let trees = trees.collect::<Result<Vec<_>, String>>()?;
         let joined = parts.iter().fold(Bounds::NOTHING, |bounds, part| bounds.then(part.bounds));
         Ok(Self {
             source: Vec::new(),

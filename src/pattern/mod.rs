@@ -1,7 +1,7 @@
 //! Searches through output that arrives in pieces: for a line, and for regexes. No I/O.
 //!
-//! A regex is translated from PCRE's `dialect`, `compiled` into an `automaton`, and run by a
-//! `search`.
+//! A regex is parsed from its `source` in PCRE's `dialect`, `compiled` by way of an `nfa` into an
+//! `automaton`, and run by a `search`.
 
 #[cfg(feature = "lux")]
 mod automaton;
@@ -13,12 +13,16 @@ mod compiled;
 mod dialect;
 mod line;
 #[cfg(feature = "lux")]
-mod search;
-
+mod nfa;
 #[cfg(feature = "lux")]
-pub use automaton::Order;
+mod search;
+#[cfg(feature = "lux")]
+mod source;
+
 #[cfg(feature = "lux")]
 pub use compiled::{Pattern, Patterns};
 pub use line::{LineSearch, find_lf};
+#[cfg(feature = "lux")]
+pub use nfa::Order;
 #[cfg(feature = "lux")]
 pub use search::{Earliest, Search};

@@ -16,6 +16,7 @@ enum Node {
     Class(&'static str, Holds),
     LineStart,
     LineEnd,
+    LastLineEnd,
     Newline,
     Sequence(Vec<Node>),
     Either(Box<Node>, Box<Node>),
@@ -37,9 +38,9 @@ impl Node {
             3 | 4 => {
                 Some(random.pick(&classes)).map(|(name, holds)| Self::Class(name, holds)).unwrap()
             }
-            5 => [Self::LineStart, Self::LineEnd, Self::Newline]
+            5 => [Self::LineStart, Self::LineEnd, Self::LastLineEnd, Self::Newline]
                 .into_iter()
-                .nth(random.below(3))
+                .nth(random.below(4))
                 .unwrap(),
             6..=9 => Self::Sequence((0..2 + random.below(3)).map(|_| inner(random)).collect()),
             10 => Self::Either(inner(random).into(), inner(random).into()),
@@ -60,7 +61,7 @@ impl Node {
             Self::Sequence(nodes) => nodes.iter().all(Self::may_be_empty),
             Self::Either(one, other) => one.may_be_empty() || other.may_be_empty(),
             Self::Repeat { least, .. } => *least == 0,
-            _ => matches!(self, Self::LineStart | Self::LineEnd),
+            _ => matches!(self, Self::LineStart | Self::LineEnd | Self::LastLineEnd),
         }
     }
 
@@ -69,6 +70,7 @@ impl Node {
             Self::Text(source) | Self::Class(source, _) => source.to_string(),
             Self::LineStart => "^".into(),
             Self::LineEnd => "$".into(),
+            Self::LastLineEnd => "(?-m:$)".into(),
             Self::Newline => r"\R".into(),
             Self::Sequence(nodes) => nodes.iter().map(Self::source).collect(),
             Self::Either(one, other) => format!("({}|{})", one.source(), other.source()),
@@ -111,6 +113,7 @@ impl Walk<'_> {
             Node::Class(_, holds) => step(rest.first().is_some_and(|&byte| holds(byte)), 1),
             Node::LineStart => step(is_edge(before.last()), 0),
             Node::LineEnd => step(within_crlf || is_edge(rest.first()), 0),
+            Node::LastLineEnd => step(matches!(rest, b"" | b"\n" | b"\r" | b"\r\n"), 0),
             Node::Newline => step(
                 matches!(rest, [b'\r' | b'\n', ..]),
                 if rest.starts_with(b"\r\n") { 2 } else { 1 },
@@ -255,7 +258,7 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
 
 #[test]
 fn any_regex_is_compiled_or_refused() {
-    let parts = br"\ \\ ( ) (? (?< (?P< > [ [^ ] [: :] alpha { } , 1 99 * + ? | ^ $ . - # x i : a n \Q \E \x \c \b \R \h \0 \1 (?x) \o".split(|&byte| byte == b' ');
+    let parts = br"\ \\ ( ) (? (?< (?P< > [ [^ ] [: :] alpha { } , 1 99 * + ? | ^ $ . - # x i : a n \Q \E \x \c \b \R \h \0 \1 (?x) \o (?-m) \u \N =".split(|&byte| byte == b' ');
     let parts: Vec<_> = parts.chain([&b"\n"[..], b" ", b"\xff"]).collect();
     for_seeds(4000, |random| {
         let (source, text) = (random.join(&parts, 9), random.join(&parts, 20));

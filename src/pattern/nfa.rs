@@ -1,0 +1,224 @@
+//! Builds a pattern's NFA, with what the regex crates lack: no empty match, `$` before a final
+//! line end, and parts in any order.
+
+use std::collections::HashMap;
+use std::error::Error;
+use std::ops::RangeInclusive;
+
+use regex_automata::nfa::thompson::{Builder, Compiler, Config, NFA, State, Transition};
+use regex_automata::util::look::Look;
+use regex_automata::util::primitives::StateID;
+use regex_syntax::hir::Hir;
+
+use super::dialect::LAST_LINE_END;
+
+/// The limit on the memory of an NFA, and again on that of the VM.
+pub const LARGEST: usize = 16 << 20;
+
+/// Building fails only by size.
+pub type Built<T> = Result<T, Box<dyn Error>>;
+
+/// How the matches of `?+` and `?++` lines may follow one another.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Order {
+    /// Anything may come between them.
+    Apart,
+    Adjacent,
+}
+
+pub struct Nfa {
+    pub states: NFA,
+    /// It may go through a final line end that is no part of the match. Group 0 tells.
+    pub looks_ahead: bool,
+}
+
+impl Nfa {
+    pub fn single(tree: &Hir) -> Built<Self> {
+        Self::new(compile(tree)?)
+    }
+
+    pub fn any_order(trees: &[Hir], order: Order) -> Built<Self> {
+        let parts = &trees.iter().map(compile).collect::<Built<Vec<_>>>()?;
+        let all = 1_u32.checked_shl(parts.len() as u32).ok_or("too many")? - 1;
+        Self::new(assemble(|builder, end| {
+            Orders { builder, parts, order, rests: HashMap::from([(0, end)]) }.next(all)
+        })?)
+    }
+
+    fn new(mut nfa: NFA) -> Built<Self> {
+        if nfa.has_empty() {
+            nfa = assemble(|builder, end| not_empty(builder, &nfa, end))?;
+        }
+        let looks_ahead = nfa.look_set_any().iter().any(is_last_line_end);
+        if looks_ahead {
+            nfa = assemble(|builder, end| look_ahead(builder, &nfa, end))?;
+        }
+        if nfa.states().len() * nfa.group_info().slot_len() * size_of::<usize>() > LARGEST {
+            return Err("too many groups".into());
+        }
+        Ok(Self { states: nfa, looks_ahead })
+    }
+}
+
+fn compile(tree: &Hir) -> Built<NFA> {
+    let config = Config::new().utf8(false).nfa_size_limit(Some(LARGEST));
+    Ok(Compiler::new().configure(config).build_from_hir(tree)?)
+}
+
+/// Makes an NFA of what `body` builds. It is given the state to end in, and returns its first.
+fn assemble(body: impl FnOnce(&mut Builder, StateID) -> Built<StateID>) -> Built<NFA> {
+    let mut builder = Builder::new();
+    builder.set_size_limit(Some(LARGEST))?;
+    builder.start_pattern()?;
+    let matched = builder.add_match()?;
+    let end = builder.add_capture_end(matched, 0)?;
+    let first = body(&mut builder, end)?;
+    let start = builder.add_capture_start(first, 0, None)?;
+    builder.finish_pattern(start)?;
+    let anywhere = skip_to(&mut builder, start)?;
+    Ok(builder.build(start, anywhere)?)
+}
+
+/// As few bytes as will do, and then `next`.
+fn skip_to(builder: &mut Builder, next: StateID) -> Built<StateID> {
+    let choice = builder.add_union(vec![next])?;
+    let any = builder.add_range(Transition { start: 0, end: 255, next: choice })?;
+    builder.patch(choice, any)?;
+    Ok(choice)
+}
+
+/// One of several copies of an NFA. Which of them a match is in tells what it has gone through.
+struct Layer<'a> {
+    /// The bytes that it may take, in order, and the layers that they lead to.
+    takes: &'a [(RangeInclusive<u8>, usize)],
+    /// The layer that `LAST_LINE_END` leads to, unless that is to stay as it is.
+    after_dollar: Option<usize>,
+    /// What follows a match.
+    end: StateID,
+}
+
+/// Refuses an empty match, by failing until a byte has been taken. That keeps the order of
+/// preference, as PCRE does.
+fn not_empty(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
+    let layer = |end| Layer { takes: &[(0..=255, 1)], after_dollar: None, end };
+    let layers = [builder.add_fail()?, end].map(layer);
+    copy(builder, nfa, &layers, true)
+}
+
+/// Lets nothing but one line end follow `LAST_LINE_END`. What the match leaves of that is taken
+/// after the end of group 0.
+fn look_ahead(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
+    let matched = builder.add_match()?;
+    let nothing = builder.add_look(matched, Look::End)?;
+    let mut optional = |byte, next| -> Built<StateID> {
+        let taken = builder.add_range(Transition { start: byte, end: byte, next })?;
+        Ok(builder.add_union(vec![taken, next])?)
+    };
+    let lf = optional(b'\n', nothing)?;
+    let crlf = optional(b'\r', lf)?;
+    let [crlf, lf, nothing] = [crlf, lf, nothing].map(|rest| builder.add_capture_end(rest, 0));
+    let layers = [
+        Layer { takes: &[(0..=255, 0)], after_dollar: Some(1), end },
+        Layer {
+            takes: &[(b'\n'..=b'\n', 3), (b'\r'..=b'\r', 2)],
+            after_dollar: Some(1),
+            end: crlf?,
+        },
+        Layer { takes: &[(b'\n'..=b'\n', 3)], after_dollar: Some(2), end: lf? },
+        Layer { takes: &[], after_dollar: Some(3), end: nothing? },
+    ];
+    copy(builder, nfa, &layers, true)
+}
+
+fn is_last_line_end(look: Look) -> bool {
+    look.as_repr() == LAST_LINE_END.as_repr()
+}
+
+/// Copies `nfa` once for each layer, and returns its start in the first.
+fn copy(builder: &mut Builder, nfa: &NFA, layers: &[Layer], with_groups: bool) -> Built<StateID> {
+    let count = nfa.states().len();
+    let entries =
+        (0..count * layers.len()).map(|_| Ok(builder.add_empty()?)).collect::<Built<Vec<_>>>()?;
+    let within = |layer: usize, state: StateID| entries[layer * count + state.as_usize()];
+    for (index, &entry) in entries.iter().enumerate() {
+        let Layer { takes, after_dollar, end } = layers[index / count];
+        let same = |state: &StateID| within(index / count, *state);
+        let mut take = |steps: &[Transition]| {
+            let onward = |step: Transition| {
+                takes.iter().map(move |(bytes, layer)| Transition {
+                    start: step.start.max(*bytes.start()),
+                    end: step.end.min(*bytes.end()),
+                    next: within(*layer, step.next),
+                })
+            };
+            let steps = steps.iter().copied().flat_map(onward);
+            match steps.filter(|step| step.start <= step.end).collect::<Vec<_>>() {
+                steps if steps.len() == 1 => builder.add_range(steps[0]),
+                steps => builder.add_sparse(steps),
+            }
+        };
+        let state = match &nfa.states()[index % count] {
+            State::ByteRange { trans } => take(&[*trans])?,
+            State::Sparse(steps) => take(&steps.transitions)?,
+            State::Dense(steps) => {
+                let step = |byte| {
+                    Some(Transition { start: byte, end: byte, next: steps.matches_byte(byte)? })
+                };
+                take(&(0..=255).filter_map(step).collect::<Vec<_>>())?
+            }
+            State::Look { look, next } => match after_dollar {
+                Some(layer) if is_last_line_end(*look) => within(layer, *next),
+                _ => builder.add_look(same(next), *look)?,
+            },
+            State::Union { alternates } => {
+                builder.add_union(alternates.iter().map(same).collect())?
+            }
+            State::BinaryUnion { alt1, alt2 } => builder.add_union(vec![same(alt1), same(alt2)])?,
+            State::Capture { next, group_index, slot, .. } => match group_index.as_u32() {
+                group if group == 0 || !with_groups => same(next),
+                group if slot.as_usize().is_multiple_of(2) => {
+                    builder.add_capture_start(same(next), group, None)?
+                }
+                group => builder.add_capture_end(same(next), group)?,
+            },
+            State::Match { .. } => end,
+            State::Fail => builder.add_fail()?,
+        };
+        builder.patch(entry, state)?;
+    }
+    Ok(within(0, nfa.start_anchored()))
+}
+
+/// Builds every order of some parts. Orders with the same parts to go share their states.
+struct Orders<'a> {
+    builder: &'a mut Builder,
+    parts: &'a [NFA],
+    order: Order,
+    /// For each set of parts still to go, as bits, the state that follows the part before them.
+    rests: HashMap<u32, StateID>,
+}
+
+impl Orders<'_> {
+    /// Any one of the parts in `missing`, and then the rest.
+    fn next(&mut self, missing: u32) -> Built<StateID> {
+        let mut choices = Vec::new();
+        for (index, part) in
+            self.parts.iter().enumerate().filter(|(index, _)| missing >> index & 1 == 1)
+        {
+            let rest = self.rest(missing & !(1 << index))?;
+            let layer = Layer { takes: &[(0..=255, 0)], after_dollar: None, end: rest };
+            choices.push(copy(self.builder, part, &[layer], false)?);
+        }
+        Ok(self.builder.add_union(choices)?)
+    }
+
+    fn rest(&mut self, missing: u32) -> Built<StateID> {
+        if let Some(&state) = self.rests.get(&missing) {
+            return Ok(state);
+        }
+        let next = self.next(missing)?;
+        let state = if self.order == Order::Adjacent { next } else { skip_to(self.builder, next)? };
+        self.rests.insert(missing, state);
+        Ok(state)
+    }
+}
