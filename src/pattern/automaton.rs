@@ -8,8 +8,8 @@ use regex_automata::nfa::thompson::pikevm::{self, PikeVM};
 use regex_automata::{Anchored, Input};
 use regex_syntax::hir::Hir;
 
-use super::bounds::Prefilter;
 use super::nfa::{Built, LARGEST, Nfa, Order};
+use super::prefilter::Prefilter;
 
 pub struct Automaton {
     pub dfa: DFA,

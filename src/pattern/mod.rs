@@ -1,7 +1,8 @@
 //! Searches through output that arrives in pieces: for a line, and for regexes. No I/O.
 //!
 //! A regex is parsed from its `source` in PCRE's `dialect`, `compiled` by way of an `nfa` into an
-//! `automaton`, and run by a `search`.
+//! `automaton`, and run by a `search`. That jumps ahead by `bounds` and a `prefilter`, and goes
+//! through the rest in `lanes`.
 
 #[cfg(feature = "lux")]
 mod automaton;
@@ -11,9 +12,13 @@ mod bounds;
 mod compiled;
 #[cfg(feature = "lux")]
 mod dialect;
+#[cfg(feature = "lux")]
+mod lanes;
 mod line;
 #[cfg(feature = "lux")]
 mod nfa;
+#[cfg(feature = "lux")]
+mod prefilter;
 #[cfg(feature = "lux")]
 mod search;
 #[cfg(feature = "lux")]

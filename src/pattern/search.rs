@@ -8,16 +8,19 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use memchr::memrchr2;
-use regex_automata::Input;
 use regex_automata::hybrid::LazyStateID;
-use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::hybrid::dfa::Cache;
 
 use super::automaton::Automaton;
 use super::compiled::{Kind, Pattern};
+use super::lanes::Runner;
 use crate::engine::Matcher;
 
 /// Text of about this length is cheap to look at again.
 const SHORT: usize = 256;
+/// How far the DFA goes from one attempt to jump to the next: the less they gain, the farther.
+const LEAST_STRIDE: usize = 32;
+const MOST_STRIDE: usize = 64 * 1024;
 
 pub struct Search {
     pattern: Rc<Pattern>,
@@ -35,6 +38,7 @@ struct Progress {
     state: Option<LazyStateID>,
     /// Where the next attempt to move `from` is due.
     next_jump: usize,
+    stride: usize,
     found: Option<Range<usize>>,
     /// An earlier search has shown that the text has no match while it is this long.
     no_match_in: Option<usize>,
@@ -104,16 +108,14 @@ impl Progress {
                 self.jump(pattern, automaton, &text[..upto]);
             }
             let end = self.next_jump.min(upto);
-            self.state = self.step(&automaton.dfa, cache, text, end);
-            self.scanned = end;
-            if self.state.is_none() {
+            if let Err(shown) = self.step(pattern, automaton, cache, text, end) {
+                self.from = pattern.bounds.back_up(text, self.from, shown);
                 self.found = automaton.locate(cache, text, self.from);
                 // The DFA may have seen a match whose start has been dropped, so it starts over.
                 if self.found.is_none() {
                     self.scanned = self.from;
                     self.next_jump = end;
-                    self.state = self.step(&automaton.dfa, cache, text, end);
-                    self.scanned = end;
+                    _ = self.step(pattern, automaton, cache, text, end);
                 }
             }
             if self.found.is_some() || end == upto {
@@ -135,23 +137,31 @@ impl Progress {
             candidate = candidate.max(literal);
             self.from = start;
         }
+        let stride = match self.from.saturating_sub(self.scanned) {
+            _ if prefilters.is_empty() => SHORT.max(2 * self.stride),
+            ..SHORT => 2 * self.stride,
+            _ => self.stride / 2,
+        };
         if self.from > self.scanned {
             self.restart(self.from);
         }
-        let stride = if prefilters.is_empty() { SHORT } else { 32 };
-        self.next_jump = candidate + stride + (self.scanned - self.from);
+        self.stride = stride.clamp(LEAST_STRIDE, MOST_STRIDE);
+        self.next_jump = candidate + self.stride + (self.scanned - self.from);
     }
 
-    /// Runs the DFA to `end`, and returns its state there, or None if a match has shown.
-    fn step(&self, dfa: &DFA, cache: &mut Cache, text: &[u8], end: usize) -> Option<LazyStateID> {
-        let start = || dfa.start_state_forward(cache, &Input::new(text).range(self.scanned..)).ok();
-        let mut state = self.state.or_else(start)?;
-        for &byte in &text[self.scanned..end] {
-            state = dfa.next_state(cache, state, byte).ok().filter(|state| !state.is_match())?;
-        }
-        // The DFA shows a match one byte late, so the end of the text is tried as that byte.
-        let matches_at_end = end == text.len() && dfa.next_eoi_state(cache, state).ok()?.is_match();
-        (!matches_at_end).then_some(state)
+    /// Runs the DFA to `end`. The error is the offset at which a match has shown.
+    fn step(
+        &mut self,
+        pattern: &Pattern,
+        automaton: &Automaton,
+        cache: &mut Cache,
+        text: &[u8],
+        end: usize,
+    ) -> Result<(), usize> {
+        let mut runner = Runner { dfa: &automaton.dfa, cache, bounds: &pattern.bounds, text };
+        let stretch = std::mem::replace(&mut self.scanned, end)..end;
+        self.state = Some(runner.run(self.state.take(), self.from, stretch)?);
+        Ok(())
     }
 }
 

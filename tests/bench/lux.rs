@@ -1,5 +1,7 @@
 //! Regexes, and whole lux scripts.
 
+use std::process::Command;
+
 use crate::classic::{log, scan};
 use crate::measure::Target::{self, AtLeast};
 use crate::measure::{Bench, Job, own_path};
@@ -31,6 +33,27 @@ pub fn regexes(bench: &mut Bench) {
             if has_rare_literal { AtLeast(0.5) } else { Target::None },
         );
         bench.memory(&work, &job, 8.0);
+    }
+    fail_patterns(bench);
+}
+
+/// A wait under a fail pattern, beside ripgrep with both patterns on the same pipe.
+fn fail_patterns(bench: &mut Bench) {
+    let has_ripgrep = Command::new("rg").arg("--version").output().is_ok();
+    let patterns = [
+        "(?i)exception|segfault|panic",
+        r"[A-Z]{5} \d+",
+        "(?i)fatal|error|fail",
+        r"\bERROR\b",
+        r"in \d{4,} ms",
+    ];
+    for regex in patterns {
+        bench.folder.write("regex", format!("[timeout inf]\n-{regex}\n?total \\d\no\n"));
+        let ours = Job::playio(&["-x", "sh", "-c", &log(200)]).reading("regex").printing("total 7");
+        let pipeline = format!(r"({}) | rg --no-unicode -e '{regex}' -e 'total \d'", log(200));
+        let theirs = has_ripgrep.then(|| Job::new(&["sh", "-c", &pipeline]).printing("total 7"));
+        let work = format!("-{regex} through 200 MB");
+        bench.faster(&work, &ours, ("ripgrep", theirs.as_ref()), AtLeast(0.8));
     }
 }
 

@@ -217,6 +217,59 @@ fn a_regex_matches_as_soon_as_a_plain_search_would() {
     });
 }
 
+/// Long stretches are cut into lanes, and jumps grow rare. A search of single bytes has neither.
+#[test]
+fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
+    for_seeds(300, |random| {
+        let nodes = [(); 2].map(|()| Node::random(random, 2).source());
+        let source = format!("(?:{0})[0-9]{{2}}(?:{1})|[0-9](?:{1})[0-9]", nodes[0], nodes[1]);
+        let mut text: Vec<u8> = (0..random.below(30)).flat_map(|_| output(random)).collect();
+        for _ in 0..random.below(12) {
+            let at = random.below(text.len() + 1);
+            text.splice(at..at, random.pick(&["12", "1a2", "ab12c", "1\n2", "1ca b2"]).bytes());
+        }
+        let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
+        let pieces: Vec<_> = text.chunks(random.pick(&[600, 3000, 100_000])).collect();
+        let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
+        check(random, &pieces, result, &source, |text| {
+            let mut search = Search::new(pattern.clone());
+            Some((0..=text.len()).find_map(|upto| search.advance(text, upto)))
+        });
+    });
+}
+
+/// The DFA needs a state for each run of 17 letters, which is more than its cache holds.
+#[test]
+fn a_match_is_found_although_the_cache_overflows() {
+    for_seeds(2, |random| {
+        let mut text: Vec<u8> = (0..100_000).map(|_| random.pick(b"ab")).collect();
+        let at = random.below(text.len());
+        text.splice(at..at, *b"abbbbbbbbbbbbbbbb7");
+        let pattern = Patterns::default().regex(br"[aw-z][a-z]{16}\d").unwrap();
+        let pieces: Vec<_> = text.chunks(1 + random.below(50_000)).collect();
+        assert_eq!(stream(random, &mut Search::new(pattern), &pieces).0, Some(at..at + 18));
+    });
+}
+
+#[test]
+fn any_of_many_words_is_found_in_any_case() {
+    for_seeds(100, |random| {
+        let word = |random: &mut Random| -> String {
+            (0..2 + random.below(7)).map(|_| random.pick(&['d', 'e', 'f', 'g'])).collect()
+        };
+        let words: Vec<_> = (0..2 + random.below(12)).map(|_| word(random)).collect();
+        let mut text: Vec<u8> = (0..5).flat_map(|_| output(random)).collect();
+        let (at, word) = (text.len(), &words[random.below(words.len())]);
+        text.extend(word.bytes().map(|byte| random.pick(&[byte, byte.to_ascii_uppercase()])));
+        text.extend(b"!".iter().chain(&output(random)));
+        let source = format!("(?i)(?:{})!", words.join("|"));
+        let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
+        let pieces = cut(random, &text);
+        let found = stream(random, &mut Search::new(pattern), &pieces).0;
+        assert_eq!(found, Some(at..at + word.len() + 1), "{source}");
+    });
+}
+
 #[test]
 fn select_finds_the_earliest_match() {
     for_seeds(800, |random| {
