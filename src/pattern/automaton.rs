@@ -68,8 +68,13 @@ impl Automaton {
         self.prefilters.get().map_or(&[], Vec::as_slice)
     }
 
-    pub fn has_groups(&self) -> bool {
-        self.vm.get_nfa().group_info().slot_len() > 2
+    /// About how much it takes now. The tree is a few times the size of the NFA.
+    pub fn memory_usage(&self) -> usize {
+        size_of::<Self>()
+            + 4 * self.vm.get_nfa().memory_usage()
+            + self.ready_prefilters().iter().map(Prefilter::memory_usage).sum::<usize>()
+            + self.spare_caches.borrow().iter().map(Cache::memory_usage).sum::<usize>()
+            + self.vm_cache.borrow().as_ref().map_or(0, pikevm::Cache::memory_usage)
     }
 
     /// The first match from `from` on. The DFA tries one start after another, which is quick while
@@ -82,15 +87,12 @@ impl Automaton {
                 .filter(|attempt| attempt.end.is_some() || attempt.length <= budget);
             match attempt {
                 Some(Attempt { end: Some(_), .. }) if self.looks_ahead => {
-                    return self.groups(text, start..text.len()).swap_remove(0);
+                    let input = Input::new(text).range(start..).anchored(Anchored::Yes);
+                    return self.find_by_vm(input);
                 }
                 Some(Attempt { end: Some(end), .. }) => return Some(start..end),
                 Some(attempt) => budget = budget + 4 - attempt.length,
-                None => {
-                    return self
-                        .with_vm(|cache| self.vm.find(cache, Input::new(text).range(start..)))
-                        .map(|found| found.range());
-                }
+                None => return self.find_by_vm(Input::new(text).range(start..)),
             }
         }
         None
@@ -118,11 +120,18 @@ impl Automaton {
     }
 
     pub fn groups(&self, text: &[u8], found: Range<usize>) -> Vec<Option<Range<usize>>> {
+        if self.vm.get_nfa().group_info().slot_len() == 2 {
+            return vec![Some(found)];
+        }
         let mut groups = self.vm.create_captures();
         let end = if self.looks_ahead { text.len() } else { found.end };
         let input = Input::new(text).range(found.start..end).anchored(Anchored::Yes);
         self.with_vm(|cache| self.vm.search(cache, &input, &mut groups));
         groups.iter().map(|span| span.map(|span| span.range())).collect()
+    }
+
+    fn find_by_vm(&self, input: Input) -> Option<Range<usize>> {
+        self.with_vm(|cache| self.vm.find(cache, input)).map(|found| found.range())
     }
 
     fn with_vm<T>(&self, run: impl FnOnce(&mut pikevm::Cache) -> T) -> T {

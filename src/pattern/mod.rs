@@ -2,7 +2,7 @@
 //!
 //! A regex is parsed from its `source` in PCRE's `dialect`, `compiled` by way of an `nfa` into an
 //! `automaton`, and run by a `search`. That jumps ahead by `bounds` and a `prefilter`, and goes
-//! through the rest in `lanes`.
+//! through the rest in `lanes`. Only the `recent` automata are kept.
 
 #[cfg(feature = "lux")]
 mod automaton;
@@ -19,6 +19,8 @@ mod line;
 mod nfa;
 #[cfg(feature = "lux")]
 mod prefilter;
+#[cfg(feature = "lux")]
+mod recent;
 #[cfg(feature = "lux")]
 mod search;
 #[cfg(feature = "lux")]

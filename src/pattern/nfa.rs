@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use regex_automata::nfa::thompson::{Builder, Compiler, Config, NFA, State, Transition};
 use regex_automata::util::look::Look;
 use regex_automata::util::primitives::StateID;
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{Class, Hir, HirKind};
 
 use super::dialect::LAST_LINE_END;
 
@@ -58,6 +58,29 @@ impl Nfa {
         }
         Ok(Self { states: nfa, looks_ahead })
     }
+}
+
+/// Whether `tree` is so far below the limits that there is no need to build it to know.
+pub fn is_surely_small(tree: &Hir) -> bool {
+    size(tree).saturating_mul(tree.properties().explicit_captures_len() + 1) <= LARGEST / 2048
+}
+
+/// No less than the states and transitions that `tree` compiles to. With all the copies of `new`,
+/// each takes less than 2048 bytes.
+fn size(tree: &Hir) -> usize {
+    let inner = match tree.kind() {
+        HirKind::Empty | HirKind::Look(_) => 0,
+        HirKind::Literal(literal) => 3 * literal.0.len(),
+        HirKind::Class(Class::Bytes(class)) => class.ranges().len(),
+        HirKind::Class(Class::Unicode(class)) => 256 * class.ranges().len(),
+        HirKind::Capture(group) => size(&group.sub),
+        HirKind::Repetition(repetition) => (size(&repetition.sub).saturating_add(1))
+            .saturating_mul(repetition.max.unwrap_or(repetition.min).max(1) as usize),
+        HirKind::Concat(parts) | HirKind::Alternation(parts) => {
+            parts.iter().map(size).fold(0, usize::saturating_add)
+        }
+    };
+    inner.saturating_add(3)
 }
 
 fn compile(tree: &Hir) -> Built<NFA> {

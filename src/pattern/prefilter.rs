@@ -32,6 +32,10 @@ impl Prefilter {
         sets.iter().take(4).filter_map(prefilter).collect()
     }
 
+    pub fn memory_usage(&self) -> usize {
+        self.finder.memory_usage()
+    }
+
     /// Where the next literal from `from` on may start, and where its match then may.
     pub fn next(&self, text: &[u8], from: usize) -> (usize, usize) {
         let cut_off = text.len().saturating_sub(self.longest - 1).max(from);

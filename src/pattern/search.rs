@@ -25,7 +25,8 @@ const MOST_STRIDE: usize = 64 * 1024;
 pub struct Search {
     pattern: Rc<Pattern>,
     at: Progress,
-    cache: Option<Cache>,
+    /// Those of a regex, from its first use on.
+    dfa: Option<(Rc<Automaton>, Cache)>,
 }
 
 #[derive(Default)]
@@ -46,7 +47,7 @@ struct Progress {
 
 impl Search {
     pub fn new(pattern: Rc<Pattern>) -> Self {
-        Self { pattern, at: Progress::default(), cache: None }
+        Self { pattern, at: Progress::default(), dfa: None }
     }
 
     /// The first match in `text`, if its first `upto` bytes show that there is one.
@@ -66,11 +67,13 @@ impl Search {
                     .map(|start| at.from + start..at.from + start + length);
                 at.scanned = upto;
             }
-            Kind::Regex(automaton) => {
-                let spare = || automaton.spare_caches.borrow_mut().pop();
-                let cache = self
-                    .cache
-                    .get_or_insert_with(|| spare().unwrap_or_else(|| automaton.dfa.create_cache()));
+            Kind::Regex(regex) => {
+                let (automaton, cache) = self.dfa.get_or_insert_with(|| {
+                    let automaton = regex.automaton();
+                    let spare = automaton.spare_caches.borrow_mut().pop();
+                    let cache = spare.unwrap_or_else(|| automaton.dfa.create_cache());
+                    (automaton, cache)
+                });
                 at.scan(&self.pattern, automaton, cache, text, upto);
             }
         }
@@ -175,9 +178,9 @@ impl Matcher for Search {
     }
 
     fn narrow(&mut self, text: &[u8]) {
-        let mut may_start = |&start: &usize| match (&self.pattern.kind, &mut self.cache) {
+        let mut may_start = |&start: &usize| match (&self.pattern.kind, &mut self.dfa) {
             (Kind::Text(finder), _) => finder.needle().starts_with(&text[start..]),
-            (Kind::Regex(automaton), Some(cache)) => automaton.may_start(cache, text, start),
+            (Kind::Regex(_), Some((automaton, cache))) => automaton.may_start(cache, text, start),
             (Kind::Regex(_), None) => true,
         };
         if text.len() - self.at.from <= 4 * SHORT {
@@ -212,7 +215,7 @@ impl Matcher for Search {
 
 impl Drop for Search {
     fn drop(&mut self) {
-        if let (Kind::Regex(automaton), Some(cache)) = (&self.pattern.kind, self.cache.take()) {
+        if let Some((automaton, cache)) = self.dfa.take() {
             automaton.spare_caches.borrow_mut().push(cache);
         }
     }

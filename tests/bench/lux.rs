@@ -35,6 +35,17 @@ pub fn regexes(bench: &mut Bench) {
         bench.memory(&work, &job, 8.0);
     }
     fail_patterns(bench);
+    many_regexes(bench);
+}
+
+/// A script file in which each wait has a regex of its own.
+fn many_regexes(bench: &mut Bench) {
+    let trip = |n| format!("!job {n} took 7 ms\n?^job {n} (\\w+) (\\d+) ms\\R\n");
+    let script = (0..20_000).map(trip).collect::<String>() + "!end\n?end\no\n";
+    bench.folder.write("many.lux", script);
+    let program = "cat; grep VmHWM /proc/$PPID/status >peak";
+    let job = Job::playio(&["-xf", "many.lux", "sh", "-c", program]).printing("end");
+    bench.memory("20,000 different regexes, all run", &job, 30.0);
 }
 
 /// A wait under a fail pattern, beside ripgrep with both patterns on the same pipe.

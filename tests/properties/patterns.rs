@@ -309,6 +309,20 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
     });
 }
 
+/// A small regex is built only when it is used, and by then it is too late to refuse it.
+#[test]
+fn a_regex_of_any_size_is_refused_or_runs() {
+    for_seeds(20, |random| {
+        let (count, groups) = (1 << random.below(16), random.pick(&[0, 1, 30, 300]));
+        let node = Node::random(random, 2).source();
+        let source = format!("(?:{node}){{0,{count}}}{}(?-m:$)", "(x?)".repeat(groups));
+        match Patterns::default().regex(source.as_bytes()) {
+            Ok(pattern) => assert_eq!(pattern.find(b""), None),
+            Err(fault) => assert!(fault.contains("too large"), "{fault}"),
+        }
+    });
+}
+
 #[test]
 fn any_regex_is_compiled_or_refused() {
     let parts = br"\ \\ ( ) (? (?< (?P< > [ [^ ] [: :] alpha { } , 1 99 * + ? | ^ $ . - # x i : a n \Q \E \x \c \b \R \h \0 \1 (?x) \o (?-m) \u \N =".split(|&byte| byte == b' ');

@@ -125,6 +125,29 @@ fn without_multi_line_a_dollar_matches_before_a_final_line_end() {
 }
 
 #[test]
+fn many_regexes_take_little_memory_and_serve_again() {
+    let waits: String = (0..5000).map(|n| format!("?^job {n} (\\w+)\\R\n")).collect();
+    let output: String = (0..5000).map(|n| format!("job {n} done\n")).collect();
+    let script =
+        format!("-fail\\w+\n[loop round 1 2]\n{waits}[endloop]\n!\n?(\\d+) kB\n[print $1]\n");
+    let program = ["sh", "-c", "cat output output; read go; grep VmHWM /proc/$PPID/status"];
+    let folder = Scratch::new();
+    let ran = folder.write("output", output).lux(&program, script);
+    let peak: usize = ran.exits(0).out.trim().parse().unwrap();
+    assert!(peak < 30_000, "{peak} kB");
+}
+
+#[test]
+fn a_regex_that_is_too_large_is_found_before_anything_runs() {
+    let waits: String = (0..2000).map(|n| format!("?job {n}\\R\n")).collect();
+    for regex in ["(a{999}){999}", &"(a)".repeat(1000), r"(?-m)(?:\w{60000})?$"] {
+        lux(&["cat"], format!("o ran\n{waits}?{regex}\n"))
+            .fails(&["t.lux:2002: bad regex", "too large"])
+            .stdout("");
+    }
+}
+
+#[test]
 fn a_prompt_needs_no_newline_and_groups_become_variables() {
     let script = "?Name: $\n!Ada\n?(x)?Hi (\\w+), (?<age>\\d+)\\R\n[print $2 $3 $age]\n?.+\n[print $0 $age]\n[print $2]\n";
     let ran = lux(&["sh", "-c", "printf 'Name: '; read n; printf 'Hi %s, 42\\nbye' $n"], script);
