@@ -1,6 +1,6 @@
 //! The compiled form of a regex: a lazy DFA that notices a match, and a VM that finds its groups.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::Range;
 
 use regex_automata::hybrid::dfa::{Cache, DFA};
@@ -11,11 +11,15 @@ use regex_syntax::hir::Hir;
 use super::nfa::{Built, LARGEST, Nfa, Order};
 use super::prefilter::Prefilter;
 
+/// Prefilters take longer to make than all the rest, so they wait until this much is searched.
+const WORTH_PREFILTERS: usize = 8 * 1024;
+
 pub struct Automaton {
     pub dfa: DFA,
     /// What the prefilters are made from, if there are to be any.
     tree: Option<Hir>,
     prefilters: OnceCell<Vec<Prefilter>>,
+    searched: Cell<usize>,
     /// The DFA's states so far. A search takes one for itself, since its position is among them.
     pub spare_caches: RefCell<Vec<Cache>>,
     looks_ahead: bool,
@@ -48,6 +52,7 @@ impl Automaton {
                 dfa,
                 tree,
                 prefilters: OnceCell::new(),
+                searched: Cell::new(0),
                 spare_caches: RefCell::default(),
                 looks_ahead,
                 vm,
@@ -58,21 +63,22 @@ impl Automaton {
             .map_err(|_| format!("it is too large: compiled, it may take {}M", LARGEST >> 20))
     }
 
-    /// They take longer to make than all the rest, so a short search does not ask for them.
-    pub fn prefilters(&self) -> &[Prefilter] {
-        self.prefilters.get_or_init(|| self.tree.as_ref().map_or_else(Vec::new, Prefilter::all))
-    }
-
-    /// The prefilters, if a search has asked for them.
-    pub fn ready_prefilters(&self) -> &[Prefilter] {
-        self.prefilters.get().map_or(&[], Vec::as_slice)
+    /// The prefilters so far, for a search that has gone `distance` since it last asked.
+    pub fn prefilters(&self, distance: usize) -> &[Prefilter] {
+        self.searched.set(self.searched.get().saturating_add(distance));
+        match &self.tree {
+            Some(tree) if self.searched.get() >= WORTH_PREFILTERS => {
+                self.prefilters.get_or_init(|| Prefilter::all(tree))
+            }
+            _ => &[],
+        }
     }
 
     /// About how much it takes now. The tree is a few times the size of the NFA.
     pub fn memory_usage(&self) -> usize {
         size_of::<Self>()
             + 4 * self.vm.get_nfa().memory_usage()
-            + self.ready_prefilters().iter().map(Prefilter::memory_usage).sum::<usize>()
+            + self.prefilters(0).iter().map(Prefilter::memory_usage).sum::<usize>()
             + self.spare_caches.borrow().iter().map(Cache::memory_usage).sum::<usize>()
             + self.vm_cache.borrow().as_ref().map_or(0, pikevm::Cache::memory_usage)
     }

@@ -130,11 +130,7 @@ impl Progress {
     fn jump(&mut self, pattern: &Pattern, automaton: &Automaton, text: &[u8]) {
         self.from = pattern.bounds.back_up(text, self.from, self.scanned);
         let mut candidate = self.scanned;
-        let prefilters = if self.scanned >= SHORT {
-            automaton.prefilters()
-        } else {
-            automaton.ready_prefilters()
-        };
+        let prefilters = automaton.prefilters(self.stride);
         for prefilter in prefilters {
             let (literal, start) = prefilter.next(text, self.from);
             candidate = candidate.max(literal);

@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::{Random, cut, for_seeds, stream};
 use crate::lux::parse::syntax::PatternMode;
 use crate::lux::run::guards::{Guarded, Role};
-use crate::pattern::{Earliest, Patterns, Search};
+use crate::pattern::{Earliest, Pattern, Patterns, Search};
 
 type Holds = fn(u8) -> bool;
 
@@ -154,6 +155,13 @@ impl Walk<'_> {
     }
 }
 
+/// A pattern that is new, or that a long search has left with its prefilters.
+fn compile(random: &mut Random, source: &str) -> Rc<Pattern> {
+    let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
+    pattern.find(&vec![0; random.pick(&[0, 17_000])]);
+    pattern
+}
+
 fn output(random: &mut Random) -> Vec<u8> {
     let filler = "-=+ ".repeat(random.below(25));
     random.join(&["a", "b", "c", "ab", "C", " ", "\n", "\r\n", "\r", "x", &filler, "\n"], 50)
@@ -196,15 +204,11 @@ fn check(
 #[test]
 fn a_regex_matches_as_soon_as_a_plain_search_would() {
     for_seeds(1500, |random| {
-        let (node, mut patterns) = (Node::random(random, 3), Patterns::default());
+        let node = Node::random(random, 3);
+        let pattern = compile(random, &node.source());
         for _ in 0..3 {
             let text = output(random);
-            let (pieces, pattern) =
-                (cut(random, &text), patterns.regex(node.source().as_bytes()).unwrap());
-            if random.below(3) == 0 {
-                // A long search leaves the pattern with its prefilters.
-                pattern.find(&[0; 1000]);
-            }
+            let pieces = cut(random, &text);
             let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
             if let (Some(found), arrived) = &result {
                 assert_eq!(
@@ -217,7 +221,7 @@ fn a_regex_matches_as_soon_as_a_plain_search_would() {
     });
 }
 
-/// Long stretches are cut into lanes, and jumps grow rare. A search of single bytes has neither.
+/// Long stretches are cut into lanes, which a search of single bytes never has.
 #[test]
 fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
     for_seeds(300, |random| {
@@ -228,7 +232,7 @@ fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
             let at = random.below(text.len() + 1);
             text.splice(at..at, random.pick(&["12", "1a2", "ab12c", "1\n2", "1ca b2"]).bytes());
         }
-        let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
+        let pattern = compile(random, &source);
         let pieces: Vec<_> = text.chunks(random.pick(&[600, 3000, 100_000])).collect();
         let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
         check(random, &pieces, result, &source, |text| {
@@ -263,7 +267,7 @@ fn any_of_many_words_is_found_in_any_case() {
         text.extend(word.bytes().map(|byte| random.pick(&[byte, byte.to_ascii_uppercase()])));
         text.extend(b"!".iter().chain(&output(random)));
         let source = format!("(?i)(?:{})!", words.join("|"));
-        let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
+        let pattern = compile(random, &source);
         let pieces = cut(random, &text);
         let found = stream(random, &mut Search::new(pattern), &pieces).0;
         assert_eq!(found, Some(at..at + word.len() + 1), "{source}");
@@ -275,8 +279,7 @@ fn select_finds_the_earliest_match() {
     for_seeds(800, |random| {
         let (nodes, text) = ([(); 3].map(|()| Node::random(random, 2)), output(random));
         let sources = nodes.each_ref().map(Node::source);
-        let patterns =
-            sources.each_ref().map(|source| Patterns::default().regex(source.as_bytes()).unwrap());
+        let patterns = sources.each_ref().map(|source| compile(random, source));
         let pieces = cut(random, &text);
         let result = stream(random, &mut Earliest::new(&patterns), &pieces);
         check(random, &pieces, result, &sources.join(" or "), |text| {
@@ -292,7 +295,7 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
         let text = output(random);
         let sources = ["abc", "b.c", r"c\s[ab]", "a[^x]{2}b", "ca", "x-=", "ab"];
         let [awaited, fail] =
-            [(); 2].map(|()| Patterns::default().regex(random.pick(&sources).as_bytes()).unwrap());
+            [(); 2].map(|()| random.pick(&sources)).map(|source| compile(random, source));
         let skip_matched = random.below(2) == 0;
         let found = awaited.find(&text);
         let seen = found
