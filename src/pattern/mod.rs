@@ -1,7 +1,8 @@
 //! Searches through output that arrives in pieces: for a line, and for regexes. No I/O.
 //!
-//! A regex is translated from PCRE's `dialect`, `compiled` into an `automaton`, and run by a
-//! `search`.
+//! A regex is parsed from its `source` in PCRE's `dialect`, `compiled` by way of an `nfa` into an
+//! `automaton`, and run by a `search`. That jumps ahead by `bounds` and a `prefilter`, and goes
+//! through the rest in `lanes`. Only the `recent` automata are kept.
 
 #[cfg(feature = "lux")]
 mod automaton;
@@ -11,14 +12,24 @@ mod bounds;
 mod compiled;
 #[cfg(feature = "lux")]
 mod dialect;
+#[cfg(feature = "lux")]
+mod lanes;
 mod line;
 #[cfg(feature = "lux")]
-mod search;
-
+mod nfa;
 #[cfg(feature = "lux")]
-pub use automaton::Order;
+mod prefilter;
+#[cfg(feature = "lux")]
+mod recent;
+#[cfg(feature = "lux")]
+mod search;
+#[cfg(feature = "lux")]
+mod source;
+
 #[cfg(feature = "lux")]
 pub use compiled::{Pattern, Patterns};
 pub use line::{LineSearch, find_lf};
+#[cfg(feature = "lux")]
+pub use nfa::Order;
 #[cfg(feature = "lux")]
 pub use search::{Earliest, Search};

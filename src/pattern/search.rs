@@ -8,21 +8,25 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use memchr::memrchr2;
-use regex_automata::Input;
 use regex_automata::hybrid::LazyStateID;
-use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::hybrid::dfa::Cache;
 
 use super::automaton::Automaton;
 use super::compiled::{Kind, Pattern};
+use super::lanes::Runner;
 use crate::engine::Matcher;
 
 /// Text of about this length is cheap to look at again.
 const SHORT: usize = 256;
+/// How far the DFA goes from one attempt to jump to the next: the less they gain, the farther.
+const LEAST_STRIDE: usize = 32;
+const MOST_STRIDE: usize = 64 * 1024;
 
 pub struct Search {
     pattern: Rc<Pattern>,
     at: Progress,
-    cache: Option<Cache>,
+    /// Those of a regex, from its first use on.
+    dfa: Option<(Rc<Automaton>, Cache)>,
 }
 
 #[derive(Default)]
@@ -35,6 +39,7 @@ struct Progress {
     state: Option<LazyStateID>,
     /// Where the next attempt to move `from` is due.
     next_jump: usize,
+    stride: usize,
     found: Option<Range<usize>>,
     /// An earlier search has shown that the text has no match while it is this long.
     no_match_in: Option<usize>,
@@ -42,7 +47,7 @@ struct Progress {
 
 impl Search {
     pub fn new(pattern: Rc<Pattern>) -> Self {
-        Self { pattern, at: Progress::default(), cache: None }
+        Self { pattern, at: Progress::default(), dfa: None }
     }
 
     /// The first match in `text`, if its first `upto` bytes show that there is one.
@@ -62,11 +67,13 @@ impl Search {
                     .map(|start| at.from + start..at.from + start + length);
                 at.scanned = upto;
             }
-            Kind::Regex(automaton) => {
-                let spare = || automaton.spare_caches.borrow_mut().pop();
-                let cache = self
-                    .cache
-                    .get_or_insert_with(|| spare().unwrap_or_else(|| automaton.dfa.create_cache()));
+            Kind::Regex(regex) => {
+                let (automaton, cache) = self.dfa.get_or_insert_with(|| {
+                    let automaton = regex.automaton();
+                    let spare = automaton.spare_caches.borrow_mut().pop();
+                    let cache = spare.unwrap_or_else(|| automaton.dfa.create_cache());
+                    (automaton, cache)
+                });
                 at.scan(&self.pattern, automaton, cache, text, upto);
             }
         }
@@ -104,16 +111,14 @@ impl Progress {
                 self.jump(pattern, automaton, &text[..upto]);
             }
             let end = self.next_jump.min(upto);
-            self.state = self.step(&automaton.dfa, cache, text, end);
-            self.scanned = end;
-            if self.state.is_none() {
+            if let Err(shown) = self.step(pattern, automaton, cache, text, end) {
+                self.from = pattern.bounds.back_up(text, self.from, shown);
                 self.found = automaton.locate(cache, text, self.from);
                 // The DFA may have seen a match whose start has been dropped, so it starts over.
                 if self.found.is_none() {
                     self.scanned = self.from;
                     self.next_jump = end;
-                    self.state = self.step(&automaton.dfa, cache, text, end);
-                    self.scanned = end;
+                    _ = self.step(pattern, automaton, cache, text, end);
                 }
             }
             if self.found.is_some() || end == upto {
@@ -125,33 +130,37 @@ impl Progress {
     fn jump(&mut self, pattern: &Pattern, automaton: &Automaton, text: &[u8]) {
         self.from = pattern.bounds.back_up(text, self.from, self.scanned);
         let mut candidate = self.scanned;
-        let prefilters = if self.scanned >= SHORT {
-            automaton.prefilters()
-        } else {
-            automaton.ready_prefilters()
-        };
+        let prefilters = automaton.prefilters(self.stride);
         for prefilter in prefilters {
             let (literal, start) = prefilter.next(text, self.from);
             candidate = candidate.max(literal);
             self.from = start;
         }
+        let stride = match self.from.saturating_sub(self.scanned) {
+            _ if prefilters.is_empty() => SHORT.max(2 * self.stride),
+            ..SHORT => 2 * self.stride,
+            _ => self.stride / 2,
+        };
         if self.from > self.scanned {
             self.restart(self.from);
         }
-        let stride = if prefilters.is_empty() { SHORT } else { 32 };
-        self.next_jump = candidate + stride + (self.scanned - self.from);
+        self.stride = stride.clamp(LEAST_STRIDE, MOST_STRIDE);
+        self.next_jump = candidate + self.stride + (self.scanned - self.from);
     }
 
-    /// Runs the DFA to `end`, and returns its state there, or None if a match has shown.
-    fn step(&self, dfa: &DFA, cache: &mut Cache, text: &[u8], end: usize) -> Option<LazyStateID> {
-        let start = || dfa.start_state_forward(cache, &Input::new(text).range(self.scanned..)).ok();
-        let mut state = self.state.or_else(start)?;
-        for &byte in &text[self.scanned..end] {
-            state = dfa.next_state(cache, state, byte).ok().filter(|state| !state.is_match())?;
-        }
-        // The DFA shows a match one byte late, so the end of the text is tried as that byte.
-        let matches_at_end = end == text.len() && dfa.next_eoi_state(cache, state).ok()?.is_match();
-        (!matches_at_end).then_some(state)
+    /// Runs the DFA to `end`. The error is the offset at which a match has shown.
+    fn step(
+        &mut self,
+        pattern: &Pattern,
+        automaton: &Automaton,
+        cache: &mut Cache,
+        text: &[u8],
+        end: usize,
+    ) -> Result<(), usize> {
+        let mut runner = Runner { dfa: &automaton.dfa, cache, bounds: &pattern.bounds, text };
+        let stretch = std::mem::replace(&mut self.scanned, end)..end;
+        self.state = Some(runner.run(self.state.take(), self.from, stretch)?);
+        Ok(())
     }
 }
 
@@ -165,9 +174,9 @@ impl Matcher for Search {
     }
 
     fn narrow(&mut self, text: &[u8]) {
-        let mut may_start = |&start: &usize| match (&self.pattern.kind, &mut self.cache) {
+        let mut may_start = |&start: &usize| match (&self.pattern.kind, &mut self.dfa) {
             (Kind::Text(finder), _) => finder.needle().starts_with(&text[start..]),
-            (Kind::Regex(automaton), Some(cache)) => automaton.may_start(cache, text, start),
+            (Kind::Regex(_), Some((automaton, cache))) => automaton.may_start(cache, text, start),
             (Kind::Regex(_), None) => true,
         };
         if text.len() - self.at.from <= 4 * SHORT {
@@ -202,7 +211,7 @@ impl Matcher for Search {
 
 impl Drop for Search {
     fn drop(&mut self) {
-        if let (Kind::Regex(automaton), Some(cache)) = (&self.pattern.kind, self.cache.take()) {
+        if let Some((automaton, cache)) = self.dfa.take() {
             automaton.spare_caches.borrow_mut().push(cache);
         }
     }

@@ -1,5 +1,7 @@
 //! Regexes, and whole lux scripts.
 
+use std::process::Command;
+
 use crate::classic::{log, scan};
 use crate::measure::Target::{self, AtLeast};
 use crate::measure::{Bench, Job, own_path};
@@ -31,6 +33,38 @@ pub fn regexes(bench: &mut Bench) {
             if has_rare_literal { AtLeast(0.5) } else { Target::None },
         );
         bench.memory(&work, &job, 8.0);
+    }
+    fail_patterns(bench);
+    many_regexes(bench);
+}
+
+/// A script file in which each wait has a regex of its own.
+fn many_regexes(bench: &mut Bench) {
+    let trip = |n| format!("!job {n} took 7 ms\n?^job {n} (\\w+) (\\d+) ms\\R\n");
+    let script = (0..20_000).map(trip).collect::<String>() + "!end\n?end\no\n";
+    bench.folder.write("many.lux", script);
+    let program = "cat; grep VmHWM /proc/$PPID/status >peak";
+    let job = Job::playio(&["-xf", "many.lux", "sh", "-c", program]).printing("end");
+    bench.memory("20,000 different regexes, all run", &job, 30.0);
+}
+
+/// A wait under a fail pattern, beside ripgrep with both patterns on the same pipe.
+fn fail_patterns(bench: &mut Bench) {
+    let has_ripgrep = Command::new("rg").arg("--version").output().is_ok();
+    let patterns = [
+        "(?i)exception|segfault|panic",
+        r"[A-Z]{5} \d+",
+        "(?i)fatal|error|fail",
+        r"\bERROR\b",
+        r"in \d{4,} ms",
+    ];
+    for regex in patterns {
+        bench.folder.write("regex", format!("[timeout inf]\n-{regex}\n?total \\d\no\n"));
+        let ours = Job::playio(&["-x", "sh", "-c", &log(200)]).reading("regex").printing("total 7");
+        let pipeline = format!(r"({}) | rg --no-unicode -e '{regex}' -e 'total \d'", log(200));
+        let theirs = has_ripgrep.then(|| Job::new(&["sh", "-c", &pipeline]).printing("total 7"));
+        let work = format!("-{regex} through 200 MB");
+        bench.faster(&work, &ours, ("ripgrep", theirs.as_ref()), AtLeast(0.8));
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::{Random, cut, for_seeds, stream};
 use crate::lux::parse::syntax::PatternMode;
 use crate::lux::run::guards::{Guarded, Role};
-use crate::pattern::{Earliest, Patterns, Search};
+use crate::pattern::{Earliest, Pattern, Patterns, Search};
 
 type Holds = fn(u8) -> bool;
 
@@ -16,6 +17,7 @@ enum Node {
     Class(&'static str, Holds),
     LineStart,
     LineEnd,
+    LastLineEnd,
     Newline,
     Sequence(Vec<Node>),
     Either(Box<Node>, Box<Node>),
@@ -37,9 +39,9 @@ impl Node {
             3 | 4 => {
                 Some(random.pick(&classes)).map(|(name, holds)| Self::Class(name, holds)).unwrap()
             }
-            5 => [Self::LineStart, Self::LineEnd, Self::Newline]
+            5 => [Self::LineStart, Self::LineEnd, Self::LastLineEnd, Self::Newline]
                 .into_iter()
-                .nth(random.below(3))
+                .nth(random.below(4))
                 .unwrap(),
             6..=9 => Self::Sequence((0..2 + random.below(3)).map(|_| inner(random)).collect()),
             10 => Self::Either(inner(random).into(), inner(random).into()),
@@ -60,7 +62,7 @@ impl Node {
             Self::Sequence(nodes) => nodes.iter().all(Self::may_be_empty),
             Self::Either(one, other) => one.may_be_empty() || other.may_be_empty(),
             Self::Repeat { least, .. } => *least == 0,
-            _ => matches!(self, Self::LineStart | Self::LineEnd),
+            _ => matches!(self, Self::LineStart | Self::LineEnd | Self::LastLineEnd),
         }
     }
 
@@ -69,6 +71,7 @@ impl Node {
             Self::Text(source) | Self::Class(source, _) => source.to_string(),
             Self::LineStart => "^".into(),
             Self::LineEnd => "$".into(),
+            Self::LastLineEnd => "(?-m:$)".into(),
             Self::Newline => r"\R".into(),
             Self::Sequence(nodes) => nodes.iter().map(Self::source).collect(),
             Self::Either(one, other) => format!("({}|{})", one.source(), other.source()),
@@ -111,6 +114,7 @@ impl Walk<'_> {
             Node::Class(_, holds) => step(rest.first().is_some_and(|&byte| holds(byte)), 1),
             Node::LineStart => step(is_edge(before.last()), 0),
             Node::LineEnd => step(within_crlf || is_edge(rest.first()), 0),
+            Node::LastLineEnd => step(matches!(rest, b"" | b"\n" | b"\r" | b"\r\n"), 0),
             Node::Newline => step(
                 matches!(rest, [b'\r' | b'\n', ..]),
                 if rest.starts_with(b"\r\n") { 2 } else { 1 },
@@ -149,6 +153,13 @@ impl Walk<'_> {
             (_, false) => more().or_else(stop),
         }
     }
+}
+
+/// A pattern that is new, or that a long search has left with its prefilters.
+fn compile(random: &mut Random, source: &str) -> Rc<Pattern> {
+    let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
+    pattern.find(&vec![0; random.pick(&[0, 17_000])]);
+    pattern
 }
 
 fn output(random: &mut Random) -> Vec<u8> {
@@ -193,15 +204,11 @@ fn check(
 #[test]
 fn a_regex_matches_as_soon_as_a_plain_search_would() {
     for_seeds(1500, |random| {
-        let (node, mut patterns) = (Node::random(random, 3), Patterns::default());
+        let node = Node::random(random, 3);
+        let pattern = compile(random, &node.source());
         for _ in 0..3 {
             let text = output(random);
-            let (pieces, pattern) =
-                (cut(random, &text), patterns.regex(node.source().as_bytes()).unwrap());
-            if random.below(3) == 0 {
-                // A long search leaves the pattern with its prefilters.
-                pattern.find(&[0; 1000]);
-            }
+            let pieces = cut(random, &text);
             let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
             if let (Some(found), arrived) = &result {
                 assert_eq!(
@@ -214,13 +221,65 @@ fn a_regex_matches_as_soon_as_a_plain_search_would() {
     });
 }
 
+/// Long stretches are cut into lanes, which a search of single bytes never has.
+#[test]
+fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
+    for_seeds(300, |random| {
+        let nodes = [(); 2].map(|()| Node::random(random, 2).source());
+        let source = format!("(?:{0})[0-9]{{2}}(?:{1})|[0-9](?:{1})[0-9]", nodes[0], nodes[1]);
+        let mut text: Vec<u8> = (0..random.below(30)).flat_map(|_| output(random)).collect();
+        for _ in 0..random.below(12) {
+            let at = random.below(text.len() + 1);
+            text.splice(at..at, random.pick(&["12", "1a2", "ab12c", "1\n2", "1ca b2"]).bytes());
+        }
+        let pattern = compile(random, &source);
+        let pieces: Vec<_> = text.chunks(random.pick(&[600, 3000, 100_000])).collect();
+        let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
+        check(random, &pieces, result, &source, |text| {
+            let mut search = Search::new(pattern.clone());
+            Some((0..=text.len()).find_map(|upto| search.advance(text, upto)))
+        });
+    });
+}
+
+/// The DFA needs a state for each run of 17 letters, which is more than its cache holds.
+#[test]
+fn a_match_is_found_although_the_cache_overflows() {
+    for_seeds(2, |random| {
+        let mut text: Vec<u8> = (0..100_000).map(|_| random.pick(b"ab")).collect();
+        let at = random.below(text.len());
+        text.splice(at..at, *b"abbbbbbbbbbbbbbbb7");
+        let pattern = Patterns::default().regex(br"[aw-z][a-z]{16}\d").unwrap();
+        let pieces: Vec<_> = text.chunks(1 + random.below(50_000)).collect();
+        assert_eq!(stream(random, &mut Search::new(pattern), &pieces).0, Some(at..at + 18));
+    });
+}
+
+#[test]
+fn any_of_many_words_is_found_in_any_case() {
+    for_seeds(100, |random| {
+        let word = |random: &mut Random| -> String {
+            (0..2 + random.below(7)).map(|_| random.pick(&['d', 'e', 'f', 'g'])).collect()
+        };
+        let words: Vec<_> = (0..2 + random.below(12)).map(|_| word(random)).collect();
+        let mut text: Vec<u8> = (0..5).flat_map(|_| output(random)).collect();
+        let (at, word) = (text.len(), &words[random.below(words.len())]);
+        text.extend(word.bytes().map(|byte| random.pick(&[byte, byte.to_ascii_uppercase()])));
+        text.extend(b"!".iter().chain(&output(random)));
+        let source = format!("(?i)(?:{})!", words.join("|"));
+        let pattern = compile(random, &source);
+        let pieces = cut(random, &text);
+        let found = stream(random, &mut Search::new(pattern), &pieces).0;
+        assert_eq!(found, Some(at..at + word.len() + 1), "{source}");
+    });
+}
+
 #[test]
 fn select_finds_the_earliest_match() {
     for_seeds(800, |random| {
         let (nodes, text) = ([(); 3].map(|()| Node::random(random, 2)), output(random));
         let sources = nodes.each_ref().map(Node::source);
-        let patterns =
-            sources.each_ref().map(|source| Patterns::default().regex(source.as_bytes()).unwrap());
+        let patterns = sources.each_ref().map(|source| compile(random, source));
         let pieces = cut(random, &text);
         let result = stream(random, &mut Earliest::new(&patterns), &pieces);
         check(random, &pieces, result, &sources.join(" or "), |text| {
@@ -236,7 +295,7 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
         let text = output(random);
         let sources = ["abc", "b.c", r"c\s[ab]", "a[^x]{2}b", "ca", "x-=", "ab"];
         let [awaited, fail] =
-            [(); 2].map(|()| Patterns::default().regex(random.pick(&sources).as_bytes()).unwrap());
+            [(); 2].map(|()| random.pick(&sources)).map(|source| compile(random, source));
         let skip_matched = random.below(2) == 0;
         let found = awaited.find(&text);
         let seen = found
@@ -253,9 +312,23 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
     });
 }
 
+/// A small regex is built only when it is used, and by then it is too late to refuse it.
+#[test]
+fn a_regex_of_any_size_is_refused_or_runs() {
+    for_seeds(20, |random| {
+        let (count, groups) = (1 << random.below(16), random.pick(&[0, 1, 30, 300]));
+        let node = Node::random(random, 2).source();
+        let source = format!("(?:{node}){{0,{count}}}{}(?-m:$)", "(x?)".repeat(groups));
+        match Patterns::default().regex(source.as_bytes()) {
+            Ok(pattern) => assert_eq!(pattern.find(b""), None),
+            Err(fault) => assert!(fault.contains("too large"), "{fault}"),
+        }
+    });
+}
+
 #[test]
 fn any_regex_is_compiled_or_refused() {
-    let parts = br"\ \\ ( ) (? (?< (?P< > [ [^ ] [: :] alpha { } , 1 99 * + ? | ^ $ . - # x i : a n \Q \E \x \c \b \R \h \0 \1 (?x) \o".split(|&byte| byte == b' ');
+    let parts = br"\ \\ ( ) (? (?< (?P< > [ [^ ] [: :] alpha { } , 1 99 * + ? | ^ $ . - # x i : a n \Q \E \x \c \b \R \h \0 \1 (?x) \o (?-m) \u \N =".split(|&byte| byte == b' ');
     let parts: Vec<_> = parts.chain([&b"\n"[..], b" ", b"\xff"]).collect();
     for_seeds(4000, |random| {
         let (source, text) = (random.join(&parts, 9), random.join(&parts, 20));
