@@ -67,7 +67,7 @@ fn run(options: &Options) -> Result<u8, String> {
     let result = match script {
         #[cfg(feature = "lux")]
         Ok(script) if options.lux && options.check => {
-            lux::check(script, options.file.as_deref(), &mut engine)
+            lux::check(script, options.file.as_deref(), &options.lux_setup(), &mut engine)
         }
         #[cfg(feature = "lux")]
         Ok(script) if options.lux => {
@@ -90,10 +90,10 @@ fn open_files(options: &Options, report: &mut Reporter) -> Result<Script, Failur
 }
 
 fn run_classic(options: &Options, script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
-    let Some(launch) = options.launch().filter(|_| !options.check) else {
+    if options.check {
         return classic::check(script, engine);
-    };
-    let program = engine.start_program(&launch)?;
+    }
+    let program = engine.start_program(&options.launch())?;
     classic::run(script, engine, program, options.timeout.unwrap_or(FOREVER))?;
     if options.interact {
         engine.hand_over(program, HandBack::AtExit, NullInput::EndOfFile)?;

@@ -1,7 +1,7 @@
 //! The command line, turned into plain values.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use lexopt::Arg::{Long, Short, Value};
@@ -85,9 +85,10 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
             _ => return Err(argument.unexpected()),
         }
     }
+    options.lux |= options.file.as_deref().is_some_and(has_lux_suffix);
     if options.lux && !cfg!(feature = "lux") {
         return Err("--lux is not in this build, which lacks the cargo feature 'lux'".into());
-    } else if options.command.is_empty() && !options.check && (options.interact || !options.lux) {
+    } else if options.command.is_empty() && !options.check && !options.lux {
         return Err("PROGRAM is missing".into());
     }
     options.program_environment = options.environment.clone();
@@ -103,6 +104,10 @@ fn value<T>(
     read: fn(&str) -> Result<T, String>,
 ) -> Result<T, Error> {
     read(&parser.value()?.to_string_lossy()).map_err(|error| format!("{option}: {error}").into())
+}
+
+fn has_lux_suffix(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().ends_with(b".lux")
 }
 
 fn is_strip(text: &str) -> Result<bool, String> {
@@ -140,14 +145,14 @@ impl Options {
         }
     }
 
-    /// How to start PROGRAM, if there is one.
-    pub fn launch(&self) -> Option<Launch<'_>> {
+    /// How to start PROGRAM.
+    pub fn launch(&self) -> Launch<'_> {
         // The classic commands cannot tell whether the kernel adds CRs, so it is spared the work.
         let reported = self.reports.record.is_some() || self.reports.log.is_some();
         let seen = self.lux || self.mirror || self.interact || reported;
         let newlines = if seen { Newlines::Translated } else { Newlines::Unprocessed };
         let pty = PtySettings { echo: self.echo, newlines };
-        (!self.command.is_empty()).then(|| Launch {
+        Launch {
             command: &self.command,
             folder: None,
             environment: &self.program_environment,
@@ -155,6 +160,6 @@ impl Options {
             pty: self.pty.then_some(pty),
             strip_escapes: self.strip_escapes.unwrap_or(self.pty),
             own_group: self.pty || self.lux || self.timeout.is_some(),
-        })
+        }
     }
 }

@@ -7,6 +7,12 @@ use crate::report::{Failure, Reporter, seconds};
 use crate::script::{Problems, Script, is_command, parameter};
 use crate::sys::atof;
 
+pub const FOR_LUX: &str = "this line is ignored: those that start with ?, !, ~ or [ need --lux";
+
+pub fn is_for_lux(line: &[u8]) -> bool {
+    matches!(line, [b'?' | b'!' | b'~' | b'[', ..])
+}
+
 /// `--check`.
 pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
     let mut problems = Problems::default();
@@ -20,20 +26,22 @@ fn check_lines(
     problems: &mut Problems,
 ) -> Result<(), Stop> {
     let mut place = script.place(0);
+    let mut has_named_lux = false;
     while let Some(line) = script.next_line(engine)? {
         place.line = line.number;
         if let Some(error) = line.encoding_error() {
             problems.error(engine.report_mut(), &Failure::new(error).at(Some(place.clone())));
-        } else if let Some(warning) = warning(line.text(), engine.report()) {
+        } else if let Some(warning) = warning(line.text(), engine.report(), &mut has_named_lux) {
             Problems::warning(engine.report_mut(), &place, &warning);
         }
     }
     Ok(())
 }
 
-fn warning(line: &[u8], report: &Reporter) -> Option<String> {
+fn warning(line: &[u8], report: &Reporter, has_named_lux: &mut bool) -> Option<String> {
     match line {
         _ if matches!(line.trim_ascii(), [] | [b'#', ..]) => None,
+        _ if is_for_lux(line) && !std::mem::replace(has_named_lux, true) => Some(FOR_LUX.into()),
         [first, ..] if !is_command(first) => {
             Some("this line is ignored: it does not start with f, o, p, t, w or #".into())
         }

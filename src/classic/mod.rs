@@ -8,7 +8,7 @@ pub use check::check;
 
 use crate::engine::{ChildId, Engine, Matcher, PIPE_SIZE, Stop, Until};
 use crate::pattern::LineSearch;
-use crate::script::{Line, LineEnd, Lines, Script, is_command, parameter};
+use crate::script::{Line, LineEnd, Lines, Script, found_line, is_command, parameter};
 
 /// How far `run_ready_reads` looks into the output.
 const NEAR: usize = 16 * 1024;
@@ -21,7 +21,8 @@ pub fn run(
     timeout: Duration,
 ) -> Result<(), Stop> {
     engine.report_mut().set_place(&script.place(1));
-    let mut commands = Commands { engine, program, timeout, last: None, sends_cr: false };
+    let mut commands =
+        Commands { engine, program, timeout, last: None, sends_cr: false, has_named_lux: false };
     while let Some(mut lines) = script.next_lines(commands.engine)? {
         while let Some(line) = commands.run_ready_reads(&mut lines)? {
             commands.run(line)?;
@@ -38,6 +39,7 @@ struct Commands<'a> {
     last: Option<Vec<u8>>,
     /// The script is not saved with CRLF, so a CR at the end of a `w` line is meant.
     sends_cr: bool,
+    has_named_lux: bool,
 }
 
 impl Commands<'_> {
@@ -49,7 +51,10 @@ impl Commands<'_> {
         }
         let whole =
             if self.sends_cr && line.raw.starts_with(b"w") { line.raw } else { line.text() };
-        let Some(command) = whole.first().filter(|byte| is_command(byte)) else { return Ok(()) };
+        let Some(command) = whole.first().filter(|byte| is_command(byte)) else {
+            self.ignore(line);
+            return Ok(());
+        };
         self.engine.begin_line(line.number, whole)?;
         let text = parameter(whole);
         match command {
@@ -61,10 +66,17 @@ impl Commands<'_> {
         }
     }
 
+    fn ignore(&mut self, line: Line) {
+        if check::is_for_lux(line.raw) && !std::mem::replace(&mut self.has_named_lux, true) {
+            self.engine.report_mut().set_line(line.number);
+            self.engine.report_mut().warn(check::FOR_LUX);
+        }
+    }
+
     fn find(&mut self, text: &[u8]) -> Result<(), Stop> {
         let search = &mut LineSearch::new(text);
         let waited = self.engine.search(self.program, search, Until::EndOfOutput, self.timeout)?;
-        match self.engine.take_line(self.program, waited, text)? {
+        match found_line(self.engine, self.program, waited, text)? {
             Some(line) => line.clone_into(self.last.get_or_insert_default()),
             None => self.last = None,
         }

@@ -10,12 +10,13 @@ use std::rc::Rc;
 use super::endpoint::Endpoint;
 use super::input::Input;
 use super::output::Output;
-use crate::report::Who;
+use crate::report::{Awaited, Cause, Hint, Who};
 use crate::sys::signals::{Caught, Signals};
 use crate::sys::{self, Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status, Stream};
 use crate::terminal::{Emulator, Family, Screen, Size};
 
 /// How to start a child.
+#[derive(Clone, Copy)]
 pub struct Launch<'a> {
     pub command: &'a [OsString],
     pub folder: Option<&'a Path>,
@@ -57,6 +58,8 @@ pub struct Child {
     pub(super) program: Vec<u8>,
     pub(super) process: Process,
     pub(super) stopped_by: Option<Signal>,
+    /// The script has looked at how it ended.
+    pub(super) status_is_taken: bool,
     /// The group that it leads. A group is forgotten once it is empty, since its number is free.
     group: Option<Group>,
     /// Other groups that were in its terminal's foreground, and are to end along with it.
@@ -84,6 +87,12 @@ impl Child {
             Process::Reaped(status) => Some(status),
             Process::ExecFailed(_) => Some(Status::Exited(127)),
         }
+    }
+
+    /// The same, for a script that deals with it.
+    pub fn take_status(&mut self) -> Option<Status> {
+        self.status_is_taken = !self.is_running();
+        self.status()
     }
 
     #[inline]
@@ -203,6 +212,7 @@ impl Child {
             group: started.as_ref().ok().filter(|_| leads).map(|pid| pid.led_group()),
             jobs: Vec::new(),
             stopped_by: None,
+            status_is_taken: false,
             process: started.map_or_else(Process::ExecFailed, Process::Running),
             pty_settings: launch.pty,
             size: launch.size,
@@ -219,6 +229,19 @@ impl Child {
 
     pub(super) fn is_running(&self) -> bool {
         self.pid().is_some()
+    }
+
+    /// Whether a timeout is likely to be due to the lack of a terminal.
+    pub(super) fn hint_for(&self, cause: &Cause) -> Option<Hint> {
+        let Cause::Timeout(_, awaited) = cause else { return None };
+        if self.is_on_pty() || !self.is_running() {
+            None
+        } else if matches!(self.stopped_by, Some(Signal::SIGTTIN | Signal::SIGTTOU)) {
+            Some(Hint::StoppedAtTerminal)
+        } else {
+            let is_for_output = matches!(awaited, Awaited::Line(_) | Awaited::Other(_));
+            (is_for_output && self.output.received() == 0).then_some(Hint::SilentOnPipes)
+        }
     }
 
     /// Lets the output end, once nobody else has the terminal open.

@@ -21,13 +21,15 @@ impl Children {
         ChildId(self.all.len())
     }
 
+    /// A PROGRAM takes the place of the one before, which has ended.
     pub fn add(&mut self, child: Child) -> ChildId {
-        let id = self.next_id();
-        if child.who.is_program {
-            self.program = Some(id);
+        let id = ChildId(child.who.id);
+        if child.who.is_program && self.program.replace(id).is_some() {
+            self[id] = child;
+        } else {
+            self.all.push(child);
+            self.active.push(id);
         }
-        self.all.push(child);
-        self.active.push(id);
         id
     }
 

@@ -174,9 +174,13 @@ impl EventLoop {
     pub fn start_program(&mut self, launch: &Launch) -> Result<ChildId, Stop> {
         self.check()?;
         self.report.restart_clock();
-        let id = self.start(Who::program(self.children.next_id().0), launch)?;
+        let id = self.children.program_id().unwrap_or(self.children.next_id());
+        if self.children.program().is_some_and(|before| before.size != launch.size) {
+            self.report.emit(Event::Resize { cols: launch.size.cols, rows: launch.size.rows });
+        }
+        self.start(Who::program(id.0), launch)?;
         if let Some(failure) = self.exec_failure(id) {
-            self.report_failure(&failure.at(None));
+            self.report_failure(&failure);
         }
         Ok(id)
     }
@@ -247,6 +251,14 @@ impl EventLoop {
         child.input.check_soon();
         child.output.discarding |= received.is_err();
         received.map_err(|_| self.report.failure(Cause::OutOfMemory(self.max_buffer)).into())
+    }
+
+    /// Reads no more of a child's output, and has the reports write what they held back of it.
+    pub fn close_output(&mut self, id: ChildId) {
+        let hidden = self.mirror.hides_from_recording(id);
+        let child = &mut self.children[id];
+        child.output.close();
+        self.report.emit(Event::EndOfOutput { child: &child.who, hidden });
     }
 
     pub fn resize(&mut self, id: ChildId, size: Size) -> Result<(), Stop> {
@@ -320,7 +332,12 @@ impl EventLoop {
     /// A failure of the running line that shows the child's unread output.
     pub fn fail_with_output(&self, id: ChildId, cause: Cause) -> Stop {
         let child = &self.children[id];
-        self.report.failure(cause).with_output(child.name(), child.output.unread()).into()
+        let hint = child.hint_for(&cause);
+        self.report
+            .failure(cause)
+            .with_output(child.name(), child.output.unread())
+            .with_hint(hint)
+            .into()
     }
 
     /// Writes what is queued for others to see, and tells of a failure to do so.

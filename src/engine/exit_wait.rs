@@ -66,6 +66,22 @@ impl ExitWait {
         }
     }
 
+    /// Ends PROGRAM to make way for another. It is a failure if it has failed unnoticed.
+    pub fn replace(mut self, events: &mut EventLoop) -> Result<(), Stop> {
+        let result = self.run(events);
+        events.children[self.id].output.discarding = false;
+        result?;
+        let program = &events.children[self.id];
+        if let Some(status) = program.status().filter(|status| status.code() != 0)
+            && !program.status_is_taken
+        {
+            let cause = Cause::EarlierProgram { program: &program.program, status };
+            return Err(events.fail_with_output(self.id, cause));
+        }
+        events.close_output(self.id);
+        Ok(())
+    }
+
     pub fn close_output(&mut self, events: &mut EventLoop, why: ClosedBy) {
         events.children[self.id].output.close();
         events.children[self.id].hang_up();

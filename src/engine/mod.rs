@@ -36,9 +36,10 @@ pub use output::Output;
 pub use shutdown::Ending;
 pub use wait::{Condition, Matcher, Until, Waited};
 
-use crate::report::{Awaited, Cause, Event, Failure, MaxBuffer, Reporter};
+use crate::report::{Cause, Event, Failure, Hint, MaxBuffer, Reporter};
 use crate::terminal::Size;
 use event_loop::EventLoop;
+use exit_wait::ExitWait;
 use hand_over::{HandOver, Keyboard};
 use send::PendingSends;
 use shutdown::Shutdown;
@@ -53,6 +54,15 @@ pub enum Stop {
     Signal,
     /// Nothing reads the mirrored output any more.
     BrokenPipe,
+}
+
+impl Stop {
+    pub fn with_hint(self, hint: Option<Hint>) -> Self {
+        match self {
+            Self::Failed(failure) => failure.with_hint(hint).into(),
+            other => other,
+        }
+    }
 }
 
 impl From<Failure> for Stop {
@@ -130,6 +140,12 @@ impl Engine {
         self.events.start_program(launch)
     }
 
+    /// Ends PROGRAM as the end of a script does, so that another can start.
+    pub fn end_program(&mut self, id: ChildId, timeout: Duration) -> Result<(), Stop> {
+        self.sends.flush(&mut self.events)?;
+        ExitWait::new(id, timeout, self.drain).replace(&mut self.events)
+    }
+
     pub fn start_shell(&mut self, name: &str, launch: &Launch) -> Result<ChildId, Stop> {
         self.events.start_shell(name, launch)
     }
@@ -201,27 +217,18 @@ impl Engine {
         text
     }
 
-    /// Completes the search of an `f` for `text`, and lends the line, if there was one.
+    /// Completes the search of an `f`, and lends the line that it has `found`, or else ends it at
+    /// the end of output.
     #[inline]
-    pub fn take_line(
-        &mut self,
-        id: ChildId,
-        waited: Waited,
-        text: &[u8],
-    ) -> Result<Option<&[u8]>, Stop> {
-        match waited {
-            Waited::Found(found) => {
-                let is_on_pty = self.child(id).is_on_pty();
-                let line = self.take_match(id, found);
-                let line = line.strip_suffix(b"\n").unwrap_or(line);
-                Ok(Some(if is_on_pty { output::trim_crs(line) } else { line }))
-            }
-            Waited::Ended => {
-                self.child_mut(id).consume(usize::MAX);
-                Ok(None)
-            }
-            missed => Err(self.fail_with_output(id, missed.cause(Awaited::Line(text)))),
-        }
+    pub fn take_line(&mut self, id: ChildId, found: Option<Range<usize>>) -> Option<&[u8]> {
+        let Some(found) = found else {
+            self.child_mut(id).consume(usize::MAX);
+            return None;
+        };
+        let is_on_pty = self.child(id).is_on_pty();
+        let line = self.take_match(id, found);
+        let line = line.strip_suffix(b"\n").unwrap_or(line);
+        Some(if is_on_pty { output::trim_crs(line) } else { line })
     }
 
     /// Waits for `condition`, consuming nothing. Returns false if it has not come about by

@@ -6,8 +6,8 @@ use super::child::Process;
 use super::deadline::Backoff;
 use super::event_loop::EventLoop;
 use super::exit_wait::{ClosedBy, ExitWait};
-use super::{Child, Deadline, FOREVER, Stop};
-use crate::report::{Cause, Event, Failure, Verdict};
+use super::{Child, ChildId, Deadline, FOREVER, Stop};
+use crate::report::{Cause, Failure, Verdict};
 use crate::sys::{Everyone, Signal, Status, signals};
 
 /// How long a child has between TERM, or a hang-up, and KILL.
@@ -24,6 +24,8 @@ pub enum Ending {
     BrokenPipe,
     /// A success pattern has decided the result, so PROGRAM's status no longer counts.
     Succeeded,
+    /// The script has chosen the exit status, and has no more use for PROGRAM.
+    Exited(u8),
     /// The failure has been reported.
     Failed,
     /// It failed, but for the reason given that does not count.
@@ -226,10 +228,8 @@ impl<'a> Shutdown<'a> {
 
     /// Writes out the prints and the reports.
     fn flush(&mut self) {
-        let hidden = self.events.mirror.is_hidden;
-        for child in self.events.children.iter_mut() {
-            child.output.close();
-            self.events.report.emit(Event::EndOfOutput { child: &child.who, hidden });
+        for id in 0..self.events.children.next_id().0 {
+            self.events.close_output(ChildId(id));
         }
         while let Err(stop) = self.events.drain_stdout() {
             self.handle(stop);
@@ -252,8 +252,14 @@ impl<'a> Shutdown<'a> {
     /// Where playio chooses 1, this says why.
     fn choose_exit(&mut self, ending: &Ending) -> Exit {
         let program = self.events.children.program();
+        let is_taken = program.is_some_and(|program| program.status_is_taken);
         let status = match (ending, program.map(|program| &program.process)) {
             (Ending::Skipped(_), _) => return Exit::Status(0),
+            // A script that has not noticed that PROGRAM never ran cannot call it a success.
+            (Ending::Exited(0), Some(Process::ExecFailed(_))) if !is_taken => {
+                return Exit::Status(127);
+            }
+            (Ending::Exited(status), _) => return Exit::Status(*status),
             (_, Some(Process::ExecFailed(_))) => return Exit::Status(127),
             (Ending::Failed, _) => return Exit::Status(1),
             (Ending::Succeeded, _) if !self.events.terminations.any() => return Exit::Status(0),

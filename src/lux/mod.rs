@@ -2,7 +2,8 @@
 //!
 //! A new statement needs a variant of `Action` in `parse/syntax.rs`, an arm for its keyword in
 //! `LineParser::statement`, and an arm that runs it in `Run::execute_simple`. One that opens a block
-//! is parsed in `parse/structure.rs`, and run in `run/blocks.rs`.
+//! is parsed in `parse/structure.rs`, and run in `run/blocks.rs`. `parse/mistakes.rs`, `help.txt`
+//! and the manual list the keywords, and a test compares them.
 
 pub mod parse;
 pub mod run;
@@ -10,17 +11,22 @@ pub mod run;
 use std::path::Path;
 
 use crate::engine::{Ending, Engine, FOREVER, Stop};
+use crate::report::Failure;
 use crate::script::{Problems, Script};
 use parse::{Parser, Purpose};
 pub use run::Setup;
 
 /// Runs a script, and returns the exit status. One in a regular file is checked whole first.
 pub fn run(script: Script, path: Option<&Path>, setup: &Setup, mut engine: Engine) -> u8 {
-    let is_file = script.metadata().is_file();
-    let mut parser = Parser::new(script, path, Purpose::Run);
-    if is_file {
+    let is_whole = script.is_whole();
+    let mut parser = Parser::new(script, path, setup.program.command, Purpose::Run);
+    if is_whole {
         let (errors, read) = parser.parse_all(&mut engine);
-        let result = errors.into_iter().next().map_or(read, |error| Err(error.into()));
+        let mut result = errors.into_iter().next().map_or(read, |error| Err(error.into()));
+        let has_program = parser.has_spawn() || !parser.command().is_empty();
+        if setup.interact && !has_program && parser.skip_reason().is_none() {
+            result = result.and(Err(Failure::new(run::NOTHING_TO_HAND_OVER).into()));
+        }
         if result.is_err() {
             let ending = engine.conclude(result);
             return engine.finish(ending, FOREVER);
@@ -33,8 +39,14 @@ pub fn run(script: Script, path: Option<&Path>, setup: &Setup, mut engine: Engin
 }
 
 /// `--check`.
-pub fn check(script: Script, path: Option<&Path>, engine: &mut Engine) -> Result<(), Stop> {
-    let (errors, read) = Parser::new(script, path, Purpose::Check).parse_all(engine);
+pub fn check(
+    script: Script,
+    path: Option<&Path>,
+    setup: &Setup,
+    engine: &mut Engine,
+) -> Result<(), Stop> {
+    let (errors, read) =
+        Parser::new(script, path, setup.program.command, Purpose::Check).parse_all(engine);
     let mut problems = Problems::default();
     errors.iter().for_each(|error| problems.error(engine.report_mut(), error));
     problems.verdict(engine.report_mut(), read)

@@ -13,6 +13,8 @@ mod compiled;
 #[cfg(feature = "lux")]
 mod dialect;
 #[cfg(feature = "lux")]
+mod empty;
+#[cfg(feature = "lux")]
 mod lanes;
 mod line;
 #[cfg(feature = "lux")]

@@ -37,6 +37,12 @@ impl Nfa {
         Self::new(compile(tree)?)
     }
 
+    /// One that takes an empty match too.
+    pub fn with_empty(tree: &Hir) -> Built<NFA> {
+        let nfa = compile(tree)?;
+        assemble(|builder, end| look_ahead(builder, &nfa, end))
+    }
+
     pub fn any_order(trees: &[Hir], order: Order) -> Built<Self> {
         let parts = &trees.iter().map(compile).collect::<Built<Vec<_>>>()?;
         let all = 1_u32.checked_shl(parts.len() as u32).ok_or("too many")? - 1;

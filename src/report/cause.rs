@@ -49,6 +49,11 @@ pub enum Cause<'a> {
         status: Status,
         drain: Option<Duration>,
     },
+    /// A `[spawn]` has found that the PROGRAM before it failed.
+    EarlierProgram {
+        program: &'a [u8],
+        status: Status,
+    },
     /// The child does not read because nobody may read what it writes.
     Deadlock {
         child: &'a str,
@@ -123,6 +128,10 @@ impl Cause<'_> {
                 "{} {status}: its output was closed after the script, by --drain {}",
                 quote(program, secrets),
                 seconds(drain)
+            ),
+            Self::EarlierProgram { program, status } => format!(
+                "the program before, {}, {status}; if that is to be allowed, put [endshell .*] before this line",
+                quote(program, secrets)
             ),
             Self::Deadlock { child, limit } => {
                 format!("cannot send: {child} waits with more unread output than {limit}")

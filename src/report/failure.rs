@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::Hint;
 use super::secrets::Secrets;
 
 /// How much of a child's output is kept to pick its last lines from.
@@ -40,6 +41,7 @@ pub struct Details {
     /// The way to the place, innermost first.
     chain: Vec<String>,
     evidence: Option<Evidence>,
+    hint: Option<Hint>,
 }
 
 impl std::ops::Deref for Failure {
@@ -53,7 +55,13 @@ impl std::ops::Deref for Failure {
 impl Failure {
     pub fn new(message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { place: None, message, chain: Vec::new(), evidence: None }))
+        Self(Box::new(Details {
+            place: None,
+            message,
+            chain: Vec::new(),
+            evidence: None,
+            hint: None,
+        }))
     }
 
     pub fn at(mut self, place: Option<Place>) -> Self {
@@ -90,6 +98,11 @@ impl Failure {
         self
     }
 
+    pub fn with_hint(mut self, hint: Option<Hint>) -> Self {
+        self.0.hint = hint.or(self.hint);
+        self
+    }
+
     /// The whole text, without a final newline.
     pub fn render(&self, secrets: &Secrets) -> String {
         let shown = |text: &str| visible(&secrets.mask(text.as_bytes()));
@@ -122,6 +135,9 @@ impl Failure {
                 }
             }
             None => {}
+        }
+        if let Some(hint) = self.hint {
+            let _ = write!(text, "\n  hint: {}", hint.words());
         }
         text
     }

@@ -4,6 +4,7 @@
 mod cause;
 mod failure;
 mod file;
+mod hint;
 pub mod json;
 mod log;
 mod record;
@@ -20,6 +21,7 @@ use std::time::{Duration, Instant};
 
 pub use cause::{Awaited, Cause, MaxBuffer};
 pub use failure::{Failure, Place, seconds};
+pub use hint::{Hint, did_you_mean};
 pub use tap::Verdict;
 
 use crate::sys::{Sink, Status, Usage};
@@ -115,8 +117,9 @@ pub struct Reporter {
     /// The line that is running, if any.
     place: Option<Place>,
     secrets: Secrets,
-    /// When PROGRAM started. Without one, when playio did.
+    /// When PROGRAM started. If a time was taken before that, or without one, when playio did.
     origin: Instant,
+    origin_is_used: bool,
     last_mark: Instant,
     stderr: Sink,
     /// Some report wants more than marks and exits. Otherwise an event costs one branch.
@@ -137,6 +140,7 @@ impl Reporter {
             place: None,
             secrets: Secrets::default(),
             origin: now,
+            origin_is_used: false,
             last_mark: now,
             stderr: Sink::stderr(),
             listening: reports.trace,
@@ -200,8 +204,10 @@ impl Reporter {
     }
 
     pub fn restart_clock(&mut self) {
-        self.origin = Instant::now();
-        self.last_mark = self.origin;
+        if !std::mem::replace(&mut self.origin_is_used, true) {
+            self.origin = Instant::now();
+            self.last_mark = self.origin;
+        }
     }
 
     #[inline]
@@ -234,6 +240,7 @@ impl Reporter {
 
     fn dispatch(&mut self, event: Event, now: Instant) {
         let at = now - self.origin;
+        self.origin_is_used |= !matches!(event, Event::Command(_));
         let context = Context { at, place: self.place.as_ref(), secrets: &self.secrets };
         if let (true, Event::Command(text), Some(place)) = (self.trace, event, context.place) {
             let text = failure::visible(&self.secrets.mask(text));

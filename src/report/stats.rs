@@ -23,7 +23,8 @@ impl Stats {
         match event {
             Event::Mark(name) => self.marks.push((context.secrets.mask(name).into(), context.at)),
             Event::Exit { child, usage, .. } if child.is_program => {
-                self.program = Some((context.at, usage));
+                let before = self.program.map(|(_, usage)| usage).unwrap_or_default();
+                self.program = Some((context.at, before.and(usage)));
             }
             _ => {}
         }

@@ -46,12 +46,17 @@ impl<'a> Line<'a> {
     pub fn encoding_error(self) -> Option<&'static str> {
         let wide = |half: usize| self.raw.iter().skip(half).step_by(2).take(3).eq(&[0; 3]);
         let wide = |half| wide(half) && self.raw[1 - half] != 0;
-        let is_next_line =
-            |bytes: &[u8]| matches!(bytes, [b'\r', command, b' '] if is_command(command));
+        let starts_line = |text: &[u8]| match text.trim_ascii_start() {
+            [command, b' ', ..] if is_command(command) => true,
+            [b'[' | b'!' | b'?' | b'#', ..] => true,
+            // What follows a comment cannot be a part of it.
+            [_, ..] => self.raw.trim_ascii_start().starts_with(b"#"),
+            [] => false,
+        };
         if self.number != 1 {
             None
         } else if self.end == LineEnd::None && self.raw.contains(&b'\r')
-            || self.raw.windows(3).any(is_next_line)
+            || self.raw.split(|&byte| byte == b'\r').skip(1).any(starts_line)
         {
             Some(
                 "the script's lines end in CR alone, so it is read as one line; save it with LF or CRLF",

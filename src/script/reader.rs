@@ -75,6 +75,11 @@ impl Script {
         self.timed_out
     }
 
+    /// Whether all of it is there to be checked before it runs.
+    pub fn is_whole(&self) -> bool {
+        self.metadata.is_file()
+    }
+
     pub fn is_typed(&self) -> bool {
         self.file.is_terminal()
     }

@@ -25,6 +25,14 @@ pub struct Usage {
     pub max_rss_kb: u64,
 }
 
+impl Usage {
+    /// That of two processes, one after the other.
+    pub fn and(self, next: Self) -> Self {
+        let max_rss_kb = self.max_rss_kb.max(next.max_rss_kb);
+        Self { user: self.user + next.user, system: self.system + next.system, max_rss_kb }
+    }
+}
+
 /// What has happened to a child process.
 pub enum Change {
     Ended(Status, Usage),

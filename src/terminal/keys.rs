@@ -1,6 +1,7 @@
 //! The bytes that a terminal sends for a key: those of xterm, unless its terminfo entry differs.
 
 use super::{Family, Screen};
+use crate::report::did_you_mean;
 
 const SHIFT: u8 = 1;
 const ALT: u8 = 2;
@@ -75,7 +76,7 @@ impl Key {
         let base = match (named, name.parse()) {
             (Some(&(_, base)), _) => base,
             (None, Ok(character)) => Base::Character(character),
-            (None, Err(_)) => return Err(format!("unknown key '{word}'")),
+            (None, Err(_)) => return Err(format!("unknown key '{word}'{}", suggestion(name))),
         };
         let Base::Character(character) = base else { return Ok(Self { base, modifiers }) };
         match modify(character, modifiers) {
@@ -147,4 +148,25 @@ fn modify(mut character: char, modifiers: u8) -> Option<char> {
         '8' | '?' => 0x7f,
         _ => return None,
     }))
+}
+
+/// Besides typos, this knows how other tools spell keys.
+fn suggestion(name: &str) -> String {
+    let lower = name.to_ascii_lowercase();
+    let after = |prefixes: &[&str]| {
+        prefixes
+            .iter()
+            .find_map(|prefix| Some(&name[name.len() - lower.strip_prefix(prefix)?.len()..]))
+    };
+    let meant = match lower.as_str() {
+        "return" | "ret" | "cr" => "Enter".into(),
+        "pgup" => "PageUp".into(),
+        "pgdn" | "pgdown" => "PageDown".into(),
+        _ => match (after(&["ctrl-", "c-", "^"]), after(&["alt-", "m-"])) {
+            (Some(key), _) => format!("Ctrl+{key}"),
+            (_, Some(key)) => format!("Alt+{key}"),
+            _ => return did_you_mean(name, NAMES.map(|(known, _)| known), str::to_owned),
+        },
+    };
+    format!("; did you mean {meant}?")
 }

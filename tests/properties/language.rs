@@ -18,7 +18,7 @@ mod scratch;
 
 #[test]
 fn any_script_is_parsed_or_its_faults_have_places() {
-    let keywords = "shell newshell endshell global local my macro endmacro invoke include loop endloop timeout sleep cleanup doc enddoc doc2 config select case else again endselect key delay secret screen size kill mirror pattern_mode";
+    let keywords = "shell newshell endshell global local my macro endmacro invoke include loop endloop timeout sleep cleanup doc enddoc doc2 config select case else again endselect key delay secret screen size kill mirror pattern_mode args spawn exit eof break if";
     let mut starts: Vec<_> =
         keywords.split(' ').flat_map(|word| [format!("[{word} "), format!("[{word}")]).collect();
     starts.extend(
@@ -26,7 +26,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
     );
     let parts = [
         "m", " ", "\t", "1", "=", "$", "${", "}", "\"", "\\", "(", "]", "\r", "é", "\0", "1..2",
-        "skip", "timeout", "s", "80x", "\"\"\"",
+        "skip", "timeout", "s", "80x", ":-", "...", "#", "256", "\"\"\"",
     ];
     let settings = Settings {
         max_buffer: MaxBuffer(200),
@@ -51,8 +51,12 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         });
         let script = lines.collect::<Vec<_>>().concat();
         let path = folder.write("s", &script).path().join("s");
-        let mut parser =
-            Parser::new(Script::open(Some(&path)).unwrap(), Some(&path), Purpose::Check);
+        let mut parser = Parser::new(
+            Script::open(Some(&path)).unwrap(),
+            Some(&path),
+            &["word".into()],
+            Purpose::Check,
+        );
         let engine = &mut engine.borrow_mut();
         *engine.report_mut() = Reporter::new(&Reports::default(), "s");
         for fault in parser.parse_all(engine).0 {
@@ -68,8 +72,8 @@ fn any_script_is_parsed_or_its_faults_have_places() {
 #[test]
 fn any_text_expands_within_its_limit() {
     for_seeds(5000, |random| {
-        let text =
-            random.join(&[&b"$"[..], b"${", b"}", b"{", b"a", b"b", b"[", b" ", b"\xff"], 20);
+        let text = random
+            .join(&[&b"$"[..], b"${", b"}", b"{", b"a", b"b", b"[", b":-", b" ", b"\xff"], 20);
         let look_up = |name: &[u8]| (name != b"b").then_some(Cow::Borrowed(&b"$a${"[..]));
         assert!(expand(&text, 30, &look_up).ok().is_none_or(|expanded| expanded.len() <= 30));
         let doubled: Vec<_> =

@@ -19,10 +19,12 @@ mod extended {
     mod interact;
     mod job_control;
     mod manual;
+    mod mistakes;
     mod patterns;
     mod reports;
     mod scripts;
     mod shells;
+    mod standalone;
     mod statements;
     mod terminal;
 }

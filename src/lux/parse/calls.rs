@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
+use super::definitions::Definitions;
 use super::line::lossy;
-use super::structure::Definitions;
-use super::syntax::{Action, Argument, Guard, MAX_DEPTH, Macro, Statement};
+use super::syntax::{Action, Argument, Guard, MAX_DEPTH, Macro, Select, Statement};
 use crate::report::{Failure, Place};
 
 /// The macro to run for an invocation of `name` with `count` arguments, or why there is none.
@@ -79,14 +79,12 @@ impl<'a> Walk<'a> {
                 self.may_stop |= !self.stack.is_empty();
                 self.enter(body);
             }
-            Action::Select { cases, otherwise } => {
+            Action::Select(Select { cases, at_eof, otherwise, .. }) => {
                 self.may_stop = true;
-                cases
-                    .iter()
-                    .map(|case| &case.body)
-                    .chain(otherwise)
-                    .for_each(|body| self.enter(body));
+                let bodies = cases.iter().map(|case| &case.body).chain(at_eof).chain(otherwise);
+                bodies.for_each(|body| self.enter(body));
             }
+            Action::Break | Action::Exit(_) => self.may_stop = true,
             Action::Invoke { .. } | Action::Guard(Guard::Success | Guard::Break, Some(_)) => {
                 self.may_stop = true
             }

@@ -6,34 +6,38 @@ use std::os::unix::ffi::OsStringExt;
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::args::Rest;
 use super::expand::{self, Table, Value};
 use super::line::{pattern_mode, split_at};
 use super::syntax::PatternMode;
 use crate::engine::FOREVER;
 use crate::pattern::{Pattern, Patterns};
+use crate::report::did_you_mean;
+
+const KEYS: &str = "case_timeout cleanup_timeout multiplier newshell pattern_mode require shell_args \
+    shell_cmd shell_prompt_cmd shell_prompt_regexp skip skip_unless timeout unstable unstable_unless var";
 
 /// The keys that concern lux's own logs, debugger and suites.
-const IGNORED: [&str; 19] = [
-    "case_prefix",
-    "case_subset",
-    "config_dir",
-    "debug",
-    "debug_file",
-    "fail_when_warning",
-    "flush_timeout",
-    "log_dir",
-    "poll_timeout",
-    "post_case",
-    "progress",
-    "risky_threshold",
-    "shell_wrapper",
-    "shell_wrapper_mode",
-    "skip_skip",
-    "skip_unstable",
-    "sloppy_threshold",
-    "suite_timeout",
-    "system_env",
+const IGNORED: &str = "case_prefix case_subset config_dir debug debug_file log_dir post_case progress \
+    risky_threshold shell_wrapper_mode skip_skip skip_unstable sloppy_threshold suite_timeout system_env";
+
+/// The keys that are ignored although they can change a verdict of lux, and its defaults for them.
+const UNSUPPORTED: [(&str, &[&str]); 4] = [
+    ("fail_when_warning", &["false"]),
+    // lux's manual gives the first, and its code has the second.
+    ("flush_timeout", &["0", "10"]),
+    ("poll_timeout", &["0"]),
+    ("shell_wrapper", &[]),
 ];
+
+pub fn warning(key: &str, value: &[u8]) -> Option<String> {
+    let (_, defaults) = UNSUPPORTED.into_iter().find(|(known, _)| *known == key)?;
+    defaults.iter().all(|default| default.as_bytes() != value).then(|| {
+        format!(
+            "[config {key}] has no effect in playio, so the verdict may differ from that of lux"
+        )
+    })
+}
 
 /// What a `[config]` line has found that keeps the script from running.
 pub enum Unmet {
@@ -53,6 +57,9 @@ pub struct Config {
     pub pattern_mode: PatternMode,
     /// Why a failure is not to count.
     pub unstable: Option<String>,
+    /// The script's arguments, which hide `variables`.
+    pub arguments: Table,
+    pub rest: Option<Rest>,
     variables: Table,
     shell: Option<OsString>,
     shell_arguments: Vec<OsString>,
@@ -94,22 +101,27 @@ impl Config {
             "unstable_unless" => self.unstable = self.unstable.take().or(self.test(&value).err()),
             "var" => {
                 let (name, value) = split_at(&value, b'=').ok_or_else(|| wrong("NAME=VALUE"))?;
-                self.variables.insert(name.to_vec(), value.into());
+                self.variables.entry(name.to_vec()).or_insert(value.into());
             }
             "shell_cmd" => self.shell = Some(OsString::from_vec(value)),
             "shell_args" => self.shell_arguments.push(OsString::from_vec(value)),
             "shell_prompt_cmd" => self.prompt_command = Some(value),
             "shell_prompt_regexp" => self.prompt = Some(patterns.regex(&value)?),
-            _ if IGNORED.contains(&key) => {}
-            _ => return Err(format!("unknown [config] key '{key}'")),
+            _ if ignored_keys().any(|ignored| ignored == key) => {}
+            _ => {
+                let nearest =
+                    did_you_mean(key, KEYS.split(' ').chain(ignored_keys()), str::to_owned);
+                return Err(format!("unknown [config] key '{key}'{nearest}"));
+            }
         }
         Ok(None)
     }
 
     /// The variables that exist before the script runs.
     pub fn variable(&self, name: &[u8]) -> Option<Value<'_>> {
-        self.variables
+        self.arguments
             .get(name)
+            .or(self.variables.get(name))
             .map(|value| Cow::Borrowed(&**value))
             .or_else(|| expand::ambient(name))
     }
@@ -146,4 +158,8 @@ impl Config {
         }
         command
     }
+}
+
+fn ignored_keys() -> impl Iterator<Item = &'static str> {
+    IGNORED.split(' ').chain(UNSUPPORTED.map(|(key, _)| key))
 }

@@ -82,12 +82,32 @@ fn expand_within<'a>(
         if name.is_empty() {
             append(b"$")?;
         } else {
+            let (name, default) = split_default(name);
             let name = expand_within(name, limit, look_up, depth + 1)?;
-            append(&look_up(&name).ok_or(ExpandError::Unset(name))?)?;
+            match (look_up(&name), default) {
+                (value, Some(default)) if value.as_ref().is_none_or(|value| value.is_empty()) => {
+                    append(&expand_within(default, limit, look_up, depth + 1)?)?
+                }
+                (value, _) => append(&value.ok_or(ExpandError::Unset(name))?)?,
+            }
         }
     }
     append(text)?;
     Ok(expanded)
+}
+
+/// Splits `NAME:-TEXT`. A `:-` within braces belongs to a variable in the name.
+fn split_default(inner: &[u8]) -> (&[u8], Option<&[u8]>) {
+    let mut depth = 0;
+    for (at, pair) in inner.windows(2).enumerate() {
+        match pair {
+            b":-" if depth == 0 => return (&inner[..at], Some(&inner[at + 2..])),
+            [b'{', _] => depth += 1,
+            [b'}', _] => depth -= 1,
+            _ => {}
+        }
+    }
+    (inner, None)
 }
 
 /// For each `{` that is closed, its offset and the length up to and including its `}`.

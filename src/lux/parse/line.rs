@@ -1,9 +1,11 @@
-//! Parses the lines that stand alone: all but blocks, `[include]`, `[config]` and `[doc]`.
+//! Parses the lines that stand alone: all but blocks, `[args]`, `[include]`, `[config]` and `[doc]`.
 
+use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::expand::{self, ExpandError};
+use super::expand;
+use super::mistakes::unknown_statement;
 use super::syntax::{Action, Argument, Guard, PatternMode, Reader, Regex, Scope, Text};
 use crate::pattern::{Order, Pattern, Patterns};
 use crate::script::units;
@@ -87,11 +89,12 @@ impl LineParser<'_> {
             "local" => self.assignment(Scope::Local, rest)?,
             "my" => self.assignment(Scope::My, rest)?,
             "invoke" => {
-                let words = quoted_words(needs("the name of a macro")?)?;
-                let mut arguments =
-                    words.iter().map(|word| self.text(word)).collect::<Result<Vec<_>, _>>()?;
+                let mut arguments = self.words(needs("the name of a macro")?)?;
                 Action::Invoke { name: arguments.remove(0), arguments }
             }
+            "spawn" => Action::Spawn(self.words(needs("a program")?)?),
+            "exit" => Action::Exit(self.argument(word, status)?),
+            "break" => bare(Action::Break)?,
             "timeout" => Action::Timeout(self.optional(word, time)?),
             "sleep" => Action::Sleep(self.argument(needs("a time")?, time)?),
             "quiet" => Action::Quiet(self.argument(needs("a time")?, time)?),
@@ -119,13 +122,12 @@ impl LineParser<'_> {
             "again" => bare(Action::Again)?,
             "close" => bare(Action::Close)?,
             "interact" => bare(Action::Interact)?,
-            _ => {
-                return Err(format!(
-                    "unknown statement [{}]",
-                    keyword.chars().take(40).collect::<String>()
-                ));
-            }
+            _ => return Err(unknown_statement(keyword)),
         })
+    }
+
+    fn words(&mut self, text: &[u8]) -> Result<Vec<Text>, String> {
+        quoted_words(text)?.iter().map(|word| self.text(word)).collect()
     }
 
     fn assignment(&mut self, scope: Scope, text: &[u8]) -> Result<Action, String> {
@@ -147,9 +149,14 @@ impl LineParser<'_> {
     }
 
     fn argument<T>(&mut self, text: &[u8], read: Reader<T>) -> Result<Argument<T>, String> {
-        match expand::expand(text, usize::MAX, &|_| None) {
+        let has_variable = Cell::new(false);
+        let note = |_: &[u8]| {
+            has_variable.set(true);
+            None
+        };
+        match expand::expand(text, usize::MAX, &note) {
+            _ if has_variable.get() => Ok(Argument::Late(text.to_vec(), read)),
             Ok(text) => read(&text, self.0).map(Argument::Fixed),
-            Err(ExpandError::Unset(_)) => Ok(Argument::Late(text.to_vec(), read)),
             Err(error) => Err(error.describe("--max-buffer")),
         }
     }
@@ -174,7 +181,7 @@ fn classic(command: u8, text: &[u8]) -> Result<Action, String> {
 }
 
 /// Splits at blanks outside double quotes. A backslash escapes a quote or a backslash.
-fn quoted_words(mut text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
+pub fn quoted_words(mut text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
     let mut words = Vec::new();
     let mut word = Vec::new();
     let mut quoted = false;
@@ -218,6 +225,12 @@ fn whole(regex: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
 
 fn time(text: &[u8], _: &mut Patterns) -> Result<Duration, String> {
     units::time(&lossy(text))
+}
+
+fn status(word: &[u8], _: &mut Patterns) -> Result<u8, String> {
+    let word = lossy(word);
+    let status = if word.is_empty() { Ok(0) } else { word.parse() };
+    status.map_err(|_| format!("'{word}' is not an exit status from 0 to 255"))
 }
 
 fn gaps(text: &[u8], patterns: &mut Patterns) -> Result<Option<(Duration, Duration)>, String> {

@@ -4,15 +4,19 @@
 //! is the `syntax` tree. This file hands out its top-level statements: from a file after all of it
 //! has been checked, and from a pipe or a terminal as they arrive.
 
+mod args;
 pub mod calls;
 mod config;
+mod definitions;
 pub mod expand;
 pub mod line;
+mod mistakes;
 mod source;
 mod structure;
 pub mod syntax;
 
 use std::collections::VecDeque;
+use std::ffi::OsString;
 use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
@@ -25,15 +29,17 @@ use crate::engine::{Deadline, Engine, Stop};
 use crate::pattern::Patterns;
 use crate::report::{Failure, Place};
 use crate::script::Script;
+use definitions::Definitions;
 use source::Source;
-use structure::{BlockParser, Definitions, invalid};
+use structure::{BlockParser, invalid};
 use syntax::{Action, Macro, Statement};
 
 /// How long a failed script waits for the `[cleanup]` on a pipe, and then for each of its lines.
 const CLEANUP_READ_TIMEOUT: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Purpose {
+    #[default]
     Run,
     Check,
 }
@@ -50,10 +56,15 @@ pub struct Parser {
 }
 
 impl Parser {
-    pub fn new(script: Script, path: Option<&Path>, purpose: Purpose) -> Self {
-        let mut defined = Definitions::default();
-        // The environment of a check is not that of the run.
-        defined.ignores_preconditions = purpose == Purpose::Check;
+    /// `words` are those after playio's options.
+    pub fn new(script: Script, path: Option<&Path>, words: &[OsString], purpose: Purpose) -> Self {
+        let defined = Definitions {
+            purpose,
+            words: words.to_vec(),
+            // The environment of a check is not that of the run.
+            ignores_preconditions: purpose == Purpose::Check,
+            ..Definitions::default()
+        };
         Self {
             is_typed: script.is_typed() && purpose == Purpose::Run,
             source: Source::new(script, path, None),
@@ -148,6 +159,16 @@ impl Parser {
     /// Whether a `[config]` line has skipped the script, or has a requirement that is not met.
     pub fn has_unmet_precondition(&self) -> bool {
         self.defined.has_unmet_precondition
+    }
+
+    /// PROGRAM and its arguments, if the command line has them.
+    pub fn command(&self) -> &[OsString] {
+        &self.defined.words
+    }
+
+    /// Whether a `[spawn]` has been read, or is about to be.
+    pub fn has_spawn(&self) -> bool {
+        self.defined.has_spawn || memmem::find(self.source.script.ahead(), b"[spawn").is_some()
     }
 
     /// Whether a `[secret]` has been read, or is about to be.

@@ -4,6 +4,7 @@
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use super::mistakes;
 use crate::engine::{Engine, Stop, has_memory_for};
 use crate::report::{Failure, Place};
 use crate::script::Script;
@@ -52,7 +53,9 @@ impl Source {
     pub fn next(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
         let Some(mut line) = self.joined(engine)? else { return Ok(None) };
         let indent = take_indent(&mut line.text);
-        if line.text.starts_with(QUOTES) {
+        if line.error.is_some() {
+            // It was saved wrongly, which is the cause of all else.
+        } else if line.text.starts_with(QUOTES) {
             line.text.drain(..QUOTES.len());
             if line.text.trim_ascii().is_empty() {
                 line.error =
@@ -81,7 +84,7 @@ impl Source {
             }
             next => {
                 self.given_back = next;
-                line.error = Some("the line starts with [ but does not end with ]".into());
+                line.error = Some(mistakes::unclosed(&line.text));
             }
         }
         Ok(())

@@ -1,43 +1,23 @@
-//! Parses the structure of a script: blocks, macros, includes and configuration.
+//! Parses the structure of a script: blocks, macros and includes.
 //!
 //! An error in the script is noted and parsing goes on, so that `--check` can list them all.
 
-use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 
-use super::config::{Config, Unmet};
-use super::expand;
+use super::definitions::Definitions;
 use super::line::{self, LineParser, lossy, split_at, words};
+use super::mistakes;
 use super::source::{JoinedLine, Source};
-use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Statement};
+use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Select, Statement};
 use crate::engine::{Engine, Stop};
-use crate::pattern::Patterns;
 use crate::report::Place;
 use crate::script::Script;
 
 /// Files that each include the next twice would otherwise never end.
 const MOST_INCLUDES: usize = 10_000;
-
-/// What the lines read so far have defined.
-#[derive(Default)]
-pub struct Definitions {
-    pub config: Config,
-    pub macros: HashMap<Vec<u8>, Rc<Macro>>,
-    pub patterns: Patterns,
-    pub errors: Vec<(Place, String)>,
-    pub skip_reason: Option<String>,
-    pub has_secret: bool,
-    /// `require` and `skip` have no effect: for `--check`, and on the way to a cleanup.
-    pub ignores_preconditions: bool,
-    pub has_unmet_precondition: bool,
-    /// There is no sense in reading on.
-    pub halted: bool,
-    pub has_cleanup: bool,
-    includes: usize,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Open {
@@ -46,6 +26,8 @@ enum Open {
     Macro,
     Loop,
     Select,
+    /// One that matches a text, and does not wait.
+    SelectText,
 }
 
 /// What ends a run of statements.
@@ -77,7 +59,7 @@ impl<'a> BlockParser<'a> {
         let parsed = match keyword.as_str() {
             _ if line.error.is_some() => Err(line.error.take().unwrap_or_default()),
             _ if matches!(line.text.trim_ascii(), [] | [b'#', ..]) => Ok(None),
-            "endmacro" | "endloop" | "case" | "else" | "endselect" => {
+            "endmacro" | "endloop" | "case" | "eof" | "else" | "endselect" => {
                 match self.check_closer(&keyword, rest) {
                     Ok(()) => return Ok(Some(Closer::Line(line, keyword))),
                     Err(error) => Err(error),
@@ -91,7 +73,11 @@ impl<'a> BlockParser<'a> {
             "loop" => self.repeat(rest, &place, source)?.map(Some),
             "select" => self.select(rest, &place, source)?.map(Some),
             "include" => self.include(rest.trim_ascii(), &place, source, out)?.map(|()| None),
-            "config" => self.configure(rest),
+            "config" => self.defined.configure(rest, &place, self.engine),
+            "args" if self.open.len() > 1 => {
+                Err("[args] cannot be within a block or an included file".into())
+            }
+            "args" => self.defined.take_arguments(rest, &source.script, self.engine).map(|()| None),
             _ if is_doc(&keyword) && line.text[keyword.len() + 1] != b']' => Ok(None),
             _ if is_doc(&keyword) => self.doc(&keyword, source)?.map(|()| None),
             _ => LineParser(&mut self.defined.patterns)
@@ -101,9 +87,10 @@ impl<'a> BlockParser<'a> {
         };
         match parsed {
             Ok(action) => {
+                self.defined.has_action |= action.is_some() && !self.open.contains(&Open::Macro);
                 out.extend(action.map(|action| Statement { place, text: line.text, action }))
             }
-            Err(error) => self.defined.errors.push((place, error)),
+            Err(error) => self.error(&place, mistakes::explain(error, &line.text)),
         }
         Ok(None)
     }
@@ -117,17 +104,18 @@ impl<'a> BlockParser<'a> {
             Action::Cleanup if std::mem::replace(&mut self.defined.has_cleanup, true) => {
                 return Err("a script can have only one [cleanup]".into());
             }
-            Action::Again
-                if self.open.iter().rfind(|open| matches!(open, Open::Select | Open::Macro))
-                    != Some(&Open::Select) =>
-            {
-                return Err("[again] must be within a [select]".into());
+            Action::Again if !self.is_within(Open::Select) => {
+                return Err("[again] must be within a [select] that waits for output".into());
             }
+            Action::Break if !self.is_within(Open::Loop) => {
+                return Err("[break] must be within a [loop]".into());
+            }
+            Action::Spawn(_) => self.defined.has_spawn = true,
             Action::NewShell(_) => self.defined.config.newshell = true,
             Action::Secret(_) => {
                 // What is known already is hidden from the start, in case it shows before its line.
                 self.defined.has_secret = true;
-                let secret = self.expand(argument).unwrap_or_default();
+                let secret = self.defined.expand(argument, self.engine).unwrap_or_default();
                 self.engine.report_mut().add_secret(&secret);
             }
             _ => {}
@@ -139,14 +127,19 @@ impl<'a> BlockParser<'a> {
         self.defined.errors.push((place.clone(), message));
     }
 
+    /// Whether such a block is open, and within a macro, whether it is open in that.
+    fn is_within(&self, kind: Open) -> bool {
+        self.open.iter().rfind(|&&open| open == kind || open == Open::Macro) == Some(&kind)
+    }
+
     /// The open blocks of the current file, innermost first.
     fn blocks(&self) -> impl Iterator<Item = &Open> {
         self.open.iter().rev().take_while(|open| !matches!(open, Open::File(..)))
     }
 
     fn check_closer(&self, keyword: &str, rest: &[u8]) -> Result<(), String> {
-        let (kind, opener) = opener_of(keyword);
-        if !self.blocks().any(|open| *open == kind) {
+        let opener = opener_of(keyword);
+        if !self.blocks().any(|open| open.keyword() == opener) {
             Err(format!("[{keyword}] has no [{opener}] before it"))
         } else if rest.trim_ascii().is_empty() == (keyword == "case") {
             Err(if keyword == "case" {
@@ -169,18 +162,14 @@ impl<'a> BlockParser<'a> {
     ) -> Result<(Block, Option<JoinedLine>), Stop> {
         let mut body = Block::new();
         match self.within(kind, source, &mut body)? {
-            Closer::Line(line, keyword) if opener_of(&keyword).0 == kind => {
+            Closer::Line(line, keyword) if opener_of(&keyword) == kind.keyword() => {
                 return Ok((body, Some(line)));
             }
             Closer::Line(line, _) => source.give_back(line),
             Closer::EndOfFile if self.defined.halted => return Ok((body, None)),
             Closer::EndOfFile => {}
         }
-        let name = match kind {
-            Open::Macro => "macro",
-            Open::Loop => "loop",
-            _ => "select",
-        };
+        let name = kind.keyword();
         self.error(place, format!("[{name}] is not closed: [end{name}] is missing"));
         Ok((body, None))
     }
@@ -252,38 +241,47 @@ impl<'a> BlockParser<'a> {
         place: &Place,
         source: &mut Source,
     ) -> Result<Result<Action, String>, Stop> {
-        let (stray, mut closer) = self.block(Open::Select, place, source)?;
+        let head = head.trim_ascii();
+        let kind = if head.is_empty() { Open::Select } else { Open::SelectText };
+        let (stray, mut closer) = self.block(kind, place, source)?;
         if let Some(statement) = stray.first() {
             self.error(&statement.place, "a [case] must come first in a [select]".into());
         }
-        let mut cases = Vec::new();
-        let mut otherwise = None;
-        let mut has_case = false;
+        let mut select = Select::default();
+        let mut has_branch = false;
         while let Some(line) = closer.take() {
             let (keyword, regex) = line::split_keyword(&line.text).unwrap_or_default();
             if keyword == "endselect" {
                 break;
             }
             let here = source.place(line.number);
-            if otherwise.is_some() {
-                self.error(&here, "[else] must come last in a [select]".into());
-            }
+            let error = match keyword.as_str() {
+                "eof" if kind == Open::SelectText => {
+                    Some("[eof] cannot be in a [select TEXT], which reads no output")
+                }
+                "eof" => select.at_eof.as_ref().map(|_| "a [select] can have only one [eof]"),
+                _ => select.otherwise.as_ref().map(|_| "[else] must come last in a [select]"),
+            };
+            error.into_iter().for_each(|error| self.error(&here, error.into()));
             let regex = (keyword == "case").then(|| {
                 let regex = LineParser(&mut self.defined.patterns).regex(regex);
                 regex.map_err(|error| self.error(&here, error))
             });
-            has_case |= regex.is_some();
+            has_branch |= keyword != "else";
             let body;
-            (body, closer) = self.block(Open::Select, place, source)?;
+            (body, closer) = self.block(kind, place, source)?;
             match regex {
-                Some(regex) => cases.extend(regex.map(|regex| Case { place: here, regex, body })),
-                None => otherwise = Some(body),
+                Some(regex) => {
+                    select.cases.extend(regex.map(|regex| Case { place: here, regex, body }))
+                }
+                None if keyword == "eof" => select.at_eof = Some(body),
+                None => select.otherwise = Some(body),
             }
         }
-        Ok(match (head.trim_ascii(), has_case) {
-            ([], true) => Ok(Action::Select { cases, otherwise }),
-            ([], false) => Err("[select] needs a [case]".into()),
-            _ => Err("[select] takes no argument".into()),
+        let text = (!head.is_empty()).then(|| LineParser(&mut self.defined.patterns).text(head));
+        Ok(match text.transpose() {
+            _ if !has_branch => Err("[select] needs a [case]".into()),
+            text => text.map(|text| Action::Select(Select { text, ..select })),
         })
     }
 
@@ -313,7 +311,7 @@ impl<'a> BlockParser<'a> {
             self.defined.halted = true;
             return Err(format!("the script has more than {MOST_INCLUDES} includes"));
         }
-        let path = source.folder.join(OsStr::from_bytes(&self.expand(name)?));
+        let path = source.folder.join(OsStr::from_bytes(&self.defined.expand(name, self.engine)?));
         if path.metadata().is_ok_and(|file| !file.is_file()) {
             return Err(format!("cannot include {}: it is not a regular file", path.display()));
         }
@@ -322,26 +320,6 @@ impl<'a> BlockParser<'a> {
             return Err(format!("circular include: {} includes itself", path.display()));
         }
         Ok(Source::new(script, Some(&path), Some(Rc::new(place.clone()))))
-    }
-
-    fn configure(&mut self, setting: &[u8]) -> Result<Option<Action>, String> {
-        let (key, value) =
-            split_at(setting.trim_ascii_start(), b'=').ok_or("[config] takes KEY=VALUE")?;
-        let value = self.expand(value)?;
-        let defined = &mut *self.defined;
-        let unmet = defined
-            .config
-            .set(&lossy(key), value, &mut defined.patterns)?
-            .filter(|_| !defined.ignores_preconditions);
-        defined.has_unmet_precondition |= unmet.is_some();
-        defined.halted = unmet.is_some();
-        match unmet {
-            Some(Unmet::Require(why)) => Err(why),
-            Some(Unmet::Skip(why)) => {
-                Ok(Some(Action::Skip(defined.skip_reason.insert(why).clone())))
-            }
-            None => Ok(None),
-        }
     }
 
     /// Skips a block of documentation.
@@ -354,14 +332,6 @@ impl<'a> BlockParser<'a> {
         }
         Ok(Err(format!("[{keyword}] is not closed: {closer} is missing")))
     }
-
-    /// Expands a text with the variables that exist before the script runs.
-    fn expand(&self, text: &[u8]) -> Result<Vec<u8>, String> {
-        let expanded = expand::expand(text, self.engine.max_buffer().0, &|name| {
-            self.defined.config.variable(name)
-        });
-        expanded.map_err(|error| error.describe(self.engine.max_buffer()))
-    }
 }
 
 /// The statement that stands for an error, in a script that runs as it arrives.
@@ -369,12 +339,19 @@ pub fn invalid((place, error): (Place, String)) -> Statement {
     Statement { place, text: Vec::new(), action: Action::Invalid(error) }
 }
 
-fn opener_of(closer: &str) -> (Open, &'static str) {
-    match closer {
-        "endmacro" => (Open::Macro, "macro"),
-        "endloop" => (Open::Loop, "loop"),
-        _ => (Open::Select, "select"),
+impl Open {
+    fn keyword(self) -> &'static str {
+        match self {
+            Self::File(..) => "include",
+            Self::Macro => "macro",
+            Self::Loop => "loop",
+            Self::Select | Self::SelectText => "select",
+        }
     }
+}
+
+fn opener_of(closer: &str) -> &str {
+    closer.strip_prefix("end").unwrap_or("select")
 }
 
 /// `doc`, or `doc` and a level.

@@ -94,6 +94,7 @@ pub enum Action {
 
     Shell(Option<Text>),
     NewShell(Text),
+    Spawn(Vec<Text>),
     Resize(Argument<Size>),
     Kill(Argument<Signal>),
     Mirror(Argument<bool>),
@@ -117,17 +118,25 @@ pub enum Action {
         items: Option<(Vec<u8>, Text)>,
         body: Block,
     },
-    Select {
-        cases: Vec<Case>,
-        otherwise: Option<Block>,
-    },
+    Select(Select),
     Again,
+    Break,
+    Exit(Argument<u8>),
     Fail(Text),
     Cleanup,
     /// A `[config]` line has skipped the script, for this reason.
     Skip(String),
     /// A wrong line of a script that runs as it arrives.
     Invalid(String),
+}
+
+#[derive(Default)]
+pub struct Select {
+    /// What the cases are matched against, if not the output.
+    pub text: Option<Text>,
+    pub cases: Vec<Case>,
+    pub at_eof: Option<Block>,
+    pub otherwise: Option<Block>,
 }
 
 pub struct Case {

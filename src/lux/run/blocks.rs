@@ -1,4 +1,4 @@
-//! The statements that run others: macros, loops and `[select]`.
+//! The statements that run others: macros and loops.
 
 use std::rc::Rc;
 
@@ -6,7 +6,7 @@ use super::{Outcome, Run, Unwind};
 use crate::engine::Stop;
 use crate::lux::parse::calls;
 use crate::lux::parse::line::{lossy, words};
-use crate::lux::parse::syntax::{Block, Case, MAX_DEPTH, Statement, Text};
+use crate::lux::parse::syntax::{Block, MAX_DEPTH, Statement, Text};
 use crate::pattern::Pattern;
 use crate::report::Failure;
 
@@ -24,7 +24,7 @@ pub struct Nesting {
 }
 
 impl Run<'_> {
-    fn block(&mut self, body: &Block) -> Outcome {
+    pub(super) fn block(&mut self, body: &Block) -> Outcome {
         if self.nesting.blocks >= MAX_TOTAL_DEPTH {
             return self
                 .fail(format!("macros and blocks nest deeper than {MAX_TOTAL_DEPTH} in all"));
@@ -67,25 +67,33 @@ impl Run<'_> {
         body: &Block,
         statement: &Statement,
     ) -> Outcome {
+        let rest = items.and_then(|(_, items)| self.rest_words(items));
         let items =
             items.map(|(name, items)| Ok::<_, Unwind>((name, self.value(items)?))).transpose()?;
+        // The words of a rest argument are taken as they are.
+        let items =
+            items.map(|(name, items)| (name, if rest.is_some() { Rc::default() } else { items }));
         let depth = self.nesting.loops.len();
         self.nesting.loops.push(Vec::new());
         let result = match &items {
             None => std::iter::repeat(()).try_for_each(|()| self.block(body)),
-            Some((name, items)) => words(items).flat_map(values_of).try_for_each(|item| {
-                self.variables.my.insert(name.to_vec(), item.clone());
-                let result = self.block(body);
-                add_to_chain(result, |failure| {
-                    let value = if self.parser.has_secret() {
-                        "***".into()
-                    } else {
-                        self.engine.report().quote(&item)
-                    };
-                    let round = format!("in the loop with {}={value}", lossy(name));
-                    failure.within_block(&round, &statement.place)
-                })
-            }),
+            Some((name, items)) => {
+                rest.into_iter().flatten().chain(words(items).flat_map(values_of)).try_for_each(
+                    |item| {
+                        self.variables.my.insert(name.to_vec(), item.clone());
+                        let result = self.block(body);
+                        add_to_chain(result, |failure| {
+                            let value = if self.parser.has_secret() {
+                                "***".into()
+                            } else {
+                                self.engine.report().quote(&item)
+                            };
+                            let round = format!("in the loop with {}={value}", lossy(name));
+                            failure.within_block(&round, &statement.place)
+                        })
+                    },
+                )
+            }
         };
         match (result, self.nesting.loops.pop().unwrap_or_default().first()) {
             (Err(Unwind::Break(broken)), _) if broken == depth => Ok(()),
@@ -101,31 +109,9 @@ impl Run<'_> {
         }
     }
 
-    pub(super) fn select(
-        &mut self,
-        cases: &[Case],
-        otherwise: Option<&Block>,
-        statement: &Statement,
-    ) -> Outcome {
-        loop {
-            let mut patterns = Vec::new();
-            for case in cases {
-                self.engine.report_mut().set_place(&case.place);
-                patterns.push(self.value(&case.regex)?);
-            }
-            self.engine.report_mut().set_place(&statement.place);
-            let body = match (self.expect_any(&patterns)?, otherwise) {
-                (Ok(winner), _) => &cases[winner].body,
-                (Err(_), Some(otherwise)) => otherwise,
-                (Err(missed), None) => {
-                    return self.fail_wait(&missed, &self.as_written(&patterns, " or "));
-                }
-            };
-            match self.block(body) {
-                Err(Unwind::Again) => self.begin(statement)?,
-                result => return result,
-            }
-        }
+    /// `[break]`.
+    pub(super) fn leave_loop(&self) -> Unwind {
+        Unwind::Break(self.nesting.loops.len().saturating_sub(1))
     }
 }
 

@@ -1,11 +1,14 @@
 //! Runs the statements of the extended language.
 //!
 //! This file is the life of a script: its main part, and then its cleanup. `statements` leads from
-//! each statement to its handler, in `send`, `wait`, `guards`, `blocks`, `shells` or `variables`.
+//! each statement to its handler, in `send`, `wait`, `guards`, `select`, `blocks`, `program`,
+//! `shells` or `variables`.
 
 mod blocks;
 pub mod guards;
+mod program;
 mod prompts;
+mod select;
 mod send;
 mod shells;
 mod statements;
@@ -18,16 +21,19 @@ use std::time::Duration;
 
 use super::parse::syntax::{Action, Statement};
 use super::parse::{Parser, line};
-use crate::engine::{ChildId, Ending, Engine, FOREVER, HandBack, Launch, NullInput, Stop};
+use crate::engine::{Ending, Engine, FOREVER, Launch, Stop};
 use crate::report::Cause;
 use crate::terminal::Size;
 use blocks::Nesting;
+pub use program::NOTHING_TO_HAND_OVER;
+use program::Program;
 use shells::Shell;
 use variables::Variables;
 
 /// What the command line says.
 pub struct Setup<'a> {
-    pub program: Option<Launch<'a>>,
+    /// How PROGRAM is started. Its command is the words after the options, which may be none.
+    pub program: Launch<'a>,
     pub timeout: Option<Duration>,
     /// For the shells: changes to their environment, their size, and whether they are stripped.
     pub environment: &'a [(&'a str, Option<OsString>)],
@@ -42,7 +48,8 @@ enum Unwind {
     /// A success pattern has matched.
     Success,
     Skip(String),
-    /// The break pattern of the loop at this depth has matched.
+    Exit(u8),
+    /// It leaves the loop at this depth.
     Break(usize),
     Again,
 }
@@ -61,13 +68,13 @@ struct Run<'a> {
     setup: &'a Setup<'a>,
     parser: Parser,
     variables: Variables,
-    /// PROGRAM, if there is one, is the first.
     shells: Vec<Shell>,
     selected: Option<usize>,
+    program: Program,
     nesting: Nesting,
     /// In the cleanup: how the main part ended.
     cleanup_reason: Option<&'static str>,
-    /// Something has been sent, so there may be something to clean up.
+    /// Something has been sent or spawned, so there may be something to clean up.
     has_sent: bool,
 }
 
@@ -80,11 +87,12 @@ pub fn run(parser: Parser, setup: &Setup, mut engine: Engine) -> u8 {
         variables: Variables::new(),
         shells: Vec::new(),
         selected: None,
+        program: Program::default(),
         nesting: Nesting::default(),
         cleanup_reason: None,
         has_sent: false,
     };
-    let (ending, exit_timeout) = match run.start_program() {
+    let (ending, exit_timeout) = match run.start_command_line_program() {
         Ok(()) => run.main_part_and_cleanup(),
         Err(stop) => (run.engine.conclude(Err(stop)), FOREVER),
     };
@@ -113,6 +121,8 @@ impl Run<'_> {
                 (Ending::Skipped(why), "normal")
             }
             Err(Unwind::Stop(stop)) => (self.engine.conclude(Err(stop)), "fail"),
+            Err(Unwind::Exit(0)) => (Ending::Exited(0), "success"),
+            Err(Unwind::Exit(status)) => (Ending::Exited(status), "fail"),
             Err(_) if self.setup.interact => (Ending::Done, "success"),
             Err(_) => (Ending::Succeeded, "success"),
         };
@@ -121,6 +131,13 @@ impl Run<'_> {
         if has_run && self.engine.defer_signal() {
             let result = match self.clean_up(cleanup, reason) {
                 Err(Unwind::Stop(stop)) => Err(stop),
+                // No status of the cleanup's turns a failure into a success.
+                Err(Unwind::Exit(status))
+                    if status > 0 || matches!(ending, Ending::Done | Ending::Succeeded) =>
+                {
+                    ending = Ending::Exited(status);
+                    Ok(())
+                }
                 _ => Ok(()),
             };
             match self.engine.conclude(result) {
@@ -134,21 +151,6 @@ impl Run<'_> {
             ending = Ending::Unstable(why.clone());
         }
         (ending, self.exit_timeout())
-    }
-
-    fn hand_over_program(&mut self) -> Outcome {
-        match self.shells.first().and_then(|shell| shell.id) {
-            Some(program) => self.hand_over(program, HandBack::AtExit),
-            None => Ok(()),
-        }
-    }
-
-    /// An entrypoint that is given `/dev/null` may still have a command for PROGRAM at its end.
-    fn hand_over(&mut self, id: ChildId, back: HandBack) -> Outcome {
-        let is_program = self.shells.iter().any(|shell| shell.is_program && shell.id == Some(id));
-        let is_needed = is_program && self.parser.cleanup_selects_program();
-        let null = if is_needed { NullInput::Nobody } else { NullInput::EndOfFile };
-        Ok(self.engine.hand_over(id, back, null)?)
     }
 
     /// `cleanup` is the `[cleanup]` line, if the main part has got that far.

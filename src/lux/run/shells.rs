@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use super::guards::GuardPattern;
 use super::prompts::Prompts;
-use super::wait::{Also, Unmatched};
+use super::select::Unmatched;
+use super::wait::Also;
 use super::{Outcome, Run, Unwind};
 use crate::engine::{ChildId, Engine, Launch, PtySettings, Stop};
 use crate::lux::parse::expand::Table;
@@ -28,7 +29,7 @@ pub struct Shell {
     pub id: Option<ChildId>,
     pub is_program: bool,
     /// The cleanup has begun, and this shell is from before.
-    predates_cleanup: bool,
+    pub predates_cleanup: bool,
     pub locals: Table,
     pub timeout: Option<Duration>,
     pub fail: Option<GuardPattern>,
@@ -56,8 +57,7 @@ impl Shell {
 
 impl Run<'_> {
     pub(super) fn index(&self) -> Outcome<usize> {
-        const NONE: &str =
-            "this line needs a child: select one with [shell NAME], or give a PROGRAM";
+        const NONE: &str = "this line needs a child: select one with [shell NAME], or give a PROGRAM, or [spawn] one";
         self.selected.map_or_else(|| self.fail(NONE), Ok)
     }
 
@@ -84,15 +84,6 @@ impl Run<'_> {
 
     pub(super) fn pattern_mode(&self, shell: &Shell) -> PatternMode {
         shell.pattern_mode.unwrap_or(self.parser.config().pattern_mode)
-    }
-
-    /// Starts and selects the PROGRAM of the command line, if there is one.
-    pub(super) fn start_program(&mut self) -> Result<(), Stop> {
-        if let Some(launch) = &self.setup.program {
-            let id = Some(self.engine.start_program(launch)?);
-            self.add(Shell { name: b"program".into(), id, is_program: true, ..Shell::default() });
-        }
-        Ok(())
     }
 
     /// `[shell]`.

@@ -13,9 +13,7 @@ impl Run<'_> {
         match &statement.action {
             Action::Invoke { name, arguments } => self.invoke(name, arguments, statement),
             Action::Loop { items, body } => self.repeat(items.as_ref(), body, statement),
-            Action::Select { cases, otherwise } => {
-                self.select(cases, otherwise.as_ref(), statement)
-            }
+            Action::Select(select) => self.select(select, statement),
             action => self.execute_simple(action),
         }
     }
@@ -68,7 +66,7 @@ impl Run<'_> {
             Action::PatternMode(mode) => {
                 self.shell()?.pattern_mode = self.optional(mode.as_ref())?
             }
-            Action::Timeout(time) => self.shell()?.timeout = self.optional(time.as_ref())?,
+            Action::Timeout(time) => self.set_timeout(time.as_ref())?,
             Action::EndShell(status) => self.end_shell(status)?,
             Action::Quiet(time) => self.quiet(time)?,
             Action::Screen(regex) => self.screen(regex.as_ref())?,
@@ -81,6 +79,7 @@ impl Run<'_> {
                 let name = self.value(name)?;
                 self.new_shell(&name)?;
             }
+            Action::Spawn(words) => self.spawn(words)?,
             Action::Resize(size) => {
                 let size = self.value(size)?;
                 let id = self.id_on_pty("size")?;
@@ -123,12 +122,22 @@ impl Run<'_> {
             Action::Invalid(error) => return self.fail(error.as_str()),
             Action::Skip(why) => return Err(Unwind::Skip(why.clone())),
             Action::Again => return Err(Unwind::Again),
-            Action::Cleanup
-            | Action::Invoke { .. }
-            | Action::Loop { .. }
-            | Action::Select { .. } => {}
+            Action::Break => return Err(self.leave_loop()),
+            Action::Exit(status) => {
+                let status = self.value(status)?;
+                return self.exit(status);
+            }
+            Action::Cleanup | Action::Invoke { .. } | Action::Loop { .. } | Action::Select(_) => {}
         }
         Ok(())
+    }
+
+    /// `[exit]`. It is no success if a fail pattern would have matched at the end of the script.
+    fn exit(&mut self, status: u8) -> Outcome {
+        match if status == 0 { self.check_unread() } else { Ok(()) } {
+            Err(failed @ Unwind::Stop(_)) => Err(failed),
+            _ => Err(Unwind::Exit(status)),
+        }
     }
 
     /// `[fail]`, which shows the selected child's unread output if there is any.

@@ -22,7 +22,9 @@ impl Run<'_> {
 
     /// The timeout of the final wait for PROGRAM, which has none by default.
     pub(super) fn exit_timeout(&self) -> Duration {
-        self.shells.first().map_or(FOREVER, |program| self.explicit_timeout_or_none(program))
+        self.program
+            .shell
+            .map_or(FOREVER, |index| self.explicit_timeout_or_none(&self.shells[index]))
     }
 
     /// The timeout of `?` before the multiplier is applied.

@@ -9,7 +9,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use super::{Outcome, Run};
 use crate::engine::{FOREVER, has_memory_for};
 use crate::lux::parse::expand::{self, Table, Value};
-use crate::lux::parse::syntax::{Argument, PatternMode, Scope};
+use crate::lux::parse::syntax::{Argument, PatternMode, Scope, Text};
 use crate::pattern::Pattern;
 use crate::report::Cause;
 
@@ -47,6 +47,11 @@ pub struct Captures {
 }
 
 impl Captures {
+    /// Those of a match of no text.
+    pub fn empty(pattern: &Rc<Pattern>) -> Self {
+        Self { pattern: pattern.clone(), groups: vec![Some(Vec::new())] }
+    }
+
     pub fn new(pattern: &Rc<Pattern>, text: &[u8], found: Range<usize>) -> Self {
         Self { pattern: pattern.clone(), groups: pattern.groups(text, found) }
     }
@@ -74,6 +79,16 @@ impl Run<'_> {
         argument: Option<&Argument<T>>,
     ) -> Outcome<Option<T>> {
         argument.map(|argument| self.value(argument)).transpose()
+    }
+
+    /// The words of the script's rest argument, if `text` is just that, and it has not been set anew.
+    pub(super) fn rest_words(&self, text: &Text) -> Option<Vec<Rc<[u8]>>> {
+        let (Argument::Late(word, _), Some(rest)) = (text, &self.parser.config().rest) else {
+            return None;
+        };
+        let is_it =
+            rest.is_named_by(word.trim_ascii()) && *self.look_up(&rest.name)? == *rest.joined();
+        is_it.then(|| rest.words.clone())
     }
 
     pub(super) fn assign(&mut self, scope: Scope, name: &[u8], value: Rc<[u8]>) -> Outcome {

@@ -7,11 +7,13 @@ use std::time::Duration;
 use super::guards::Nothing;
 use super::variables::Captures;
 use super::{Outcome, Run};
-use crate::engine::{ChildId, Condition, Deadline, Matcher, Output, Stop, Until, Waited};
+use crate::engine::{ChildId, Condition, Deadline, Matcher, Stop, Until, Waited};
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{Regex, Time};
 use crate::pattern::{Earliest, LineSearch, Order, Pattern, Search};
-use crate::report::{Awaited, Cause, Place};
+use crate::report::{Awaited, Cause, Hint, Place};
+use crate::script::found_line;
+use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
 use crate::sys::Status;
 
 /// Up to this many `?+` patterns become one automaton, which doubles in size with each. More are
@@ -26,21 +28,12 @@ pub struct Also {
     place: Option<Place>,
 }
 
-/// The cases of the last `[select]` that had no match. With `[again]`, searching the same backlog
-/// for them each time would be quadratic.
-#[derive(Default)]
-pub struct Unmatched {
-    patterns: Vec<Rc<Pattern>>,
-    /// How far the output then went.
-    end: u64,
-}
-
 impl Run<'_> {
     /// `f`.
     pub(super) fn find_line(&mut self, text: &[u8]) -> Outcome {
         let id = self.id()?;
         let waited = self.search_with_guards(&mut LineSearch::new(text), self.io_timeout()?)?;
-        match self.engine.take_line(id, waited, text)? {
+        match found_line(self.engine, id, waited, text)? {
             Some(line) => line.clone_into(self.variables.last_read.get_or_insert_default()),
             None => self.variables.last_read = None,
         }
@@ -71,7 +64,7 @@ impl Run<'_> {
     fn expect(&mut self, id: ChildId, pattern: Rc<Pattern>) -> Outcome {
         match self.search_with_guards(&mut Search::new(pattern.clone()), self.timeout()?)? {
             Waited::Found(found) => self.take_match(id, &pattern, found),
-            missed => self.fail_wait(&missed, &self.as_written(&[pattern], "")),
+            missed => self.fail_match(&missed, &[pattern], ""),
         }
     }
 
@@ -105,7 +98,7 @@ impl Run<'_> {
             if !parts.is_empty() {
                 awaited += &format!(" (not seen: {})", self.as_written(&parts, ", "));
             }
-            return self.fail_wait(&waited, &awaited);
+            return self.fail_wait(&waited, &awaited, &parts);
         };
         let text = unread[found.clone()].to_vec();
         self.take_match(id, &all, found)?;
@@ -133,34 +126,11 @@ impl Run<'_> {
                 Waited::Found(found) => self.take_match(id, &parts.remove(search.winner), found)?,
                 _ => {
                     let missed = Waited::missed(self.engine.child(id), timeout);
-                    return self.fail_wait(&missed, &self.as_written(&parts, " and "));
+                    return self.fail_match(&missed, &parts, " and ");
                 }
             }
         }
         Ok(())
-    }
-
-    /// The wait of a `[select]`. Returns which pattern has matched, or why none has.
-    pub(super) fn expect_any(
-        &mut self,
-        patterns: &[Rc<Pattern>],
-    ) -> Outcome<Result<usize, Waited>> {
-        let id = self.id()?;
-        let index = self.index()?;
-        self.refuse_pending(index)?;
-        let end_of = |output: &Output| output.consumed() + output.unread().len() as u64;
-        let mut search = Earliest::new(patterns);
-        let output = self.engine.child(id).output();
-        if end_of(output) == self.shells[index].unmatched.end {
-            search.skip_unmatched(&self.shells[index].unmatched.patterns, output.unread().len());
-        }
-        let waited = self.search_with_guards(&mut search, self.timeout()?)?;
-        let output = self.engine.child(id).output();
-        self.shells[index].unmatched =
-            Unmatched { patterns: search.unmatched(output.unread().len()), end: end_of(output) };
-        let Waited::Found(found) = waited else { return Ok(Err(waited)) };
-        self.take_match(id, &patterns[search.winner], found)?;
-        Ok(Ok(search.winner))
     }
 
     /// A bare `?`.
@@ -183,7 +153,7 @@ impl Run<'_> {
         }
         self.act_on_guards(index, search)?;
         let shell = &self.shells[index];
-        let Some(status) = self.engine.child(id).status() else {
+        let Some(status) = self.engine.child_mut(id).take_status() else {
             let cause = Cause::Timeout(timeout, Awaited::Exit(&shell.name));
             return Err(self.engine.fail_with_output(id, cause).into());
         };
@@ -242,10 +212,11 @@ impl Run<'_> {
                 return self.capture(captures);
             }
             if deadline.has_passed() || !self.engine.wait(Condition::Output(id), deadline)? {
+                let hint = self.hint(pattern, text.as_bytes());
                 let child = self.engine.child(id);
                 let cause = Waited::missed(child, timeout).cause(Awaited::Screen(&pattern.source));
                 let failure = self.engine.report().failure(cause).with_screen(child.name(), text);
-                return Err(Stop::Failed(failure).into());
+                return Err(Stop::Failed(failure.with_hint(hint)).into());
             }
         }
     }
@@ -260,13 +231,13 @@ impl Run<'_> {
         let search = &mut Search::new(pattern);
         match self.engine.search(id, search, Until::EndOfOutput, self.timeout()?)? {
             Waited::Found(found) => self.engine.child_mut(id).consume(found.end),
-            missed => return self.fail_wait(&missed, awaited),
+            missed => return self.fail_wait(&missed, awaited, &[]),
         }
         Ok(())
     }
 
     /// Waits for `sought` in the selected child's output, under its guards.
-    fn search_with_guards(
+    pub(super) fn search_with_guards(
         &mut self,
         sought: &mut dyn Matcher,
         timeout: Duration,
@@ -301,7 +272,12 @@ impl Run<'_> {
         Ok(true)
     }
 
-    fn take_match(&mut self, id: ChildId, pattern: &Rc<Pattern>, found: Range<usize>) -> Outcome {
+    pub(super) fn take_match(
+        &mut self,
+        id: ChildId,
+        pattern: &Rc<Pattern>,
+        found: Range<usize>,
+    ) -> Outcome {
         let captures =
             Captures::new(pattern, self.engine.child(id).output().unread(), found.clone());
         if self.engine.take_match(id, found).ends_with(b"\r") && pattern.has_line_end {
@@ -318,10 +294,43 @@ impl Run<'_> {
         self.fail("?+ and ?++ must be followed by a ? with a regex")
     }
 
-    /// Fails the line of a wait that has timed out, or has met the end of output.
-    pub(super) fn fail_wait(&mut self, missed: &Waited, awaited: &str) -> Outcome {
+    /// The same as `fail_wait`, for a wait that was for `patterns` and nothing more.
+    pub(super) fn fail_match(
+        &mut self,
+        missed: &Waited,
+        patterns: &[Rc<Pattern>],
+        separator: &str,
+    ) -> Outcome {
+        self.fail_wait(missed, &self.as_written(patterns, separator), patterns)
+    }
+
+    /// Fails the line of a wait that has timed out, or has met the end of output, without a match
+    /// of `patterns`.
+    pub(super) fn fail_wait(
+        &mut self,
+        missed: &Waited,
+        awaited: &str,
+        patterns: &[Rc<Pattern>],
+    ) -> Outcome {
         let id = self.id()?;
-        Err(self.engine.fail_with_output(id, missed.cause(Awaited::Other(awaited))).into())
+        let unread = near_miss::tail(self.engine.child(id).output().unread()).to_vec();
+        let hint = patterns.iter().find_map(|pattern| self.hint(pattern, &unread));
+        let cause = missed.cause(Awaited::Other(awaited));
+        Err(self.engine.fail_with_output(id, cause).with_hint(hint).into())
+    }
+
+    fn hint(&mut self, pattern: &Rc<Pattern>, output: &[u8]) -> Option<Hint> {
+        let source = &pattern.source[..];
+        if pattern.is_text {
+            return near_miss(source, output, &mut has_text);
+        } else if has_text(source, output, LetterCase::Exact) && pattern.find(output).is_none() {
+            return Some(Hint::PlainText);
+        }
+        near_miss(source, output, &mut |regex, output, case| {
+            let flags: &[u8] = if case == LetterCase::Ignored { b"(?i)" } else { b"" };
+            let regex = self.parser.patterns().regex(&[flags, regex].concat());
+            regex.is_ok_and(|regex| regex.find(output).is_some())
+        })
     }
 
     /// The patterns as a script would write them.

@@ -32,7 +32,7 @@ fn ctrl_z_stops_program_in_any_group_and_fg_continues_it() {
         } else {
             format!("{options} -f s")
         };
-        let person = "?^up\n[key Ctrl+Z]\n[invoke stopped]\n!echo >fifo & fg %1; echo status $$?\n?went on\n?status 3";
+        let person = "?up\\R\n[key Ctrl+Z]\n[invoke stopped]\n!echo >fifo & fg %1; echo status $$?\n?went on\n?status 3";
         at_shell(&folder, &format!("playio -m {options} sh program"), person);
     }
 }
@@ -61,8 +61,7 @@ fn ctrl_z_in_a_handed_over_shell_is_that_shell_s_business() {
 fn a_suspended_hand_over_can_be_killed() {
     let folder = Scratch::new();
     folder.write("program", "echo $$ >pid; echo up; exec cat");
-    let person =
-        "?^up\n[key Ctrl+Z]\n[invoke stopped]\n!kill %1; bg; wait %1; echo status $$?\n?status 143";
+    let person = "?up\\R\n[key Ctrl+Z]\n[invoke stopped]\n!kill %1; bg; wait %1; echo status $$?\n?status 143";
     at_shell(&folder, "playio -pi -f /dev/null sh program", person);
     folder.assert_gone("pid");
 }

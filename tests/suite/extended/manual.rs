@@ -61,6 +61,7 @@ fn statements() {
     assert_eq!(words_after(&items("man/playio.5"), "Bq Ic "), code);
     for keyword in listed.iter().filter(|keyword| *keyword != "enddoc") {
         assert!(!lux(&["--check"], format!("[{keyword}]")).err.contains("unknown"), "{keyword}");
+        lux(&[], format!("[{keyword}_]")).fails(&[&format!("did you mean [{keyword}]?")]);
     }
 }
 
@@ -69,4 +70,7 @@ fn configuration_keys() {
     let mut code = match_arms(&source("src/lux/parse/config.rs"));
     code.retain(|key| !key.starts_with("inf"));
     assert_eq!(words_after(&items("man/playio.5"), "Cm "), code);
+    for key in code {
+        lux(&[], format!("[config {key}_=1]")).fails(&[&format!("did you mean {key}?")]);
+    }
 }

@@ -231,7 +231,7 @@ fn config_can_skip_a_script_or_excuse_its_failure() {
         assert!(!folder.has("ran"));
     }
     playio(&["-x", "sleep", "1000"], "[config skip=PATH]\no no\n").exits(0).stdout("");
-    lux(&[], "[config skip=UNSET]\n[config require=PATH]\n[config poll_timeout=1]\no on\n")
+    lux(&[], "[config skip=UNSET]\n[config require=PATH]\n[config poll_timeout=0]\no on\n")
         .prints("on\n");
     lux(&[], "o no\n[config require=UNSET]\n").fails(&["t.lux:2: ", "UNSET is not set"]).stdout("");
     lux(&[], "[config unstable=PATH]\n[fail flaky]\n").exits(0).says(&["flaky", "unstable"]);

@@ -1,0 +1,100 @@
+//! PROGRAM as a script knows it: from the command line or from `[spawn]`, and handed over.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::time::Duration;
+
+use super::shells::Shell;
+use super::{Outcome, Run};
+use crate::engine::{ChildId, HandBack, Launch, NullInput, Stop};
+use crate::lux::parse::syntax::{Text, Time};
+
+pub const NOTHING_TO_HAND_OVER: &str =
+    "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
+
+#[derive(Default)]
+pub struct Program {
+    /// Its index among the shells. Each one takes the place of the one before.
+    pub shell: Option<usize>,
+    /// How many have been started.
+    pub count: usize,
+    /// A `[timeout]` from before the first `[spawn]`, with which each one starts.
+    timeout: Option<Duration>,
+}
+
+impl Run<'_> {
+    pub(super) fn start_command_line_program(&mut self) -> Result<(), Stop> {
+        let command = self.parser.command().to_vec();
+        if command.is_empty() { Ok(()) } else { self.start_program(&command) }
+    }
+
+    /// `[spawn]`.
+    pub(super) fn spawn(&mut self, words: &[Text]) -> Outcome {
+        let mut command = Vec::new();
+        for word in words {
+            let values =
+                self.rest_words(word).map_or_else(|| self.value(word).map(|one| vec![one]), Ok)?;
+            command.extend(values.iter().map(|value| OsStr::from_bytes(value).to_owned()));
+        }
+        if command.is_empty() {
+            return self.fail("[spawn] needs a program, and the script got no argument for it");
+        } else if command.iter().any(|word| word.as_bytes().contains(&0)) {
+            return self.fail("a word of [spawn] holds a NUL byte");
+        }
+        if let Some(index) = self.program.shell {
+            self.check_guards(index)?;
+            self.refuse_pending(index)?;
+            if let Some(id) = self.shells[index].id {
+                self.engine.end_program(id, self.exit_timeout())?;
+            }
+        }
+        self.has_sent = true;
+        Ok(self.start_program(&command)?)
+    }
+
+    fn start_program(&mut self, command: &[OsString]) -> Result<(), Stop> {
+        let id = Some(self.engine.start_program(&Launch { command, ..self.setup.program })?);
+        let timeout = self.program.timeout;
+        let shell =
+            Shell { name: b"program".into(), id, is_program: true, timeout, ..Shell::default() };
+        let index = *self.program.shell.get_or_insert(self.shells.len());
+        self.shells.splice(index..self.shells.len().min(index + 1), [shell]);
+        self.nesting
+            .loops
+            .iter_mut()
+            .for_each(|breaks| breaks.retain(|(shell, _)| *shell != index));
+        self.program.count += 1;
+        self.selected = Some(index);
+        Ok(())
+    }
+
+    /// `[timeout]`.
+    pub(super) fn set_timeout(&mut self, time: Option<&Time>) -> Outcome {
+        let time = self.optional(time)?;
+        if self.selected.is_none() && self.parser.has_spawn() {
+            self.program.timeout = time;
+        } else {
+            self.shell()?.timeout = time;
+        }
+        Ok(())
+    }
+
+    /// `--interact`.
+    pub(super) fn hand_over_program(&mut self) -> Outcome {
+        match self.program_id() {
+            Some(id) => self.hand_over(id, HandBack::AtExit),
+            None => self.fail(NOTHING_TO_HAND_OVER),
+        }
+    }
+
+    /// An entrypoint that is given `/dev/null` may still have a command for PROGRAM at its end.
+    pub(super) fn hand_over(&mut self, id: ChildId, back: HandBack) -> Outcome {
+        let is_needed = self.program_id() == Some(id) && self.parser.cleanup_selects_program();
+        let null = if is_needed { NullInput::Nobody } else { NullInput::EndOfFile };
+        Ok(self.engine.hand_over(id, back, null)?)
+    }
+
+    fn program_id(&self) -> Option<ChildId> {
+        self.shells[self.program.shell?].id
+    }
+}

@@ -1,0 +1,101 @@
+//! `[select]`: a wait with branches, or with a text the language's `if`.
+
+use std::rc::Rc;
+
+use super::guards::Nothing;
+use super::variables::Captures;
+use super::{Outcome, Run, Unwind};
+use crate::engine::{Output, Waited};
+use crate::lux::parse::syntax::{Case, Select, Statement, Text};
+use crate::pattern::{Earliest, Pattern};
+
+/// The cases of the last `[select]` that had no match. With `[again]`, searching the same backlog
+/// for them each time would be quadratic.
+#[derive(Default)]
+pub struct Unmatched {
+    patterns: Vec<Rc<Pattern>>,
+    /// How far the output then went.
+    end: u64,
+}
+
+impl Run<'_> {
+    pub(super) fn select(&mut self, select: &Select, statement: &Statement) -> Outcome {
+        if let Some(text) = &select.text {
+            return self.select_text(text, select);
+        }
+        // The children whose end of output has had its branch since the last match.
+        let mut ended = Vec::new();
+        loop {
+            let patterns = select.cases.iter().map(|case| self.pattern_of(case));
+            let patterns = patterns.collect::<Outcome<Vec<_>>>()?;
+            self.engine.report_mut().set_place(&statement.place);
+            let waited = self.expect_any(&patterns)?;
+            let child = (self.index()?, self.program.count);
+            let body = match &waited {
+                Ok(winner) => {
+                    ended.clear();
+                    Some(&select.cases[*winner].body)
+                }
+                Err(Waited::Ended) if ended.contains(&child) => None,
+                Err(Waited::Ended) => {
+                    ended.retain(|&(_, programs)| programs == self.program.count);
+                    ended.push(child);
+                    select.at_eof.as_ref().or(select.otherwise.as_ref())
+                }
+                Err(_) => select.otherwise.as_ref(),
+            };
+            match (body.map(|body| self.block(body)), waited) {
+                (Some(Err(Unwind::Again)), _) => self.begin(statement)?,
+                (None, Err(missed)) if patterns.is_empty() => {
+                    return self.fail_wait(&missed, "[eof]", &[]);
+                }
+                (None, Err(missed)) => return self.fail_match(&missed, &patterns, " or "),
+                (result, _) => return result.unwrap_or(Ok(())),
+            }
+        }
+    }
+
+    fn select_text(&mut self, text: &Text, select: &Select) -> Outcome {
+        let text = self.value(text)?;
+        for case in &select.cases {
+            let pattern = self.pattern_of(case)?;
+            // Unlike in a wait, an empty match counts: that is how to test for an empty value.
+            let captures = match pattern.find(&text) {
+                Some(found) => Captures::new(&pattern, &text, found),
+                None if pattern.has_empty_match(&text) => Captures::empty(&pattern),
+                None => continue,
+            };
+            self.capture(captures)?;
+            return self.block(&case.body);
+        }
+        select.otherwise.as_ref().map_or(Ok(()), |body| self.block(body))
+    }
+
+    fn pattern_of(&mut self, case: &Case) -> Outcome<Rc<Pattern>> {
+        self.engine.report_mut().set_place(&case.place);
+        self.value(&case.regex)
+    }
+
+    /// Returns which pattern has matched, or why none has.
+    fn expect_any(&mut self, patterns: &[Rc<Pattern>]) -> Outcome<Result<usize, Waited>> {
+        let id = self.id()?;
+        let index = self.index()?;
+        self.refuse_pending(index)?;
+        if patterns.is_empty() {
+            return self.search_with_guards(&mut Nothing::default(), self.timeout()?).map(Err);
+        }
+        let end_of = |output: &Output| output.consumed() + output.unread().len() as u64;
+        let mut search = Earliest::new(patterns);
+        let output = self.engine.child(id).output();
+        if end_of(output) == self.shells[index].unmatched.end {
+            search.skip_unmatched(&self.shells[index].unmatched.patterns, output.unread().len());
+        }
+        let waited = self.search_with_guards(&mut search, self.timeout()?)?;
+        let output = self.engine.child(id).output();
+        self.shells[index].unmatched =
+            Unmatched { patterns: search.unmatched(output.unread().len()), end: end_of(output) };
+        let Waited::Found(found) = waited else { return Ok(Err(waited)) };
+        self.take_match(id, &patterns[search.winner], found)?;
+        Ok(Ok(search.winner))
+    }
+}

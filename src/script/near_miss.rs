@@ -1,0 +1,78 @@
+//! Looks for the small difference that has kept a wait from matching. Only a failure pays for it.
+
+use memchr::memmem;
+
+use crate::report::Hint;
+use crate::terminal::{Emulator, Family, Size};
+
+/// The part of the output that is looked at.
+pub fn tail(output: &[u8]) -> &[u8] {
+    &output[output.len().saturating_sub(1 << 20)..]
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum LetterCase {
+    Exact,
+    Ignored,
+}
+
+/// Whether what is sought, the first text, is in the second.
+pub type Finds<'a> = dyn FnMut(&[u8], &[u8], LetterCase) -> bool + 'a;
+
+pub fn has_text(sought: &[u8], output: &[u8], case: LetterCase) -> bool {
+    let has = |sought: &[u8], output: &[u8]| memmem::find(output, sought).is_some();
+    match case {
+        _ if sought.is_empty() => false,
+        LetterCase::Exact => has(sought, output),
+        LetterCase::Ignored => has(&sought.to_ascii_lowercase(), &output.to_ascii_lowercase()),
+    }
+}
+
+pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint> {
+    let output = tail(output);
+    let mut has = |sought: &[u8], output: &[u8]| finds(sought, output, LetterCase::Exact);
+    Some(if has(sought, output) {
+        // It has come too late, or was one of several that are needed.
+        return None;
+    } else if has(without_trailing_blanks(sought), output) {
+        Hint::BlankInScript
+    } else if has(sought, &lines_without_trailing_blanks(output)) {
+        Hint::BlankInOutput
+    } else if without_escapes(output).is_some_and(|output| has(sought, &output)) {
+        Hint::Escapes
+    } else if from_latin_1(sought).is_some_and(|sought| has(sought.as_bytes(), output)) {
+        Hint::Encoding
+    } else if finds(sought, output, LetterCase::Ignored) {
+        Hint::LetterCase
+    } else {
+        return None;
+    })
+}
+
+fn without_trailing_blanks(text: &[u8]) -> &[u8] {
+    &text[..text.iter().rposition(|byte| !b" \t".contains(byte)).map_or(0, |last| last + 1)]
+}
+
+fn lines_without_trailing_blanks(output: &[u8]) -> Vec<u8> {
+    let is_end = |byte: &u8| b"\r\n".contains(byte);
+    let trim = |line: &[u8]| {
+        let (text, end) = line.split_at(line.len() - usize::from(line.last().is_some_and(is_end)));
+        [without_trailing_blanks(text), end].concat()
+    };
+    output.split_inclusive(is_end).flat_map(trim).collect()
+}
+
+fn without_escapes(output: &[u8]) -> Option<Vec<u8>> {
+    let mut emulator = Emulator::new(Family::Xterm).with_stripping(Size::default());
+    emulator.feed(output, &mut Vec::new()).then(|| emulator.stripped().to_vec())
+}
+
+/// A text that is not UTF-8, as Windows saves it in the West.
+fn from_latin_1(text: &[u8]) -> Option<String> {
+    const FROM_0X80: &str = "€ ‚ƒ„…†‡ˆ‰Š‹Œ Ž  ‘’“”•–—˜™š›œ žŸ";
+    let character = |&byte: &u8| {
+        let windows = byte.checked_sub(0x80).and_then(|at| FROM_0X80.chars().nth(at.into()));
+        windows.unwrap_or(byte.into())
+    };
+    str::from_utf8(text).is_err().then(|| text.iter().map(character).collect())
+}

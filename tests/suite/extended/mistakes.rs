@@ -1,0 +1,127 @@
+//! Mistakes are named.
+
+use crate::common::{Ran, Scratch, lux, playio};
+
+/// Its hint, which may be none.
+fn hint(ran: &Ran) -> &str {
+    ran.exits(1).err.lines().find_map(|line| line.strip_prefix("  hint: ")).unwrap_or_default()
+}
+
+#[test]
+fn a_forgotten_lux_option_is_named_once_and_a_lux_file_needs_none() {
+    let script = "Wait!\n# [a]\n!hunter2\n?done\no on\n";
+    let warning = "this line is ignored: those that start with ?, !, ~ or [ need --lux\n";
+    let ran = playio(&["true"], script);
+    assert_eq!(ran.exits(0).stdout("on\n").err, format!("playio: <stdin>:3: {warning}"));
+    assert_eq!(playio(&["--check"], script).exits(0).err.matches(warning).count(), 1);
+    Scratch::new().write("t.lux", "[print hello]").sh("playio -f t.lux").prints("hello\n");
+}
+
+#[test]
+fn a_failed_wait_names_its_likely_cause() {
+    for (wait, output, cause) in [
+        (&b"?Continue? (y/n)"[..], "Continue? (y/n) ", "?? waits for plain text"),
+        (b"[select]\n[case no]\n[case a+b]\n[endselect]", "a+b", "?? waits"),
+        (b"?+one\n?t(w)o", "one t(w)o", "?? waits"),
+        (b"?ready ", r"ready\n", "blank that it has in the script"),
+        (b"??ready\t", r"ready\n", "blank that it has in the script"),
+        (b"?Name:$", "Name: ", "blank in the output"),
+        (b"?pass\\w+:", "Password:", "letter case"),
+        (b"??pass.", "PASS.", "letter case"),
+        (b"?all ok", r"all \033[32mok", "--escapes strip"),
+        (b"?caf\xe9 \x80", "café €", "UTF-8"),
+        (b"?never", "something else", ""),
+        (b"?never", "", ""),
+    ] {
+        let ran = lux(&["printf", output], wait);
+        assert!(
+            hint(&ran).contains(cause) && hint(&ran).is_empty() == cause.is_empty(),
+            "{}",
+            ran.err
+        );
+    }
+    assert!(hint(&lux(&["-p", "echo", "OK"], "[screen ok]")).contains("letter case"));
+}
+
+#[test]
+fn a_timeout_names_its_likely_cause() {
+    let after_up = |wait: &str, program: &str| {
+        let script = format!("[timeout 100]\n?up\\R\n[timeout 0.1]\n{wait}");
+        lux(&["sh", "-c", &format!("printf 'up\\n{program}'; read x")], script)
+    };
+    assert!(hint(&after_up("f Name", "Name: ")).contains("f waits for a line end"));
+    assert!(hint(&after_up("f", "Name: ")).contains("f waits for a line end"));
+    assert!(hint(&after_up("f name", "Name\\n")).contains("letter case"));
+    assert_eq!(hint(&after_up("f never", "Name: ")), "");
+    assert!(hint(&playio(&["-t0.1", "sed", "s/x/y/"], "w a\nf a\n")).contains("try --pty"));
+    assert_eq!(hint(&playio(&["-pt0.1", "cat"], "f a\n")), "");
+    assert_eq!(hint(&playio(&["-t0.1", "sleep", "1000"], "")), "");
+}
+
+#[test]
+fn a_program_that_is_stopped_for_reading_the_terminal_is_named() {
+    let watcher =
+        "setsid sh -c \"until grep -q ') T' /proc/$$/stat; do sleep 0.01; done; echo stopped\" &";
+    let folder = Scratch::new();
+    folder.write("program", format!("{watcher} sleep 0.2; read x </dev/tty"));
+    folder.write("s", "[timeout 100]\n?stopped\n[timeout 0.1]\n?never");
+    let ran = folder.sh("playio -pm sh -c 'playio -xf s sh program; exit $?'");
+    assert!(ran.exits(1).out.contains("hint: the program is stopped for using the terminal"));
+}
+
+#[test]
+fn a_hint_shows_no_secret() {
+    let ran = lux(&["head", "-n1"], "[secret a+b=hunter2]\n?a+b=hunter2");
+    assert!(hint(&ran).contains("??") && !ran.err.contains("hunter2"));
+}
+
+#[test]
+fn a_mistyped_line_says_what_would_work() {
+    for (line, advice) in [
+        ("[timout 1]", "unknown statement [timout]; did you mean [timeout]?"),
+        ("[Spwan a]", "did you mean [spawn]?"),
+        ("[endif]", "[select TEXT]"),
+        ("[if $a]", "[select TEXT]"),
+        ("[xyzzy]", "unknown statement [xyzzy]\n"),
+        ("[key Entr]", "did you mean Enter?"),
+        ("[key Return]", "did you mean Enter?"),
+        ("[key C-c]", "did you mean Ctrl+c?"),
+        ("[config multiplyer=2]", "did you mean multiplier?"),
+        ("[timeout 5] # slow host", "a comment needs a line of its own"),
+        ("[timeout 5] # see [1]", "a comment needs a line of its own"),
+        ("[print [a]x", "does not end with ]"),
+    ] {
+        lux(&[], line).fails(&["t.lux:1: ", advice]);
+    }
+}
+
+#[test]
+fn cr_only_line_ends_are_named_whatever_the_first_line_is() {
+    for first in ["[doc Title]", "# note", "", "!true", "\"\"\"?", "[macro m]", "[endloop]", "?a\\"]
+    {
+        for end in ["", "\r", "\n", "\r\n"] {
+            lux(&[], format!("{first}\r[shell a]\r    !true{end}"))
+                .fails(&["t.lux:1:", "CR alone"]);
+        }
+    }
+}
+
+#[test]
+fn of_two_config_var_lines_the_first_counts() {
+    lux(&[], "[config var=port=mine]\n[config var=port=default]\n[print $port]").prints("mine\n");
+}
+
+#[test]
+fn a_setting_that_would_change_a_verdict_of_lux_gets_a_warning() {
+    for setting in
+        ["fail_when_warning=true", "poll_timeout=100", "flush_timeout=1000", "shell_wrapper="]
+    {
+        let warning = format!("[config {}] has no effect", setting.split('=').next().unwrap());
+        lux(&[], format!("[config {setting}]")).exits(0).says(&["playio: t.lux:1: ", &warning]);
+        lux(&["--check"], format!("[config {setting}]"))
+            .exits(0)
+            .says(&["t.lux:1: warning: ", &warning]);
+    }
+    lux(&[], "[config fail_when_warning=false]\n[config poll_timeout=0]\n[config flush_timeout=0]")
+        .prints("");
+}
