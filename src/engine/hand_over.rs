@@ -14,8 +14,6 @@ use crate::terminal::Size;
 
 /// Ctrl-].
 const RETURN_KEY: u8 = 0x1d;
-const ENTER_FULL_SCREEN: &[u8] = b"\x1b[?1049h";
-const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?1049l\x1b[?25h";
 
 /// When the script gets the child back.
 #[derive(Clone, Copy, PartialEq)]
@@ -207,16 +205,10 @@ impl HandOver<'_> {
             HandBack::AtReturnKey => memchr::memchr(RETURN_KEY, self.typeahead.bytes()),
             HandBack::AtExit => None,
         };
-        let keys = self.typeahead.take(end.unwrap_or(usize::MAX));
+        let typed = &self.typeahead.bytes()[..end.unwrap_or(self.typeahead.len())];
         let child = &self.events.children[self.id];
-        if self.window.is_some() && job_control::has_suspend_key(child, keys) {
-            // The child gets the key afterwards, and if it catches TSTP, draws its screen again.
-            let is_full_screen = child.output.emulator.is_full_screen();
-            self.events.stdout.push(if is_full_screen { LEAVE_FULL_SCREEN } else { b"" });
-            self.events.stdout.flush();
-            job_control::suspend_job(self.events)?;
-            self.events.stdout.push(if is_full_screen { ENTER_FULL_SCREEN } else { b"" });
-        }
+        let suspend = self.window.and_then(|_| job_control::find_suspend_key(child, typed));
+        let keys = self.typeahead.take(suspend.unwrap_or(typed.len()));
         if let Some(echo) = &mut self.echo {
             self.events.stdout.push(&echo.show(keys, &mut self.events.children[self.id]));
         }
@@ -224,6 +216,11 @@ impl HandOver<'_> {
         input.push(keys);
         input.write();
         self.typeahead.consume(1);
+        if suspend.is_some() {
+            // As at any terminal, what was typed ahead is dropped.
+            self.typeahead.clear();
+            return job_control::suspend_for_key(self.events, self.id).map(|()| false);
+        }
         Ok(end.is_some())
     }
 }

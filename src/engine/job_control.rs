@@ -3,9 +3,12 @@
 use std::time::Instant;
 
 use super::event_loop::EventLoop;
-use super::{Child, Stop, deadline};
+use super::{Child, ChildId, Stop, deadline};
 use crate::sys::Signal::*;
 use crate::sys::signals::{self, Caught};
+
+const ENTER_FULL_SCREEN: &[u8] = b"\x1b[?1049h";
+const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?1049l\x1b[?25h";
 
 /// Obeys a TSTP, and returns when playio has been continued.
 pub fn suspend(events: &mut EventLoop, caught: Caught) {
@@ -36,14 +39,23 @@ pub fn has_stopped_itself(child: &Child) -> bool {
     matches!(child.stopped_by, Some(SIGSTOP | SIGTSTP))
 }
 
-/// Whether `keys` hold a Ctrl-Z that would stop the child, had it not been made a session leader:
+/// Where `keys` hold a Ctrl-Z that would stop the child, had it not been made a session leader:
 /// the kernel stops no group that is without a shell to continue it.
-pub fn has_suspend_key(child: &Child, keys: &[u8]) -> bool {
-    let Some(pty) = child.pty.as_ref().filter(|_| keys.iter().any(u8::is_ascii_control)) else {
-        return false;
-    };
-    let group = child.pid().map(|pid| pid.led_group());
-    pty.discipline()
-        .is_some_and(|now| now.signals && now.suspend != 0 && keys.contains(&now.suspend))
-        && group.is_some_and(|group| pty.foreground() == Some(group) && !group.ignores(&[SIGTSTP]))
+pub fn find_suspend_key(child: &Child, keys: &[u8]) -> Option<usize> {
+    let pty = child.pty.as_ref().filter(|_| keys.iter().any(u8::is_ascii_control))?;
+    let discipline = pty.discipline().filter(|now| now.signals && now.suspend != 0)?;
+    let at = memchr::memchr(discipline.suspend, keys)?;
+    let group = child.pid()?.led_group();
+    (pty.foreground() == Some(group) && !group.ignores(&[SIGTSTP])).then_some(at)
+}
+
+/// Does what that key would have done.
+pub fn suspend_for_key(events: &mut EventLoop, id: ChildId) -> Result<(), Stop> {
+    let is_full_screen = events.children[id].output.emulator.is_full_screen();
+    events.stdout.relay(if is_full_screen { LEAVE_FULL_SCREEN } else { b"" });
+    suspend_job(events)?;
+    events.stdout.relay(if is_full_screen { ENTER_FULL_SCREEN } else { b"" });
+    // This stops nothing, but a program that catches it draws its screen again.
+    events.children[id].kill(SIGTSTP);
+    Ok(())
 }
