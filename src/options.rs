@@ -7,9 +7,12 @@ use std::time::Duration;
 use lexopt::Arg::{Long, Short, Value};
 use lexopt::{Error, Parser};
 
+use crate::batch::Repeats;
 use crate::engine::{FOREVER, Launch, PtySettings, Settings};
+#[cfg(feature = "lux")]
+use crate::lux::parse::Setting;
 use crate::report::{MaxBuffer, Reports};
-use crate::script::units;
+use crate::script::{names, units};
 use crate::sys::Newlines;
 use crate::terminal::Size;
 
@@ -23,8 +26,13 @@ pub enum Request {
 pub struct Options {
     /// PROGRAM and its arguments.
     pub command: Vec<OsString>,
-    pub file: Option<PathBuf>,
-    pub lux: bool,
+    /// Scripts and folders. With none, the script is standard input.
+    pub files: Vec<PathBuf>,
+    lux: bool,
+    #[cfg(feature = "lux")]
+    config: Vec<Setting>,
+    runs: Option<usize>,
+    warmup: Option<usize>,
     pub check: bool,
     pub interact: bool,
     pub timeout: Option<Duration>,
@@ -46,9 +54,14 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
     let mut parser = Parser::from_args(arguments);
     while let Some(argument) = parser.next()? {
         match argument {
-            Short('f') | Long("file") => {
-                options.file = Some(parser.value()?).filter(|file| file != "-").map(PathBuf::from)
+            Short('f') | Long("file") => options.files.push(parser.value()?.into()),
+            #[cfg(feature = "lux")]
+            Long("config") => {
+                let setting = Setting::parse(parser.value()?.as_encoded_bytes());
+                options.config.push(setting.map_err(|error| format!("--config: {error}"))?);
             }
+            Long("runs") => options.runs = Some(value(&mut parser, "--runs", units::count)?),
+            Long("warmup") => options.warmup = Some(value(&mut parser, "--warmup", units::count)?),
             Short('x') | Long("lux") => options.lux = true,
             Short('p') | Long("pty") => options.pty = true,
             Long("size") => {
@@ -79,18 +92,19 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
             Short('V') | Long("version") => {
                 return Ok(Request::Show(concat!("playio ", env!("CARGO_PKG_VERSION"), "\n")));
             }
+            Value(word) if options.is_further_script(word.as_ref()) => {
+                options.files.push(word.into())
+            }
             Value(program) => {
                 options.command = [program].into_iter().chain(parser.raw_args()?).collect()
             }
             _ => return Err(argument.unexpected()),
         }
     }
-    options.lux |= options.file.as_deref().is_some_and(has_lux_suffix);
-    if options.lux && !cfg!(feature = "lux") {
-        return Err("--lux is not in this build, which lacks the cargo feature 'lux'".into());
-    } else if options.command.is_empty() && !options.check && !options.lux {
-        return Err("PROGRAM is missing".into());
+    if options.files == [Path::new("-")] {
+        options.files.clear();
     }
+    options.check_combination()?;
     options.program_environment = options.environment.clone();
     if options.pty && std::env::var_os("TERM").is_none() {
         options.program_environment.push(("TERM", Some("xterm-256color".into())));
@@ -106,10 +120,6 @@ fn value<T>(
     read(&parser.value()?.to_string_lossy()).map_err(|error| format!("{option}: {error}").into())
 }
 
-fn has_lux_suffix(path: &Path) -> bool {
-    path.as_os_str().as_encoded_bytes().ends_with(b".lux")
-}
-
 fn is_strip(text: &str) -> Result<bool, String> {
     match text {
         "strip" | "keep" => Ok(text == "strip"),
@@ -118,25 +128,106 @@ fn is_strip(text: &str) -> Result<bool, String> {
 }
 
 impl Options {
-    pub fn settings(&self) -> Settings {
-        let output_is_used =
-            self.pty || self.lux || self.mirror || self.interact || self.reports.record.is_some();
+    /// After a `.lux` script that takes no arguments, a word like it is one too: `-f *.lux`.
+    fn is_further_script(&self, word: &Path) -> bool {
+        self.is_like_script(word) && !names::is_executable(word)
+    }
+
+    fn is_like_script(&self, word: &Path) -> bool {
+        let first = self.files.iter().find(|script| names::is_lux(script));
+        names::is_lux(word) && first.is_some_and(|script| !names::takes_arguments(script))
+    }
+
+    /// A script of `-f *.lux` that is executable would otherwise not be run, and nobody would know.
+    pub fn warning(&self) -> Option<String> {
+        let program = Path::new(self.command.first()?);
+        self.is_like_script(program).then(|| {
+            format!(
+                "{} is executable, and so is taken as PROGRAM; if it is a script, put -f before it",
+                program.display()
+            )
+        })
+    }
+
+    fn check_combination(&self) -> Result<(), &'static str> {
+        match self.runs {
+            _ if self.files.iter().any(|file| file == Path::new("-")) => {
+                Err("standard input cannot be one of several scripts")
+            }
+            None if self.warmup.is_some() => Err("--warmup needs --runs"),
+            Some(0) => Err("--runs must be at least 1"),
+            Some(_) if self.interact => Err("--runs cannot be combined with --interact"),
+            Some(_) if self.reports.tap => Err("--runs cannot be combined with --tap"),
+            Some(_) if self.is_suite() => Err("--runs takes one script, not several or a folder"),
+            _ if self.is_suite() => Ok(()),
+            _ => self.check_for(self.file()),
+        }
+    }
+
+    /// What these options lack for the script at `path`.
+    pub fn check_for(&self, path: Option<&Path>) -> Result<(), &'static str> {
+        match self.is_lux(path) {
+            true if !cfg!(feature = "lux") => {
+                Err("--lux is not in this build, which lacks the cargo feature 'lux'")
+            }
+            false if self.command.is_empty() && !self.check => Err("PROGRAM is missing"),
+            #[cfg(feature = "lux")]
+            false if !self.config.is_empty() => Err("--config needs --lux"),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn is_suite(&self) -> bool {
+        self.files.len() > 1 || self.file().is_some_and(Path::is_dir)
+    }
+
+    /// The script, if this is no suite.
+    pub fn file(&self) -> Option<&Path> {
+        self.files.first().map(PathBuf::as_path)
+    }
+
+    pub fn is_lux(&self, path: Option<&Path>) -> bool {
+        self.lux || path.is_some_and(names::is_lux)
+    }
+
+    pub fn repeats(&self) -> Option<Repeats> {
+        let runs = self.runs.filter(|_| !self.check)?;
+        Some(Repeats {
+            runs,
+            warmup: self.warmup.unwrap_or(0),
+            mirror: self.mirror,
+            max_buffer: self.max_buffer(),
+        })
+    }
+
+    fn max_buffer(&self) -> MaxBuffer {
+        MaxBuffer(self.max_buffer.unwrap_or(64 << 20))
+    }
+
+    pub fn settings(&self, path: Option<&Path>) -> Settings {
+        let output_is_used = self.pty
+            || self.is_lux(path)
+            || self.mirror
+            || self.interact
+            || self.reports.record.is_some();
         Settings {
-            max_buffer: MaxBuffer(self.max_buffer.unwrap_or(64 << 20)),
+            max_buffer: self.max_buffer(),
+            drops_stdout: self.runs.is_some() && !self.mirror,
             mirror: self.mirror,
             drain: self.drain.unwrap_or(if output_is_used {
                 FOREVER
             } else {
                 Duration::from_secs(1)
             }),
-            script_on_stdin: self.file.is_none(),
+            script_on_stdin: path.is_none(),
         }
     }
 
     #[cfg(feature = "lux")]
-    pub fn lux_setup(&self) -> crate::lux::Setup<'_> {
+    pub fn lux_setup(&self, path: Option<&Path>) -> crate::lux::Setup<'_> {
         crate::lux::Setup {
-            program: self.launch(),
+            program: self.launch(path),
+            config: &self.config,
             timeout: self.timeout,
             environment: &self.environment,
             size: self.size,
@@ -146,10 +237,10 @@ impl Options {
     }
 
     /// How to start PROGRAM.
-    pub fn launch(&self) -> Launch<'_> {
+    pub fn launch(&self, path: Option<&Path>) -> Launch<'_> {
         // The classic commands cannot tell whether the kernel adds CRs, so it is spared the work.
         let reported = self.reports.record.is_some() || self.reports.log.is_some();
-        let seen = self.lux || self.mirror || self.interact || reported;
+        let seen = self.is_lux(path) || self.mirror || self.interact || reported;
         let newlines = if seen { Newlines::Translated } else { Newlines::Unprocessed };
         let pty = PtySettings { echo: self.echo, newlines };
         Launch {
@@ -159,7 +250,7 @@ impl Options {
             size: self.size,
             pty: self.pty.then_some(pty),
             strip_escapes: self.strip_escapes.unwrap_or(self.pty),
-            own_group: self.pty || self.lux || self.timeout.is_some(),
+            own_group: self.pty || self.is_lux(path) || self.timeout.is_some(),
         }
     }
 }

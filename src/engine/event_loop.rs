@@ -13,7 +13,7 @@ use super::terminations::Terminations;
 use super::{Child, ChildId, Deadline, FOREVER, Launch, PIPE_SIZE, Settings, Stop};
 use crate::report::{Cause, Event, Failure, MaxBuffer, Reporter, Who};
 use crate::sys::signals::Signals;
-use crate::sys::{Console, Interest, Mode, Poll};
+use crate::sys::{Console, CpuClocks, Interest, Mode, Poll};
 use crate::terminal::Size;
 
 /// More than a pipe or a pty can hold, so all that a child has written so far is within this.
@@ -56,7 +56,7 @@ impl EventLoop {
         Ok(Self {
             report,
             children: Children::default(),
-            stdout: Stdout::new(),
+            stdout: Stdout::new(settings.drops_stdout),
             mirror: Mirror { is_on: settings.mirror, ..Mirror::default() },
             situation: Situation::new(),
             terminations: Terminations::default(),
@@ -305,6 +305,16 @@ impl EventLoop {
         } else {
             self.stdout.push(text);
             self.stdout.push(b"\n");
+        }
+    }
+
+    /// Tells the stats, if they are on, how much processor time PROGRAM has had.
+    pub fn report_cpu(&mut self) {
+        if let Some(stats) = self.report.stats()
+            && let Some(clocks) =
+                self.children.program().and_then(Child::pid).and_then(CpuClocks::of)
+        {
+            stats.note_clocks(clocks);
         }
     }
 

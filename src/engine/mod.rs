@@ -74,6 +74,8 @@ impl From<Failure> for Stop {
 pub struct Settings {
     pub max_buffer: MaxBuffer,
     pub mirror: bool,
+    /// Prints and mirrored output go nowhere.
+    pub drops_stdout: bool,
     pub drain: Duration,
     /// Standard input is the script, and so not a person's.
     pub script_on_stdin: bool,
@@ -263,11 +265,19 @@ impl Engine {
         if self.events.stdout.queued() >= PIPE_SIZE { self.flush_stdout() } else { Ok(()) }
     }
 
+    /// Ends a phase, and returns how long it has taken.
+    pub fn mark(&mut self, name: &[u8]) -> Duration {
+        let time = self.events.report.mark(name);
+        self.events.report_cpu();
+        self.events.report.stats().into_iter().for_each(|stats| stats.end_phase());
+        time
+    }
+
     /// Sets a mark, and prints its `name` and the microseconds since the epoch.
     pub fn print_time(&mut self, name: &[u8]) -> Result<(), Stop> {
         self.sends.flush(&mut self.events)?;
         let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        self.events.report.mark(name);
+        self.mark(name);
         let micros = (now + Duration::from_nanos(500)).as_micros();
         self.print_line(&[name, micros.to_string().as_bytes()].concat())
     }

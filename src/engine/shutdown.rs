@@ -7,7 +7,7 @@ use super::deadline::Backoff;
 use super::event_loop::EventLoop;
 use super::exit_wait::{ClosedBy, ExitWait};
 use super::{Child, ChildId, Deadline, FOREVER, Stop};
-use crate::report::{Cause, Failure, Verdict};
+use crate::report::{Cause, Failure, Stats, Verdict};
 use crate::sys::{Everyone, Signal, Status, signals};
 
 /// How long a child has between TERM, or a hang-up, and KILL.
@@ -63,7 +63,13 @@ impl<'a> Shutdown<'a> {
         self.events.set_case_timeout(FOREVER);
         let ending = self.end_children(ending);
         self.flush();
-        let exit = self.choose_exit(&ending);
+        let exit = match (self.choose_exit(&ending), self.events.terminations.first()) {
+            // In a batch, a script that was cut short must not count as passed.
+            (Exit::Status(0), Some(signal)) if self.events.report.is_in_batch() => {
+                Exit::Signal(signal)
+            }
+            (exit, _) => exit,
+        };
         match self.write_reports(&ending, exit) {
             Exit::Status(status) => status,
             Exit::Signal(signal) => {
@@ -286,16 +292,21 @@ impl<'a> Shutdown<'a> {
     fn write_reports(&mut self, ending: &Ending, exit: Exit) -> Exit {
         let unless_failed = |failed| if failed { Exit::Status(1) } else { exit };
         self.flush();
-        if let Err(failure) = self.events.report.write_stats(unless_failed(self.failed).status()) {
-            self.handle(failure.into());
-        }
-        let verdict = match (ending, unless_failed(self.failed).status()) {
-            (Ending::Skipped(why), 0) => Verdict::Skipped(why),
-            (Ending::Unstable(why), 0) => Verdict::Unstable(why),
-            (_, 0) => Verdict::Passed,
-            (_, status) => Verdict::Failed { status },
+        let mut stats = match self.events.report.write_stats(unless_failed(self.failed).status()) {
+            Ok(stats) => stats,
+            Err(failure) => {
+                self.handle(failure.into());
+                Stats::default()
+            }
         };
-        self.events.stdout.push(&self.events.report.tap_result(verdict));
+        stats.status = unless_failed(self.failed).status();
+        let verdict = match (ending, stats.status) {
+            (Ending::Skipped(why), 0) => Verdict::Skipped(why.clone()),
+            (Ending::Unstable(why), 0) => Verdict::Unstable(why.clone()),
+            (_, 0) => Verdict::Passed,
+            _ => Verdict::Failed,
+        };
+        self.events.stdout.push(&self.events.report.finish(verdict, stats));
         self.flush();
         unless_failed(self.failed)
     }

@@ -98,6 +98,8 @@ pub fn handle(events: &mut EventLoop, all: &[Caught]) -> Result<(), Stop> {
 }
 
 fn reap(events: &mut EventLoop) -> Result<(), Stop> {
+    // Once PROGRAM is reaped, its clocks are gone.
+    events.report_cpu();
     let mut result = Ok(());
     while let Some((pid, change)) = sys::next_change() {
         let mut active = events.children.active().iter().copied();

@@ -50,6 +50,8 @@ pub struct Stdout {
     queue: Buffer,
     /// The reader has gone, or a write has failed. Later text is dropped.
     closed: bool,
+    /// All text is dropped, and that is no failure.
+    drops_all: bool,
     enlarged: bool,
     is_terminal: OnceCell<bool>,
     queries: QueryFilter,
@@ -60,11 +62,12 @@ pub struct Stdout {
 }
 
 impl Stdout {
-    pub fn new() -> Self {
+    pub fn new(drops_all: bool) -> Self {
         Self {
             sink: Sink::stdout(),
             queue: Buffer::default(),
             closed: false,
+            drops_all,
             enlarged: false,
             is_terminal: OnceCell::new(),
             queries: QueryFilter::default(),
@@ -101,13 +104,16 @@ impl Stdout {
 
     #[inline]
     pub fn push(&mut self, text: &[u8]) {
-        if !self.closed {
+        if !self.closed && !self.drops_all {
             self.queue.push(text);
         }
     }
 
     /// Writes `text` now, and queues only what does not fit.
     pub fn relay(&mut self, text: &[u8]) {
+        if self.drops_all {
+            return;
+        }
         // A pipe that takes a whole read saves copying the rest to the queue.
         if text.len() > PIPE_SIZE && !std::mem::replace(&mut self.enlarged, true) {
             sys::enlarge_pipe(self.sink.fd(), 2 * LARGE_PIPE);

@@ -66,6 +66,10 @@ impl Terminations {
         self.pending.is_empty()
     }
 
+    pub fn first(&self) -> Option<Signal> {
+        self.forwarded.first()?.name()
+    }
+
     pub fn has_forwarded(&self, signal: Signal) -> bool {
         self.forwarded.iter().any(|caught| caught.is(signal))
     }

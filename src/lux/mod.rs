@@ -20,7 +20,9 @@ pub use run::Setup;
 pub fn run(script: Script, path: Option<&Path>, setup: &Setup, mut engine: Engine) -> u8 {
     let is_whole = script.is_whole();
     let mut parser = Parser::new(script, path, setup.program.command, Purpose::Run);
-    if is_whole {
+    parser.configure(setup.config, &mut engine);
+    // A precondition of `--config` is known before a script on a pipe has started anything.
+    if is_whole || parser.has_unmet_precondition() {
         let (errors, read) = parser.parse_all(&mut engine);
         let mut result = errors.into_iter().next().map_or(read, |error| Err(error.into()));
         let has_program = parser.has_spawn() || !parser.command().is_empty();
@@ -45,8 +47,9 @@ pub fn check(
     setup: &Setup,
     engine: &mut Engine,
 ) -> Result<(), Stop> {
-    let (errors, read) =
-        Parser::new(script, path, setup.program.command, Purpose::Check).parse_all(engine);
+    let mut parser = Parser::new(script, path, setup.program.command, Purpose::Check);
+    parser.configure(setup.config, engine);
+    let (errors, read) = parser.parse_all(engine);
     let mut problems = Problems::default();
     errors.iter().for_each(|error| problems.error(engine.report_mut(), error));
     problems.verdict(engine.report_mut(), read)

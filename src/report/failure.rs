@@ -163,7 +163,7 @@ pub fn quote(text: &[u8], secrets: &Secrets) -> String {
 }
 
 /// Spells out control characters, and bytes that are not UTF-8.
-pub(super) fn visible(bytes: &[u8]) -> String {
+pub fn visible(bytes: &[u8]) -> String {
     let mut text = String::new();
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {

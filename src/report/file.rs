@@ -48,6 +48,9 @@ impl ReportFile {
             length,
             pending: String::new(),
         };
+        if path == Path::new("-") {
+            return Ok(report(Sink::stdout(), None));
+        }
         // Opened anew, /dev/stdout would have an offset of its own, and overwrite the prints.
         let wanted = path.metadata().ok().map(|file| identity(&file));
         for stream in [Sink::stdout(), Sink::stderr()] {
@@ -65,6 +68,11 @@ impl ReportFile {
             taken.push((identity(&metadata), "another report"));
         }
         Ok(report(Sink::file(file), Some(0)))
+    }
+
+    /// Whether it can be opened anew, and emptied.
+    pub fn is_regular(&self) -> bool {
+        self.length.is_some() && self.path.is_file()
     }
 
     /// Adds to the current line.

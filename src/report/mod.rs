@@ -2,6 +2,7 @@
 //! down its share. Every text passes the secret filter on the way.
 
 mod cause;
+mod event;
 mod failure;
 mod file;
 mod hint;
@@ -10,100 +11,49 @@ mod log;
 mod record;
 pub mod secrets;
 mod stats;
+mod summary;
 mod tap;
 
 use std::borrow::Cow;
-use std::ffi::OsString;
 use std::fs::Metadata;
+use std::io::Write;
 use std::path::PathBuf;
-use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 pub use cause::{Awaited, Cause, MaxBuffer};
-pub use failure::{Failure, Place, seconds};
+pub use event::{Event, Who};
+pub use failure::{Failure, Place, seconds, visible};
+pub use file::ReportFile;
 pub use hint::{Hint, did_you_mean};
-pub use tap::Verdict;
+pub use stats::{Mark, Stats};
+pub use summary::{InBatch, Summary};
+pub use tap::{Tap, Verdict};
 
-use crate::sys::{Sink, Status, Usage};
-use file::ReportFile;
+use crate::sys::Sink;
 use log::Log;
 use record::Recording;
 use secrets::Secrets;
-use stats::Stats;
-use tap::Tap;
+use stats::Collector;
 
 /// The reports that were asked for.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Reports {
     pub trace: bool,
     pub tap: bool,
     pub stats: Option<PathBuf>,
     pub log: Option<PathBuf>,
     pub record: Option<PathBuf>,
+    pub in_batch: Option<InBatch>,
 }
 
-/// A child, as events name it.
-#[derive(Clone)]
-pub struct Who {
-    pub id: usize,
-    pub name: Rc<str>,
-    pub is_program: bool,
-}
-
-impl Who {
-    pub fn program(id: usize) -> Self {
-        Self { id, name: "program".into(), is_program: true }
-    }
-
-    pub fn shell(id: usize, name: &str) -> Self {
-        Self { id, name: name.into(), is_program: false }
+impl Reports {
+    pub fn paths(&self) -> [&Option<PathBuf>; 3] {
+        [&self.stats, &self.log, &self.record]
     }
 }
 
-#[derive(Clone, Copy)]
-pub enum Event<'a> {
-    /// A line of the script is about to run.
-    Command(&'a [u8]),
-    Start {
-        child: &'a Who,
-        command: &'a [OsString],
-    },
-    Send {
-        child: &'a Who,
-        text: &'a [u8],
-    },
-    /// Bytes as the child wrote them.
-    Output {
-        child: &'a Who,
-        bytes: &'a [u8],
-        /// By `[mirror off]`.
-        hidden: bool,
-        /// Each LF stands for CRLF.
-        lf_returns: bool,
-    },
-    EndOfOutput {
-        child: &'a Who,
-        hidden: bool,
-    },
-    Match {
-        child: &'a Who,
-        text: &'a [u8],
-    },
-    Mark(&'a [u8]),
-    /// The line of a `[print]`.
-    Print(&'a [u8]),
-    Resize {
-        cols: u16,
-        rows: u16,
-    },
-    Exit {
-        child: &'a Who,
-        status: Status,
-        usage: Usage,
-    },
-    /// The text of a failure, and its place.
-    Failure(&'a str, Option<&'a Place>),
-}
+/// It returns to the start of a terminal's line, and erases that.
+pub const CLEAR_LINE: &str = "\r\x1b[K";
 
 /// What a report may need besides the event.
 #[derive(Clone, Copy)]
@@ -126,16 +76,22 @@ pub struct Reporter {
     listening: bool,
     trace: bool,
     tap: Option<Tap>,
-    stats: Option<Stats>,
+    stats: Option<Collector>,
+    stats_file: Option<ReportFile>,
     log: Option<Log>,
     recording: Option<Recording>,
     /// The text of the failures so far, kept for TAP.
     failures: String,
+    /// A folder for the script's own files, which a failure names if it exists.
+    extra_logs: Option<PathBuf>,
+    missed_line: bool,
+    in_batch: Option<InBatch>,
 }
 
 impl Reporter {
     pub fn new(reports: &Reports, script_name: &str) -> Self {
         let now = Instant::now();
+        let in_batch = reports.in_batch.clone();
         Self {
             place: None,
             secrets: Secrets::default(),
@@ -145,11 +101,17 @@ impl Reporter {
             stderr: Sink::stderr(),
             listening: reports.trace,
             trace: reports.trace,
-            tap: reports.tap.then(|| Tap::new(script_name)),
-            stats: None,
+            tap: reports
+                .tap
+                .then(|| Tap::new(script_name, in_batch.as_ref().map(|run| run.number))),
+            stats: in_batch.as_ref().filter(|run| run.is_timed).map(|_| Collector::default()),
+            stats_file: None,
             log: None,
             recording: None,
             failures: String::new(),
+            extra_logs: None,
+            missed_line: false,
+            in_batch,
         }
     }
 
@@ -160,10 +122,13 @@ impl Reporter {
         script: Option<&Metadata>,
         size: (u16, u16),
     ) -> Result<(), Failure> {
-        let paths = [&reports.stats, &reports.log, &reports.record];
-        let [stats, log, record] = ReportFile::create_all(paths, script).map_err(Failure::new)?;
+        let [stats, log, record] =
+            ReportFile::create_all(reports.paths(), script).map_err(Failure::new)?;
         self.listening |= log.is_some() || record.is_some();
-        self.stats = stats.map(Stats::new);
+        if stats.is_some() {
+            self.stats = Some(Collector::default());
+        }
+        self.stats_file = stats;
         self.log = log.map(Log::new);
         self.recording = record.map(|file| Recording::new(file, size));
         self.flush()
@@ -220,6 +185,18 @@ impl Reporter {
         self.tap.is_some()
     }
 
+    pub fn is_in_batch(&self) -> bool {
+        self.in_batch.is_some()
+    }
+
+    pub fn stats(&mut self) -> Option<&mut Collector> {
+        self.stats.as_mut()
+    }
+
+    pub fn set_extra_logs(&mut self, folder: PathBuf) {
+        self.extra_logs = Some(folder);
+    }
+
     pub fn is_tracing(&self) -> bool {
         self.trace
     }
@@ -260,22 +237,45 @@ impl Reporter {
 
     /// Writes to standard error, where a failure to write has nobody left to tell.
     pub fn say(&mut self, text: &[u8]) {
-        let _ = self.stderr.write_all(&self.secrets.mask(text));
+        self.write_stderr(&self.secrets.mask(text));
+    }
+
+    fn write_stderr(&mut self, text: &[u8]) {
+        let has_progress = self.in_batch.as_ref().is_some_and(|run| run.has_progress);
+        let before = if has_progress { CLEAR_LINE } else { "" };
+        let _ = self.stderr.write_all(&[before.as_bytes(), text].concat());
     }
 
     pub fn warn(&mut self, text: &str) {
+        if self.in_batch.as_ref().is_none_or(|run| !run.is_timed || run.number == 1) {
+            self.say_at_place(text);
+        }
+    }
+
+    fn say_at_place(&mut self, text: &str) {
         let place = self.place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
         self.say(format!("playio: {place}{text}\n").as_bytes());
     }
 
+    /// An `f` has not found `text`, which is no failure, but makes the times after it worthless.
+    pub fn miss_line(&mut self, text: &[u8]) {
+        if self.stats.is_some()
+            && !text.is_empty()
+            && !std::mem::replace(&mut self.missed_line, true)
+        {
+            let cause = Cause::EndOfOutput(Awaited::Line(text)).describe(&self.secrets);
+            self.say_at_place(&format!("{cause}, so the times that follow mean nothing"));
+        }
+    }
+
     pub fn announce_skip(&mut self, why: &str) {
         self.place = None;
-        self.warn(&format!("skipped: {why}"));
+        self.say_at_place(&format!("skipped: {why}"));
     }
 
     pub fn announce_unstable(&mut self, why: &str) {
         self.place = None;
-        self.warn(&format!("the failure does not count, as the script is unstable: {why}"));
+        self.say_at_place(&format!("the failure does not count, as the script is unstable: {why}"));
     }
 
     /// A failure of the line that is running.
@@ -285,7 +285,7 @@ impl Reporter {
 
     pub fn fail(&mut self, failure: &Failure) {
         let text = failure.render(&self.secrets);
-        let _ = self.stderr.write_all(format!("playio: {text}\n").as_bytes());
+        self.write_stderr(format!("playio: {text}\n").as_bytes());
         self.emit(Event::Failure(&text, failure.place.as_ref()));
         if self.tap.is_some() {
             self.failures += &text;
@@ -317,13 +317,32 @@ impl Reporter {
             || self.recording.as_ref().is_some_and(|recording| recording.file.is_due())
     }
 
-    pub fn write_stats(&mut self, status: u8) -> Result<(), Failure> {
-        self.stats.take().map_or(Ok(()), |stats| stats.write(status, self.origin.elapsed()))
+    pub fn write_stats(&mut self, status: u8) -> Result<Stats, Failure> {
+        let stats = self.stats.take().unwrap_or_default().finish(status, self.origin.elapsed());
+        if let Some(mut file) = self.stats_file.take() {
+            stats.begin_object(&mut file);
+            file.push(format_args!("}}\n"));
+            file.flush()?;
+        }
+        Ok(stats)
     }
 
-    /// The last lines of standard output: with `--tap` the result of the test, or else nothing.
-    pub fn tap_result(&mut self, verdict: Verdict) -> Vec<u8> {
+    /// Tells the result, and returns the last lines of standard output, which only `--tap` has.
+    pub fn finish(&mut self, verdict: Verdict, stats: Stats) -> Vec<u8> {
+        let has_failed = matches!(verdict, Verdict::Failed | Verdict::Unstable(_));
+        if let Some(folder) = self.extra_logs.take().filter(|folder| has_failed && folder.exists())
+        {
+            let text = format!("the script's own files are in {}", folder.display());
+            self.say_at_place(&text);
+            self.failures += &(text + "\n");
+        }
         let tap = self.tap.take();
-        tap.map_or_else(Vec::new, |tap| tap.result(verdict, &self.failures, &self.secrets))
+        let lines =
+            tap.map(|tap| tap.result(&verdict, stats.status, &self.failures, &self.secrets));
+        if let Some(run) = &self.in_batch {
+            let summary = Summary { verdict, missed_line: self.missed_line, stats };
+            let _ = (&*run.pipe).write_all(&summary.encode());
+        }
+        lines.unwrap_or_default()
     }
 }

@@ -1,57 +1,103 @@
-//! `--stats`: one JSON object, written at exit.
+//! `--stats`: the figures of a run, and their JSON.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
-use super::{Context, Event, Failure};
-use crate::sys::Usage;
+use super::{Context, Event};
+use crate::sys::{CpuClocks, CpuTime, Usage};
 
+#[derive(Default)]
 pub struct Stats {
-    file: ReportFile,
-    marks: Vec<(Vec<u8>, Duration)>,
-    /// When PROGRAM ended, and what it had used.
-    program: Option<(Duration, Usage)>,
+    pub status: u8,
+    pub wall: Duration,
+    /// That of all PROGRAMs together.
+    pub usage: Usage,
+    pub marks: Vec<Mark>,
 }
 
-impl Stats {
-    pub fn new(file: ReportFile) -> Self {
-        Self { file, marks: Vec::new(), program: None }
-    }
+pub struct Mark {
+    pub name: Rc<[u8]>,
+    pub at: Duration,
+    /// Since the mark before.
+    pub cpu: Option<CpuTime>,
+}
 
-    pub fn note(&mut self, event: Event, context: Context) {
+/// Gathers the figures while the script runs.
+#[derive(Default)]
+pub struct Collector {
+    stats: Stats,
+    program_ended_at: Option<Duration>,
+    /// The last reading of the running PROGRAM's clocks.
+    clocks: CpuClocks,
+    /// What has been used since the last mark, once any reading has been had.
+    cpu: Option<CpuTime>,
+}
+
+impl Collector {
+    pub(super) fn note(&mut self, event: Event, context: Context) {
         match event {
-            Event::Mark(name) => self.marks.push((context.secrets.mask(name).into(), context.at)),
+            Event::Mark(name) => {
+                let name = context.secrets.mask(name).into();
+                self.stats.marks.push(Mark { name, at: context.at, cpu: None });
+            }
             Event::Exit { child, usage, .. } if child.is_program => {
-                let before = self.program.map(|(_, usage)| usage).unwrap_or_default();
-                self.program = Some((context.at, before.and(usage)));
+                self.program_ended_at = Some(context.at);
+                self.stats.usage = self.stats.usage.and(usage);
+                self.clocks = CpuClocks::default();
             }
             _ => {}
         }
     }
 
-    pub fn write(mut self, status: u8, now: Duration) -> Result<(), Failure> {
-        let (wall, usage) = self.program.unwrap_or((now, Usage::default()));
-        self.file.push(format_args!(
-            "{{\"status\":{status},\"wall_s\":{},\"user_s\":{},\"system_s\":{},\"max_rss_kb\":{},\"marks\":[",
-            Seconds(wall),
-            Seconds(usage.user),
-            Seconds(usage.system),
-            usage.max_rss_kb,
-        ));
-        let mut before = Duration::ZERO;
-        let mut comma = "";
-        for (name, at) in &self.marks {
-            self.file.push(format_args!(
-                "{comma}{{\"name\":{},\"at_s\":{},\"delta_s\":{}}}",
-                JsonString(name),
-                Seconds(*at),
-                Seconds(at.saturating_sub(before)),
-            ));
-            before = *at;
-            comma = ",";
+    pub fn note_clocks(&mut self, clocks: CpuClocks) {
+        *self.cpu.get_or_insert_default() += clocks.since(self.clocks);
+        self.clocks = clocks;
+    }
+
+    /// Gives the mark that has just been set the processor time noted since the one before.
+    pub fn end_phase(&mut self) {
+        if let Some(mark) = self.stats.marks.last_mut() {
+            mark.cpu = self.cpu.as_mut().map(std::mem::take);
         }
-        self.file.push(format_args!("]}}\n"));
-        self.file.flush()
+    }
+
+    pub(super) fn finish(self, status: u8, now: Duration) -> Stats {
+        Stats { status, wall: self.program_ended_at.unwrap_or(now), ..self.stats }
+    }
+}
+
+impl Stats {
+    /// The time from the mark before the one at `index`, or from the start.
+    pub fn delta(&self, index: usize) -> Duration {
+        let before = index.checked_sub(1).map_or(Duration::ZERO, |before| self.marks[before].at);
+        self.marks[index].at.saturating_sub(before)
+    }
+
+    /// The object, without its closing brace.
+    pub fn begin_object(&self, file: &mut ReportFile) {
+        file.push(format_args!(
+            "{{\"status\":{},\"wall_s\":{},\"user_s\":{},\"system_s\":{},\"max_rss_kb\":{},\"marks\":[",
+            self.status,
+            Seconds(self.wall),
+            Seconds(self.usage.user),
+            Seconds(self.usage.system),
+            self.usage.max_rss_kb,
+        ));
+        for (index, mark) in self.marks.iter().enumerate() {
+            file.push(format_args!(
+                "{}{{\"name\":{},\"at_s\":{},\"delta_s\":{}",
+                if index > 0 { "," } else { "" },
+                JsonString(&mark.name),
+                Seconds(mark.at),
+                Seconds(self.delta(index)),
+            ));
+            if let Some(cpu) = mark.cpu {
+                file.push(format_args!(",\"cpu_s\":{}", Seconds(cpu.total())));
+            }
+            file.push(format_args!("}}"));
+        }
+        file.push(format_args!("]"));
     }
 }

@@ -3,18 +3,19 @@
 use super::failure::visible;
 use super::secrets::{Secrets, Streams};
 
-pub enum Verdict<'a> {
+#[derive(Clone, PartialEq)]
+pub enum Verdict {
     Passed,
-    Failed {
-        status: u8,
-    },
-    Skipped(&'a str),
+    Failed,
+    Skipped(String),
     /// It failed, but was marked as likely to.
-    Unstable(&'a str),
+    Unstable(String),
 }
 
 pub struct Tap {
     name: String,
+    /// Its number in a suite, which has the plan.
+    number: Option<usize>,
     /// The script's prints, and then each child's mirrored output.
     sources: Streams,
     /// A comment has been started, and its line not yet ended.
@@ -23,8 +24,14 @@ pub struct Tap {
 }
 
 impl Tap {
-    pub fn new(name: &str) -> Self {
-        Self { name: name.into(), sources: Streams::default(), in_comment: false, after_cr: false }
+    pub fn new(name: &str, number: Option<usize>) -> Self {
+        Self {
+            name: name.into(),
+            number,
+            sources: Streams::default(),
+            in_comment: false,
+            after_cr: false,
+        }
     }
 
     /// Turns text into comments, so that none of it can pass for a result.
@@ -33,7 +40,13 @@ impl Tap {
         self.prefix_lines(&text)
     }
 
-    pub fn result(mut self, verdict: Verdict, failures: &str, secrets: &Secrets) -> Vec<u8> {
+    pub fn result(
+        mut self,
+        verdict: &Verdict,
+        status: u8,
+        failures: &str,
+        secrets: &Secrets,
+    ) -> Vec<u8> {
         let mut lines = Vec::new();
         for source in 0..self.sources.count() {
             let rest = self.sources.pass(source, None, secrets);
@@ -43,16 +56,18 @@ impl Tap {
             lines.push(b'\n');
         }
         let escape = |text: &str| escape(&secrets.mask(text.as_bytes()));
-        let name = escape(&self.name);
+        let test = format!("ok {} - {}", self.number.unwrap_or(1), escape(&self.name));
         let result = match verdict {
-            Verdict::Passed => format!("ok 1 - {name}\n"),
-            Verdict::Skipped(why) => format!("ok 1 - {name} # SKIP {}\n", escape(why)),
-            Verdict::Unstable(why) => format!("not ok 1 - {name} # TODO {}\n", escape(why)),
-            Verdict::Failed { status } => format!("not ok 1 - {name}\n# exit status {status}\n"),
+            Verdict::Passed => format!("{test}\n"),
+            Verdict::Skipped(why) => format!("{test} # SKIP {}\n", escape(why)),
+            Verdict::Unstable(why) => format!("not {test} # TODO {}\n", escape(why)),
+            Verdict::Failed => format!("not {test}\n# exit status {status}\n"),
         };
         lines.extend(result.bytes());
         lines.extend(self.prefix_lines(failures.as_bytes()));
-        lines.extend(b"1..1\n");
+        if self.number.is_none() {
+            lines.extend(b"1..1\n");
+        }
         lines
     }
 

@@ -16,7 +16,10 @@ pub fn found_line<'a>(
 ) -> Result<Option<&'a [u8]>, Stop> {
     match waited {
         Waited::Found(found) => Ok(engine.take_line(id, Some(found))),
-        Waited::Ended => Ok(engine.take_line(id, None)),
+        Waited::Ended => {
+            engine.report_mut().miss_line(text);
+            Ok(engine.take_line(id, None))
+        }
         missed => Err(timeout(engine, id, &missed, text)),
     }
 }

@@ -3,6 +3,7 @@
 pub mod decode;
 mod find;
 mod line;
+pub mod names;
 pub mod near_miss;
 mod problems;
 mod reader;

@@ -1,7 +1,7 @@
 //! Reads a script line by line, as the lines arrive, while the engine keeps running.
 
 use std::fs::{File, Metadata};
-use std::io::{self, ErrorKind, IsTerminal};
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
@@ -11,7 +11,7 @@ use memchr::{memchr, memchr_iter, memrchr};
 use super::decode::Decoder;
 use super::line::{Line, LineEnd, Lines};
 use crate::engine::{Buffer, Condition, Deadline, Engine, PIPE_SIZE, Stop, has_memory_for};
-use crate::report::{Cause, Place};
+use crate::report::{Cause, MaxBuffer, Place};
 use crate::sys::reason;
 
 pub struct Script {
@@ -22,6 +22,8 @@ pub struct Script {
     text: Buffer,
     newlines: usize,
     ended: bool,
+    /// It is no regular file, but has been read to its end before anything runs.
+    is_loaded: bool,
     /// The script counts as ended if its next line has not come by then.
     deadline: Deadline,
     timed_out: bool,
@@ -57,9 +59,30 @@ impl Script {
             text: Buffer::default(),
             newlines: 0,
             ended: false,
+            is_loaded: false,
             deadline: Deadline::Never,
             timed_out: false,
         })
+    }
+
+    /// Reads all of it now.
+    pub fn load(&mut self, limit: MaxBuffer) -> Result<(), String> {
+        let mut bytes = Vec::new();
+        let read = (&self.file).take((limit.0 as u64).saturating_add(1)).read_to_end(&mut bytes);
+        read.map_err(|error| format!("cannot read {}: {}", self.name, reason(&error)))?;
+        if bytes.len() > limit.0 {
+            return Err(format!("{} has to be read whole, and is longer than {limit}", self.name));
+        }
+        self.text.push(&self.decoder.decode(&bytes));
+        self.text.push(&self.decoder.decode(&[]));
+        self.ended = true;
+        self.is_loaded = true;
+        Ok(())
+    }
+
+    /// Moves in the file, which copies of playio share, and returns the new offset.
+    pub fn seek(&self, to: SeekFrom) -> Option<u64> {
+        (&self.file).seek(to).ok()
     }
 
     pub fn metadata(&self) -> &Metadata {
@@ -77,11 +100,11 @@ impl Script {
 
     /// Whether all of it is there to be checked before it runs.
     pub fn is_whole(&self) -> bool {
-        self.metadata.is_file()
+        self.metadata.is_file() || self.is_loaded
     }
 
     pub fn is_typed(&self) -> bool {
-        self.file.is_terminal()
+        !self.is_loaded && self.file.is_terminal()
     }
 
     pub fn place(&self, line: usize) -> Place {

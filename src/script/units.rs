@@ -18,6 +18,10 @@ pub fn time(text: &str) -> Result<Duration, String> {
     }
 }
 
+pub fn count(text: &str) -> Result<usize, String> {
+    text.parse().map_err(|_| format!("'{text}' is not a whole number, such as 10"))
+}
+
 pub fn bytes(text: &str) -> Result<usize, String> {
     let upper = text.to_ascii_uppercase();
     let (number, unit) = split_unit(&upper, &[("K", 1 << 10), ("M", 1 << 20), ("G", 1 << 30)], 1);

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 mod console;
+mod cpu;
 mod disposition;
 pub mod entry;
 mod fd;
@@ -14,6 +15,7 @@ mod spawn;
 mod stream;
 
 pub use console::{Console, ConsoleMode, open_tty, window_size};
+pub use cpu::{CpuClocks, CpuTime};
 pub use fd::{Mode, enlarge_pipe, is_null_device, read_into, stdin};
 pub use nix::sys::signal::Signal;
 pub use poll::{Interest, Poll};
@@ -22,7 +24,7 @@ pub use process::{
 };
 pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;
-pub use spawn::{Isolation, Spawn};
+pub use spawn::{Isolation, Spawn, run_in_copy};
 pub use stream::Stream;
 
 use std::ffi::CString;

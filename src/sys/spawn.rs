@@ -103,6 +103,20 @@ impl Spawn<'_> {
     }
 }
 
+/// Runs `job` in a copy of playio, which has the signal settings that playio was started with, and
+/// exits with the job's result.
+pub fn run_in_copy(signals: &Signals, job: impl FnOnce() -> u8) -> io::Result<Pid> {
+    // SAFETY: playio has a single thread, so the copy may do all that playio may.
+    let pid = checked(unsafe { libc::fork() })?;
+    if pid == 0 {
+        signals.restore();
+        let status = job();
+        // SAFETY: `_exit` ends the copy without returning into its caller.
+        unsafe { libc::_exit(status.into()) }
+    }
+    Ok(Pid(nix::unistd::Pid::from_raw(pid)))
+}
+
 fn c_string(text: &OsStr) -> io::Result<CString> {
     CString::new(text.as_bytes())
         .map_err(|_| io::Error::other("a name or argument holds a NUL byte"))

@@ -7,6 +7,7 @@ mod classic;
 mod helpers;
 mod lux;
 mod measure;
+mod runs;
 #[path = "../common/scratch.rs"]
 mod scratch;
 
@@ -27,6 +28,7 @@ fn main() -> ExitCode {
     classic::lag(&mut bench);
     classic::relays(&mut bench);
     classic::terminals(&mut bench);
+    runs::phases(&mut bench);
     lux::regexes(&mut bench);
     lux::growth(&mut bench);
     lux::shells(&mut bench);

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::process::{Child, Command};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::sys::termios::{LocalFlags, OutputFlags, SetArg, tcgetattr, tcsetattr};
@@ -37,6 +37,13 @@ pub fn play(role: &str, arguments: &[String]) {
             std::thread::sleep(Duration::from_micros(200));
             println!("{}", SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_micros());
         }),
+        ":spin" => {
+            println!("ready");
+            io::stdin().read_line(&mut String::new()).unwrap();
+            let start = Instant::now();
+            while start.elapsed() < Duration::from_millis(count() as u64) {}
+            println!("done");
+        }
         ":trickle" => {
             // Yielding lets the reader run, so that it gets each piece on its own.
             for _ in 0..count() {

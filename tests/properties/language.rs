@@ -31,6 +31,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
     let settings = Settings {
         max_buffer: MaxBuffer(200),
         mirror: false,
+        drops_stdout: false,
         drain: FOREVER,
         script_on_stdin: false,
     };

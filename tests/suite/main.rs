@@ -10,6 +10,7 @@ mod layers;
 mod processes;
 mod pty;
 mod reports;
+mod runs;
 mod signals;
 
 #[cfg(feature = "lux")]
@@ -26,5 +27,6 @@ mod extended {
     mod shells;
     mod standalone;
     mod statements;
+    mod suites;
     mod terminal;
 }

@@ -30,6 +30,27 @@ const UNSUPPORTED: [(&str, &[&str]); 4] = [
     ("shell_wrapper", &[]),
 ];
 
+/// Whether a line with this key adds to those before it. A shell's arguments go together, though.
+pub fn accumulates(key: &str) -> bool {
+    matches!(key, "var" | "require" | "skip" | "skip_unless" | "unstable" | "unstable_unless")
+}
+
+/// A `--config`.
+#[derive(Clone)]
+pub struct Setting {
+    pub key: String,
+    pub value: Vec<u8>,
+}
+
+impl Setting {
+    pub fn parse(text: &[u8]) -> Result<Self, String> {
+        let (key, value) = split_at(text, b'=').ok_or("it takes KEY=VALUE")?;
+        let key = String::from_utf8_lossy(key).into_owned();
+        Config::default().set(&key, value.to_vec(), &mut Patterns::default())?;
+        Ok(Self { key, value: value.to_vec() })
+    }
+}
+
 pub fn warning(key: &str, value: &[u8]) -> Option<String> {
     let (_, defaults) = UNSUPPORTED.into_iter().find(|(known, _)| *known == key)?;
     defaults.iter().all(|default| default.as_bytes() != value).then(|| {

@@ -35,6 +35,8 @@ pub struct Definitions {
     /// There is no sense in reading on.
     pub halted: bool,
     pub includes: usize,
+    /// The keys that `--config` has set.
+    pub overridden: Vec<String>,
 }
 
 impl Definitions {
@@ -86,11 +88,15 @@ impl Definitions {
     ) -> Result<Option<Action>, String> {
         let (key, value) =
             split_at(setting.trim_ascii_start(), b'=').ok_or("[config] takes KEY=VALUE")?;
+        let key = lossy(key);
+        if self.overridden.contains(&key) && !config::accumulates(&key) {
+            return Ok(None);
+        }
         let value = self.expand(value, engine)?;
-        self.set(&lossy(key), value, place, engine)
+        self.set(&key, value, place, engine)
     }
 
-    fn set(
+    pub fn set(
         &mut self,
         key: &str,
         value: Vec<u8>,

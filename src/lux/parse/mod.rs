@@ -23,7 +23,7 @@ use std::time::Duration;
 
 use memchr::memmem;
 
-pub use config::Config;
+pub use config::{Config, Setting};
 
 use crate::engine::{Deadline, Engine, Stop};
 use crate::pattern::Patterns;
@@ -72,6 +72,24 @@ impl Parser {
             ahead: VecDeque::new(),
             ended: false,
             skipped_to_cleanup: false,
+        }
+    }
+
+    /// Applies `--config`, as if each were a line before the script's first.
+    pub fn configure(&mut self, settings: &[Setting], engine: &mut Engine) {
+        for (index, Setting { key, value }) in settings.iter().enumerate() {
+            if self.defined.halted {
+                break;
+            }
+            let place = Place { file: "--config".into(), line: index + 1, included_at: None };
+            self.defined.overridden.push(key.clone());
+            match self.defined.set(key, value.clone(), &place, engine) {
+                Ok(None) => {}
+                Ok(Some(action)) => {
+                    self.ahead.push_back(Statement { place, text: Vec::new(), action })
+                }
+                Err(error) => self.defined.errors.push((place, error)),
+            }
         }
     }
 

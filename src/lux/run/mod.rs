@@ -20,7 +20,7 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use super::parse::syntax::{Action, Statement};
-use super::parse::{Parser, line};
+use super::parse::{Parser, Setting, line};
 use crate::engine::{Ending, Engine, FOREVER, Launch, Stop};
 use crate::report::Cause;
 use crate::terminal::Size;
@@ -40,6 +40,7 @@ pub struct Setup<'a> {
     pub size: Size,
     pub strip_escapes: bool,
     pub interact: bool,
+    pub config: &'a [Setting],
 }
 
 /// Why the statements of a block do not go on.
@@ -92,6 +93,7 @@ pub fn run(parser: Parser, setup: &Setup, mut engine: Engine) -> u8 {
         cleanup_reason: None,
         has_sent: false,
     };
+    run.engine.report_mut().set_extra_logs(run.variables.extra_logs.clone().into());
     let (ending, exit_timeout) = match run.start_command_line_program() {
         Ok(()) => run.main_part_and_cleanup(),
         Err(stop) => (run.engine.conclude(Err(stop)), FOREVER),

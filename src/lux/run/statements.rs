@@ -115,7 +115,7 @@ impl Run<'_> {
             }
             Action::Mark(name) => {
                 let name = self.value(name)?;
-                let seconds = Seconds(self.engine.report_mut().mark(&name)).to_string();
+                let seconds = Seconds(self.engine.mark(&name)).to_string();
                 self.assign(Scope::Global, &name, seconds.as_bytes().into())?;
             }
             Action::Fail(text) => return self.fail_by_request(text),

@@ -1,0 +1,46 @@
+//! Each of `--runs` empties a report's file and writes it anew. Where that cannot be, as with a pipe,
+//! the runs write to a temporary file, and the last one's is copied out.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
+
+use super::export;
+use crate::report::ReportFile;
+use crate::sys;
+
+pub struct Spool {
+    pub path: PathBuf,
+    report: ReportFile,
+}
+
+impl Spool {
+    pub fn new(report: Option<ReportFile>, suffix: &str) -> Result<Option<Self>, String> {
+        let Some(report) = report.filter(|report| !report.is_regular()) else { return Ok(None) };
+        let nanos = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+        let path =
+            std::env::temp_dir().join(format!("playio.{nanos}.{}.{suffix}", std::process::id()));
+        let created = File::options().write(true).create_new(true).mode(0o600).open(&path);
+        created.map_err(|error| {
+            format!("cannot create {}: {}", path.display(), sys::reason(&error))
+        })?;
+        Ok(Some(Self { path, report }))
+    }
+
+    pub fn copy_out(mut self) -> Result<(), String> {
+        let unreadable =
+            |error| format!("cannot read {}: {}", self.path.display(), sys::reason(&error));
+        for line in BufReader::new(File::open(&self.path).map_err(unreadable)?).lines() {
+            self.report.push(format_args!("{}\n", line.map_err(unreadable)?));
+            export::flush_if_due(&mut self.report)?;
+        }
+        export::flush(&mut self.report)
+    }
+}
+
+impl Drop for Spool {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}

@@ -1,0 +1,36 @@
+//! What the name of a script says.
+
+use std::env;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use super::Script;
+use crate::report::MaxBuffer;
+
+pub fn is_lux(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().ends_with(b".lux")
+}
+
+/// Whether execvp(3) would find a program by this name.
+pub fn is_executable(word: &Path) -> bool {
+    let runs = |path: &Path| {
+        path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
+    };
+    if word.as_os_str().as_encoded_bytes().contains(&b'/') {
+        return runs(word);
+    }
+    env::split_paths(&env::var_os("PATH").unwrap_or_default())
+        .any(|folder| runs(&folder.join(word)))
+}
+
+/// Whether the script in this file has an `[args]` line.
+pub fn takes_arguments(path: &Path) -> bool {
+    let is_args = |line: &[u8]| {
+        matches!(line.trim_ascii().strip_prefix(b"[args"), Some([b' ' | b'\t' | b']', ..]))
+    };
+    path.is_file()
+        && Script::open(Some(path)).is_ok_and(|mut script| {
+            script.load(MaxBuffer(usize::MAX)).is_ok()
+                && script.ahead().split(|&byte| byte == b'\n').any(is_args)
+        })
+}
