@@ -77,10 +77,10 @@ pub struct Pattern {
 
 impl Pattern {
     fn single(source: &[u8], regex: Regex) -> Result<Self, String> {
-        let Parsed { tree, names, has_line_end } = dialect::parse(source)?;
+        let Parsed { tree, groups, names, has_line_end } = dialect::parse(source)?;
         let kind = match tree.kind() {
             HirKind::Literal(text) => Kind::Text(Finder::new(&text.0).into_owned().into()),
-            _ if nfa::is_surely_small(&tree) => Kind::Regex(regex),
+            _ if nfa::is_surely_small(&tree, groups) => Kind::Regex(regex),
             _ => regex.build().map(|_| Kind::Regex(regex))?,
         };
         Ok(Self {

@@ -18,6 +18,8 @@ const MOST_REPEATS: u32 = 65_535;
 
 pub struct Parsed {
     pub tree: Hir,
+    /// How many have a number. The tree lacks those under a `{0}`.
+    pub groups: u32,
     pub names: Vec<(usize, Vec<u8>)>,
     pub has_line_end: bool,
 }
@@ -43,7 +45,12 @@ pub fn parse(regex: &[u8]) -> Result<Parsed, String> {
     if !parser.source.rest.is_empty() {
         return Err(r"unopened group: write \) for a parenthesis".into());
     }
-    Ok(Parsed { tree, names: parser.names, has_line_end: parser.has_line_end })
+    Ok(Parsed {
+        tree,
+        groups: parser.groups,
+        names: parser.names,
+        has_line_end: parser.has_line_end,
+    })
 }
 
 #[derive(Clone, Copy, Default)]

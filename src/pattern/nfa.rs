@@ -61,8 +61,8 @@ impl Nfa {
 }
 
 /// Whether `tree` is so far below the limits that there is no need to build it to know.
-pub fn is_surely_small(tree: &Hir) -> bool {
-    size(tree).saturating_mul(tree.properties().explicit_captures_len() + 1) <= LARGEST / 2048
+pub fn is_surely_small(tree: &Hir, groups: u32) -> bool {
+    size(tree).saturating_mul(groups as usize + 1) <= LARGEST / 2048
 }
 
 /// No less than the states and transitions that `tree` compiles to. With all the copies of `new`,
@@ -139,16 +139,18 @@ fn look_ahead(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> 
     };
     let lf = optional(b'\n', nothing)?;
     let crlf = optional(b'\r', lf)?;
-    let [crlf, lf, nothing] = [crlf, lf, nothing].map(|rest| builder.add_capture_end(rest, 0));
+    let crlf = builder.add_capture_end(crlf, 0)?;
+    let lf = builder.add_capture_end(lf, 0)?;
+    let nothing = builder.add_capture_end(nothing, 0)?;
     let layers = [
         Layer { takes: &[(0..=255, 0)], after_dollar: Some(1), end },
         Layer {
             takes: &[(b'\n'..=b'\n', 3), (b'\r'..=b'\r', 2)],
             after_dollar: Some(1),
-            end: crlf?,
+            end: crlf,
         },
-        Layer { takes: &[(b'\n'..=b'\n', 3)], after_dollar: Some(2), end: lf? },
-        Layer { takes: &[], after_dollar: Some(3), end: nothing? },
+        Layer { takes: &[(b'\n'..=b'\n', 3)], after_dollar: Some(2), end: lf },
+        Layer { takes: &[], after_dollar: Some(3), end: nothing },
     ];
     copy(builder, nfa, &layers, true)
 }
@@ -166,7 +168,7 @@ fn copy(builder: &mut Builder, nfa: &NFA, layers: &[Layer], with_groups: bool) -
     for (index, &entry) in entries.iter().enumerate() {
         let Layer { takes, after_dollar, end } = layers[index / count];
         let same = |state: &StateID| within(index / count, *state);
-        let mut take = |steps: &[Transition]| {
+        let mut take = |steps: &[Transition]| -> Built<StateID> {
             let onward = |step: Transition| {
                 takes.iter().map(move |(bytes, layer)| Transition {
                     start: step.start.max(*bytes.start()),
@@ -175,10 +177,10 @@ fn copy(builder: &mut Builder, nfa: &NFA, layers: &[Layer], with_groups: bool) -
                 })
             };
             let steps = steps.iter().copied().flat_map(onward);
-            match steps.filter(|step| step.start <= step.end).collect::<Vec<_>>() {
-                steps if steps.len() == 1 => builder.add_range(steps[0]),
-                steps => builder.add_sparse(steps),
-            }
+            Ok(match steps.filter(|step| step.start <= step.end).collect::<Vec<_>>() {
+                steps if steps.len() == 1 => builder.add_range(steps[0])?,
+                steps => builder.add_sparse(steps)?,
+            })
         };
         let state = match &nfa.states()[index % count] {
             State::ByteRange { trans } => take(&[*trans])?,

@@ -140,7 +140,8 @@ fn many_regexes_take_little_memory_and_serve_again() {
 #[test]
 fn a_regex_that_is_too_large_is_found_before_anything_runs() {
     let waits: String = (0..2000).map(|n| format!("?job {n}\\R\n")).collect();
-    for regex in ["(a{999}){999}", &"(a)".repeat(1000), r"(?-m)(?:\w{60000})?$"] {
+    let unused_groups = "(a){0}".repeat(10_000) + "(b{200})";
+    for regex in ["(a{999}){999}", &unused_groups, &"(a)".repeat(1000), r"(?-m)(?:\w{60000})?$"] {
         lux(&["cat"], format!("o ran\n{waits}?{regex}\n"))
             .fails(&["t.lux:2002: bad regex", "too large"])
             .stdout("");
