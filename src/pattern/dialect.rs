@@ -62,6 +62,9 @@ struct Flags {
     lazy: bool,
 }
 
+/// The least and the greatest count of a repetition.
+type Counts = (u32, Option<u32>);
+
 enum Item {
     Byte(u8),
     Tree(Hir),
@@ -178,8 +181,8 @@ impl Parser<'_> {
         })
     }
 
-    /// Takes a quantifier, if one comes next, and returns its least and greatest count.
-    fn counts(&mut self) -> Option<(u32, Option<u32>)> {
+    /// Takes a quantifier, if one comes next.
+    fn counts(&mut self) -> Option<Counts> {
         let (counts, rest) = match self.source.rest {
             _ if self.source.is_quoted => return None,
             [b'*', rest @ ..] => ((0, None), rest),
@@ -192,7 +195,7 @@ impl Parser<'_> {
         Some(counts)
     }
 
-    fn repetition(&mut self, tree: Hir, (min, max): (u32, Option<u32>)) -> Result<Hir, String> {
+    fn repetition(&mut self, tree: Hir, (min, max): Counts) -> Result<Hir, String> {
         if max.is_some_and(|max| max < min) {
             return Err("a repetition's counts are out of order".into());
         } else if max.unwrap_or(min) > MOST_REPEATS {
@@ -331,7 +334,7 @@ impl Parser<'_> {
 }
 
 /// After a `{`: the counts of `{n}`, `{n,}` or `{n,m}`, if that is what it starts, and the rest.
-fn braces(text: &[u8]) -> Option<((u32, Option<u32>), &[u8])> {
+fn braces(text: &[u8]) -> Option<(Counts, &[u8])> {
     let length = text.iter().position(|byte| !byte.is_ascii_digit() && *byte != b',')?;
     let mut counts = text[..length].splitn(2, |&byte| byte == b',');
     let least = number(counts.next()?, 10)?;

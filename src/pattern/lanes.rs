@@ -15,6 +15,7 @@ use super::bounds::Bounds;
 const LANES: usize = 4;
 /// A shorter lane is not worth the search for its start.
 const SHORTEST_LANE: usize = 128;
+const MOST_OVERLAP: usize = 1024;
 
 pub struct Runner<'a> {
     pub dfa: &'a DFA,
@@ -65,7 +66,7 @@ impl Runner<'_> {
         let mut starts = [first; LANES];
         for lane in 1..LANES {
             let end = starts[lane - 1] + length;
-            let floor = end - length / 2;
+            let floor = end - MOST_OVERLAP.min(length / 2);
             starts[lane] =
                 Some(self.bounds.back_up(self.text, floor, end)).filter(|&at| at > floor)?;
         }

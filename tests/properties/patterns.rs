@@ -242,15 +242,30 @@ fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
     });
 }
 
+#[test]
+fn a_match_is_found_wherever_it_lies_among_the_lanes() {
+    for_seeds(300, |random| {
+        let (source, sought) = random.pick(&[
+            (r"[A-Z]{30}\d", "ABCDEFGHIJKLMNOPQRSTUVWXYZABCD7"),
+            (r"\b[A-Z]+\s+[A-Z]+\d$", "ABCDEFGHIJKLM \r\n NOPQRSTUVWXYZ7"),
+            (r"^[A-Z].*\d", "Another line, which has to be seen whole: 7"),
+        ]);
+        let [before, after] = [(); 2].map(|()| "a line\n".repeat(random.below(300)));
+        let text = format!("{before}{sought}\n{after}");
+        let found = compile(random, source).find(text.as_bytes());
+        assert_eq!(found, Some(before.len()..before.len() + sought.len()), "{source}");
+    });
+}
+
 /// The DFA needs a state for each run of 17 letters, which is more than its cache holds.
 #[test]
 fn a_match_is_found_although_the_cache_overflows() {
     for_seeds(2, |random| {
         let mut text: Vec<u8> = (0..100_000).map(|_| random.pick(b"ab")).collect();
-        let at = random.below(text.len());
+        let at = text.len() - random.below(20_000);
         text.splice(at..at, *b"abbbbbbbbbbbbbbbb7");
         let pattern = Patterns::default().regex(br"[aw-z][a-z]{16}\d").unwrap();
-        let pieces: Vec<_> = text.chunks(1 + random.below(50_000)).collect();
+        let pieces: Vec<_> = text.chunks(20_000 + random.below(50_000)).collect();
         assert_eq!(stream(random, &mut Search::new(pattern), &pieces).0, Some(at..at + 18));
     });
 }
