@@ -92,6 +92,12 @@ impl Bounds {
         };
         text[floor..end].iter().rposition(is_beyond).map_or(floor, |beyond| floor + beyond + 1)
     }
+
+    /// The same with no floor, if that start is less than `reach` before `end`.
+    pub fn back_up_within(&self, text: &[u8], reach: usize, end: usize) -> Option<usize> {
+        let floor = end.saturating_sub(reach);
+        Some(self.back_up(text, floor, end)).filter(|&start| start > floor)
+    }
 }
 
 fn is_break(byte: u8) -> bool {

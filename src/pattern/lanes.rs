@@ -66,9 +66,8 @@ impl Runner<'_> {
         let mut starts = [first; LANES];
         for lane in 1..LANES {
             let end = starts[lane - 1] + length;
-            let floor = end - MOST_OVERLAP.min(length / 2);
             starts[lane] =
-                Some(self.bounds.back_up(self.text, floor, end)).filter(|&at| at > floor)?;
+                self.bounds.back_up_within(self.text, MOST_OVERLAP.min(length / 2), end)?;
         }
         Some(starts)
     }

@@ -112,7 +112,8 @@ impl Progress {
             }
             let end = self.next_jump.min(upto);
             if let Err(shown) = self.step(pattern, automaton, cache, text, end) {
-                self.from = pattern.bounds.back_up(text, self.from, shown);
+                let reach = MOST_STRIDE.min(shown - self.from);
+                self.from = pattern.bounds.back_up_within(text, reach, shown).unwrap_or(self.from);
                 self.found = automaton.locate(cache, text, self.from);
                 // The DFA may have seen a match whose start has been dropped, so it starts over.
                 if self.found.is_none() {
