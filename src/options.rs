@@ -98,6 +98,10 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
             Value(program) => {
                 options.command = [program].into_iter().chain(parser.raw_args()?).collect()
             }
+            _ if options.files.iter().any(|script| names::takes_arguments(script)) => {
+                let error = argument.unexpected();
+                return Err(format!("{error}; if it is for the script, put -- before it").into());
+            }
             _ => return Err(argument.unexpected()),
         }
     }

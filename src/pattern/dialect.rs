@@ -102,7 +102,7 @@ impl Parser<'_> {
             if self.counts().is_some() {
                 let sign = char::from(byte);
                 return Err(format!(
-                    r"a repetition has nothing to repeat: write \{sign} for a {sign}"
+                    r"a repetition has nothing to repeat: write \{sign} for a {sign}, or .* for any text"
                 ));
             }
             self.source.next();

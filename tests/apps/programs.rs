@@ -96,7 +96,17 @@ fn bash_serves_as_the_shell_of_a_lux_script() {
 
 #[test]
 fn a_coprocess_of_bash_and_of_python() {
-    examples().sh("./guess.bash; ./guess.py").prints("42 is right\n42 is right\n");
+    let python = r#"from subprocess import PIPE, Popen
+with Popen("playio -px sh guessing-game.sh".split(), stdin=PIPE, stdout=PIPE, text=True) as playio:
+    for guess in range(40, 50):
+        print(f"!{guess}\n?(\\w+)\\R\n[print $1]", file=playio.stdin, flush=True)
+        if playio.stdout.readline() == "right\n":
+            print(guess, "is right")
+"#;
+    examples()
+        .write("guess.py", python)
+        .sh("./guess.bash; python3 guess.py")
+        .prints("42 is right\n42 is right\n");
 }
 
 #[test]
@@ -117,5 +127,18 @@ fn a_secret_that_readline_wraps_or_scrolls_is_in_no_report() {
         for report in [&ran.exits(1).err, &folder.read("l"), &folder.read("r")] {
             assert!(report.contains("***") && !report.contains("Ab1"), "{environment}: {report}");
         }
+    }
+}
+
+#[test]
+fn a_licence_is_paged_through_and_accepted() {
+    let installer = "seq 300 >text; eval $1; printf 'Accept? [y/N] '; read a; printf 'Folder [/opt]: '; read b; echo \"$a,$b\" >answers; exit 4";
+    for pager in ["more text", "less <text"] {
+        let folder = examples();
+        folder
+            .write("installer", installer)
+            .sh(&format!("LESS= ./licence.playio sh installer '{pager}'"))
+            .exits(4);
+        assert_eq!(folder.read("answers"), "y,\n");
     }
 }

@@ -2,12 +2,21 @@
 
 use serde_json::Value;
 
-use crate::common::{Scratch, examples};
+use crate::common::Scratch;
 
 #[test]
 fn asciinema_reads_a_recording() {
-    let folder = examples();
+    let folder = Scratch::new();
+    let script = r"[print A shell can count:]
+?\$$ $
+[delay 20ms 80ms]
+!seq 3
+?^3\R\$$ $
+[mark counted]
+!exit
+";
     folder
+        .write("demo.playio", script)
         .sh("PS1='$ ' playio -t 100 --pty --echo --record demo.cast -xf demo.playio sh")
         .prints("A shell can count:\n");
     // asciinema wants a terminal, and sets it so that it adds no CRs.

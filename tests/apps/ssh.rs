@@ -1,4 +1,4 @@
-//! The login example against an sshd of the test's own, on loopback.
+//! The examples that log in, against an sshd of the test's own, on loopback.
 
 use std::net::TcpListener;
 
@@ -11,9 +11,10 @@ const PASSPHRASE: &str = "open $esame [1]";
 /// Gives the folder keys, and an `ssh` that takes any host for the one at `port`.
 fn client(folder: &Scratch, port: u16) {
     let options = format!(
-        "-F /dev/null -p {port} -i key -o HostName=127.0.0.1 -o IdentitiesOnly=yes -o IdentityAgent=none -o UserKnownHostsFile=known -o GlobalKnownHostsFile=/dev/null"
+        "-F config -p {port} -i key -o HostName=127.0.0.1 -o IdentitiesOnly=yes -o IdentityAgent=none -o UserKnownHostsFile=known -o GlobalKnownHostsFile=/dev/null"
     );
     folder.write("wrapper", format!("#!/bin/sh\nexec /usr/bin/ssh {options} \"$@\"\n"));
+    folder.write("config", "Host down\nProxyCommand false\nHost mute\nProxyCommand sleep 1000\n");
     let keys = format!(
         "ssh-keygen -q -t ed25519 -N '' -f host && ssh-keygen -q -t ed25519 -a 1 -N '{PASSPHRASE}' -f key"
     );
@@ -25,11 +26,15 @@ fn client(folder: &Scratch, port: u16) {
 }
 
 fn server(folder: &Scratch) -> Live {
+    server_of(folder, "exec env -i PATH=/usr/bin:/bin /bin/sh -i")
+}
+
+fn server_of(folder: &Scratch, command: &str) -> Live {
     let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     client(folder, port);
     let path = folder.path().display();
     let mut settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
-StrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nForceCommand exec env -i PATH=/usr/bin:/bin /bin/sh -i\n");
+StrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nSubsystem sftp internal-sftp\nForceCommand {command}\n");
     if Uid::effective().is_root() {
         std::fs::create_dir_all("/run/sshd").unwrap();
     } else {
@@ -48,10 +53,10 @@ StrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthenticati
 /// The README's command, with these options added.
 fn login(folder: &Scratch, password: &str, options: &str) -> crate::common::Ran {
     let (command, _) =
-        readme_sessions().into_iter().find(|(command, _)| command.contains("ssh")).unwrap();
+        readme_sessions().into_iter().find(|(command, _)| command.contains("login")).unwrap();
     folder.sh(&format!(
         "PATH=$PWD/bin:$PATH PASSWORD='{password}' {}",
-        command.replacen("playio", &format!("playio {options}"), 1)
+        command.replacen(".playio", &format!(".playio {options}"), 1)
     ))
 }
 
@@ -88,4 +93,36 @@ fn a_host_that_never_answers_and_one_that_refuses() {
     login(&folder, PASSPHRASE, "-t 0.5").fails(&["no prompt came"]);
     drop(silent);
     login(&folder, PASSPHRASE, "-t 100").fails(&["ssh says: Connection refused"]);
+}
+
+#[test]
+fn an_upload_to_the_first_host_that_answers() {
+    let folder = examples();
+    let _sshd = server_of(&folder, &format!("internal-sftp -d {}/remote", folder.path().display()));
+    folder
+        .write("bin/sftp", "#!/bin/sh\nexec /usr/bin/sftp -S bin/ssh \"$@\"\n")
+        .write("a b", "data");
+    folder.sh("chmod +x bin/sftp; mkdir remote").prints("");
+    let upload = |words: &str| {
+        folder.sh(&format!("PATH=$PWD/bin:$PATH PASSWORD='{PASSPHRASE}' ./upload.playio {words}"))
+    };
+    upload("-t 100 'a b' down up never")
+        .exits(0)
+        .stdout("a b is on up\n")
+        .says(&["down does not answer"]);
+    assert_eq!(folder.read("remote/a b"), "data");
+    upload("-t 100 absent up").fails(&["No such file"]).stdout("");
+    upload("-t 0.5 'a b' mute mute").exits(2).says(&["mute does not", "mute does not"]);
+}
+
+#[test]
+fn a_key_gets_its_passphrase_and_is_not_overwritten() {
+    let folder = examples();
+    let keygen = format!("PASSPHRASE='{PASSPHRASE}' ./keygen.playio -t 100 'my key'");
+    let fingerprint = folder.sh(&keygen).exits(0).out.clone();
+    folder.sh(&keygen).exits(3).says(&["my key is there already"]);
+    folder.sh("ssh-keygen -y -P '' -f 'my key'").exits(255);
+    let shown =
+        format!("ssh-keygen -y -P '{PASSPHRASE}' -f 'my key' | ssh-keygen -lf - | cut -d' ' -f2");
+    folder.sh(&shown).prints(&fingerprint);
 }

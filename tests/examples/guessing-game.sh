@@ -1,5 +1,5 @@
 #!/bin/sh
-# The program that guess.bash and guess.py play against.
+# The program that guess.bash plays against.
 while read -r guess; do
     if [ "$guess" -lt 42 ]; then
         echo higher

@@ -103,11 +103,7 @@ impl Definitions {
         place: &Place,
         engine: &mut Engine,
     ) -> Result<Option<Action>, String> {
-        match (config::warning(key, &value), self.purpose) {
-            (Some(text), Purpose::Check) => Problems::warning(engine.report_mut(), place, &text),
-            (Some(text), Purpose::Run) => engine.report_mut().warn(&format!("{place}: {text}")),
-            (None, _) => {}
-        }
+        config::warning(key, &value).iter().for_each(|text| self.warn(text, place, engine));
         let unmet = self.config.set(key, value, &mut self.patterns)?;
         let unmet = unmet.filter(|_| !self.ignores_preconditions);
         self.has_unmet_precondition |= unmet.is_some();
@@ -116,6 +112,13 @@ impl Definitions {
             Some(Unmet::Require(why)) => Err(why),
             Some(Unmet::Skip(why)) => Ok(Some(Action::Skip(self.skip_reason.insert(why).clone()))),
             None => Ok(None),
+        }
+    }
+
+    pub fn warn(&self, text: &str, place: &Place, engine: &mut Engine) {
+        match self.purpose {
+            Purpose::Check => Problems::warning(engine.report_mut(), place, text),
+            Purpose::Run => engine.report_mut().warn(&format!("{place}: {text}")),
         }
     }
 

@@ -25,7 +25,13 @@ impl ExpandError {
     pub fn describe(&self, limit: impl Display) -> String {
         match self {
             Self::Unset(name) => {
-                format!("the variable ${} is not set", String::from_utf8_lossy(name))
+                let advice = match number(name) {
+                    Some(_) => {
+                        "it is a group of the last match, and a script's arguments need [args]"
+                    }
+                    None => "for a dollar sign, write $$",
+                };
+                format!("the variable ${} is not set; {advice}", String::from_utf8_lossy(name))
             }
             Self::TooLong => format!(
                 "with its variables expanded, the text is longer than {limit} or memory allows"

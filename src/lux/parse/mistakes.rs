@@ -1,5 +1,6 @@
 //! Messages that say what would have worked.
 
+use super::line::quoted_words;
 use crate::report::did_you_mean;
 
 const KEYWORDS: &str = "again args break case cleanup close config delay doc else enddoc endloop \
@@ -38,4 +39,13 @@ pub fn explain(error: String, line: &[u8]) -> String {
     let has_comment = |rest: &[u8]| rest.trim_ascii_start().starts_with(b"#");
     let is_so = line.starts_with(b"[") && line.split(|&byte| byte == b']').skip(1).any(has_comment);
     if is_so && !error.ends_with(OWN_LINE) { format!("{error}; {OWN_LINE}") } else { error }
+}
+
+/// A warning for the words of a `[spawn]` that are quoted as for a shell.
+pub fn single_quotes(words: &[u8]) -> Option<&'static str> {
+    let words = quoted_words(words).ok()?;
+    let opens = |word: &Vec<u8>| matches!(word[..], [b'\'', .., last] if last != b'\'');
+    let start = words.iter().position(opens)?;
+    let is_closed = words[start + 1..].iter().any(|word| word.ends_with(b"'"));
+    is_closed.then_some("single quotes do not keep words together; use double quotes")
 }

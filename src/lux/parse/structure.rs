@@ -82,7 +82,7 @@ impl<'a> BlockParser<'a> {
             _ if is_doc(&keyword) => self.doc(&keyword, source)?.map(|()| None),
             _ => LineParser(&mut self.defined.patterns)
                 .parse(&line.text)
-                .and_then(|action| self.admit(action, rest))
+                .and_then(|action| self.admit(action, rest, &place))
                 .map(Some),
         };
         match parsed {
@@ -96,7 +96,7 @@ impl<'a> BlockParser<'a> {
     }
 
     /// Checks a statement against its surroundings, and notes what it says of the whole script.
-    fn admit(&mut self, action: Action, argument: &[u8]) -> Result<Action, String> {
+    fn admit(&mut self, action: Action, argument: &[u8], place: &Place) -> Result<Action, String> {
         match action {
             Action::Cleanup if self.open.iter().any(|open| !matches!(open, Open::File(..))) => {
                 return Err("[cleanup] cannot be within a macro, loop or [select]".into());
@@ -110,7 +110,12 @@ impl<'a> BlockParser<'a> {
             Action::Break if !self.is_within(Open::Loop) => {
                 return Err("[break] must be within a [loop]".into());
             }
-            Action::Spawn(_) => self.defined.has_spawn = true,
+            Action::Spawn(_) => {
+                self.defined.has_spawn = true;
+                if let Some(warning) = mistakes::single_quotes(argument) {
+                    self.defined.warn(warning, place, self.engine);
+                }
+            }
             Action::NewShell(_) => self.defined.config.newshell = true,
             Action::Secret(_) => {
                 // What is known already is hidden from the start, in case it shows before its line.

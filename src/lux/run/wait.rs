@@ -164,10 +164,12 @@ impl Run<'_> {
         let Some(found) = pattern.find(&code) else {
             let counts =
                 if matches!(status, Status::Killed(_)) { ", which counts as status 1" } else { "" };
+            let regex =
+                pattern.source.strip_prefix(b"^(?:").and_then(|rest| rest.strip_suffix(b")$"));
             let message = format!(
                 "{} {status}{counts}, and [endshell] expected {}",
                 lossy(&shell.name),
-                self.engine.report().quote(&pattern.source)
+                self.engine.report().quote(regex.unwrap_or(&pattern.source))
             );
             return Err(shell.failure(self.engine, message));
         };

@@ -23,7 +23,7 @@ fn the_readme_s_sessions_print_what_it_says() {
     // The builds are run by `make test-install`, and the login by `make test-apps`.
     let runnable: Vec<_> = sessions
         .iter()
-        .filter(|(command, _)| !command.starts_with("make") && !command.contains("ssh"))
+        .filter(|(command, _)| !command.starts_with("make") && !command.contains("login"))
         .collect();
     assert!(runnable.len() >= 3);
     for (command, output) in runnable {
@@ -42,7 +42,20 @@ fn every_example_passes_the_check() {
 
 #[test]
 fn phases() {
-    let ran = examples().sh("playio -xf phases.playio ./server.sh");
+    let script = r"-unknown command
+?^ready$
+[mark startup]
+[print startup $startup]
+[loop steps 1000 100000]
+    !work $steps
+    ?^done$
+    [mark work]
+    [print work $steps $work]
+[endloop]
+!stop
+[endshell 0]
+";
+    let ran = examples().lux(&["./server.sh"], script);
     assert_eq!(without_times(&ran.exits(0).out), "startup N\nwork 1000 N\nwork 100000 N\n");
 }
 

@@ -125,3 +125,15 @@ fn a_setting_that_would_change_a_verdict_of_lux_gets_a_warning() {
     lux(&[], "[config fail_when_warning=false]\n[config poll_timeout=0]\n[config flush_timeout=0]")
         .prints("");
 }
+
+#[test]
+fn the_habits_of_expect_and_of_the_shell_are_named() {
+    lux(&[], "?*assword*").fails(&[".* for any text"]);
+    lux(&[], "[spawn sh -c \"read x; echo $x\"]")
+        .fails(&["$x is not set; for a dollar sign, write $$"]);
+    lux(&[], "[print $1]").fails(&["arguments need [args]"]);
+    lux(&["-l"], "[args flag]").fails(&["'-l'; if it is for the script, put -- before it"]);
+    lux(&["false"], "[endshell 0]").fails(&["[endshell] expected 0\n"]);
+    lux(&[], "[spawn echo 'a b']").exits(0).says(&["t.lux:1: single quotes do not keep words"]);
+    lux(&[], "[spawn echo 'a' \"'b c'\" it's]").prints("");
+}
