@@ -324,6 +324,9 @@ impl Engine {
     /// Ends the run, giving PROGRAM `exit_timeout` to exit. Returns the exit status, unless playio
     /// has to die of a signal.
     pub fn finish(mut self, ending: Ending, exit_timeout: Duration) -> u8 {
-        Shutdown::new(&mut self.events, self.drain, exit_timeout).run(ending)
+        let status = Shutdown::new(&mut self.events, self.drain, exit_timeout).run(ending);
+        // Playio is about to exit, which frees and closes all of this more quickly.
+        std::mem::forget(self);
+        status
     }
 }
