@@ -18,9 +18,7 @@ pub enum Hint {
 impl Hint {
     pub(super) fn words(self) -> &'static str {
         match self {
-            Self::PlainText => {
-                "the output has this very text, but it is read as a regex; ?? waits for plain text, and so does \\Q...\\E within a regex"
-            }
+            Self::PlainText => r"? takes a regex; to wait for this very text, use ?? or \Q...\E",
             Self::BlankInScript => {
                 "it would match without the trailing blank that it has in the script"
             }

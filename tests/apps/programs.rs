@@ -1,5 +1,6 @@
 //! Shells, a language prompt, an editor and a pager.
 
+use crate::common::sessions::{manual_sessions, needs_apps};
 use crate::common::{Scratch, examples, lux, playio};
 
 #[test]
@@ -141,4 +142,12 @@ fn a_licence_is_paged_through_and_accepted() {
             .exits(4);
         assert_eq!(folder.read("answers"), "y,\n");
     }
+}
+
+#[test]
+fn the_manual_s_examples_with_further_programs() {
+    let displays: Vec<_> =
+        manual_sessions().into_iter().filter(|display| needs_apps(display)).collect();
+    assert_eq!(displays.len(), 3);
+    displays.iter().for_each(|display| examples().replay(display));
 }

@@ -3,6 +3,7 @@
 
 pub mod random;
 mod scratch;
+pub mod sessions;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -18,6 +19,8 @@ pub use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 pub use scratch::Scratch;
 use serde_json::Value;
+#[allow(unused_imports, reason = "each test program uses its own share")]
+pub use sessions::readme_sessions;
 
 pub const PLAYIO: &str = env!("CARGO_BIN_EXE_playio");
 /// Only a hang takes this long.
@@ -343,23 +346,4 @@ pub fn examples() -> Scratch {
     let folder = Scratch::new();
     folder.sh(&format!("cp -p '{}'/* .", project("tests/examples").display())).prints("");
     folder
-}
-
-/// The commands after `$ ` in the README's code blocks, each with the lines that follow it.
-pub fn readme_sessions() -> Vec<(String, String)> {
-    let readme = fs::read_to_string(project("README.md")).unwrap();
-    let blocks = readme.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
-    let session = |text: &str| {
-        let lines: Vec<_> = text.lines().collect();
-        let command = 1 + lines.iter().take_while(|line| line.ends_with('|')).count();
-        (
-            lines[..command].join("\n"),
-            lines[command..].iter().map(|line| format!("{line}\n")).collect(),
-        )
-    };
-    blocks
-        .flat_map(|block| {
-            format!("\n{block}").split("\n$ ").skip(1).map(session).collect::<Vec<_>>()
-        })
-        .collect()
 }

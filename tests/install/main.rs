@@ -60,7 +60,8 @@ fn cargo_install_from_the_package() {
 #[test]
 fn make_builds_installs_and_uninstalls_a_static_binary() {
     let folder = checkout();
-    let (first_command, output) = &readme_sessions()[0];
+    let (first_command, output) =
+        &readme_sessions().into_iter().find(|(command, _)| command.starts_with("make")).unwrap();
     assert_eq!(build(&folder, &format!("cd source; {first_command}")), *output);
 
     let make = |target, to| {

@@ -1,19 +1,8 @@
 //! The scripts in `tests/examples`. Those that need further programs are run by `make test-apps`.
 
 use crate::common::Signal::SIGTERM;
+use crate::common::sessions::{manual_sessions, needs_apps, without_times};
 use crate::common::{AS_PID_1, Scratch, examples, has_namespaces, project, readme_sessions};
-
-/// The text with each number that has a fraction, which is a time, as `N`.
-fn without_times(text: &str) -> String {
-    let word = |word: &str| {
-        if word.contains('.') && word.trim().parse::<f64>().is_ok() {
-            word.replace(word.trim(), "N")
-        } else {
-            word.into()
-        }
-    };
-    text.split_inclusive([' ', '\n']).map(word).collect()
-}
 
 #[test]
 fn the_readme_s_sessions_print_what_it_says() {
@@ -26,13 +15,17 @@ fn the_readme_s_sessions_print_what_it_says() {
         .filter(|(command, _)| !command.starts_with("make") && !command.contains("login"))
         .collect();
     assert!(runnable.len() >= 3);
-    for (command, output) in runnable {
-        assert_eq!(
-            without_times(&folder.sh(command).exits(0).out),
-            without_times(output),
-            "{command}"
-        );
-    }
+    folder.replay(runnable);
+}
+
+#[test]
+fn the_manual_s_examples_print_what_it_says() {
+    let displays = manual_sessions();
+    assert!(displays.len() > 20);
+    displays
+        .iter()
+        .filter(|display| !needs_apps(display))
+        .for_each(|display| examples().replay(display));
 }
 
 #[test]

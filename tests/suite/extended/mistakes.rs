@@ -20,9 +20,9 @@ fn a_forgotten_lux_option_is_named_once_and_a_lux_file_needs_none() {
 #[test]
 fn a_failed_wait_names_its_likely_cause() {
     for (wait, output, cause) in [
-        (&b"?Continue? (y/n)"[..], "Continue? (y/n) ", "?? waits for plain text"),
-        (b"[select]\n[case no]\n[case a+b]\n[endselect]", "a+b", "?? waits"),
-        (b"?+one\n?t(w)o", "one t(w)o", "?? waits"),
+        (&b"?Continue? (y/n)"[..], "Continue? (y/n) ", "use ??"),
+        (b"[select]\n[case no]\n[case a+b]\n[endselect]", "a+b", "use ??"),
+        (b"?+one\n?t(w)o", "one t(w)o", "use ??"),
         (b"?ready ", r"ready\n", "blank that it has in the script"),
         (b"??ready\t", r"ready\n", "blank that it has in the script"),
         (b"?Name:$", "Name: ", "blank in the output"),
