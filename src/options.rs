@@ -132,14 +132,14 @@ fn is_strip(text: &str) -> Result<bool, String> {
 }
 
 impl Options {
-    /// After a `.lux` script that takes no arguments, a word like it is one too: `-f *.lux`.
+    /// After a `.lux` or `.playio` script that takes no arguments, a word like it is one too: `-f *.lux`.
     fn is_further_script(&self, word: &Path) -> bool {
         self.is_like_script(word) && !names::is_executable(word)
     }
 
     fn is_like_script(&self, word: &Path) -> bool {
-        let first = self.files.iter().find(|script| names::is_lux(script));
-        names::is_lux(word) && first.is_some_and(|script| !names::takes_arguments(script))
+        let first = self.files.iter().find(|script| names::is_script(script));
+        names::is_script(word) && first.is_some_and(|script| !names::takes_arguments(script))
     }
 
     /// A script of `-f *.lux` that is executable would otherwise not be run, and nobody would know.
@@ -163,7 +163,8 @@ impl Options {
             Some(_) if self.interact => Err("--runs cannot be combined with --interact"),
             Some(_) if self.reports.tap => Err("--runs cannot be combined with --tap"),
             Some(_) if self.is_suite() => Err("--runs takes one script, not several or a folder"),
-            _ if self.is_suite() => Ok(()),
+            // A file that is not there has an error of its own.
+            _ if self.is_suite() || self.file().is_some_and(|file| !file.exists()) => Ok(()),
             _ => self.check_for(self.file()),
         }
     }
@@ -174,7 +175,9 @@ impl Options {
             true if !cfg!(feature = "lux") => {
                 Err("--lux is not in this build, which lacks the cargo feature 'lux'")
             }
-            false if self.command.is_empty() && !self.check => Err("PROGRAM is missing"),
+            false if self.command.is_empty() && !self.check => {
+                Err("PROGRAM is missing, and only a script for --lux can do without")
+            }
             #[cfg(feature = "lux")]
             false if !self.config.is_empty() => Err("--config needs --lux"),
             _ => Ok(()),

@@ -21,6 +21,7 @@ use std::rc::Rc;
 pub use runs::{Repeats, repeat};
 pub use suite::{Purpose, suite};
 
+use crate::engine::{Response, Situation};
 use crate::report::{InBatch, Reports, Summary};
 use crate::script::Script;
 use crate::sys::Signal::{self, *};
@@ -38,6 +39,7 @@ struct Ended {
 
 struct Runner {
     signals: Signals,
+    situation: Situation,
     /// The first signal that has asked playio to end.
     termination: Option<Signal>,
     count: usize,
@@ -48,7 +50,14 @@ struct Runner {
 impl Runner {
     fn new() -> Result<Self, String> {
         let signals = Signals::catch().map_err(cannot_start)?;
-        Ok(Self { signals, termination: None, count: 0, is_timed: false, has_progress: false })
+        Ok(Self {
+            signals,
+            situation: Situation::new(),
+            termination: None,
+            count: 0,
+            is_timed: false,
+            has_progress: false,
+        })
     }
 
     /// Runs `job` in a process of its own, and waits for that.
@@ -93,21 +102,22 @@ impl Runner {
     /// Passes signals on to the current `run`, and returns its status if it has ended.
     fn handle_signals(&mut self, run: Option<Pid>) -> Option<Status> {
         let all = self.signals.take();
-        for caught in &all {
-            let Some(signal) = caught.name() else { continue };
-            let is_termination = matches!(signal, SIGTERM | SIGINT | SIGHUP | SIGQUIT);
-            if is_termination && !self.signals.came_ignored(signal) {
-                self.termination.get_or_insert(signal);
-            }
-            let is_for_run = is_termination
-                || matches!(signal, SIGUSR1 | SIGUSR2 | SIGTSTP | SIGCONT | SIGWINCH);
+        for &caught in &all {
+            let response = self.situation.response_to(caught);
             // What a terminal sends, the run has got too.
+            let is_for_run = !matches!(response, Response::Ignore) || caught.is(SIGCONT);
             if let Some(run) = run.filter(|_| is_for_run && !caught.from_terminal) {
-                run.signal(signal);
+                run.signal_by_number(caught.number);
             }
-            if signal == SIGTSTP {
-                signals::suspend();
-                run.into_iter().for_each(|run| run.signal(SIGCONT));
+            match (response, caught.name()) {
+                (Response::Terminate, Some(signal)) if !self.signals.came_ignored(signal) => {
+                    self.termination.get_or_insert(signal);
+                }
+                (Response::Suspend, _) => {
+                    signals::suspend();
+                    run.into_iter().for_each(|run| run.signal(SIGCONT));
+                }
+                _ => {}
             }
         }
         let mut ended = None;

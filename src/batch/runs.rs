@@ -1,7 +1,7 @@
 //! `--runs`: one script many times.
 
 use std::io::{self, IsTerminal, SeekFrom};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::rc::Rc;
 
 use super::progress::Progress;
@@ -37,6 +37,7 @@ pub fn repeat(
     }
     let [stats_file, log, record] =
         ReportFile::create_all(reports.paths(), Some(script.metadata()))?;
+    let has_table = ![&stats_file, &log, &record].into_iter().flatten().any(ReportFile::is_stdout);
     let mut runner = Runner::new()?;
     runner.is_timed = true;
     runner.has_progress = io::stderr().is_terminal() && !reports.trace && !plan.mirror;
@@ -54,19 +55,18 @@ pub fn repeat(
     })?;
     spools.into_iter().flatten().try_for_each(Spool::copy_out)?;
 
-    let is_stdout = |path: &Option<PathBuf>| path.as_deref() == Some(Path::new("-"));
     let status = match result {
         Ok(runs) => {
             let phases = phases::of(&runs);
             stats_file.map_or(Ok(()), |file| export::write(file, &runs, &phases))?;
-            if !reports.paths().into_iter().any(is_stdout) {
+            if has_table {
                 print(table::render(&phases).as_bytes())?;
             }
             phases::warnings(&phases).iter().for_each(|text| say(&format!("playio: {text}\n")));
             0
         }
         Err(Stopped { status, stats }) => {
-            if let Some(file) = stats_file.filter(|_| !is_stdout(&reports.stats)) {
+            if let Some(file) = stats_file.filter(|file| !file.is_stdout()) {
                 export::write_last(file, &Stats { status, ..stats })?;
             }
             status

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::script::Script;
+use crate::script::{Script, names};
 use crate::sys::reason;
 
 /// Each file in `paths`, and the scripts in each folder. Any that cannot be read is an error.
@@ -49,8 +49,7 @@ fn search(
         let (name, path) = (entry.file_name(), entry.path());
         let name = name.as_encoded_bytes();
         // As in a shell's pattern. Editors keep their locks under such names.
-        let is_script =
-            !name.starts_with(b".") && (name.ends_with(b".lux") || name.ends_with(b".playio"));
+        let is_script = !name.starts_with(b".") && names::is_script(&path);
         match path.metadata() {
             _ if name == b"lux_logs" => {}
             Ok(inner) if inner.is_dir() => search(&path, &inner, above, found)?,

@@ -78,8 +78,11 @@ fn judge(ended: &Ended) -> (Verdict, (String, String)) {
     let (colour, word, note) = match &verdict {
         Verdict::Passed => ("32", "PASS", String::new()),
         Verdict::Skipped(why) => ("33", "SKIP", format!("  {why}")),
-        Verdict::Unstable(why) => ("33", "TODO", format!("  it failed, but is unstable: {why}")),
-        Verdict::Failed => ("1;31", "FAIL", format!("  it {}", ended.status)),
+        Verdict::Unstable(why) => ("33", "TODO", format!("  unstable: {why}")),
+        Verdict::Failed => match ended.status {
+            Status::Exited(code) => ("1;31", "FAIL", format!("  status {code}")),
+            killed => ("1;31", "FAIL", format!("  it {killed}")),
+        },
     };
     (verdict, (styled(colour, word), visible(note.as_bytes())))
 }

@@ -9,6 +9,13 @@ use crate::sys::atof;
 
 pub const FOR_LUX: &str = "this line is ignored: those that start with ?, !, ~ or [ need --lux";
 
+pub const IGNORED: &str = "this line is ignored: it does not start with f, o, p, t, w or #";
+
+/// Whether it would be a command, but for its indentation or letter case.
+pub fn is_like_command(line: &[u8]) -> bool {
+    matches!(line.trim_ascii(), [first] | [first, b' ', ..] if is_command(&first.to_ascii_lowercase()))
+}
+
 pub fn is_for_lux(line: &[u8]) -> bool {
     matches!(line, [b'?' | b'!' | b'~' | b'[', ..])
 }
@@ -42,9 +49,7 @@ fn warning(line: &[u8], report: &Reporter, has_named_lux: &mut bool) -> Option<S
     match line {
         _ if matches!(line.trim_ascii(), [] | [b'#', ..]) => None,
         _ if is_for_lux(line) && !std::mem::replace(has_named_lux, true) => Some(FOR_LUX.into()),
-        [first, ..] if !is_command(first) => {
-            Some("this line is ignored: it does not start with f, o, p, t, w or #".into())
-        }
+        [first, ..] if !is_command(first) => Some(IGNORED.into()),
         [command, second, ..] if *second != b' ' => Some(format!(
             "the second byte is skipped, so this runs as '{} {}'",
             char::from(*command),

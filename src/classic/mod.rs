@@ -67,9 +67,19 @@ impl Commands<'_> {
     }
 
     fn ignore(&mut self, line: Line) {
-        if check::is_for_lux(line.raw) && !std::mem::replace(&mut self.has_named_lux, true) {
-            self.engine.report_mut().set_line(line.number);
-            self.engine.report_mut().warn(check::FOR_LUX);
+        let report = self.engine.report_mut();
+        let warning = match line.text() {
+            text if check::is_for_lux(text) => {
+                (!std::mem::replace(&mut self.has_named_lux, true)).then_some(check::FOR_LUX)
+            }
+            // Without the wait that it was meant to be, the times would be wrong.
+            text => {
+                (report.stats().is_some() && check::is_like_command(text)).then_some(check::IGNORED)
+            }
+        };
+        if let Some(warning) = warning {
+            report.set_line(line.number);
+            report.warn(warning);
         }
     }
 

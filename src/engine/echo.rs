@@ -34,7 +34,13 @@ impl Echo {
     /// To be called before `keys` are passed on. Returns what playio has to show of them.
     pub fn show(&mut self, keys: &[u8], child: &mut Child) -> Vec<u8> {
         if self.showing == Showing::Undecided && !keys.is_empty() {
-            self.showing = self.decide(child);
+            // An Enter alone may come before the child has asked anything, and settles nothing.
+            let is_empty = b"\r\n".contains(&keys[0]);
+            self.showing = if is_empty && !self.has_line_editor {
+                Showing::Nobody
+            } else {
+                self.decide(child)
+            };
         }
         // The lines of a paste answer questions that have not been asked yet.
         let end = keys.iter().position(|key| b"\r\n\x03\x04".contains(key));
@@ -48,7 +54,11 @@ impl Echo {
 
     /// Gives the script the terminal as it left it.
     pub fn restore(&self, child: &Child) {
-        if let (Showing::Kernel, Some(pty)) = (self.showing, &child.pty) {
+        let Some(pty) = &child.pty else { return };
+        if self.last_prompt.is_some() {
+            pty.set_marker(false);
+        }
+        if self.showing == Showing::Kernel {
             let _ = pty.set_echo(false);
         }
     }
@@ -63,7 +73,9 @@ impl Echo {
         }
         let is_shell = pty.foreground().is_some_and(|group| group.is_interactive_shell());
         let shown = child.screen().and_then(|screen| screen.before_cursor());
-        if self.may_be_secret(shown.as_deref(), now, is_shell) {
+        let may_be_secret = self.may_be_secret(shown.as_deref(), now, is_shell);
+        pty.set_marker(may_be_secret && now.canonical);
+        if may_be_secret {
             Showing::Nobody
         } else if is_editing {
             self.has_line_editor = true;
@@ -83,13 +95,18 @@ impl Echo {
         if !now.echo_kill {
             // bash's `read -s` does leave a trace.
             return true;
-        } else if is_shell {
+        } else if is_shell && !prompt.is_empty() {
             return prompt.ends_with(": ") || prompt.ends_with("? ");
         }
-        let is_command_prompt = last_prompt.as_deref() == Some(prompt)
-            || !now.canonical && prompt.trim_end().ends_with(['$', '#', '%', '>']);
+        // A prompt that comes again is for commands, unless the child has put its modes back
+        // since, as after a password. A line editor does that anyway, and readline takes CR as it is.
+        let is_repeated =
+            last_prompt.as_deref() == Some(prompt) && (now.has_marker || !now.canonical);
+        let is_command_prompt = prompt.trim_end().ends_with(['$', '#', '%', '>'])
+            && (is_repeated || !now.canonical && !now.maps_cr);
         // The first line may answer anything that came before the hand-over.
-        let is_asked = !prompt.is_empty() || last_prompt.is_none() && shown != Some("");
+        let is_asked =
+            !prompt.is_empty() || last_prompt.is_none() && !is_shell && shown != Some("");
         text.ends_with([':', '?', '：', '？']) || is_asked && !is_command_prompt
     }
 }

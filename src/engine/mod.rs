@@ -34,6 +34,7 @@ pub use deadline::{Deadline, FOREVER};
 pub use hand_over::{HandBack, NullInput};
 pub use output::Output;
 pub use shutdown::Ending;
+pub use signals::{Response, Situation};
 pub use wait::{Condition, Matcher, Until, Waited};
 
 use crate::report::{Cause, Event, Failure, Hint, MaxBuffer, Reporter};
@@ -146,6 +147,11 @@ impl Engine {
     pub fn end_program(&mut self, id: ChildId, timeout: Duration) -> Result<(), Stop> {
         self.sends.flush(&mut self.events)?;
         ExitWait::new(id, timeout, self.drain).replace(&mut self.events)
+    }
+
+    /// The same after a script that has ended early: PROGRAM is terminated, and its status is lost.
+    pub fn abandon_program(&mut self, id: ChildId) -> Result<(), Stop> {
+        Shutdown::new(&mut self.events, self.drain, FOREVER).abandon_program(id)
     }
 
     pub fn start_shell(&mut self, name: &str, launch: &Launch) -> Result<ChildId, Stop> {

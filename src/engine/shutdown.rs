@@ -6,7 +6,7 @@ use super::child::Process;
 use super::deadline::Backoff;
 use super::event_loop::EventLoop;
 use super::exit_wait::{ClosedBy, ExitWait};
-use super::{Child, ChildId, Deadline, FOREVER, Stop};
+use super::{Child, ChildId, Condition, Deadline, FOREVER, Stop, wait};
 use crate::report::{Cause, Failure, Stats, Verdict};
 use crate::sys::{Everyone, Signal, Status, signals};
 
@@ -98,6 +98,22 @@ impl<'a> Shutdown<'a> {
             self.terminate_all();
         }
         ending
+    }
+
+    /// Ends PROGRAM as a failure or a signal would, so that the cleanup can start another.
+    pub fn abandon_program(mut self, id: ChildId) -> Result<(), Stop> {
+        self.events.children[id].output.discarding = true;
+        if self.events.terminations.lose_program() {
+            self.events.children[id].terminate_with(Signal::SIGTERM);
+            wait::for_condition(self.events, Condition::Exit(id), Deadline::after(SAVE_PERIOD))?;
+        }
+        let program = &mut self.events.children[id];
+        program.input.discard();
+        program.hang_up();
+        program.terminate_with(Signal::SIGTERM);
+        self.kill_after(GRACE_PERIOD, |child| child.who.is_program, None);
+        self.events.close_output(id);
+        Ok(())
     }
 
     /// Gives PROGRAM the signals that have waited, and continues it in case it is stopped.
@@ -306,6 +322,10 @@ impl<'a> Shutdown<'a> {
             (_, 0) => Verdict::Passed,
             _ => Verdict::Failed,
         };
+        if self.events.report.is_in_batch() && !self.events.report.is_tap() {
+            // A verdict or a table is to follow.
+            self.events.stdout.end_line();
+        }
         self.events.stdout.push(&self.events.report.finish(verdict, stats));
         self.flush();
         unless_failed(self.failed)

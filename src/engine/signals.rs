@@ -26,7 +26,7 @@ pub struct Situation {
     hand_over: Option<Attached>,
 }
 
-enum Response {
+pub enum Response {
     Ignore,
     /// PROGRAM gets the signal at once, and the script goes on.
     Forward,
@@ -62,7 +62,7 @@ impl Situation {
         self.hand_over != Some(Attached::Stream) && (self.has_terminal || !self.is_init)
     }
 
-    fn response_to(self, caught: Caught) -> Response {
+    pub fn response_to(self, caught: Caught) -> Response {
         let is_resize = caught.from_terminal && self.hand_over == Some(Attached::Terminal);
         match caught.name() {
             Some(SIGTERM | SIGINT | SIGQUIT) => Response::Terminate,

@@ -52,6 +52,8 @@ pub struct Stdout {
     closed: bool,
     /// All text is dropped, and that is no failure.
     drops_all: bool,
+    /// What was last relayed did not end its line.
+    is_mid_line: bool,
     enlarged: bool,
     is_terminal: OnceCell<bool>,
     queries: QueryFilter,
@@ -68,6 +70,7 @@ impl Stdout {
             queue: Buffer::default(),
             closed: false,
             drops_all,
+            is_mid_line: false,
             enlarged: false,
             is_terminal: OnceCell::new(),
             queries: QueryFilter::default(),
@@ -109,11 +112,19 @@ impl Stdout {
         }
     }
 
+    /// Ends a line of relayed output that is open.
+    pub fn end_line(&mut self) {
+        if std::mem::take(&mut self.is_mid_line) {
+            self.push(b"\n");
+        }
+    }
+
     /// Writes `text` now, and queues only what does not fit.
     pub fn relay(&mut self, text: &[u8]) {
         if self.drops_all {
             return;
         }
+        self.is_mid_line = text.last().map_or(self.is_mid_line, |last| *last != b'\n');
         // A pipe that takes a whole read saves copying the rest to the queue.
         if text.len() > PIPE_SIZE && !std::mem::replace(&mut self.enlarged, true) {
             sys::enlarge_pipe(self.sink.fd(), 2 * LARGE_PIPE);

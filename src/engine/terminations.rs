@@ -66,6 +66,12 @@ impl Terminations {
         self.pending.is_empty()
     }
 
+    /// Says that PROGRAM's status will not count. Returns whether a signal has come.
+    pub fn lose_program(&mut self) -> bool {
+        self.met_program = false;
+        self.any()
+    }
+
     pub fn first(&self) -> Option<Signal> {
         self.forwarded.first()?.name()
     }

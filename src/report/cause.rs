@@ -130,7 +130,7 @@ impl Cause<'_> {
                 seconds(drain)
             ),
             Self::EarlierProgram { program, status } => format!(
-                "the program before, {}, {status}; if that is to be allowed, put [endshell .*] before this line",
+                "the program before, {}, {status}; if that is to be allowed, follow it with [endshell .*]",
                 quote(program, secrets)
             ),
             Self::Deadlock { child, limit } => {

@@ -3,6 +3,7 @@
 use std::fmt::{self, Write};
 use std::fs::{File, Metadata, OpenOptions};
 use std::io;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -68,6 +69,10 @@ impl ReportFile {
             taken.push((identity(&metadata), "another report"));
         }
         Ok(report(Sink::file(file), Some(0)))
+    }
+
+    pub fn is_stdout(&self) -> bool {
+        self.sink.as_ref().is_some_and(|sink| sink.fd().as_raw_fd() == io::stdout().as_raw_fd())
     }
 
     /// Whether it can be opened anew, and emptied.

@@ -269,13 +269,19 @@ impl Reporter {
     }
 
     pub fn announce_skip(&mut self, why: &str) {
-        self.place = None;
-        self.say_at_place(&format!("skipped: {why}"));
+        self.announce(&format!("skipped: {why}"));
     }
 
     pub fn announce_unstable(&mut self, why: &str) {
+        self.announce(&format!("the failure does not count, as the script is unstable: {why}"));
+    }
+
+    /// A suite gives the reason with its verdict.
+    fn announce(&mut self, text: &str) {
         self.place = None;
-        self.say_at_place(&format!("the failure does not count, as the script is unstable: {why}"));
+        if self.in_batch.as_ref().is_none_or(|run| run.is_timed) {
+            self.say_at_place(text);
+        }
     }
 
     /// A failure of the line that is running.

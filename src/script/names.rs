@@ -11,6 +11,10 @@ pub fn is_lux(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(b".lux")
 }
 
+pub fn is_script(path: &Path) -> bool {
+    is_lux(path) || path.as_os_str().as_encoded_bytes().ends_with(b".playio")
+}
+
 /// Whether execvp(3) would find a program by this name.
 pub fn is_executable(word: &Path) -> bool {
     let runs = |path: &Path| {

@@ -34,7 +34,7 @@ pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint
     Some(if has(sought, output) {
         // It has come too late, or was one of several that are needed.
         return None;
-    } else if has(without_trailing_blanks(sought), output) {
+    } else if has(&without_last_blanks(sought), output) {
         Hint::BlankInScript
     } else if has(sought, &lines_without_trailing_blanks(output)) {
         Hint::BlankInOutput
@@ -47,6 +47,12 @@ pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint
     } else {
         return None;
     })
+}
+
+/// Those before a final `$` or `\R` count too.
+fn without_last_blanks(sought: &[u8]) -> Vec<u8> {
+    let text = sought.strip_suffix(b"$").or(sought.strip_suffix(br"\R")).unwrap_or(sought);
+    [without_trailing_blanks(text), &sought[text.len()..]].concat()
 }
 
 fn without_trailing_blanks(text: &[u8]) -> &[u8] {

@@ -1,6 +1,7 @@
 //! Signalling and reaping processes.
 
 use std::fmt;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill, killpg};
@@ -57,9 +58,10 @@ impl Everyone {
     }
 }
 
-/// Whether playio is process 1.
+/// Whether playio is process 1, or a copy that this has made for a run, and that stands in for it.
 pub fn is_init() -> bool {
-    std::process::id() == 1
+    static IS_INIT: LazyLock<bool> = LazyLock::new(|| std::process::id() == 1);
+    *IS_INIT
 }
 
 impl Pid {

@@ -39,6 +39,8 @@ pub struct Discipline {
     pub maps_cr: bool,
     pub echo_kill: bool,
     pub processes_output: bool,
+    /// `set_marker` is in force.
+    pub has_marker: bool,
     pub end_of_file: u8,
     pub erase_line: u8,
     pub suspend: u8,
@@ -92,6 +94,7 @@ impl Pty {
             maps_cr: modes.input_flags.contains(InputFlags::ICRNL),
             echo_kill: modes.local_flags.contains(LocalFlags::ECHOK),
             processes_output: modes.output_flags.contains(OutputFlags::OPOST),
+            has_marker: !modes.local_flags.contains(LocalFlags::ECHOKE),
             end_of_file: modes.control_chars[VEOF as usize],
             erase_line: modes.control_chars[VKILL as usize],
             suspend: modes.control_chars[VSUSP as usize],
@@ -100,6 +103,12 @@ impl Pty {
 
     pub fn set_echo(&self, echo: bool) -> io::Result<()> {
         self.change(|modes| modes.local_flags.set(LocalFlags::ECHO, echo))
+    }
+
+    /// Makes a change that has no effect while echo is off. A child that puts back the modes that it
+    /// has saved undoes it.
+    pub fn set_marker(&self, is_set: bool) {
+        let _ = self.change(|modes| modes.local_flags.set(LocalFlags::ECHOKE, !is_set));
     }
 
     /// Whether a read by the child would find something, an end-of-file mark included.

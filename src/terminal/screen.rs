@@ -194,7 +194,7 @@ impl Grid {
                 let count = count(parameter).map(|count| count.min(self.terminal.size().0));
                 count.into_iter().for_each(|count| self.feed(&format!("\x1b[{count}b")));
             }
-            _ => self.feed(&String::from_utf8_lossy(sequence)),
+            _ => self.feed(&with_small_counts(sequence)),
         }
     }
 
@@ -233,6 +233,18 @@ impl Grid {
         }
         text
     }
+}
+
+/// avt's numbers wrap around at 65536. No screen is as large as the one that stands in for them.
+fn with_small_counts(sequence: &[u8]) -> String {
+    let part = |part: &[u8]| match count(part) {
+        Some(10_000..) => "9999".into(),
+        _ => String::from_utf8_lossy(part).into_owned(),
+    };
+    if sequence.windows(5).all(|five| !five.iter().all(u8::is_ascii_digit)) {
+        return String::from_utf8_lossy(sequence).into_owned();
+    }
+    sequence.chunk_by(|one, next| one.is_ascii_digit() == next.is_ascii_digit()).map(part).collect()
 }
 
 fn without_trailing_blanks(cells: &[Cell]) -> &[Cell] {

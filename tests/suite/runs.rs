@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use crate::common::Signal::SIGTERM;
-use crate::common::{Scratch, playio, sh};
+use crate::common::Signal::{SIGALRM, SIGHUP, SIGTERM};
+use crate::common::{Scratch, has_namespaces, playio, sh};
 
 const PHASES: &str = "f ready\nt start \nw go\nf done\nt  work \no printed\n";
 const SERVER: &str = "echo >>count; echo ready; read x; sleep 0.05; echo done";
@@ -195,4 +195,44 @@ fn under_stats_an_f_that_finds_nothing_gets_a_warning_and_a_dash_is_standard_out
     for option in ["--log", "--record"] {
         assert!(playio(&[option, "-", "echo", "hi"], "f\n").exits(0).out.contains("\"hi\\n\""));
     }
+}
+
+#[test]
+fn a_line_that_is_almost_a_command_gets_a_warning_when_times_are_taken() {
+    let script = "Find it first\nF done\n  f done\nt\n";
+    let ran = playio(&["--runs=2", "true"], script);
+    assert_eq!(
+        ran.exits(0).says(&[":2: this line is ignored", ":3: this"]).err.matches("ignored").count(),
+        2
+    );
+    assert_eq!(playio(&["true"], script).exits(0).err, "");
+}
+
+#[test]
+fn as_process_1_a_batch_passes_signals_on_and_lets_every_process_save() {
+    if !has_namespaces() {
+        return;
+    }
+    let folder = Scratch::new();
+    folder.write(
+        "worker",
+        "trap 'sleep 0.1; echo saved; exit' TERM; echo up; while :; do sleep 0.01; done 2>&-",
+    );
+    let program =
+        "trap 'echo hup' HUP; trap 'echo alrm' ALRM; setsid sh worker & while :; do wait; done";
+    let mut live =
+        folder.write("s", "p 1000").start_as_pid_1(&["--runs=2", "-mfs", "sh", "-c", program]);
+    live.expect("up\n").signal(SIGHUP).expect("hup\n").signal(SIGALRM).expect("alrm\n");
+    live.signal(SIGTERM).wait().exits(143).stdout("up\nhup\nalrm\nsaved\n");
+}
+
+#[test]
+fn the_table_neither_follows_half_a_line_nor_a_report_on_standard_output() {
+    assert!(
+        playio(&["--runs=1", "-m", "printf", "half"], "").exits(0).out.starts_with("half\nphase")
+    );
+    assert_eq!(
+        playio(&["--runs=1", "--stats=/dev/stdout", "true"], "").exits(0).out.lines().count(),
+        1
+    );
 }

@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use std::rc::Rc;
 
 use super::config::{self, Config, Unmet};
+use super::expand::ExpandError;
 use super::line::{lossy, split_at};
 use super::syntax::{Action, Macro};
 use super::{Purpose, args, expand};
@@ -19,6 +20,9 @@ pub struct Definitions {
     /// The words after playio's options, until `[args]` takes them.
     pub words: Vec<OsString>,
     pub has_args: bool,
+    /// A check has not been given the arguments, and so has to pass over what needs them.
+    pub lacks_arguments: bool,
+    pub has_skipped_include: bool,
     pub config: Config,
     pub macros: HashMap<Vec<u8>, Rc<Macro>>,
     pub patterns: Patterns,
@@ -69,10 +73,16 @@ impl Definitions {
                 (Some(rest), ..) => rest.joined(),
                 (None, [word, ..], _) => word.as_encoded_bytes().to_vec(),
                 (None, [], Some(default)) => match self.expand(default, engine) {
-                    Err(_) if !is_run => continue,
+                    Err(_) if !is_run => {
+                        self.lacks_arguments = true;
+                        continue;
+                    }
                     value => value?,
                 },
-                (None, [], None) => continue,
+                (None, [], None) => {
+                    self.lacks_arguments = true;
+                    continue;
+                }
             };
             self.config.arguments.insert(parameter.name.clone(), value.into());
         }
@@ -90,6 +100,9 @@ impl Definitions {
             split_at(setting.trim_ascii_start(), b'=').ok_or("[config] takes KEY=VALUE")?;
         let key = lossy(key);
         if self.overridden.contains(&key) && !config::accumulates(&key) {
+            return Ok(None);
+        }
+        if self.needs_arguments(value) {
             return Ok(None);
         }
         let value = self.expand(value, engine)?;
@@ -113,6 +126,12 @@ impl Definitions {
             Some(Unmet::Skip(why)) => Ok(Some(Action::Skip(self.skip_reason.insert(why).clone()))),
             None => Ok(None),
         }
+    }
+
+    /// Whether `text` may hold a variable that only the missing arguments would set.
+    pub fn needs_arguments(&self, text: &[u8]) -> bool {
+        let expanded = || expand::expand(text, usize::MAX, &|name| self.config.variable(name));
+        self.lacks_arguments && matches!(expanded(), Err(ExpandError::Unset(_)))
     }
 
     pub fn warn(&self, text: &str, place: &Place, engine: &mut Engine) {

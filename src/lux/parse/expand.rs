@@ -29,7 +29,7 @@ impl ExpandError {
                     Some(_) => {
                         "it is a group of the last match, and a script's arguments need [args]"
                     }
-                    None => "for a dollar sign, write $$",
+                    None => "if a dollar sign is meant, write $$",
                 };
                 format!("the variable ${} is not set; {advice}", String::from_utf8_lossy(name))
             }

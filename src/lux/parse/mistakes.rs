@@ -41,9 +41,12 @@ pub fn explain(error: String, line: &[u8]) -> String {
     if is_so && !error.ends_with(OWN_LINE) { format!("{error}; {OWN_LINE}") } else { error }
 }
 
-/// A warning for the words of a `[spawn]` that are quoted as for a shell.
-pub fn single_quotes(words: &[u8]) -> Option<&'static str> {
+/// A warning for the words of a `[spawn]` that are written as for a shell.
+pub fn in_spawn(words: &[u8]) -> Option<&'static str> {
     let words = quoted_words(words).ok()?;
+    if words.windows(2).any(|pair| pair[0].ends_with(b"]") && pair[1].starts_with(b"#")) {
+        return Some("the words after # go to the program; a comment needs a line of its own");
+    }
     let opens = |word: &Vec<u8>| matches!(word[..], [b'\'', .., last] if last != b'\'');
     let start = words.iter().position(opens)?;
     let is_closed = words[start + 1..].iter().any(|word| word.ends_with(b"'"));

@@ -1,8 +1,9 @@
 //! Turns the text of a script into a tree, and checks it. Nothing here touches a child.
 //!
 //! `source` joins lines, `line` parses one, `structure` parses blocks and includes, and the result
-//! is the `syntax` tree. This file hands out its top-level statements: from a file after all of it
-//! has been checked, and from a pipe or a terminal as they arrive.
+//! is the `syntax` tree, with the macros, `config` and `args` in `definitions`. This file hands out
+//! the top-level statements: from a file after all of it has been checked, and from a pipe or a
+//! terminal as they arrive.
 
 mod args;
 pub mod calls;
@@ -102,7 +103,7 @@ impl Parser {
         let errors = self.defined.errors.drain(..);
         let mut errors: Vec<_> =
             errors.map(|(place, error)| Failure::new(error).at(Some(place))).collect();
-        if read.is_ok() && !self.defined.halted {
+        if read.is_ok() && !self.defined.halted && !self.defined.has_skipped_include {
             errors.extend(calls::errors(self.ahead.iter(), &self.defined));
         }
         (errors, read)

@@ -72,6 +72,10 @@ impl<'a> BlockParser<'a> {
             "macro" => self.define(rest, &place, source)?.map(|()| None),
             "loop" => self.repeat(rest, &place, source)?.map(Some),
             "select" => self.select(rest, &place, source)?.map(Some),
+            "include" if self.defined.needs_arguments(rest) => {
+                self.defined.has_skipped_include = true;
+                Ok(None)
+            }
             "include" => self.include(rest.trim_ascii(), &place, source, out)?.map(|()| None),
             "config" => self.defined.configure(rest, &place, self.engine),
             "args" if self.open.len() > 1 => {
@@ -112,7 +116,7 @@ impl<'a> BlockParser<'a> {
             }
             Action::Spawn(_) => {
                 self.defined.has_spawn = true;
-                if let Some(warning) = mistakes::single_quotes(argument) {
+                if let Some(warning) = mistakes::in_spawn(argument) {
                     self.defined.warn(warning, place, self.engine);
                 }
             }
@@ -270,7 +274,7 @@ impl<'a> BlockParser<'a> {
             error.into_iter().for_each(|error| self.error(&here, error.into()));
             let regex = (keyword == "case").then(|| {
                 let regex = LineParser(&mut self.defined.patterns).regex(regex);
-                regex.map_err(|error| self.error(&here, error))
+                regex.map_err(|error| self.error(&here, mistakes::explain(error, &line.text)))
             });
             has_branch |= keyword != "else";
             let body;

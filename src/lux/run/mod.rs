@@ -128,6 +128,8 @@ impl Run<'_> {
             Err(_) if self.setup.interact => (Ending::Done, "success"),
             Err(_) => (Ending::Succeeded, "success"),
         };
+        let is_early = reason == "fail" || ending != Ending::Done;
+        self.program.abandoned = is_early.then_some(self.program.count);
         // From a pipe, an unmet precondition may come after lines have run. Otherwise none is to.
         let has_run = self.has_sent || !self.parser.has_unmet_precondition();
         if has_run && self.engine.defer_signal() {
@@ -166,7 +168,8 @@ impl Run<'_> {
         self.begin(&cleanup)?;
         let label = line::split_keyword(&cleanup.text).map(|(_, label)| label.trim_ascii());
         self.enter_cleanup(label.unwrap_or_default(), reason);
-        self.top_level(&mut None)
+        self.top_level(&mut None)?;
+        self.wait_for_cleanup_s_program()
     }
 
     /// Runs statements up to the end of the script, or to the line that becomes `cleanup`.

@@ -20,6 +20,8 @@ pub struct Program {
     pub count: usize,
     /// A `[timeout]` from before the first `[spawn]`, with which each one starts.
     timeout: Option<Duration>,
+    /// If the main part has ended early: the `count` at that time.
+    pub abandoned: Option<usize>,
 }
 
 impl Run<'_> {
@@ -41,15 +43,28 @@ impl Run<'_> {
         } else if command.iter().any(|word| word.as_bytes().contains(&0)) {
             return self.fail("a word of [spawn] holds a NUL byte");
         }
-        if let Some(index) = self.program.shell {
-            self.check_guards(index)?;
-            self.refuse_pending(index)?;
-            if let Some(id) = self.shells[index].id {
-                self.engine.end_program(id, self.exit_timeout())?;
-            }
-        }
+        self.end_program()?;
         self.has_sent = true;
         Ok(self.start_program(&command)?)
+    }
+
+    fn end_program(&mut self) -> Outcome {
+        let (Some(index), Some(id)) = (self.program.shell, self.program_id()) else {
+            return Ok(());
+        };
+        if self.program.abandoned == Some(self.program.count) {
+            return Ok(self.engine.abandon_program(id)?);
+        }
+        self.check_guards(index)?;
+        self.refuse_pending(index)?;
+        Ok(self.engine.end_program(id, self.replacement_timeout(index))?)
+    }
+
+    /// The early end of the main part does not concern a program that the cleanup has started.
+    pub(super) fn wait_for_cleanup_s_program(&mut self) -> Outcome {
+        let has_started_one =
+            self.program.abandoned.is_some_and(|count| count < self.program.count);
+        if has_started_one { self.end_program() } else { Ok(()) }
     }
 
     fn start_program(&mut self, command: &[OsString]) -> Result<(), Stop> {

@@ -59,12 +59,7 @@ impl Run<'_> {
         let text = self.value(text)?;
         for case in &select.cases {
             let pattern = self.pattern_of(case)?;
-            // Unlike in a wait, an empty match counts: that is how to test for an empty value.
-            let captures = match pattern.find(&text) {
-                Some(found) => Captures::new(&pattern, &text, found),
-                None if pattern.has_empty_match(&text) => Captures::empty(&pattern),
-                None => continue,
-            };
+            let Some(captures) = Captures::of_value(&pattern, &text) else { continue };
             self.capture(captures)?;
             return self.block(&case.body);
         }

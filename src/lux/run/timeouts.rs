@@ -27,6 +27,12 @@ impl Run<'_> {
             .map_or(FOREVER, |index| self.explicit_timeout_or_none(&self.shells[index]))
     }
 
+    /// The same before a further `[spawn]`. In the cleanup, for which a signal waits, there is one.
+    pub(super) fn replacement_timeout(&self, index: usize) -> Duration {
+        let in_cleanup = self.parser.config().scale(self.unscaled_timeout(&self.shells[index]));
+        if self.cleanup_reason.is_some() { in_cleanup } else { self.exit_timeout() }
+    }
+
     /// The timeout of `?` before the multiplier is applied.
     pub(super) fn unscaled_timeout(&self, shell: &Shell) -> Duration {
         let default = if self.cleanup_reason.is_some() { DEFAULT_IN_CLEANUP } else { DEFAULT };

@@ -47,9 +47,13 @@ pub struct Captures {
 }
 
 impl Captures {
-    /// Those of a match of no text.
-    pub fn empty(pattern: &Rc<Pattern>) -> Self {
-        Self { pattern: pattern.clone(), groups: vec![Some(Vec::new())] }
+    /// Those of the first match in a value, for which an empty one at its start counts too.
+    pub fn of_value(pattern: &Rc<Pattern>, value: &[u8]) -> Option<Self> {
+        let groups = pattern.find(value).map(|found| pattern.groups(value, found));
+        Some(Self {
+            pattern: pattern.clone(),
+            groups: groups.or_else(|| pattern.empty_match(value))?,
+        })
     }
 
     pub fn new(pattern: &Rc<Pattern>, text: &[u8], found: Range<usize>) -> Self {

@@ -146,3 +146,25 @@ fn typing_shows_at_a_prompt_that_comes_again() {
     at_terminal(&folder, "playio -pxf s sh program", "?calc> \n!one\n?calc> \n!two\n?two")
         .prints("0 restored\n");
 }
+
+#[test]
+fn a_question_that_comes_again_or_late_is_no_command_prompt() {
+    let folder = Scratch::new();
+    folder.write("s", "[interact]\n");
+    let ask = "ask() { saved=$(stty -g); stty -echo; printf \"$1\"; read a; stty $saved; echo; }";
+    for (program, person) in [
+        ("ask 'Key> '; ask 'Key> '", "?Key> \n!918273\n?Key> \n!918273"),
+        ("stty -icanon; ask 'Key> '", "?Key> \n!918273"),
+        ("read a; ask 'Key: '", "[secret ]\n?Key: \n!918273"),
+    ] {
+        folder.write("program", format!("{ask}; {program}; echo got ${{#a}}"));
+        at_terminal(&folder, "playio -pxf s sh program", &format!("-918273\n{person}\n?got 6"))
+            .prints("0 restored\n");
+    }
+    folder.write(
+        "s",
+        "!echo K''ey:; read a; echo got $${#a}; exit\n?Key:\n[print yours]\n[interact]\n",
+    );
+    at_terminal(&folder, "playio -pxf s sh", "-918273\n?yours\n[secret 918273]\n?got 6")
+        .prints("0 restored\n");
+}

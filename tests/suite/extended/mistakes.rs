@@ -25,6 +25,7 @@ fn a_failed_wait_names_its_likely_cause() {
         (b"?+one\n?t(w)o", "one t(w)o", "use ??"),
         (b"?ready ", r"ready\n", "blank that it has in the script"),
         (b"??ready\t", r"ready\n", "blank that it has in the script"),
+        (b"?Name: $", "Name:", "blank that it has in the script"),
         (b"?Name:$", "Name: ", "blank in the output"),
         (b"?pass\\w+:", "Password:", "letter case"),
         (b"??pass.", "PASS.", "letter case"),
@@ -130,10 +131,12 @@ fn a_setting_that_would_change_a_verdict_of_lux_gets_a_warning() {
 fn the_habits_of_expect_and_of_the_shell_are_named() {
     lux(&[], "?*assword*").fails(&[".* for any text"]);
     lux(&[], "[spawn sh -c \"read x; echo $x\"]")
-        .fails(&["$x is not set; for a dollar sign, write $$"]);
+        .fails(&["$x is not set; if a dollar sign is meant, write $$"]);
     lux(&[], "[print $1]").fails(&["arguments need [args]"]);
     lux(&["-l"], "[args flag]").fails(&["'-l'; if it is for the script, put -- before it"]);
     lux(&["false"], "[endshell 0]").fails(&["[endshell] expected 0\n"]);
+    lux(&[], "[spawn echo a] # run [it]").exits(0).says(&["a comment needs a line of its own"]);
+    playio(&["-f", "absent"], "").fails(&["cannot read absent"]);
     lux(&[], "[spawn echo 'a b']").exits(0).says(&["t.lux:1: single quotes do not keep words"]);
     lux(&[], "[spawn echo 'a' \"'b c'\" it's]").prints("");
 }

@@ -219,3 +219,31 @@ fn a_retry_with_programs_in_turn_and_a_break() {
     lux(&[], "[loop]\n[macro m]\n[break]\n[endmacro]\n[endloop]")
         .fails(&["t.lux:3: [break] must be"]);
 }
+
+#[test]
+fn a_program_of_the_cleanup_runs_to_its_end_however_the_main_part_ended() {
+    let cleanup = "[cleanup]\n[spawn sh -c \"cat; sleep 0.1; echo tidy\"]\n";
+    let start = "[spawn sh -c \"echo up; exec sleep 1000\"]\n?up\n";
+    for (end, status) in [("[exit]", 0), ("[exit 2]", 2), ("[fail no]", 1), ("+\\R\n?never", 0)] {
+        lux(&["-m"], format!("{start}{end}\n{cleanup}")).exits(status).stdout("up\ntidy\n");
+    }
+    lux(&["-m", "false"], format!("[fail no]\n{cleanup}")).fails(&["no"]).stdout("tidy\n");
+    lux(&[], "[exit]\n[cleanup]\n[spawn false]").fails(&["false, exited with status 1"]);
+    let folder = Scratch::new();
+    let mut live =
+        folder.write("s", format!("{start}[sleep inf]\n{cleanup}")).start(&["-mxf", "s"]);
+    live.expect("up\n").signal(SIGTERM).wait().dies_of(SIGTERM).stdout("up\ntidy\n");
+}
+
+#[test]
+fn an_empty_match_has_its_groups_and_counts_only_at_the_start() {
+    let script = "[args v]\n[select $v]\n[case ^$]\no empty\n[case ^(?<n>\\d*)]\n[print <$1$n>]\n[endselect]";
+    lux(&["abc"], script).prints("<>\n");
+    lux(&["a\n\n"], script).prints("<>\n");
+}
+
+#[test]
+fn a_check_needs_no_arguments() {
+    lux(&["--check"], "[args t]\n[config timeout=$t]\n[include $t]\n[invoke included]").prints("");
+    lux(&["--check", "x"], "[args t]\n[config timeout=$t]").fails(&["not 'x'"]);
+}

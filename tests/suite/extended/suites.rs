@@ -67,6 +67,8 @@ fn every_script_that_is_named_is_run_or_checked() {
     for words in ["-xf a.lux b.lux", "-f b.lux -f a.lux", "-f a.lux b.lux --tap"] {
         folder.sh(&format!("playio {words}")).fails(&["b.lux:1: no"]);
     }
+    folder.write("a.playio", "[exit]").write("b.playio", "[fail no]");
+    folder.sh("playio -xf *.playio").fails(&["b.playio:1: no"]);
     folder.sh("playio --check -xf a.lux b.lux").prints("");
     folder.sh("playio --check -xf c.lux *.lux").fails(&[
         "c.lux:1: ",

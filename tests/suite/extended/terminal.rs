@@ -23,6 +23,7 @@ fn a_repeated_character_is_text() {
 #[test]
 fn a_forward_move_keeps_words_apart() {
     text(r"trust\033[Cthis\033[1m\033[3C\033[mfolder").prints("trust this   folder\n");
+    screen(r"a\033[65536Cb").prints(&format!("a{}b\n", " ".repeat(18)));
     text(r"a\033[9999Cb").prints(&format!("a{}b\n", " ".repeat(20)));
     text(r">>> \033[4D\033[4C").prints(">>> \n");
     text(r"\033[2Ca \033[2Cb\033[2C c\033[2C\nabc\033[3D\033[3Cd").prints("a b c\r\nabcd\n");
