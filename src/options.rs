@@ -132,7 +132,8 @@ fn is_strip(text: &str) -> Result<bool, String> {
 }
 
 impl Options {
-    /// After a `.lux` or `.playio` script that takes no arguments, a word like it is one too: `-f *.lux`.
+    /// After a `.lux` or `.playio` script that takes no arguments, a word like it is one too: `-f
+    /// *.lux`.
     fn is_further_script(&self, word: &Path) -> bool {
         self.is_like_script(word) && !names::is_executable(word)
     }

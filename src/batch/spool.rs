@@ -1,5 +1,5 @@
-//! Each of `--runs` empties a report's file and writes it anew. Where that cannot be, as with a pipe,
-//! the runs write to a temporary file, and the last one's is copied out.
+//! Each of `--runs` empties a report's file and writes it anew. Where that cannot be, as with a
+//! pipe, the runs write to a temporary file, and the last one's is copied out.
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};

@@ -13,7 +13,8 @@ pub const IGNORED: &str = "this line is ignored: it does not start with f, o, p,
 
 /// Whether it would be a command, but for its indentation or letter case.
 pub fn is_like_command(line: &[u8]) -> bool {
-    matches!(line.trim_ascii(), [first] | [first, b' ', ..] if is_command(&first.to_ascii_lowercase()))
+    let ([first] | [first, b' ', ..]) = line.trim_ascii() else { return false };
+    is_command(&first.to_ascii_lowercase())
 }
 
 pub fn is_for_lux(line: &[u8]) -> bool {

@@ -99,7 +99,8 @@ impl Echo {
             return prompt.ends_with(": ") || prompt.ends_with("? ");
         }
         // A prompt that comes again is for commands, unless the child has put its modes back
-        // since, as after a password. A line editor does that anyway, and readline takes CR as it is.
+        // since, as after a password. A line editor does that anyway, and readline takes CR as it
+        // is.
         let is_repeated =
             last_prompt.as_deref() == Some(prompt) && (now.has_marker || !now.canonical);
         let is_command_prompt = prompt.trim_end().ends_with(['$', '#', '%', '>'])

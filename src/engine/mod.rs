@@ -316,8 +316,8 @@ impl Engine {
         }
     }
 
-    /// Lets one termination signal, whether it has come or is yet to, wait for a cleanup. Returns false
-    /// if there is to be no cleanup.
+    /// Lets one termination signal, whether it has come or is yet to, wait for a cleanup. Returns
+    /// false if there is to be no cleanup.
     pub fn defer_signal(&mut self) -> bool {
         self.events.terminations.defer_one()
     }

@@ -1,8 +1,8 @@
 //! A search that goes on where it left off, so that its time is linear however output arrives.
 //!
-//! The DFA keeps its state from one piece to the next. Now and then the pattern's bounds and prefilters
-//! move up the earliest start of a match; if that passes the DFA, the DFA jumps. The gaps between
-//! such attempts grow with the text that they would look at again.
+//! The DFA keeps its state from one piece to the next. Now and then the pattern's bounds and
+//! prefilters move up the earliest start of a match; if that passes the DFA, the DFA jumps. The
+//! gaps between such attempts grow with the text that they would look at again.
 
 use std::ops::Range;
 use std::rc::Rc;

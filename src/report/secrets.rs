@@ -117,7 +117,9 @@ impl Secrets {
 /// How much of `text` shows all of `secret`, or at least `shortest` bytes of it and then a cut.
 fn follow(secret: &[u8], shortest: usize, text: &[u8], ends: Ends) -> Result<usize, NeedsMore> {
     // Most often the next byte settles it.
-    if matches!((secret, text), ([_, wanted, ..], [_, next, ..]) if next != wanted && !may_start_gap(*next))
+    if let ([_, wanted, ..], [_, next, ..]) = (secret, text)
+        && next != wanted
+        && !may_start_gap(*next)
     {
         return Ok(0);
     }
@@ -127,6 +129,8 @@ fn follow(secret: &[u8], shortest: usize, text: &[u8], ends: Ends) -> Result<usi
     let mut shown = 0;
     let mut shown_to = 0;
     let mut masked_to = 0;
+    // Since the last byte that fitted.
+    let mut line_ends = 0;
     let mut at = 0;
     while shown < secret.len() {
         let gap = match text.get(at) {
@@ -135,6 +139,7 @@ fn follow(secret: &[u8], shortest: usize, text: &[u8], ends: Ends) -> Result<usi
                 offsets.retain(|&offset| secret[offset] == *byte);
                 offsets.iter_mut().for_each(|offset| *offset += 1);
                 at += 1;
+                line_ends = 0;
                 if offsets.last() > Some(&shown) {
                     shown += 1;
                     shown_to = at;
@@ -154,7 +159,8 @@ fn follow(secret: &[u8], shortest: usize, text: &[u8], ends: Ends) -> Result<usi
             masked_to = shown_to;
         }
         at += gap.len();
-        if text[shown_to..at].iter().filter(|&&byte| byte == b'\n').count() > 1 {
+        line_ends += usize::from(!is_cut);
+        if line_ends > 1 {
             return Ok(masked_to);
         }
         offsets = (0..=shown).collect();

@@ -105,8 +105,8 @@ impl Pty {
         self.change(|modes| modes.local_flags.set(LocalFlags::ECHO, echo))
     }
 
-    /// Makes a change that has no effect while echo is off. A child that puts back the modes that it
-    /// has saved undoes it.
+    /// Makes a change that has no effect while echo is off. A child that puts back the modes that
+    /// it has saved undoes it.
     pub fn set_marker(&self, is_set: bool) {
         let _ = self.change(|modes| modes.local_flags.set(LocalFlags::ECHOKE, !is_set));
     }

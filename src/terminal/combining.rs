@@ -1,7 +1,8 @@
 //! Characters that take no cell of their own: accents, joiners and variation selectors.
 //!
 //! avt holds one character in a cell, and would give each of these a cell too. So a character and
-//! its marks are drawn as one stand-in of the same width, from a part of Unicode that is not in use.
+//! its marks are drawn as one stand-in of the same width, from a part of Unicode that is not in
+//! use.
 
 use std::collections::HashMap;
 

@@ -12,7 +12,8 @@ pub struct Stripper {
     /// How many CRs have been dropped since bracketed-paste mode ended, until other text comes.
     /// readline writes one there, which would pass for an empty line.
     paste_end: Option<u8>,
-    /// Where the output has a line end that readline wrote in place of an Enter that it did not echo.
+    /// Where the output has a line end that readline wrote in place of an Enter that it did not
+    /// echo.
     pub prompt_ends: Vec<usize>,
 }
 

@@ -131,6 +131,13 @@ fn repeats_moves_and_queries_do_not_depend_on_the_reads() {
 }
 
 #[test]
+fn a_secret_is_followed_over_wraps_after_a_letter_was_drawn_again() {
+    let mut secrets = Secrets::default();
+    secrets.add(b"wuuuuzzx");
+    assert_eq!(&*secrets.mask(b"[wu\ruuu\r\nu\r\nzzx]"), b"[***]");
+}
+
+#[test]
 fn a_secret_is_masked_through_what_a_line_editor_adds() {
     for_seeds(3000, |random| {
         let secret: Vec<u8> = (0..6 + random.below(30)).map(|_| random.pick(b"uvwxyz")).collect();
@@ -152,7 +159,11 @@ fn a_secret_is_masked_through_what_a_line_editor_adds() {
         let left = masked.iter().filter(|byte| secret.contains(byte)).count();
         assert!(
             masked.starts_with(b"[***")
-                && left <= echo.iter().filter(|&&byte| byte == b'\r').count() * 2
+                && left <= echo.iter().filter(|&&byte| byte == b'\r').count() * 2,
+            "{} as {} gives {}",
+            secret.escape_ascii(),
+            echo.escape_ascii(),
+            masked.escape_ascii()
         );
 
         let noise = random.join(

@@ -90,7 +90,8 @@ fn a_signal_is_obeyed_while_standard_output_is_blocked() {
 fn program_gets_a_keyboard_interrupt_once() {
     for options in ["", "-t inf", "-p"] {
         let folder = Scratch::new();
-        // playio is stopped until PROGRAM has had any signal from the terminal: two would be told apart.
+        // playio is stopped until PROGRAM has had any signal from the terminal: two would be told
+        // apart.
         let shared = options.is_empty();
         let resume = if shared { "kill -CONT $PPID" } else { ":" };
         let stop = if shared { "kill -STOP $PPID;" } else { "" };

@@ -14,12 +14,14 @@ use crate::engine::FOREVER;
 use crate::pattern::{Pattern, Patterns};
 use crate::report::did_you_mean;
 
-const KEYS: &str = "case_timeout cleanup_timeout multiplier newshell pattern_mode require shell_args \
-    shell_cmd shell_prompt_cmd shell_prompt_regexp skip skip_unless timeout unstable unstable_unless var";
+const KEYS: &str = "case_timeout cleanup_timeout multiplier newshell pattern_mode require \
+    shell_args shell_cmd shell_prompt_cmd shell_prompt_regexp skip skip_unless timeout unstable \
+    unstable_unless var";
 
 /// The keys that concern lux's own logs, debugger and suites.
-const IGNORED: &str = "case_prefix case_subset config_dir debug debug_file log_dir post_case progress \
-    risky_threshold shell_wrapper_mode skip_skip skip_unstable sloppy_threshold suite_timeout system_env";
+const IGNORED: &str = "case_prefix case_subset config_dir debug debug_file log_dir post_case \
+    progress risky_threshold shell_wrapper_mode skip_skip skip_unstable sloppy_threshold \
+    suite_timeout system_env";
 
 /// The keys that are ignored although they can change a verdict of lux, and its defaults for them.
 const UNSUPPORTED: [(&str, &[&str]); 4] = [

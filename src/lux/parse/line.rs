@@ -1,4 +1,5 @@
-//! Parses the lines that stand alone: all but blocks, `[args]`, `[include]`, `[config]` and `[doc]`.
+//! Parses the lines that stand alone: all but blocks, `[args]`, `[include]`, `[config]` and
+//! `[doc]`.
 
 use std::cell::Cell;
 use std::rc::Rc;

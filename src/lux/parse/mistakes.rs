@@ -5,8 +5,8 @@ use crate::report::did_you_mean;
 
 const KEYWORDS: &str = "again args break case cleanup close config delay doc else enddoc endloop \
     endmacro endselect endshell eof exit fail global include interact invoke key kill local loop \
-    macro mark mirror my newshell pattern_mode print progress quiet screen secret select shell size \
-    sleep spawn timeout";
+    macro mark mirror my newshell pattern_mode print progress quiet screen secret select shell \
+    size sleep spawn timeout";
 
 const OWN_LINE: &str = "a comment needs a line of its own";
 

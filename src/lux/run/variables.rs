@@ -85,7 +85,8 @@ impl Run<'_> {
         argument.map(|argument| self.value(argument)).transpose()
     }
 
-    /// The words of the script's rest argument, if `text` is just that, and it has not been set anew.
+    /// The words of the script's rest argument, if `text` is just that, and it has not been set
+    /// anew.
     pub(super) fn rest_words(&self, text: &Text) -> Option<Vec<Rc<[u8]>>> {
         let (Argument::Late(word, _), Some(rest)) = (text, &self.parser.config().rest) else {
             return None;
