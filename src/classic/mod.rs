@@ -66,6 +66,7 @@ impl Commands<'_> {
         }
     }
 
+    #[inline(never)]
     fn ignore(&mut self, line: Line) {
         let report = self.engine.report_mut();
         let warning = match line.text() {

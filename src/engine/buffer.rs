@@ -6,11 +6,14 @@ use std::os::fd::BorrowedFd;
 use super::PIPE_SIZE;
 use crate::sys;
 
+const CACHE_LINE: usize = 64;
+
 #[derive(Default)]
 pub struct Buffer {
     bytes: Vec<u8>,
     /// What comes before this has been consumed. It is never beyond the end of `bytes`.
     start: usize,
+    last_read: usize,
 }
 
 impl Buffer {
@@ -61,11 +64,25 @@ impl Buffer {
     /// Reads once, at most `most` bytes. Running out of memory is an error like any other.
     pub fn fill(&mut self, fd: BorrowedFd, most: usize) -> io::Result<usize> {
         self.compact();
-        if self.bytes.capacity() - self.bytes.len() < most {
+        if self.bytes.capacity() - self.bytes.len() < most + CACHE_LINE {
             // Growing by a quarter keeps the address space near the limit that the user set.
-            self.bytes.try_reserve_exact(most + self.bytes.len() / 4)?;
+            self.bytes.try_reserve_exact(most + CACHE_LINE + self.bytes.len() / 4)?;
         }
-        sys::read_into(fd, &mut self.bytes, most)
+        if self.len() <= self.last_read / 4 {
+            self.align_end();
+        }
+        self.last_read = sys::read_into(fd, &mut self.bytes, most)?;
+        Ok(self.last_read)
+    }
+
+    /// On a Xeon, the kernel copies to the start of a cache line up to twice as fast as to
+    /// elsewhere. On an EPYC it makes no difference.
+    fn align_end(&mut self) {
+        let end = self.bytes.len();
+        let gap = self.bytes.as_ptr_range().end.addr().wrapping_neg() % CACHE_LINE;
+        self.bytes.resize(end + gap, 0);
+        self.bytes.copy_within(self.start..end, self.start + gap);
+        self.start += gap;
     }
 
     /// Moves what is left to the front, where the memory is still in the cache. Waiting until a

@@ -19,6 +19,9 @@ use crate::terminal::Size;
 /// More than a pipe or a pty can hold, so all that a child has written so far is within this.
 const MOST_IN_KERNEL: usize = 4 * LARGE_PIPE + PIPE_SIZE;
 
+/// How many reads from one child may go by before the others have their turn.
+const MOST_READS_PER_POLL: u8 = 16;
+
 /// What an entry of the poll list stands for.
 #[derive(Clone, Copy)]
 enum Polled {
@@ -47,6 +50,7 @@ pub struct EventLoop {
     case_timeout: Duration,
     poll: Poll,
     polled: Vec<Polled>,
+    reads_since_poll: u8,
 }
 
 impl EventLoop {
@@ -69,6 +73,7 @@ impl EventLoop {
             signals,
             poll: Poll::default(),
             polled: Vec::new(),
+            reads_since_poll: 0,
         })
     }
 
@@ -85,19 +90,28 @@ impl EventLoop {
         self.poll_once(also, deadline)
     }
 
-    /// Like `turn`, for when one child's output is wanted. If nothing else could need attention
-    /// meanwhile, it waits in the read itself, which saves a twentieth of a round trip.
+    /// Like `turn`, for when one child's output is wanted. A read alone will often do: if the output
+    /// is there already, which saves an eighth of a round trip on one core, or if nothing else
+    /// could need attention meanwhile, which saves a twentieth.
     #[inline]
     pub fn turn_for_output(&mut self, id: ChildId, deadline: Deadline) -> Result<(), Stop> {
         self.flush_writes()?;
-        let Child { input, output, .. } = &self.children[id];
-        let is_alone = self.children.active().len() == 1
-            && input.queued() + self.stdout.queued() == 0
-            && deadline.min(self.case_deadline).min(input.next_check()) == Deadline::Never;
-        if is_alone && !output.has_ended() {
-            self.read(id, Mode::Blocking)?;
-            return self.check();
+        let child = &self.children[id];
+        let timer = deadline.min(self.case_deadline).min(child.input.next_check());
+        let may_block = self.children.active().len() == 1
+            && child.input.queued() == 0
+            && timer == Deadline::Never;
+        if self.stdout.queued() == 0
+            && !child.output.has_ended()
+            && (may_block || self.reads_since_poll < MOST_READS_PER_POLL)
+        {
+            self.reads_since_poll = self.reads_since_poll.saturating_add(1);
+            let mode = if may_block { Mode::Blocking } else { Mode::NonBlocking };
+            if self.read(id, mode)? > 0 || may_block || self.children[id].output.has_ended() {
+                return self.check();
+            }
         }
+        self.reads_since_poll = 0;
         self.poll_once(None, deadline).map(|_| ())
     }
 
