@@ -132,8 +132,8 @@ fn is_strip(text: &str) -> Result<bool, String> {
 }
 
 impl Options {
-    /// After a `.lux` or `.playio` script that takes no arguments, a word like it is one too: `-f
-    /// *.lux`.
+    /// After a `.lux` or `.playio` script that takes no arguments, a word like it is one too, as in
+    /// `-f *.lux`.
     fn is_further_script(&self, word: &Path) -> bool {
         self.is_like_script(word) && !names::is_executable(word)
     }
@@ -164,9 +164,13 @@ impl Options {
             Some(_) if self.interact => Err("--runs cannot be combined with --interact"),
             Some(_) if self.reports.tap => Err("--runs cannot be combined with --tap"),
             Some(_) if self.is_suite() => Err("--runs takes one script, not several or a folder"),
-            // A file that is not there has an error of its own.
-            _ if self.is_suite() || self.file().is_some_and(|file| !file.exists()) => Ok(()),
-            _ => self.check_for(self.file()),
+            // A suite is checked script by script, and a missing file has an error of its own.
+            _ => match self.check_for(self.file()) {
+                Err(_) if self.is_suite() || self.file().is_some_and(|file| !file.exists()) => {
+                    Ok(())
+                }
+                result => result,
+            },
         }
     }
 

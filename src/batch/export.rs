@@ -2,7 +2,7 @@
 
 use super::phases::Phase;
 use crate::report::json::JsonString;
-use crate::report::{ReportFile, Stats};
+use crate::report::{Failure, ReportFile, Stats};
 
 pub fn write(mut file: ReportFile, runs: &[Stats], phases: &[Phase]) -> Result<(), String> {
     runs[runs.len() - 1].begin_object(&mut file);
@@ -19,10 +19,8 @@ pub fn write(mut file: ReportFile, runs: &[Stats], phases: &[Phase]) -> Result<(
 }
 
 /// Only the usual fields, for a batch that has stopped at this run.
-pub fn write_last(mut file: ReportFile, run: &Stats) -> Result<(), String> {
-    run.begin_object(&mut file);
-    file.push(format_args!("}}\n"));
-    flush(&mut file)
+pub fn write_last(file: ReportFile, run: &Stats) -> Result<(), String> {
+    run.write(file).map_err(message)
 }
 
 fn result(file: &mut ReportFile, phase: &Phase) -> Result<(), String> {
@@ -73,5 +71,9 @@ pub fn flush_if_due(file: &mut ReportFile) -> Result<(), String> {
 }
 
 pub fn flush(file: &mut ReportFile) -> Result<(), String> {
-    file.flush().map_err(|failure| failure.render(&Default::default()))
+    file.flush().map_err(message)
+}
+
+fn message(failure: Failure) -> String {
+    failure.render(&Default::default())
 }

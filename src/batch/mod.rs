@@ -136,12 +136,6 @@ impl Runner {
     }
 }
 
-/// Returns the exit status that stands for the signal, if playio is process 1.
-fn die_of(signal: Signal) -> u8 {
-    signals::die_of(signal);
-    128 + signal as u8
-}
-
 /// `name`, with a number added if it is taken.
 fn unique(name: String, taken: &mut HashSet<String>) -> String {
     let mut candidate = name.clone();

@@ -6,10 +6,11 @@ use std::rc::Rc;
 
 use super::progress::Progress;
 use super::spool::Spool;
-use super::{Ended, Runner, SingleRun, die_of, export, phases, print, say, table};
+use super::{Ended, Runner, SingleRun, export, phases, print, say, table};
 use crate::report::{MaxBuffer, ReportFile, Reports, Stats, Summary, Verdict, visible};
 use crate::script::Script;
 use crate::sys::Status;
+use crate::sys::signals::{die_of, status_for};
 
 pub struct Repeats {
     pub runs: usize,
@@ -93,7 +94,7 @@ fn run_all(
         progress.iter_mut().for_each(|progress| progress.show(label, index, total));
         let ended = runner.run(reports, &mut *job)?;
         let fault = match runner.termination() {
-            Some(signal) => Some((128 + signal as u8, format!("was ended by {signal}"))),
+            Some(signal) => Some((status_for(signal), format!("was ended by {signal}"))),
             None => fault(&ended, names.as_deref()),
         };
         let mut stats = ended.summary.map(|summary| summary.stats).unwrap_or_default();

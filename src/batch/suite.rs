@@ -5,9 +5,10 @@ use std::path::{Component, Path, PathBuf};
 use std::time::Instant;
 
 use super::table::{in_unit_of, styled};
-use super::{Ended, Runner, SingleRun, die_of, print, say, unique};
+use super::{Ended, Runner, SingleRun, print, say, unique};
 use crate::report::secrets::Secrets;
 use crate::report::{Reports, Tap, Verdict, visible};
+use crate::sys::signals::die_of;
 use crate::sys::{Status, reason};
 
 #[derive(Clone, Copy, PartialEq)]

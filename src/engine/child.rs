@@ -264,6 +264,13 @@ impl Child {
         self.is_running() || self.group.is_some() || !self.jobs.is_empty()
     }
 
+    /// EOF, a hang-up, and TERM for the child and its groups.
+    pub(super) fn terminate(&mut self) {
+        self.input.discard();
+        self.hang_up();
+        self.terminate_with(Signal::SIGTERM);
+    }
+
     /// Sends a signal that is meant to end the child and its jobs, and lets them act on it.
     pub(super) fn terminate_with(&mut self, signal: Signal) {
         if self.has_processes() {

@@ -38,9 +38,9 @@ impl ExitWait {
         }
     }
 
-    /// Returns when PROGRAM has exited. After a `Stop`, it can be called again.
+    /// Returns when PROGRAM, whose output is being discarded, has exited. After a `Stop`, it can be
+    /// called again.
     pub fn run(&mut self, events: &mut EventLoop) -> Result<(), Stop> {
-        events.children[self.id].output.discarding = true;
         if self.received.is_none() {
             events.read_available(self.id)?;
         }
@@ -68,6 +68,7 @@ impl ExitWait {
 
     /// Ends PROGRAM to make way for another. It is a failure if it has failed unnoticed.
     pub fn replace(mut self, events: &mut EventLoop) -> Result<(), Stop> {
+        events.children[self.id].output.discarding = true;
         let result = self.run(events);
         events.children[self.id].output.discarding = false;
         result?;

@@ -72,10 +72,7 @@ impl<'a> Shutdown<'a> {
         };
         match self.write_reports(&ending, exit) {
             Exit::Status(status) => status,
-            Exit::Signal(signal) => {
-                signals::die_of(signal);
-                Exit::Signal(signal).status()
-            }
+            Exit::Signal(signal) => signals::die_of(signal),
         }
     }
 
@@ -107,10 +104,7 @@ impl<'a> Shutdown<'a> {
             self.events.children[id].terminate_with(Signal::SIGTERM);
             wait::for_condition(self.events, Condition::Exit(id), Deadline::after(SAVE_PERIOD))?;
         }
-        let program = &mut self.events.children[id];
-        program.input.discard();
-        program.hang_up();
-        program.terminate_with(Signal::SIGTERM);
+        self.events.children[id].terminate();
         self.kill_after(GRACE_PERIOD, |child| child.who.is_program, None);
         self.events.close_output(id);
         Ok(())
@@ -197,13 +191,8 @@ impl<'a> Shutdown<'a> {
         self.kill_after(SAVE_PERIOD, |_| true, everyone);
     }
 
-    /// EOF, a hang-up and TERM for every child and its groups.
     fn terminate_all(&mut self) {
-        for child in self.events.children.iter_mut() {
-            child.input.discard();
-            child.hang_up();
-            child.terminate_with(Signal::SIGTERM);
-        }
+        self.events.children.iter_mut().for_each(Child::terminate);
         self.kill_after(GRACE_PERIOD, |_| true, None);
     }
 
@@ -337,7 +326,7 @@ impl Exit {
     fn status(self) -> u8 {
         match self {
             Self::Status(status) => status,
-            Self::Signal(signal) => 128 + signal as u8,
+            Self::Signal(signal) => signals::status_for(signal),
         }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A new statement needs a variant of `Action` in `parse/syntax.rs`, an arm for its keyword in
 //! `LineParser::statement`, and an arm that runs it in `Run::execute_simple`. One that opens a
-//! block is parsed in `parse/structure.rs`, and run in `run/blocks.rs`. `parse/mistakes.rs`,
+//! block is parsed in `parse/structure.rs`, and run from `Run::execute`. `parse/mistakes.rs`,
 //! `help.txt` and the manual list the keywords, and a test compares them.
 
 pub mod parse;

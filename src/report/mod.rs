@@ -325,11 +325,7 @@ impl Reporter {
 
     pub fn write_stats(&mut self, status: u8) -> Result<Stats, Failure> {
         let stats = self.stats.take().unwrap_or_default().finish(status, self.origin.elapsed());
-        if let Some(mut file) = self.stats_file.take() {
-            stats.begin_object(&mut file);
-            file.push(format_args!("}}\n"));
-            file.flush()?;
-        }
+        self.stats_file.take().map_or(Ok(()), |file| stats.write(file))?;
         Ok(stats)
     }
 

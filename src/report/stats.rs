@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
-use super::{Context, Event};
+use super::{Context, Event, Failure};
 use crate::sys::{CpuClocks, CpuTime, Usage};
 
 #[derive(Default)]
@@ -73,6 +73,13 @@ impl Stats {
     pub fn delta(&self, index: usize) -> Duration {
         let before = index.checked_sub(1).map_or(Duration::ZERO, |before| self.marks[before].at);
         self.marks[index].at.saturating_sub(before)
+    }
+
+    /// The object, as all that the file holds.
+    pub fn write(&self, mut file: ReportFile) -> Result<(), Failure> {
+        self.begin_object(&mut file);
+        file.push(format_args!("}}\n"));
+        file.flush()
     }
 
     /// The object, without its closing brace.

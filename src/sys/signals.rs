@@ -175,14 +175,20 @@ pub fn set_hup_terminates(terminates: bool) {
     HUP_TERMINATES.store(terminates, SeqCst);
 }
 
-/// Ends playio by `signal`. This returns in process 1, which the kernel shields.
-pub fn die_of(signal: Signal) {
+/// The exit status that a shell gives for a death by `signal`.
+pub fn status_for(signal: Signal) -> u8 {
+    128 + signal as u8
+}
+
+/// Ends playio by `signal`. In process 1, which the kernel shields, this returns the status for it.
+pub fn die_of(signal: Signal) -> u8 {
     // A core of playio's would be of no use, and could overwrite PROGRAM's.
     let none = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
     // SAFETY: `none` is a valid limit that outlives the call.
     unsafe { libc::setrlimit(libc::RLIMIT_CORE, &none) };
     disposition::set(signal as c_int, Disposition::Default);
     let _ = raise(signal);
+    status_for(signal)
 }
 
 fn is_among(number: c_int, signals: &[Signal]) -> bool {

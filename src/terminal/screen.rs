@@ -100,8 +100,9 @@ impl Screen {
     /// The rows, each with a newline, without trailing blanks and trailing empty rows.
     pub fn text(&mut self) -> String {
         let grid = self.draw();
-        let row = |row: &Row| grid.spell(without_trailing_blanks(row.cells())) + "\n";
-        without_empty_rows(grid.terminal.screen().visible_rows().map(row).collect())
+        without_empty_rows(
+            grid.terminal.screen().visible_rows().map(|row| grid.line(row)).collect(),
+        )
     }
 
     /// The same, but rows that have wrapped are joined, and the cursor's keeps its blanks up to
@@ -132,8 +133,8 @@ impl Screen {
         let grid = self.draw();
         let cursor = grid.terminal.cursor();
         let screen = grid.terminal.screen();
-        let row = |row: &Row| grid.spell(without_trailing_blanks(row.cells())) + "\n";
-        let above: String = screen.visible_rows().take(cursor.row).map(row).collect();
+        let above: String =
+            screen.visible_rows().take(cursor.row).map(|row| grid.line(row)).collect();
         Some(above + &grid.spell(&screen.row(cursor.row)?.cells()[..cursor.col]))
     }
 
@@ -224,6 +225,10 @@ impl Grid {
                 other => self.margins.execute(other, &mut self.terminal),
             }
         }
+    }
+
+    fn line(&self, row: &Row) -> String {
+        self.spell(without_trailing_blanks(row.cells())) + "\n"
     }
 
     fn spell(&self, cells: &[Cell]) -> String {
