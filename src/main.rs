@@ -3,7 +3,7 @@
 //! Each layer knows only those to its right:
 //!
 //! ```text
-//! main, options -> batch -> classic, lux -> script -> pattern -> engine -> terminal, report -> sys
+//! main, options -> batch -> classic, lux -> script -> engine -> pattern, terminal, report -> sys
 //! ```
 
 #![cfg_attr(not(test), no_main)]

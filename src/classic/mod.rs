@@ -6,8 +6,8 @@ use std::time::Duration;
 
 pub use check::check;
 
-use crate::engine::{ChildId, Engine, Matcher, PIPE_SIZE, Stop, Until};
-use crate::pattern::LineSearch;
+use crate::engine::{ChildId, Engine, PIPE_SIZE, Stop, Until};
+use crate::pattern::{LineSearch, Matcher};
 use crate::script::{Line, LineEnd, Lines, Script, found_line, is_command, parameter};
 
 /// How far `run_ready_reads` looks into the output.

@@ -35,8 +35,9 @@ pub use hand_over::{HandBack, NullInput};
 pub use output::Output;
 pub use shutdown::Ending;
 pub use signals::{Response, Situation};
-pub use wait::{Condition, Matcher, Until, Waited};
+pub use wait::{Condition, Until, Waited};
 
+use crate::pattern::Matcher;
 use crate::report::{Cause, Event, Failure, Hint, MaxBuffer, Reporter};
 use crate::terminal::Size;
 use event_loop::EventLoop;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use memchr::memmem::Finder;
 use memchr::{memchr, memrchr};
 
-use crate::engine::Matcher;
+use super::Matcher;
 
 /// A script in step with its program finds its text within this many bytes. Looking there without
 /// building a `Finder` makes a run of such lines four times as quick.

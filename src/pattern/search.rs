@@ -11,10 +11,10 @@ use memchr::memrchr2;
 use regex_automata::hybrid::LazyStateID;
 use regex_automata::hybrid::dfa::Cache;
 
+use super::Matcher;
 use super::automaton::Automaton;
 use super::compiled::{Kind, Pattern};
 use super::lanes::Runner;
-use crate::engine::Matcher;
 
 /// Text of about this length is cheap to look at again.
 const SHORT: usize = 256;

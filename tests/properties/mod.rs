@@ -18,7 +18,7 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use crate::engine::Matcher;
+use crate::pattern::Matcher;
 use random::Random;
 
 /// No round takes this long, unless something hangs or is quadratic.

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Engine, Matcher, Stop};
+use crate::engine::{ChildId, Engine, Stop};
 use crate::lux::parse::syntax::{Guard, PatternMode, Regex};
-use crate::pattern::{Pattern, Search};
+use crate::pattern::{Matcher, Pattern, Search};
 use crate::report::{Cause, Place};
 
 /// A fail or success pattern, and the line that set it.

@@ -4,6 +4,7 @@
 //! each statement to its handler, in `send`, `wait`, `guards`, `select`, `blocks`, `program`,
 //! `shells` or `variables`.
 
+mod any_order;
 mod blocks;
 pub mod guards;
 mod program;

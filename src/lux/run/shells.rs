@@ -5,10 +5,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::any_order::Also;
 use super::guards::GuardPattern;
 use super::prompts::Prompts;
 use super::select::Unmatched;
-use super::wait::Also;
 use super::{Outcome, Run, Unwind};
 use crate::engine::{ChildId, Engine, Launch, PtySettings, Stop};
 use crate::lux::parse::expand::Table;
