@@ -162,6 +162,12 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
+/// For a result that load can spoil, and that wrong code would not give in any try.
+#[track_caller]
+pub fn sometimes(what: &str, mut holds: impl FnMut() -> bool) {
+    assert!((0..100).any(|_| holds()), "not once: {what}");
+}
+
 /// A process that is running.
 pub struct Live {
     child: Child,

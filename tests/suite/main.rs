@@ -22,6 +22,7 @@ mod extended {
     mod manual;
     mod mistakes;
     mod patterns;
+    mod prompts;
     mod reports;
     mod scripts;
     mod shells;

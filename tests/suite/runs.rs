@@ -236,3 +236,25 @@ fn the_table_neither_follows_half_a_line_nor_a_report_on_standard_output() {
         1
     );
 }
+
+#[test]
+fn the_table_and_the_verdicts_are_styled_only_on_a_terminal_that_wants_it() {
+    let folder = Scratch::new();
+    folder.write("s", "t\n");
+    for (terminal, environment, is_styled) in [
+        ("playio -pm", "TERM=xterm", true),
+        ("playio -pm", "TERM=xterm NO_COLOR=", true),
+        ("playio -pm", "TERM=xterm NO_COLOR=1", false),
+        ("playio -pm", "TERM=dumb", false),
+        ("playio -pm", "-u TERM", false),
+        ("", "TERM=xterm", false),
+    ] {
+        for (batch, styled) in [("--runs 1", "\x1b[1m"), ("-f s", "PASS\x1b[m")] {
+            let inner = format!("playio {batch} -f s true 2>/dev/null");
+            let ran =
+                folder.sh(&format!("{terminal} env -u NO_COLOR {environment} sh -c '{inner}'"));
+            let seen = [styled, "\x1b"].map(|text| ran.exits(0).out.contains(text));
+            assert_eq!(seen, [is_styled; 2], "{environment}: {:?}", ran.out);
+        }
+    }
+}

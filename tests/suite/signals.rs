@@ -1,6 +1,8 @@
 //! Signals to playio, and playio as process 1.
 
-use crate::common::Signal::*;
+use std::time::{Duration, Instant};
+
+use crate::common::Signal::{self, *};
 use crate::common::{AS_PID_1, Scratch, eventually, has_namespaces, sh, state_of};
 
 /// A PROGRAM that tells of each of these signals, and exits with 5 at the end of its input.
@@ -182,15 +184,33 @@ fn after_term_the_input_stays_open_while_program_saves() {
     }
 }
 
+/// How long after TERM, and these further signals, a PROGRAM that survives them has got EOF.
+fn time_to_eof(further: &[Signal]) -> Duration {
+    let folder = Scratch::new();
+    let program = "trap 'echo term; t=1' TERM; trap '' INT; echo up; until [ $t ]; do sleep 0.01; done; trap '' TERM; echo deaf; cat; echo ended";
+    let mut live = folder.start(&["-m", "-t", "4", "sh", "-c", program]);
+    live.expect("up\n");
+    let start = Instant::now();
+    live.signal(SIGTERM).expect("deaf\n");
+    for &signal in further {
+        // Any sooner, a TERM would count as the same request.
+        std::thread::sleep(Duration::from_millis(300));
+        live.signal(signal);
+    }
+    live.wait().prints("up\nterm\ndeaf\nended\n");
+    start.elapsed()
+}
+
 #[test]
-fn a_program_that_ignores_term_gets_eof_in_the_end_or_at_a_further_signal() {
-    for further in [None, Some(SIGINT)] {
-        let folder = Scratch::new();
-        let program = "trap '' TERM INT; echo up; cat; echo ended";
-        let mut live = folder.start(&["-m", "-t", "4", "sh", "-c", program]);
-        live.expect("up\n").signal(SIGTERM);
-        further.into_iter().for_each(|signal| _ = live.signal(signal));
-        live.wait().prints("up\nended\n");
+fn a_program_that_ignores_term_gets_eof_after_5_seconds() {
+    assert!(time_to_eof(&[]) >= Duration::from_secs(5));
+}
+
+#[test]
+fn a_further_signal_ends_the_hold_on_the_input() {
+    for further in [SIGINT, SIGTERM] {
+        let is_early = |_| time_to_eof(&[further]) < Duration::from_secs(5);
+        assert!((0..2).any(is_early), "{further}");
     }
 }
 
@@ -236,7 +256,7 @@ fn tstp_stops_program_and_playio_and_the_time_does_not_count() {
         eventually("both stop", || pids.iter().all(|pid| state_of(pid) == Some('T')));
         if options != "-v" {
             // This is the time that must not count.
-            std::thread::sleep(std::time::Duration::from_millis(3100));
+            std::thread::sleep(Duration::from_millis(3100));
         }
         live.signal(SIGCONT);
         eventually("both go on", || pids.iter().all(|pid| state_of(pid) == Some('S')));

@@ -18,7 +18,7 @@ fn at_shell(folder: &Scratch, command: &str, person: &str) {
 !exit
 "#
     );
-    folder.lux(&["-p", "--echo", "-t", "100", "sh", "-i"], script).prints("");
+    folder.lux(&["-p", "--echo", "--escapes=keep", "-t", "100", "sh", "-i"], script).prints("");
 }
 
 #[test]
@@ -64,4 +64,19 @@ fn a_suspended_hand_over_can_be_killed() {
     let person = "?up\\R\n[key Ctrl+Z]\n[invoke stopped]\n!kill %1; bg; wait %1; echo status $$?\n?status 143";
     at_shell(&folder, "playio -pi -f /dev/null sh program", person);
     folder.assert_gone("pid");
+}
+
+#[test]
+fn ctrl_z_leaves_the_alternate_screen_and_fg_enters_it_again() {
+    let folder = Scratch::new();
+    let program = r"echo $$ >pid; printf '\033[?1049h\033[?25lup\n'; exec cat";
+    let person = r"?up\R
+[key Ctrl+Z]
+?\e\[\?1049l\e\[\?25h
+[invoke stopped]
+!fg; echo status $$?
+?\e\[\?1049h
+[key Ctrl+D]
+?status 0";
+    at_shell(folder.write("program", program), "playio -pi -f /dev/null sh program", person);
 }

@@ -126,3 +126,14 @@ fn a_secret_is_hidden_however_a_line_editor_echoes_it() {
     assert_eq!(logged(r"> tok-0123\r> tok-01234567\r<6789abcdef\n"), "> ***\r> ***\r<***\n");
     assert_eq!(logged(r"tok-0123456x tok-\nabcdef\n"), "tok-0123456x tok-\nabcdef\n");
 }
+
+#[test]
+fn the_trace_hides_values_only_in_a_script_with_a_secret() {
+    let script = "[macro m a b]\n[endmacro]\n[global v=one]\n[invoke m two three]\n[loop i four five]\n[endloop]\n";
+    lux(&["-v", "cat"], script).exits(0).says(&["v=one]", "m two three]", "i four five]"]);
+    lux(&["-v", "cat"], format!("{script}[secret other]\n")).exits(0).says(&[
+        ":3: [global v=***]\n",
+        ":4: [invoke m ***]\n",
+        ":5: [loop i ***]\n",
+    ]);
+}
