@@ -132,7 +132,11 @@ pub fn lag(bench: &mut Bench) {
 }
 
 pub fn relays(bench: &mut Bench) {
-    let pipeline = |text: String| Job::new(&["sh", "-c", &(text + " | wc -c")]).printing("50000");
+    let size = bench.folder.path().join("50mb").metadata().unwrap().len();
+    let count = format!("relayed {} bytes", 10 * size);
+    let pipeline = |text: String| {
+        Job::new(&["sh", "-c", &format!("echo relayed $({text} | wc -c) bytes")]).printing(&count)
+    };
     let (playio, source) = (env!("CARGO_BIN_EXE_playio"), format!("cat{}", " 50mb".repeat(10)));
     let cat = pipeline(format!("{source} | cat"));
     for option in ["--mirror", "--interact"] {
