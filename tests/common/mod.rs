@@ -12,6 +12,7 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::LazyLock;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -59,7 +60,7 @@ impl Scratch {
         let mut live = self.start(arguments);
         let (mut input, script) = (live.input.take().unwrap(), script.as_ref().to_vec());
         // playio may stop reading, and it may print more than a pipe holds before it reads on.
-        std::thread::spawn(move || input.write_all(&script));
+        thread::spawn(move || input.write_all(&script));
         live.finish()
     }
 
@@ -158,7 +159,7 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
         assert!(start.elapsed() < TIMEOUT, "never happened: {what}");
-        std::thread::sleep(Duration::from_millis(5));
+        thread::sleep(Duration::from_millis(5));
     }
 }
 
@@ -166,6 +167,16 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 #[track_caller]
 pub fn sometimes(what: &str, mut holds: impl FnMut() -> bool) {
     assert!((0..100).any(|_| holds()), "not once: {what}");
+}
+
+/// Runs all cases at once, for a test in which each has to wait.
+pub fn in_parallel<T: Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    let name = thread::current().name().unwrap_or_default().to_owned();
+    thread::scope(|scope| {
+        for case in cases {
+            thread::Builder::new().name(name.clone()).spawn_scoped(scope, || test(case)).unwrap();
+        }
+    });
 }
 
 /// A process that is running.

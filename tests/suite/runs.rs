@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::common::Signal::{SIGALRM, SIGHUP, SIGTERM};
-use crate::common::{Scratch, has_namespaces, playio, sh};
+use crate::common::{Scratch, has_namespaces, in_parallel, playio, sh};
 
 const PHASES: &str = "f ready\nt start \nw go\nf done\nt  work \no printed\n";
 const SERVER: &str = "echo >>count; echo ready; read x; sleep 0.05; echo done";
@@ -135,10 +135,10 @@ fn the_log_and_the_recording_hold_the_last_run() {
 
 #[test]
 fn a_slow_first_run_and_an_outlier_get_warnings() {
-    for (slow, warning) in [(1, "the first run was much slower"), (4, "outliers (")] {
+    in_parallel([(1, "the first run was much slower"), (4, "outliers (")], |(slow, warning)| {
         let program = format!("echo >>count; [ $(wc -l <count) != {slow} ] || sleep 3");
         playio(&["--runs=9", "sh", "-c", &program], "").exits(0).says(&[warning, "'total'"]);
-    }
+    });
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::common::Signal::{self, *};
-use crate::common::{AS_PID_1, Scratch, eventually, has_namespaces, sh, state_of};
+use crate::common::{AS_PID_1, Scratch, eventually, has_namespaces, in_parallel, sh, state_of};
 
 /// A PROGRAM that tells of each of these signals, and exits with 5 at the end of its input.
 const LISTENER: &str = r#"for s in TERM INT HUP QUIT USR1 USR2; do trap "echo got $s" $s; done
@@ -169,7 +169,7 @@ fn as_process_1_each_exit_status_is_program_s_and_orphans_do_not_change_it() {
 }
 
 /// It saves on TERM, which takes until the file `go` is there, and crashes on EOF.
-const SERVER: &str = "exec 3<&0; (trap '' TERM; cat <&3; touch crashed) >/dev/null &
+const SERVER: &str = "exec 3<&0; (trap '' TERM; read x <&3; : >crashed) >/dev/null &
 trap 'echo saving; until [ -e go ]; do sleep 0.01; done; [ -e crashed ] || echo saved; kill -9 $!; exit 3' TERM
 echo up; while :; do sleep 0.01; done 2>/dev/null";
 
@@ -247,7 +247,7 @@ fn with_no_signal_what_program_leaves_is_left_alone() {
 
 #[test]
 fn tstp_stops_program_and_playio_and_the_time_does_not_count() {
-    for options in ["-t3", "-pt3", "-v"] {
+    in_parallel(["-t3", "-pt3", "-v"], |options| {
         let folder = Scratch::new();
         let program = "echo $$ >pid; echo up; exec cat";
         let mut live = folder.start_as_job(&[options, "sh", "-c", program]);
@@ -262,5 +262,5 @@ fn tstp_stops_program_and_playio_and_the_time_does_not_count() {
         eventually("both go on", || pids.iter().all(|pid| state_of(pid) == Some('S')));
         folder.sh(&format!("echo two >/proc/{}/fd/1", pids[1])).prints("");
         live.finish().exits(0).stdout("up\ntwo\n");
-    }
+    });
 }

@@ -2,7 +2,9 @@
 
 use crate::common::Signal::SIGTERM;
 use crate::common::sessions::{manual_sessions, needs_apps, without_times};
-use crate::common::{AS_PID_1, Scratch, examples, has_namespaces, project, readme_sessions};
+use crate::common::{
+    AS_PID_1, Scratch, examples, has_namespaces, in_parallel, project, readme_sessions,
+};
 
 #[test]
 fn the_readme_s_sessions_print_what_it_says() {
@@ -22,10 +24,8 @@ fn the_readme_s_sessions_print_what_it_says() {
 fn the_manual_s_examples_print_what_it_says() {
     let displays = manual_sessions();
     assert!(displays.len() > 20);
-    displays
-        .iter()
-        .filter(|display| !needs_apps(display))
-        .for_each(|display| examples().replay(display));
+    let displays: Vec<_> = displays.iter().filter(|display| !needs_apps(display)).collect();
+    in_parallel(displays.chunks(8), |some| some.iter().for_each(|&one| examples().replay(one)));
 }
 
 #[test]

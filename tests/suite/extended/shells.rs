@@ -1,7 +1,7 @@
 //! Named shells, and `[cleanup]`.
 
 use crate::common::Signal::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-use crate::common::{Scratch, lux};
+use crate::common::{Scratch, in_parallel, lux};
 
 #[test]
 fn a_shell_echoes_and_ends_its_lines_in_bare_lf() {
@@ -94,15 +94,19 @@ fn many_shells_run_at_once() {
 #[test]
 fn no_shell_or_job_is_left_however_the_run_ends() {
     let job = "[shell s]\n!echo $$$$ >pids; sh -c 'trap \"\" HUP TERM; echo $$$$ >>pids; echo up; exec sleep 1000'\n?^up\no up\n";
-    let folder = Scratch::new();
-    folder.lux(&[], job).prints("up\n");
-    folder.assert_gone("pids");
-    folder.lux(&[], format!("{job}[fail]")).fails(&["[fail]"]);
-    folder.assert_gone("pids");
-    folder.lux(&[], format!("{job}[kill KILL]\n[endshell 1]")).prints("up\n");
-    folder.assert_gone("pids");
-    folder.start(&["-x"]).send(job).expect("up\n").signal(SIGTERM).wait().dies_of(SIGTERM);
-    folder.assert_gone("pids");
+    let endings: [&(dyn Fn(&Scratch) + Sync); 4] = [
+        &|folder| _ = folder.lux(&[], job).prints("up\n"),
+        &|folder| _ = folder.lux(&[], format!("{job}[fail]")).fails(&["[fail]"]),
+        &|folder| _ = folder.lux(&[], format!("{job}[kill KILL]\n[endshell 1]")).prints("up\n"),
+        &|folder| {
+            folder.start(&["-x"]).send(job).expect("up\n").signal(SIGTERM).wait().dies_of(SIGTERM);
+        },
+    ];
+    in_parallel(endings, |run| {
+        let folder = Scratch::new();
+        run(&folder);
+        folder.assert_gone("pids");
+    });
 }
 
 #[test]

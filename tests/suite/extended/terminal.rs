@@ -167,19 +167,22 @@ fn an_answered_query_is_not_mirrored_to_a_terminal() {
 
 #[test]
 fn an_endless_sequence_takes_bounded_memory() {
-    for start in [r"\033[", r"\033]", r"\033P", r"\033(", "e"] {
-        let filler = if start == "e" {
-            "\u{301}"
-        } else if start == r"\033(" {
-            "!"
-        } else {
-            "1"
-        };
+    // Accents are text, so their line is kept, in a buffer that doubles.
+    for (start, filler, sent_kb, allowed_kb) in [
+        (r"\033[", "1", 4000, 2000),
+        (r"\033]", "1", 4000, 2000),
+        (r"\033P", "1", 4000, 2000),
+        (r"\033(", "!", 4000, 2000),
+        ("e", "\u{301}", 400, 1400),
+    ] {
+        let peak = "grep VmHWM /proc/$PPID/status";
         let program = format!(
-            r"printf '{start}'; yes {filler} | tr -d '\n' | head -c 4000000; printf '\030\ndone\n'; grep VmHWM /proc/$PPID/status"
+            r"{peak}; read go; printf '{start}'; yes {filler} | tr -d '\n' | head -c {sent_kb}000; printf '\030\ndone\n'; {peak}"
         );
-        let ran =
-            lux(&["-p", "-t", "100", "sh", "-c", &program], "f done\n?(\\d+) kB\n[print $1]\n");
-        assert!(ran.exits(0).out.trim().parse::<usize>().unwrap() < 20_000, "{start}: {}", ran.out);
+        let ask = "?(\\d+) kB\n[print $1]\n";
+        let script = format!("{ask}!\nf done\n{ask}");
+        let ran = lux(&["-p", "-t", "100", "sh", "-c", &program], script);
+        let peaks: Vec<usize> = ran.exits(0).out.lines().map(|kb| kb.parse().unwrap()).collect();
+        assert!(peaks[1] < (peaks[0] + allowed_kb).min(20_000), "{start}: {peaks:?}");
     }
 }
