@@ -1,5 +1,6 @@
 //! The command line, turned into plain values.
 
+use std::cell::OnceCell;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -10,7 +11,7 @@ use lexopt::{Error, Parser};
 use crate::batch::Repeats;
 use crate::engine::{FOREVER, Launch, PtySettings, Settings};
 #[cfg(feature = "lux")]
-use crate::lux::parse::Setting;
+use crate::lux::parse::{Setting, takes_arguments};
 use crate::report::{MaxBuffer, Reports};
 use crate::script::{names, units};
 use crate::sys::Newlines;
@@ -28,6 +29,8 @@ pub struct Options {
     pub command: Vec<OsString>,
     /// Scripts and folders. With none, the script is standard input.
     pub files: Vec<PathBuf>,
+    /// Whether the first script has `[args]`. It is parsed for that only once.
+    first_takes_arguments: OnceCell<bool>,
     lux: bool,
     #[cfg(feature = "lux")]
     config: Vec<Setting>,
@@ -98,7 +101,7 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, Error> {
             Value(program) => {
                 options.command = [program].into_iter().chain(parser.raw_args()?).collect()
             }
-            _ if options.files.iter().any(|script| names::takes_arguments(script)) => {
+            _ if options.files.iter().any(|script| takes_arguments(script)) => {
                 let error = argument.unexpected();
                 return Err(format!("{error}; if it is for the script, put -- before it").into());
             }
@@ -124,6 +127,11 @@ fn value<T>(
     read(&parser.value()?.to_string_lossy()).map_err(|error| format!("{option}: {error}").into())
 }
 
+#[cfg(not(feature = "lux"))]
+fn takes_arguments(_: &Path) -> bool {
+    false
+}
+
 fn is_strip(text: &str) -> Result<bool, String> {
     match text {
         "strip" | "keep" => Ok(text == "strip"),
@@ -140,7 +148,8 @@ impl Options {
 
     fn is_like_script(&self, word: &Path) -> bool {
         let first = self.files.iter().find(|script| names::is_script(script));
-        names::is_script(word) && first.is_some_and(|script| !names::takes_arguments(script))
+        let takes = |script| *self.first_takes_arguments.get_or_init(|| takes_arguments(script));
+        names::is_script(word) && first.is_some_and(|script| !takes(script))
     }
 
     /// A script of `-f *.lux` that is executable would otherwise not be run, and nobody would know.

@@ -137,7 +137,7 @@ impl Commands<'_> {
             last.clone_into(self.last.get_or_insert_default());
             let count = output.len() - rest.len();
             self.engine.child_mut(self.program).consume(count);
-            self.engine.report_mut().set_line(lines.number() - usize::from(left.is_some()));
+            self.engine.report_mut().set_line(lines.number - usize::from(left.is_some()));
             printed.strip_suffix(b"\n").map_or(Ok(()), |text| self.engine.print_line(text))?;
         }
         Ok(left)

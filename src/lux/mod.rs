@@ -13,26 +13,26 @@ use std::path::Path;
 use crate::engine::{Ending, Engine, FOREVER, Stop};
 use crate::report::Failure;
 use crate::script::{Problems, Script};
-use parse::{Parser, Purpose};
+use parse::{Purpose, ScriptParser};
 pub use run::Setup;
 
 /// Runs a script, and returns the exit status. One in a regular file is checked whole first.
 pub fn run(script: Script, path: Option<&Path>, setup: &Setup, mut engine: Engine) -> u8 {
     let is_whole = script.is_whole();
-    let mut parser = Parser::new(script, path, setup.program.command, Purpose::Run);
+    let mut parser = ScriptParser::new(script, path, setup.program.command, Purpose::Run);
     parser.configure(setup.config, &mut engine);
     // A precondition of `--config` is known before a script on a pipe has started anything.
-    if is_whole || parser.has_unmet_precondition() {
+    if is_whole || parser.defined.has_unmet_precondition {
         let (errors, read) = parser.parse_all(&mut engine);
         let mut result = errors.into_iter().next().map_or(read, |error| Err(error.into()));
-        let has_program = parser.has_spawn() || !parser.command().is_empty();
-        if setup.interact && !has_program && parser.skip_reason().is_none() {
+        let has_program = parser.defined.has_spawn || !parser.defined.words.is_empty();
+        if setup.interact && !has_program && parser.defined.skip_reason.as_deref().is_none() {
             result = result.and(Err(Failure::new(run::NOTHING_TO_HAND_OVER).into()));
         }
         if result.is_err() {
             let ending = engine.conclude(result);
             return engine.finish(ending, FOREVER);
-        } else if let Some(why) = parser.skip_reason() {
+        } else if let Some(why) = parser.defined.skip_reason.as_deref() {
             engine.report_mut().announce_skip(why);
             return engine.finish(Ending::Skipped(why.into()), FOREVER);
         }
@@ -47,7 +47,7 @@ pub fn check(
     setup: &Setup,
     engine: &mut Engine,
 ) -> Result<(), Stop> {
-    let mut parser = Parser::new(script, path, setup.program.command, Purpose::Check);
+    let mut parser = ScriptParser::new(script, path, setup.program.command, Purpose::Check);
     parser.configure(setup.config, engine);
     let (errors, read) = parser.parse_all(engine);
     let mut problems = Problems::default();

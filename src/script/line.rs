@@ -73,8 +73,8 @@ impl<'a> Line<'a> {
 
 pub struct Lines<'a> {
     pub(super) rest: &'a [u8],
-    /// That of the line before `rest`.
-    pub(super) number: usize,
+    /// That of the line last taken.
+    pub number: usize,
 }
 
 impl Lines<'_> {
@@ -82,11 +82,6 @@ impl Lines<'_> {
     #[inline]
     pub fn peek(&self) -> Option<u8> {
         self.rest.first().copied()
-    }
-
-    /// That of the line last taken.
-    pub fn number(&self) -> usize {
-        self.number
     }
 }
 

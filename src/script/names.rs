@@ -4,9 +4,6 @@ use std::env;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use super::Script;
-use crate::report::MaxBuffer;
-
 pub fn is_lux(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(b".lux")
 }
@@ -25,16 +22,4 @@ pub fn is_executable(word: &Path) -> bool {
     }
     env::split_paths(&env::var_os("PATH").unwrap_or_default())
         .any(|folder| runs(&folder.join(word)))
-}
-
-/// Whether the script in this file has an `[args]` line.
-pub fn takes_arguments(path: &Path) -> bool {
-    let is_args = |line: &[u8]| {
-        matches!(line.trim_ascii().strip_prefix(b"[args"), Some([b' ' | b'\t' | b']', ..]))
-    };
-    path.is_file()
-        && Script::open(Some(path)).is_ok_and(|mut script| {
-            script.load(MaxBuffer(usize::MAX)).is_ok()
-                && script.ahead().split(|&byte| byte == b'\n').any(is_args)
-        })
 }

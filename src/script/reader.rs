@@ -16,7 +16,7 @@ use crate::sys::reason;
 
 pub struct Script {
     name: Rc<str>,
-    file: File,
+    file: Rc<File>,
     metadata: Metadata,
     decoder: Decoder,
     text: Buffer,
@@ -25,8 +25,11 @@ pub struct Script {
     /// It is no regular file, but has been read to its end before anything runs.
     is_loaded: bool,
     /// The script counts as ended if its next line has not come by then.
-    deadline: Deadline,
-    timed_out: bool,
+    pub deadline: Deadline,
+    /// It has ended only because its next line came too late.
+    pub has_timed_out: bool,
+    /// More has been read since the parser last cleared this.
+    pub has_grown: bool,
 }
 
 impl Script {
@@ -51,7 +54,11 @@ impl Script {
         };
         let (file, metadata) =
             open().map_err(|error| format!("cannot read {name}: {}", reason(&error)))?;
-        Ok(Self {
+        Ok(Self::new(name, file.into(), metadata))
+    }
+
+    fn new(name: Rc<str>, file: Rc<File>, metadata: Metadata) -> Self {
+        Self {
             name,
             file,
             metadata,
@@ -61,14 +68,15 @@ impl Script {
             ended: false,
             is_loaded: false,
             deadline: Deadline::Never,
-            timed_out: false,
-        })
+            has_timed_out: false,
+            has_grown: false,
+        }
     }
 
     /// Reads all of it now.
     pub fn load(&mut self, limit: MaxBuffer) -> Result<(), String> {
         let mut bytes = Vec::new();
-        let read = (&self.file).take((limit.0 as u64).saturating_add(1)).read_to_end(&mut bytes);
+        let read = (&*self.file).take((limit.0 as u64).saturating_add(1)).read_to_end(&mut bytes);
         read.map_err(|error| format!("cannot read {}: {}", self.name, reason(&error)))?;
         if bytes.len() > limit.0 {
             return Err(format!("{} has to be read whole, and is longer than {limit}", self.name));
@@ -82,20 +90,11 @@ impl Script {
 
     /// Moves in the file, which copies of playio share, and returns the new offset.
     pub fn seek(&self, to: SeekFrom) -> Option<u64> {
-        (&self.file).seek(to).ok()
+        (&*self.file).seek(to).ok()
     }
 
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
-    }
-
-    pub fn set_deadline(&mut self, deadline: Deadline) {
-        self.deadline = deadline;
-    }
-
-    /// Whether the script has ended only because its next line came too late.
-    pub fn has_timed_out(&self) -> bool {
-        self.timed_out
     }
 
     /// Whether all of it is there to be checked before it runs.
@@ -116,19 +115,37 @@ impl Script {
         self.place(self.newlines + 1)
     }
 
-    /// What has arrived of the lines to come.
-    pub fn ahead(&self) -> &[u8] {
-        self.text.bytes()
+    /// A script of what has arrived of the lines to come.
+    #[cfg(feature = "lux")]
+    pub fn arrived(&self) -> Self {
+        let mut copy = Self::new(self.name.clone(), self.file.clone(), self.metadata.clone());
+        copy.text.push(self.text.bytes());
+        Self { newlines: self.newlines, ended: true, ..copy }
+    }
+
+    /// The next line of such a copy or of a regular file, for which there is no waiting.
+    #[cfg(feature = "lux")]
+    pub fn arrived_line(&mut self, limit: MaxBuffer) -> Option<Line<'_>> {
+        if !self.ended {
+            self.load(limit).ok()?;
+        }
+        self.take_line(memchr(b'\n', self.text.bytes()))
     }
 
     pub fn next_line(&mut self, engine: &mut Engine) -> Result<Option<Line<'_>>, Stop> {
+        let length = self.wait_for_line(engine)?;
+        Ok(self.take_line(length))
+    }
+
+    /// Takes the line that has an LF after `length` bytes, or else the last one.
+    fn take_line(&mut self, length: Option<usize>) -> Option<Line<'_>> {
         let number = self.newlines + 1;
-        let Some(length) = self.wait_for_line(engine)? else {
+        let Some(length) = length else {
             let raw = self.text.take(usize::MAX);
-            return Ok((!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None }));
+            return (!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None });
         };
         self.newlines = number;
-        Ok(Some(Line::terminated(number, &self.text.take(length + 1)[..length])))
+        Some(Line::terminated(number, &self.text.take(length + 1)[..length]))
     }
 
     /// The next line, and whole ones after it that have arrived. Going through them is quicker.
@@ -170,7 +187,7 @@ impl Script {
             engine.check()?;
         } else if !engine.wait(Condition::Readable(self.file.as_fd()), self.deadline)? {
             // Half a line must not run.
-            self.timed_out = true;
+            self.has_timed_out = true;
             self.end_early();
             return Ok(());
         }
@@ -189,6 +206,7 @@ impl Script {
                 return Err(self.fail(engine, Cause::System("read the script", &error)));
             }
         }
+        self.has_grown = true;
         if !self.decoder.is_transparent() {
             let decoded = self.decoder.decode(&self.text.bytes()[before..]);
             self.text.truncate(before);

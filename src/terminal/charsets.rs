@@ -29,17 +29,12 @@ impl Charsets {
             [0x0e] => self.now.active = 1,
             [_, b'(', set] => self.now.draws[0] = *set == b'0',
             [_, b')', set] => self.now.draws[1] = *set == b'0',
-            _ => {
-                match sequence {
-                    b"\x1b7" => self.saved = self.now,
-                    b"\x1b8" => self.now = self.saved,
-                    b"\x1bc" | b"\x1b[!p" => *self = Self::default(),
-                    _ => {}
-                }
-                return false;
-            }
+            b"\x1b7" => self.saved = self.now,
+            b"\x1b8" => self.now = self.saved,
+            b"\x1bc" | b"\x1b[!p" => *self = Self::default(),
+            _ => {}
         }
-        true
+        matches!(sequence, [0x0e | 0x0f] | [_, b'(' | b')', _])
     }
 
     /// What `text` shows as, if the line-drawing set is in use.

@@ -87,7 +87,7 @@ impl Key {
 
     /// What the key sends in the modes that the child has set on `screen`.
     pub fn bytes(self, screen: &mut Screen) -> Vec<u8> {
-        let own = self.unlike_xterm(screen.family());
+        let own = self.unlike_xterm(screen.family);
         own.unwrap_or_else(|| self.as_xterm(screen)).into_bytes()
     }
 

@@ -12,18 +12,10 @@ pub struct Margins {
     /// The mode is on in which `CSI s` sets them, and does not save the cursor.
     are_enabled: bool,
     /// The columns between them, unless those are all.
-    cols: Option<Range<usize>>,
+    pub cols: Option<Range<usize>>,
 }
 
 impl Margins {
-    pub fn are_set(&self) -> bool {
-        self.cols.is_some()
-    }
-
-    pub fn clear(&mut self) {
-        self.cols = None;
-    }
-
     /// Returns whether the sequence sets the margins, which is then all that it does.
     pub fn set(&mut self, sequence: &[u8], terminal: &mut Terminal) -> bool {
         match (private_mode(sequence, &[b"69"]), sequence) {

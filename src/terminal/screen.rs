@@ -5,7 +5,7 @@
 //! and other attributes are not kept.
 
 use avt::ansi::Function;
-use avt::{Cell, Parser, Row, Terminal};
+use avt::{Cell, Row, Terminal};
 use memchr::{memchr, memrchr_iter};
 
 use super::charsets::Charsets;
@@ -19,7 +19,7 @@ const BACKLOG: usize = 64 * 1024;
 
 pub struct Screen {
     size: Size,
-    family: Family,
+    pub family: Family,
     charsets: Charsets,
     /// Text and erasures that are yet to be drawn. Nothing in it reaches beyond its own line.
     backlog: Vec<u8>,
@@ -30,7 +30,7 @@ pub struct Screen {
 }
 
 struct Grid {
-    parser: Parser,
+    parser: avt::Parser,
     terminal: Terminal,
     clusters: Clusters,
     margins: Margins,
@@ -78,7 +78,7 @@ impl Screen {
     pub fn resize(&mut self, size: Size) {
         let grid = self.draw();
         grid.terminal.resize(size.cols.into(), size.rows.into());
-        grid.margins.clear();
+        grid.margins.cols = None;
         self.size = size;
     }
 
@@ -91,10 +91,6 @@ impl Screen {
 
     pub fn has_application_cursor(&mut self) -> bool {
         self.draw().terminal.cursor_key_app_mode()
-    }
-
-    pub fn family(&self) -> Family {
-        self.family
     }
 
     /// The rows, each with a newline, without trailing blanks and trailing empty rows.
@@ -140,7 +136,8 @@ impl Screen {
 
     /// Drops whole lines that have enough after them to reach the bottom row and fill the screen.
     fn drop_scrolled_off(&mut self) {
-        let scrolls_in_part = |grid: &Grid| grid.has_scrolling_region || grid.margins.are_set();
+        let scrolls_in_part =
+            |grid: &Grid| grid.has_scrolling_region || grid.margins.cols.is_some();
         let ends_line = |&at: &usize| self.lf_returns || self.backlog[..at].ends_with(b"\r");
         let first = memchr(b'\n', &self.backlog).filter(ends_line);
         let last = memrchr_iter(b'\n', &self.backlog).nth(2 * usize::from(self.size.rows));
@@ -174,7 +171,7 @@ impl Grid {
     fn new(size: Size) -> Self {
         let side = |length: u16| usize::from(length.max(1));
         Self {
-            parser: Parser::new(),
+            parser: avt::Parser::new(),
             terminal: Terminal::new(side(size.cols), side(size.rows)).expect("no side is zero"),
             clusters: Clusters::default(),
             margins: Margins::default(),
@@ -192,8 +189,9 @@ impl Grid {
             b"\x1bl" => self.feed(&format!("\x1b[{row}r\x1b[{row};{col}H")),
             b"\x1bm" => self.feed(&format!("\x1b[r\x1b[{row};{col}H")),
             [_, b'[', parameter @ .., b'b'] => {
-                let count = count(parameter).map(|count| count.min(self.terminal.size().0));
-                count.into_iter().for_each(|count| self.feed(&format!("\x1b[{count}b")));
+                if let Some(count) = count(parameter) {
+                    self.feed(&format!("\x1b[{}b", count.min(self.terminal.size().0)));
+                }
             }
             _ => self.feed(&with_small_counts(sequence)),
         }

@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use super::for_seeds;
 use crate::engine::{Engine, FOREVER, Settings};
 use crate::lux::parse::expand::expand;
-use crate::lux::parse::{Parser, Purpose};
+use crate::lux::parse::{Purpose, ScriptParser};
 use crate::report::{MaxBuffer, Reporter, Reports};
 use crate::script::Script;
 use crate::terminal::keys::Key;
@@ -52,7 +52,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         });
         let script = lines.collect::<Vec<_>>().concat();
         let path = folder.write("s", &script).path().join("s");
-        let mut parser = Parser::new(
+        let mut parser = ScriptParser::new(
             Script::open(Some(&path)).unwrap(),
             Some(&path),
             &["word".into()],

@@ -23,6 +23,7 @@ mod extended {
     mod mistakes;
     mod patterns;
     mod prompts;
+    mod reading;
     mod reports;
     mod scripts;
     mod shells;

@@ -1,44 +1,69 @@
 //! `[args]`, which takes effect when it is read, so that `[include]`, `[config]` and the masking of
 //! a `[secret]` know the arguments too.
 
-use std::ffi::OsString;
-use std::rc::Rc;
-
+use super::config::Rest;
+use super::definitions::{Definitions, Purpose};
 use super::line::{lossy, quoted_words, split_at};
+use crate::script::Script;
 
-enum Kind {
-    Required,
-    Default(Vec<u8>),
-    Rest,
+#[derive(PartialEq)]
+enum Takes<'a> {
+    One,
+    /// One, or else this text, which is yet to be expanded.
+    OneOr(&'a [u8]),
+    All,
 }
 
-pub struct Parameter {
-    pub name: Vec<u8>,
-    kind: Kind,
+type Parameter<'a> = (&'a [u8], Takes<'a>);
+
+pub fn take(names: &[u8], script: &Script, defined: &mut Definitions) -> Result<(), String> {
+    let is_run = defined.purpose == Purpose::Run;
+    if std::mem::replace(&mut defined.has_args, true) {
+        return Err("a script can have only one [args]".into());
+    } else if defined.has_action {
+        return Err("[args] must come before any line that runs".into());
+    } else if is_run && !script.is_whole() {
+        return Err("[args] needs a script in a regular file: this one runs as it arrives".into());
+    }
+    let names = quoted_words(names)?;
+    let parameters = parameters(&names)?;
+    let words = std::mem::take(&mut defined.words);
+    if is_run {
+        check_count(&parameters, words.len(), &script.place(0).file)?;
+    }
+    let mut words = words.iter().map(|word| word.as_encoded_bytes());
+    for (name, takes) in parameters {
+        let value = match (takes, words.next()) {
+            (Takes::All, first) => {
+                let words: Vec<_> = first.into_iter().chain(&mut words).map(Into::into).collect();
+                Some(defined.config.rest.insert(Rest { name: name.into(), words }).joined())
+            }
+            (Takes::OneOr(default), None) if is_run => Some(defined.expand(default)?),
+            (Takes::OneOr(default), None) => defined.expand(default).ok(),
+            (_, word) => word.map(Vec::from),
+        };
+        defined.lacks_arguments |= value.is_none();
+        defined.config.arguments.extend(value.map(|value| (name.into(), value.into())));
+    }
+    Ok(())
 }
 
-/// The words that a last `NAME...` has taken.
-pub struct Rest {
-    pub name: Vec<u8>,
-    pub words: Vec<Rc<[u8]>>,
-}
-
-pub fn parameters(text: &[u8]) -> Result<Vec<Parameter>, String> {
+fn parameters(words: &[Vec<u8>]) -> Result<Vec<Parameter<'_>>, String> {
     let mut all: Vec<Parameter> = Vec::new();
-    for word in quoted_words(text)? {
-        let (name, kind) = match (split_at(&word, b'='), word.strip_suffix(b"...")) {
-            (Some((name, default)), _) => (name, Kind::Default(default.to_vec())),
-            (None, Some(name)) => (name, Kind::Rest),
-            (None, None) => (&word[..], Kind::Required),
+    for word in words {
+        let (name, takes) = match (split_at(word, b'='), word.strip_suffix(b"...")) {
+            (Some((name, default)), _) => (name, Takes::OneOr(default)),
+            (None, Some(name)) => (name, Takes::All),
+            (None, None) => (&word[..], Takes::One),
         };
         let is_word = name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        let error = match (all.last().map(|last| &last.kind), &kind) {
+        let error = match (all.last(), &takes) {
             _ if !is_word || name.iter().all(u8::is_ascii_digit) => "is not a name",
-            _ if all.iter().any(|other| other.name == name) => "is named twice",
-            (Some(Kind::Rest), _) => "follows a NAME..., which must be last",
-            (Some(Kind::Default(_)), Kind::Required) => "needs a default, as one before it has",
+            _ if all.iter().any(|(other, _)| *other == name) => "is named twice",
+            (Some((_, Takes::All)), _) => "follows a NAME..., which must be last",
+            (Some((_, Takes::OneOr(_))), Takes::One) => "needs a default, as one before it has",
             _ => {
-                all.push(Parameter { name: name.to_vec(), kind });
+                all.push((name, takes));
                 continue;
             }
         };
@@ -48,45 +73,18 @@ pub fn parameters(text: &[u8]) -> Result<Vec<Parameter>, String> {
 }
 
 /// Fails with a usage line if `count` arguments do not fit.
-pub fn check_count(parameters: &[Parameter], count: usize, script: &str) -> Result<(), String> {
-    let required = parameters.iter().filter(|one| matches!(one.kind, Kind::Required)).count();
-    let has_rest = parameters.iter().any(|one| matches!(one.kind, Kind::Rest));
+fn check_count(parameters: &[Parameter], count: usize, script: &str) -> Result<(), String> {
+    let count_of = |kind| parameters.iter().filter(|(_, takes)| *takes == kind).count();
     let what = match count {
-        _ if count < required => "few",
-        _ if count > parameters.len() && !has_rest => "many",
+        _ if count < count_of(Takes::One) => "few",
+        _ if count > parameters.len() && count_of(Takes::All) == 0 => "many",
         _ => return Ok(()),
     };
-    let show = |parameter: &Parameter| match (&parameter.kind, lossy(&parameter.name)) {
-        (Kind::Required, name) => format!(" {name}"),
-        (Kind::Default(_), name) => format!(" [{name}]"),
-        (Kind::Rest, name) => format!(" [{name}...]"),
+    let show = |(name, takes): &Parameter| match takes {
+        Takes::One => format!(" {}", lossy(name)),
+        Takes::OneOr(_) => format!(" [{}]", lossy(name)),
+        Takes::All => format!(" [{}...]", lossy(name)),
     };
     let names: String = parameters.iter().map(show).collect();
     Err(format!("too {what} arguments; usage: {script}{names}"))
-}
-
-impl Parameter {
-    /// It is yet to be expanded.
-    pub fn default(&self) -> Option<&[u8]> {
-        if let Kind::Default(text) = &self.kind { Some(text) } else { None }
-    }
-
-    /// `words` are the arguments from this one's on.
-    pub fn rest(&self, words: &[OsString]) -> Option<Rest> {
-        let words = words.iter().map(|word| word.as_encoded_bytes().into());
-        matches!(self.kind, Kind::Rest)
-            .then(|| Rest { name: self.name.clone(), words: words.collect() })
-    }
-}
-
-impl Rest {
-    /// Its value within a text.
-    pub fn joined(&self) -> Vec<u8> {
-        self.words.join(&b' ')
-    }
-
-    /// Whether `word` is `$NAME` or `${NAME}`, and nothing else.
-    pub fn is_named_by(&self, word: &[u8]) -> bool {
-        word == [b"$", &self.name[..]].concat() || word == [b"${", &self.name[..], b"}"].concat()
-    }
 }

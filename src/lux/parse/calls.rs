@@ -27,45 +27,28 @@ pub fn within(failure: Failure, name: &[u8], invoked_at: &Place) -> Failure {
 
 /// Only the macros that the script uses are looked at: a library may have others, for scripts
 /// that define more.
-pub fn errors<'a>(
-    script: impl Iterator<Item = &'a Statement>,
-    defined: &'a Definitions,
-) -> Vec<Failure> {
-    Walk::through(script, defined).errors
-}
-
-/// A name that holds a variable may be any.
-pub fn may_select_program<'a>(
-    lines: impl Iterator<Item = &'a Statement>,
-    defined: &'a Definitions,
-) -> bool {
-    Walk::through(lines, defined).may_select_program
-}
-
-struct Walk<'a> {
-    defined: &'a Definitions,
+#[derive(Default)]
+pub struct Walk<'a> {
+    /// Where macros are looked for, in this order.
+    defined: &'a [&'a Definitions],
     seen: HashSet<&'a [u8]>,
     /// The invocations that lead here.
     stack: Vec<(&'a [u8], &'a Place)>,
     depth: usize,
     /// A line has been passed that could end a recursion.
     may_stop: bool,
-    may_select_program: bool,
-    errors: Vec<Failure>,
+    /// A name that holds a variable may be any.
+    pub may_select_program: bool,
+    pub errors: Vec<Failure>,
 }
 
 impl<'a> Walk<'a> {
-    fn through(lines: impl Iterator<Item = &'a Statement>, defined: &'a Definitions) -> Self {
-        let mut walk = Self {
-            defined,
-            seen: HashSet::new(),
-            stack: Vec::new(),
-            depth: 0,
-            may_stop: false,
-            may_select_program: false,
-            errors: Vec::new(),
-        };
-        lines.for_each(|statement| walk.visit(statement));
+    pub fn through(
+        lines: impl IntoIterator<Item = &'a Statement>,
+        defined: &'a [&'a Definitions],
+    ) -> Self {
+        let mut walk = Self { defined, ..Self::default() };
+        lines.into_iter().for_each(|statement| walk.visit(statement));
         walk
     }
 
@@ -84,10 +67,8 @@ impl<'a> Walk<'a> {
                 let bodies = cases.iter().map(|case| &case.body).chain(at_eof).chain(otherwise);
                 bodies.for_each(|body| self.enter(body));
             }
-            Action::Break | Action::Exit(_) => self.may_stop = true,
-            Action::Invoke { .. } | Action::Guard(Guard::Success | Guard::Break, Some(_)) => {
-                self.may_stop = true
-            }
+            Action::Break | Action::Exit(_) | Action::Invoke { .. } => self.may_stop = true,
+            Action::Guard(Guard::Success | Guard::Break, Some(_)) => self.may_stop = true,
             Action::Shell(Some(Argument::Fixed(name))) if **name != *b"program" => {}
             Action::Shell(Some(_)) => self.may_select_program = true,
             _ => {}
@@ -104,7 +85,8 @@ impl<'a> Walk<'a> {
     }
 
     fn invoke(&mut self, name: &'a [u8], count: usize, place: &'a Place) {
-        let error = match callee(name, self.defined.macros.get(name).map(|found| &**found), count) {
+        let found = self.defined.iter().find_map(|defined| defined.macros.get(name));
+        let error = match callee(name, found.map(|found| &**found), count) {
             Ok(callee) if self.seen.insert(name) => {
                 self.stack.push((name, place));
                 self.enter(&callee.body);

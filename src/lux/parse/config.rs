@@ -6,10 +6,9 @@ use std::os::unix::ffi::OsStringExt;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::args::Rest;
 use super::expand::{self, Table, Value};
-use super::line::{pattern_mode, split_at};
-use super::syntax::PatternMode;
+use super::line::{lossy, pattern_mode, split_at};
+use super::syntax::{Action, PatternMode};
 use crate::engine::FOREVER;
 use crate::pattern::{Pattern, Patterns};
 use crate::report::did_you_mean;
@@ -47,25 +46,33 @@ pub struct Setting {
 impl Setting {
     pub fn parse(text: &[u8]) -> Result<Self, String> {
         let (key, value) = split_at(text, b'=').ok_or("it takes KEY=VALUE")?;
-        let key = String::from_utf8_lossy(key).into_owned();
-        Config::default().set(&key, value.to_vec(), &mut Patterns::default())?;
-        Ok(Self { key, value: value.to_vec() })
+        Config::default().set(&lossy(key), value.to_vec(), &mut Patterns::default())?;
+        Ok(Self { key: lossy(key), value: value.to_vec() })
     }
 }
 
 pub fn warning(key: &str, value: &[u8]) -> Option<String> {
     let (_, defaults) = UNSUPPORTED.into_iter().find(|(known, _)| *known == key)?;
-    defaults.iter().all(|default| default.as_bytes() != value).then(|| {
-        format!(
-            "[config {key}] has no effect in playio, so the verdict may differ from that of lux"
-        )
-    })
+    let effect = "has no effect in playio, so the verdict may differ from that of lux";
+    (!defaults.contains(&&*lossy(value))).then(|| format!("[config {key}] {effect}"))
 }
 
-/// What a `[config]` line has found that keeps the script from running.
-pub enum Unmet {
-    Skip(String),
-    Require(String),
+/// The words that the last `NAME...` of `[args]` has taken.
+pub struct Rest {
+    pub name: Vec<u8>,
+    pub words: Vec<Rc<[u8]>>,
+}
+
+impl Rest {
+    /// Its value within a text.
+    pub fn joined(&self) -> Vec<u8> {
+        self.words.join(&b' ')
+    }
+
+    /// Whether `word` is `$NAME` or `${NAME}`, and nothing else.
+    pub fn is_named_by(&self, word: &[u8]) -> bool {
+        word == [b"$", &self.name[..]].concat() || word == [b"${", &self.name[..], b"}"].concat()
+    }
 }
 
 #[derive(Default)]
@@ -83,7 +90,7 @@ pub struct Config {
     /// The script's arguments, which hide `variables`.
     pub arguments: Table,
     pub rest: Option<Rest>,
-    variables: Table,
+    pub variables: Table,
     shell: Option<OsString>,
     shell_arguments: Vec<OsString>,
     pub prompt_command: Option<Vec<u8>>,
@@ -91,35 +98,33 @@ pub struct Config {
 }
 
 impl Config {
-    /// Applies one line, whose `value` has been expanded.
+    /// Applies one line, whose `value` has been expanded. If it keeps the script from running, the
+    /// result is the action that says so.
     pub fn set(
         &mut self,
         key: &str,
         value: Vec<u8>,
         patterns: &mut Patterns,
-    ) -> Result<Option<Unmet>, String> {
-        let text = String::from_utf8_lossy(&value).into_owned();
+    ) -> Result<Option<Action>, String> {
+        let text = lossy(&value);
         let wrong = |wanted| format!("[config {key}] takes {wanted}, not '{text}'");
         let time = || match text.as_str() {
-            "infinity" | "inf" => Ok(Some(FOREVER)),
-            _ => text
-                .parse()
-                .map(|ms| Some(Duration::from_millis(ms)))
-                .map_err(|_| wrong("milliseconds or infinity")),
+            "infinity" | "inf" => Ok(FOREVER),
+            _ => text.parse().map(Duration::from_millis).or(Err(wrong("milliseconds or infinity"))),
         };
         match key {
-            "timeout" => self.timeout = time()?,
-            "cleanup_timeout" => self.cleanup_timeout = time()?,
-            "case_timeout" => self.case_timeout = time()?,
+            "timeout" => self.timeout = Some(time()?),
+            "cleanup_timeout" => self.cleanup_timeout = Some(time()?),
+            "case_timeout" => self.case_timeout = Some(time()?),
             "multiplier" => self.multiplier = Some(text.parse().map_err(|_| wrong("thousandths"))?),
             "newshell" => self.newshell = text.parse().map_err(|_| wrong("true or false"))?,
             "pattern_mode" => self.pattern_mode = pattern_mode(&value)?,
             "require" => {
-                let unmet = |why| Unmet::Require(format!("a requirement is not met: {why}"));
+                let unmet = |why| Action::Invalid(format!("a requirement is not met: {why}"));
                 return Ok(self.test(&value).err().map(unmet));
             }
-            "skip" => return Ok(self.test(&value).ok().map(Unmet::Skip)),
-            "skip_unless" => return Ok(self.test(&value).err().map(Unmet::Skip)),
+            "skip" => return Ok(self.test(&value).ok().map(Action::Skip)),
+            "skip_unless" => return Ok(self.test(&value).err().map(Action::Skip)),
             "unstable" => self.unstable = self.unstable.take().or(self.test(&value).ok()),
             "unstable_unless" => self.unstable = self.unstable.take().or(self.test(&value).err()),
             "var" => {
@@ -155,15 +160,9 @@ impl Config {
             split_at(test, b'=').map_or((test, None), |(name, value)| (name, Some(value)));
         let holds =
             self.variable(name).is_some_and(|actual| value.is_none_or(|value| *actual == *value));
-        let to = value
-            .map(|value| format!(" to '{}'", String::from_utf8_lossy(value)))
-            .unwrap_or_default();
-        let name = String::from_utf8_lossy(name);
-        if holds {
-            Ok(format!("the variable {name} is set{to}"))
-        } else {
-            Err(format!("the variable {name} is not set{to}"))
-        }
+        let to = value.map(|value| format!(" to '{}'", lossy(value))).unwrap_or_default();
+        let say = |is| format!("the variable {} {is} set{to}", lossy(name));
+        if holds { Ok(say("is")) } else { Err(say("is not")) }
     }
 
     /// A timeout with the multiplier applied.
@@ -173,13 +172,10 @@ impl Config {
     }
 
     pub fn shell_command(&self) -> Vec<OsString> {
-        let mut command = vec![self.shell.clone().unwrap_or("/bin/sh".into())];
-        command
-            .extend(self.shell_arguments.iter().filter(|argument| !argument.is_empty()).cloned());
-        if self.shell_arguments.is_empty() {
-            command.push("-i".into());
-        }
-        command
+        let shell = self.shell.clone().unwrap_or("/bin/sh".into());
+        let given = self.shell_arguments.iter().filter(|argument| !argument.is_empty()).cloned();
+        let default = self.shell_arguments.is_empty().then(|| "-i".into());
+        [shell].into_iter().chain(given).chain(default).collect()
     }
 }
 

@@ -9,8 +9,7 @@ use super::expand;
 use super::mistakes::unknown_statement;
 use super::syntax::{Action, Argument, Guard, PatternMode, Reader, Regex, Scope, Text};
 use crate::pattern::{Order, Pattern, Patterns};
-use crate::script::units;
-use crate::script::{is_command, parameter};
+use crate::script::{is_command, parameter, units};
 use crate::sys::Signal;
 use crate::terminal::keys::Key;
 
@@ -172,11 +171,8 @@ fn classic(command: u8, text: &[u8]) -> Result<Action, String> {
         _ => {
             let text = lossy(text.trim_ascii());
             let is_none = text.is_empty() || text.parse().is_ok_and(|seconds: f64| seconds <= 0.0);
-            Action::Sleep(Argument::Fixed(if is_none {
-                Duration::ZERO
-            } else {
-                units::time(&text)?
-            }))
+            let time = if is_none { Duration::ZERO } else { units::time(&text)? };
+            Action::Sleep(Argument::Fixed(time))
         }
     })
 }
@@ -248,11 +244,9 @@ pub fn pattern_mode(word: &[u8]) -> Result<PatternMode, String> {
 }
 
 fn choice(word: &[u8], yes: &str, no: &str) -> Result<bool, String> {
-    let word = lossy(word);
-    if word == yes || word == no {
-        Ok(word == yes)
-    } else {
-        Err(format!("'{word}' is neither {yes} nor {no}"))
+    match lossy(word) {
+        word if word == yes || word == no => Ok(word == yes),
+        word => Err(format!("'{word}' is neither {yes} nor {no}")),
     }
 }
 

@@ -4,6 +4,9 @@
 //! is the `syntax` tree, with the macros, `config` and `args` in `definitions`. This file hands out
 //! the top-level statements: from a file after all of it has been checked, and from a pipe or a
 //! terminal as they arrive.
+//!
+//! Some things must be known before their line's turn, such as a secret. For those, what has
+//! arrived on a pipe is parsed twice: first in a preview, whose definitions and errors are dropped.
 
 mod args;
 pub mod calls;
@@ -15,6 +18,7 @@ mod mistakes;
 mod source;
 mod structure;
 pub mod syntax;
+mod warnings;
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
@@ -22,54 +26,41 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
-use memchr::memmem;
-
 pub use config::{Config, Setting};
 
 use crate::engine::{Deadline, Engine, Stop};
 use crate::pattern::Patterns;
 use crate::report::{Failure, Place};
 use crate::script::Script;
+use calls::Walk;
 use definitions::Definitions;
-use source::Source;
+pub use definitions::Purpose;
+use source::SourceFile;
 use structure::{BlockParser, invalid};
-use syntax::{Action, Macro, Statement};
+use syntax::{Action, Block, Macro, Statement};
 
 /// How long a failed script waits for the `[cleanup]` on a pipe, and then for each of its lines.
 const CLEANUP_READ_TIMEOUT: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Purpose {
-    #[default]
-    Run,
-    Check,
-}
-
-pub struct Parser {
-    source: Source,
-    defined: Definitions,
+pub struct ScriptParser {
+    pub file: SourceFile,
+    pub defined: Definitions,
     /// Parsed, and not yet run.
-    ahead: VecDeque<Statement>,
-    is_typed: bool,
+    pub ahead: VecDeque<Statement>,
+    /// A person types the script at a terminal.
+    pub is_typed: bool,
     ended: bool,
     /// The main part has ended early, so the writer of a pipe is not waited for long.
     skipped_to_cleanup: bool,
 }
 
-impl Parser {
+impl ScriptParser {
     /// `words` are those after playio's options.
     pub fn new(script: Script, path: Option<&Path>, words: &[OsString], purpose: Purpose) -> Self {
-        let defined = Definitions {
-            purpose,
-            words: words.to_vec(),
-            // The environment of a check is not that of the run.
-            ignores_preconditions: purpose == Purpose::Check,
-            ..Definitions::default()
-        };
         Self {
             is_typed: script.is_typed() && purpose == Purpose::Run,
-            source: Source::new(script, path, None),
-            defined,
+            file: SourceFile::new(script, path, None),
+            defined: Definitions { words: words.to_vec(), ..Definitions::new(purpose) },
             ahead: VecDeque::new(),
             ended: false,
             skipped_to_cleanup: false,
@@ -84,7 +75,7 @@ impl Parser {
             }
             let place = Place { file: "--config".into(), line: index + 1, included_at: None };
             self.defined.overridden.push(key.clone());
-            match self.defined.set(key, value.clone(), &place, engine) {
+            match self.defined.set(key, value.clone(), &place) {
                 Ok(None) => {}
                 Ok(Some(action)) => {
                     self.ahead.push_back(Statement { place, text: Vec::new(), action })
@@ -92,6 +83,7 @@ impl Parser {
                 Err(error) => self.defined.errors.push((place, error)),
             }
         }
+        self.defined.report(engine);
     }
 
     /// Parses the whole script. Returns its errors, and whether it could be read to its end.
@@ -104,7 +96,7 @@ impl Parser {
         let mut errors: Vec<_> =
             errors.map(|(place, error)| Failure::new(error).at(Some(place))).collect();
         if read.is_ok() && !self.defined.halted && !self.defined.has_skipped_include {
-            errors.extend(calls::errors(self.ahead.iter(), &self.defined));
+            errors.extend(Walk::through(&self.ahead, &[&self.defined]).errors);
         }
         (errors, read)
     }
@@ -133,7 +125,7 @@ impl Parser {
         self.ended |= self.is_typed;
         self.defined.ignores_preconditions = true;
         self.defined.halted = false;
-        self.source.script.set_deadline(Deadline::after(CLEANUP_READ_TIMEOUT));
+        self.file.script.deadline = Deadline::after(CLEANUP_READ_TIMEOUT);
         while let Some(statement) = self.next(engine)? {
             if matches!(statement.action, Action::Cleanup) {
                 self.skipped_to_cleanup = true;
@@ -141,11 +133,6 @@ impl Parser {
             }
         }
         Ok(None)
-    }
-
-    /// Drops the statements that are parsed and not yet run.
-    pub fn discard_ahead(&mut self) {
-        self.ahead.clear();
     }
 
     pub fn config(&self) -> &Config {
@@ -156,83 +143,77 @@ impl Parser {
         &mut self.defined.patterns
     }
 
-    /// The folder of the script, which is empty for the current one.
-    pub fn folder(&self) -> &Path {
-        &self.source.folder
-    }
-
-    /// Where reading has got to.
-    pub fn position(&self) -> Place {
-        self.source.script.position()
-    }
-
-    /// Whether a person types the script at a terminal.
-    pub fn is_typed(&self) -> bool {
-        self.is_typed
-    }
-
-    pub fn skip_reason(&self) -> Option<&str> {
-        self.defined.skip_reason.as_deref()
-    }
-
-    /// Whether a `[config]` line has skipped the script, or has a requirement that is not met.
-    pub fn has_unmet_precondition(&self) -> bool {
-        self.defined.has_unmet_precondition
-    }
-
-    /// PROGRAM and its arguments, if the command line has them.
-    pub fn command(&self) -> &[OsString] {
-        &self.defined.words
-    }
-
-    /// Whether a `[spawn]` has been read, or is about to be.
-    pub fn has_spawn(&self) -> bool {
-        self.defined.has_spawn || memmem::find(self.source.script.ahead(), b"[spawn").is_some()
-    }
-
-    /// Whether a `[secret]` has been read, or is about to be.
-    pub fn has_secret(&self) -> bool {
-        self.defined.has_secret || memmem::find(self.source.script.ahead(), b"[secret").is_some()
-    }
-
     /// Whether what has arrived of the cleanup, or a macro that it invokes, may select PROGRAM.
-    pub fn cleanup_selects_program(&self) -> bool {
-        let start = self.ahead.iter().position(|line| matches!(line.action, Action::Cleanup));
-        let cleanup = self.ahead.iter().skip(start.unwrap_or(0));
-        let unparsed = self.source.script.ahead();
-        let unparsed = match memmem::find(unparsed, b"[cleanup") {
-            _ if self.defined.has_cleanup => unparsed,
-            Some(start) => &unparsed[start..],
-            None => return false,
-        };
-        memmem::find(unparsed, b"[shell program]").is_some()
-            || self.defined.has_cleanup && calls::may_select_program(cleanup, &self.defined)
+    pub fn cleanup_selects_program(&mut self) -> bool {
+        let (previewed, later) = self.preview();
+        let is_cleanup = |line: &Statement| matches!(line.action, Action::Cleanup);
+        let has_begun = self.defined.has_cleanup && !self.ahead.iter().any(is_cleanup);
+        let lines = self.ahead.iter().chain(&later);
+        let cleanup = lines.skip_while(|line| !has_begun && !is_cleanup(line));
+        Walk::through(cleanup, &[&self.defined, &previewed]).may_select_program
     }
 
     /// Parses one more item of a script that is running. An error in it takes its turn as a line.
     fn read_on(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         if self.skipped_to_cleanup {
-            self.source.script.set_deadline(Deadline::after(CLEANUP_READ_TIMEOUT));
+            self.file.script.deadline = Deadline::after(CLEANUP_READ_TIMEOUT);
         }
         let before = self.ahead.len();
         let running = engine.report_mut().clear_place();
         let parsed = self.parse_item(engine);
-        running.into_iter().for_each(|place| engine.report_mut().set_place(&place));
+        if let Some(place) = running {
+            engine.report_mut().set_place(&place);
+        }
         if let Some(error) = self.defined.errors.drain(..).next() {
             self.ahead.truncate(before);
             self.ahead.push_back(invalid(error));
             self.defined.halted &= !self.is_typed;
         }
+        self.look_ahead();
         parsed
     }
 
     fn parse_item(&mut self, engine: &mut Engine) -> Result<(), Stop> {
-        self.source.prompt = self.is_typed.then_some("playio> ");
+        self.file.prompt = self.is_typed.then_some("playio> ");
+        self.defined.max_buffer = engine.max_buffer().0;
         let mut statements = Vec::new();
-        let closer = BlockParser::new(&self.source, &mut self.defined, engine)
-            .item(&mut self.source, &mut statements)?;
-        self.ended = closer.is_some();
+        let closer =
+            BlockParser::new(&mut self.file, &mut self.defined, Some(engine)).item(&mut statements);
+        self.defined.report(engine);
+        self.ended = closer?.is_some();
         self.ahead.extend(statements);
         Ok(())
     }
+
+    /// Learns from the lines that have arrived since the last time. More is read only when no whole
+    /// line is left, so no line is looked at twice.
+    fn look_ahead(&mut self) {
+        if std::mem::take(&mut self.file.script.has_grown) {
+            let (previewed, _) = self.preview();
+            self.defined.has_secret |= previewed.has_secret;
+            self.defined.has_spawn |= previewed.has_spawn;
+        }
+    }
+
+    /// Parses a copy of the lines that have arrived. What is cut short is one more error to drop.
+    fn preview(&mut self) -> (Definitions, Block) {
+        let mut file = SourceFile::new(self.file.script.arrived(), None, None);
+        file.folder.clone_from(&self.file.folder);
+        let mut previewed = Definitions::new(Purpose::Preview);
+        previewed.max_buffer = self.defined.max_buffer;
+        // The variables so far are lent, not copied. As arguments they hide later ones, as they must.
+        previewed.config.arguments = std::mem::take(&mut self.defined.config.variables);
+        let statements = BlockParser::new(&mut file, &mut previewed, None).preview();
+        self.defined.config.variables = std::mem::take(&mut previewed.config.arguments);
+        (previewed, statements)
+    }
+}
+
+/// Whether the script in this file has an `[args]` line.
+pub fn takes_arguments(path: &Path) -> bool {
+    let mut previewed = Definitions::new(Purpose::Preview);
+    if let Ok(mut file) = SourceFile::open(path, None) {
+        BlockParser::new(&mut file, &mut previewed, None).preview();
+    }
+    previewed.has_args
 }

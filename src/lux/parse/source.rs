@@ -6,9 +6,8 @@ use std::rc::Rc;
 
 use super::mistakes;
 use crate::engine::{Engine, Stop, has_memory_for};
-use crate::report::{Failure, Place};
-use crate::script::Script;
-use crate::script::is_command;
+use crate::report::{Failure, MaxBuffer, Place};
+use crate::script::{Script, is_command};
 
 const QUOTES: &[u8] = br#"""""#;
 /// lux ignores what follows these on their line.
@@ -23,35 +22,49 @@ pub struct JoinedLine {
     pub error: Option<String>,
 }
 
-pub struct Source {
+pub struct SourceFile {
     pub script: Script,
     /// What the names of included files are relative to.
     pub folder: PathBuf,
     pub included_at: Option<Rc<Place>>,
     /// A person types the script, and gets this prompt for the next line.
     pub prompt: Option<&'static str>,
-    /// Within a macro or a loop, lux keeps the indentation of a line that continues another.
-    pub in_body: bool,
-    given_back: Option<JoinedLine>,
+    /// A line that was read too early, and is the next one again.
+    pub given_back: Option<JoinedLine>,
 }
 
-impl Source {
+impl SourceFile {
     pub fn new(script: Script, path: Option<&Path>, included_at: Option<Rc<Place>>) -> Self {
         let folder = path.and_then(Path::parent).unwrap_or(Path::new("")).into();
-        Self { script, folder, included_at, prompt: None, in_body: false, given_back: None }
+        Self { script, folder, included_at, prompt: None, given_back: None }
+    }
+
+    pub fn open(path: &Path, included_at: Option<Rc<Place>>) -> Result<Self, String> {
+        // To open a named pipe would be to wait for its writer.
+        if path.metadata().is_ok_and(|file| !file.is_file()) {
+            return Err(format!("cannot include {}: it is not a regular file", path.display()));
+        }
+        Ok(Self::new(Script::open(Some(path))?, Some(path), included_at))
     }
 
     pub fn place(&self, line: usize) -> Place {
         Place { included_at: self.included_at.clone(), ..self.script.place(line) }
     }
+}
 
-    pub fn give_back(&mut self, line: JoinedLine) {
-        self.given_back = Some(line);
-    }
+pub struct Joiner<'a> {
+    pub file: &'a mut SourceFile,
+    /// It runs while a line is waited for. Without it, the file ends with what has arrived.
+    pub engine: Option<&'a mut Engine>,
+    pub limit: MaxBuffer,
+    /// Within a macro or a loop, lux keeps the indentation of a line that continues another.
+    pub in_body: bool,
+}
 
+impl Joiner<'_> {
     /// The next line, without its indentation.
-    pub fn next(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
-        let Some(mut line) = self.joined(engine)? else { return Ok(None) };
+    pub fn next(&mut self) -> Result<Option<JoinedLine>, Stop> {
+        let Some(mut line) = self.joined()? else { return Ok(None) };
         let indent = take_indent(&mut line.text);
         if line.error.is_some() {
             // It was saved wrongly, which is the cause of all else.
@@ -62,28 +75,27 @@ impl Source {
                     Some(r#"""" must be followed by the sign of a line, such as ! or ?"#.into());
                 return Ok(Some(line));
             }
-            let separator: &[u8] = if line.text == b"~" { b"" } else { b"\n" };
-            self.quotation(&mut line, indent, QUOTES, separator, engine)?;
+            self.quotation(&mut line, indent, r#"""""#)?;
         } else if let Some(closer) = LAX_CLOSERS.iter().find(|closer| line.text.starts_with(closer))
         {
             line.text.truncate(closer.len());
         } else if line.text.starts_with(b"[") && !line.text.trim_ascii_end().ends_with(b"]") {
-            self.quoted_value(&mut line, engine)?;
+            self.quoted_value(&mut line)?;
         }
         Ok(Some(line))
     }
 
     /// Completes a statement that lacks its `]` with the quotation on the next line.
-    fn quoted_value(&mut self, line: &mut JoinedLine, engine: &mut Engine) -> Result<(), Stop> {
+    fn quoted_value(&mut self, line: &mut JoinedLine) -> Result<(), Stop> {
         // A person is told of a typo at once.
-        let may_go_on = self.prompt.is_none() || line.text.contains(&b'=');
-        match if may_go_on { self.joined(engine)? } else { None } {
+        let may_go_on = self.file.prompt.is_none() || line.text.contains(&b'=');
+        match if may_go_on { self.joined()? } else { None } {
             Some(mut next) if next.text.trim_ascii() == QUOTES => {
-                self.quotation(line, take_indent(&mut next.text), br#""""]"#, b"\n", engine)?;
+                self.quotation(line, take_indent(&mut next.text), r#""""]"#)?;
                 line.text.push(b']');
             }
             next => {
-                self.given_back = next;
+                self.file.given_back = next;
                 line.error = Some(mistakes::unclosed(&line.text));
             }
         }
@@ -95,98 +107,92 @@ impl Source {
         &mut self,
         line: &mut JoinedLine,
         indent: usize,
-        closer: &[u8],
-        separator: &[u8],
-        engine: &mut Engine,
+        closer: &str,
     ) -> Result<(), Stop> {
+        let separator: &[u8] = if line.text == b"~" { b"" } else { b"\n" };
         let mut before: &[u8] = b"";
-        while let Some(next) = self.next_as_text(engine)? {
+        while let Some(next) = self.next_as_text()? {
             let (removed, text) = unindent(&next.text, indent);
             if text.starts_with(QUOTES) {
-                let wanted = String::from_utf8_lossy(closer);
                 let opened = std::mem::replace(&mut line.number, next.number);
-                if text.trim_ascii_end() != closer || removed != indent {
+                if text.trim_ascii_end() != closer.as_bytes() || removed != indent {
                     line.error = Some(format!(
-                        "the quotation of line {opened} must end with {wanted} alone, \
+                        "the quotation of line {opened} must end with {closer} alone, \
                          in the column where it began"
                     ));
                 }
                 return Ok(());
             }
-            self.append(line, &[before, &text].concat(), engine)?;
+            self.append(line, &[before, &text].concat())?;
             before = separator;
         }
-        line.error = Some(format!(
-            "the quotation is not closed: {} must follow, in the same column",
-            String::from_utf8_lossy(closer)
-        ));
+        line.error =
+            Some(format!("the quotation is not closed: {closer} must follow, in the same column"));
         Ok(())
     }
 
     /// The next line with its continuations, unless it is a classic command, which has none.
-    fn joined(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
-        if let Some(line) = self.given_back.take() {
+    fn joined(&mut self) -> Result<Option<JoinedLine>, Stop> {
+        if let Some(line) = self.file.given_back.take() {
             return Ok(Some(line));
         }
-        match self.physical(engine)? {
+        match self.physical()? {
             Some(line) if !line.text.trim_ascii_start().first().is_some_and(is_command) => {
-                self.join_continuations(line, engine)
+                self.join_continuations(line)
             }
             other => Ok(other),
         }
     }
 
     /// The next line of a quotation or of documentation, with its continuations.
-    pub fn next_as_text(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
-        self.physical(engine)?.map_or(Ok(None), |line| self.join_continuations(line, engine))
+    pub fn next_as_text(&mut self) -> Result<Option<JoinedLine>, Stop> {
+        self.physical()?.map_or(Ok(None), |line| self.join_continuations(line))
     }
 
     /// Adds the lines that a trailing backslash joins to `line`. Two there stand for one.
-    fn join_continuations(
-        &mut self,
-        mut line: JoinedLine,
-        engine: &mut Engine,
-    ) -> Result<Option<JoinedLine>, Stop> {
+    fn join_continuations(&mut self, mut line: JoinedLine) -> Result<Option<JoinedLine>, Stop> {
         while line.text.pop_if(|last| *last == b'\\').is_some() && !line.text.ends_with(b"\\") {
-            let Some(mut next) = self.physical(engine)? else {
+            let Some(mut next) = self.physical()? else {
                 // If the rest is only late, this is half a line, which must not run.
-                return Ok((!self.script.has_timed_out()).then_some(line));
+                return Ok((!self.file.script.has_timed_out).then_some(line));
             };
             if !self.in_body {
                 take_indent(&mut next.text);
             }
-            self.append(&mut line, &next.text, engine)?;
+            self.append(&mut line, &next.text)?;
         }
         Ok(Some(line))
     }
 
-    fn physical(&mut self, engine: &mut Engine) -> Result<Option<JoinedLine>, Stop> {
-        if let Some(prompt) = &mut self.prompt {
+    fn physical(&mut self) -> Result<Option<JoinedLine>, Stop> {
+        if let (Some(prompt), Some(engine)) = (&mut self.file.prompt, &mut self.engine) {
             engine.flush_stdout()?;
             engine.report_mut().say(std::mem::replace(prompt, "   ...> ").as_bytes());
         }
-        Ok(self.script.next_line(engine)?.map(|line| JoinedLine {
+        let line = match &mut self.engine {
+            Some(engine) => self.file.script.next_line(engine)?,
+            None => self.file.script.arrived_line(self.limit),
+        };
+        Ok(line.map(|line| JoinedLine {
             number: line.number,
             text: line.text().to_vec(),
             error: line.encoding_error().map(String::from),
         }))
     }
 
-    fn append(&self, line: &mut JoinedLine, more: &[u8], engine: &Engine) -> Result<(), Stop> {
-        let limit = engine.max_buffer();
-        let length = line.text.len() + more.len();
-        let grows = length > line.text.capacity();
-        if length > limit.0
-            || grows
-                && !(line.text.try_reserve(more.len()).is_ok()
-                    && has_memory_for(line.text.capacity()))
-        {
+    fn append(&self, line: &mut JoinedLine, more: &[u8]) -> Result<(), Stop> {
+        let (limit, text) = (self.limit, &mut line.text);
+        let length = text.len() + more.len();
+        let has_room = length <= limit.0
+            && (length <= text.capacity()
+                || text.try_reserve(more.len()).is_ok() && has_memory_for(text.capacity()));
+        if !has_room {
             let message = format!(
                 "the line, with those that continue it, is longer than {limit} or memory allows"
             );
-            return Err(Failure::new(message).at(Some(self.place(line.number))).into());
+            return Err(Failure::new(message).at(Some(self.file.place(line.number))).into());
         }
-        line.text.extend_from_slice(more);
+        text.extend_from_slice(more);
         Ok(())
     }
 }

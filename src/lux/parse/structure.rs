@@ -7,14 +7,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 
-use super::definitions::Definitions;
+use super::definitions::{Definitions, Purpose};
 use super::line::{self, LineParser, lossy, split_at, words};
-use super::mistakes;
-use super::source::{JoinedLine, Source};
+use super::source::{JoinedLine, Joiner, SourceFile};
 use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Select, Statement};
+use super::{args, mistakes, warnings};
 use crate::engine::{Engine, Stop};
-use crate::report::Place;
-use crate::script::Script;
+use crate::report::{MaxBuffer, Place};
 
 /// Files that each include the next twice would otherwise never end.
 const MOST_INCLUDES: usize = 10_000;
@@ -37,28 +36,46 @@ pub enum Closer {
     EndOfFile,
 }
 
+/// The inner error is a mistake in the script, after which parsing goes on.
+type Parsed<T> = Result<Result<T, String>, Stop>;
+
 pub struct BlockParser<'a> {
     defined: &'a mut Definitions,
-    engine: &'a mut Engine,
+    lines: Joiner<'a>,
     /// What the next line is within, outermost first.
     open: Vec<Open>,
 }
 
 impl<'a> BlockParser<'a> {
-    pub fn new(source: &Source, defined: &'a mut Definitions, engine: &'a mut Engine) -> Self {
-        Self { defined, engine, open: vec![identity(&source.script)] }
+    pub fn new(
+        file: &'a mut SourceFile,
+        defined: &'a mut Definitions,
+        engine: Option<&'a mut Engine>,
+    ) -> Self {
+        let open = vec![identity(file)];
+        let lines = Joiner { file, engine, limit: MaxBuffer(defined.max_buffer), in_body: false };
+        Self { defined, lines, open }
+    }
+
+    /// The statements up to the end of the file, or to a line that cannot be read.
+    pub fn preview(mut self) -> Block {
+        let mut statements = Block::new();
+        while let Ok(None) = self.item(&mut statements) {}
+        statements
     }
 
     /// Adds the statements of one line, or of the block or file that it opens, to `out`.
-    pub fn item(&mut self, source: &mut Source, out: &mut Block) -> Result<Option<Closer>, Stop> {
-        source.in_body = self.blocks().any(|open| matches!(open, Open::Macro | Open::Loop));
-        let next = if self.defined.halted { None } else { source.next(self.engine)? };
+    pub fn item(&mut self, out: &mut Block) -> Result<Option<Closer>, Stop> {
+        let in_body = self.blocks().any(|open| matches!(open, Open::Macro | Open::Loop));
+        self.lines.in_body = in_body;
+        let next = if self.defined.halted { None } else { self.lines.next()? };
         let Some(mut line) = next else { return Ok(Some(Closer::EndOfFile)) };
-        let place = source.place(line.number);
+        let place = self.lines.file.place(line.number);
         let (keyword, rest) = line::split_keyword(&line.text).unwrap_or_default();
         let parsed = match keyword.as_str() {
             _ if line.error.is_some() => Err(line.error.take().unwrap_or_default()),
             _ if matches!(line.text.trim_ascii(), [] | [b'#', ..]) => Ok(None),
+            _ if keyword.is_empty() && self.defined.purpose == Purpose::Preview => Ok(None),
             "endmacro" | "endloop" | "case" | "eof" | "else" | "endselect" => {
                 match self.check_closer(&keyword, rest) {
                     Ok(()) => return Ok(Some(Closer::Line(line, keyword))),
@@ -69,21 +86,21 @@ impl<'a> BlockParser<'a> {
                 self.defined.halted = true;
                 Err(format!("blocks and includes nest deeper than {MAX_DEPTH}"))
             }
-            "macro" => self.define(rest, &place, source)?.map(|()| None),
-            "loop" => self.repeat(rest, &place, source)?.map(Some),
-            "select" => self.select(rest, &place, source)?.map(Some),
+            "macro" => self.define(rest, &place)?.map(|()| None),
+            "loop" => self.repeat(rest, &place)?.map(Some),
+            "select" => self.select(rest, &place)?.map(Some),
             "include" if self.defined.needs_arguments(rest) => {
                 self.defined.has_skipped_include = true;
                 Ok(None)
             }
-            "include" => self.include(rest.trim_ascii(), &place, source, out)?.map(|()| None),
-            "config" => self.defined.configure(rest, &place, self.engine),
+            "include" => self.include(rest.trim_ascii(), &place, out)?.map(|()| None),
+            "config" => self.defined.configure(rest, &place),
             "args" if self.open.len() > 1 => {
                 Err("[args] cannot be within a block or an included file".into())
             }
-            "args" => self.defined.take_arguments(rest, &source.script, self.engine).map(|()| None),
+            "args" => args::take(rest, &self.lines.file.script, self.defined).map(|()| None),
             _ if is_doc(&keyword) && line.text[keyword.len() + 1] != b']' => Ok(None),
-            _ if is_doc(&keyword) => self.doc(&keyword, source)?.map(|()| None),
+            _ if is_doc(&keyword) => self.doc(&keyword)?.map(|()| None),
             _ => LineParser(&mut self.defined.patterns)
                 .parse(&line.text)
                 .and_then(|action| self.admit(action, rest, &place))
@@ -116,16 +133,14 @@ impl<'a> BlockParser<'a> {
             }
             Action::Spawn(_) => {
                 self.defined.has_spawn = true;
-                if let Some(warning) = mistakes::in_spawn(argument) {
-                    self.defined.warn(warning, place, self.engine);
-                }
+                let warning = warnings::in_spawn(argument);
+                self.defined.warnings.extend(warning.map(|text| (place.clone(), text.into())));
             }
             Action::NewShell(_) => self.defined.config.newshell = true,
             Action::Secret(_) => {
                 // What is known already is hidden from the start, in case it shows before its line.
                 self.defined.has_secret = true;
-                let secret = self.defined.expand(argument, self.engine).unwrap_or_default();
-                self.engine.report_mut().add_secret(&secret);
+                self.defined.secrets.extend(self.defined.expand(argument));
             }
             _ => {}
         }
@@ -148,33 +163,24 @@ impl<'a> BlockParser<'a> {
 
     fn check_closer(&self, keyword: &str, rest: &[u8]) -> Result<(), String> {
         let opener = opener_of(keyword);
-        if !self.blocks().any(|open| open.keyword() == opener) {
-            Err(format!("[{keyword}] has no [{opener}] before it"))
-        } else if rest.trim_ascii().is_empty() == (keyword == "case") {
-            Err(if keyword == "case" {
-                "[case] needs a regex".into()
-            } else {
-                format!("[{keyword}] takes no argument")
-            })
-        } else {
-            Ok(())
+        let is_open = self.blocks().any(|open| open.keyword() == opener);
+        match (keyword == "case", rest.trim_ascii().is_empty()) {
+            _ if !is_open => Err(format!("[{keyword}] has no [{opener}] before it")),
+            (true, true) => Err("[case] needs a regex".into()),
+            (false, false) => Err(format!("[{keyword}] takes no argument")),
+            _ => Ok(()),
         }
     }
 
     /// Parses the statements of a block that was opened at `place`, and returns the line that
     /// ends them, unless that is missing.
-    fn block(
-        &mut self,
-        kind: Open,
-        place: &Place,
-        source: &mut Source,
-    ) -> Result<(Block, Option<JoinedLine>), Stop> {
+    fn block(&mut self, kind: Open, place: &Place) -> Result<(Block, Option<JoinedLine>), Stop> {
         let mut body = Block::new();
-        match self.within(kind, source, &mut body)? {
+        match self.within(kind, &mut body)? {
             Closer::Line(line, keyword) if opener_of(&keyword) == kind.keyword() => {
                 return Ok((body, Some(line)));
             }
-            Closer::Line(line, _) => source.give_back(line),
+            Closer::Line(line, _) => self.lines.file.given_back = Some(line),
             Closer::EndOfFile if self.defined.halted => return Ok((body, None)),
             Closer::EndOfFile => {}
         }
@@ -183,76 +189,54 @@ impl<'a> BlockParser<'a> {
         Ok((body, None))
     }
 
-    fn within(&mut self, open: Open, source: &mut Source, out: &mut Block) -> Result<Closer, Stop> {
+    fn within(&mut self, open: Open, out: &mut Block) -> Result<Closer, Stop> {
         self.open.push(open);
         loop {
-            if let Some(closer) = self.item(source, out)? {
+            if let Some(closer) = self.item(out)? {
                 self.open.pop();
                 return Ok(closer);
             }
         }
     }
 
-    fn define(
-        &mut self,
-        head: &[u8],
-        place: &Place,
-        source: &mut Source,
-    ) -> Result<Result<(), String>, Stop> {
+    fn define(&mut self, head: &[u8], place: &Place) -> Parsed<()> {
         // The way to a macro's line is by its invocation, not by the inclusion of its file.
-        let included_at = source.included_at.take();
+        let included_at = self.lines.file.included_at.take();
         let errors = self.defined.errors.len();
-        let block = self.block(Open::Macro, place, source);
-        source.included_at = included_at;
+        let block = self.block(Open::Macro, place);
+        self.lines.file.included_at = included_at;
         let (mut body, _) = block?;
         if let Some(error) = self.defined.errors.get(errors) {
             body = vec![invalid(error.clone())];
         }
         let mut words = words(head).map(<[u8]>::to_vec);
         let Some(name) = words.next() else { return Ok(Err("[macro] needs a name".into())) };
-        let is_elsewhere = |other: &&Rc<Macro>| other.place.to_string() != place.to_string();
-        if let Some(other) =
-            self.defined.macros.get(&name).filter(is_elsewhere).filter(|_| source.prompt.is_none())
+        // A file may be included twice, and a person may mend a macro by typing it again.
+        if let Some(Macro { place: other, .. }) = self.defined.macros.get(&name).map(Rc::as_ref)
+            && other.to_string() != place.to_string()
+            && self.lines.file.prompt.is_none()
         {
-            return Ok(Err(format!(
-                "the macro {} is already defined at {}",
-                lossy(&name),
-                other.place
-            )));
+            return Ok(Err(format!("the macro {} is already defined at {other}", lossy(&name))));
         }
-        self.defined.macros.insert(
-            name,
-            Rc::new(Macro { place: place.clone(), parameters: words.collect(), body }),
-        );
+        let new = Macro { place: place.clone(), parameters: words.collect(), body };
+        self.defined.macros.insert(name, Rc::new(new));
         Ok(Ok(()))
     }
 
-    fn repeat(
-        &mut self,
-        head: &[u8],
-        place: &Place,
-        source: &mut Source,
-    ) -> Result<Result<Action, String>, Stop> {
-        let (body, _) = self.block(Open::Loop, place, source)?;
+    fn repeat(&mut self, head: &[u8], place: &Place) -> Parsed<Action> {
+        let (body, _) = self.block(Open::Loop, place)?;
         let head: Vec<_> =
             head.trim_ascii().iter().map(|&byte| if byte == b'\t' { b' ' } else { byte }).collect();
         let (name, items) = split_at(&head, b' ').unwrap_or((&head, b""));
         let items = LineParser(&mut self.defined.patterns).text(items);
-        Ok(items.map(|items| Action::Loop {
-            items: (!name.is_empty()).then(|| (name.to_vec(), items)),
-            body,
-        }))
+        let items = items.map(|items| (!name.is_empty()).then(|| (name.to_vec(), items)));
+        Ok(items.map(|items| Action::Loop { items, body }))
     }
 
-    fn select(
-        &mut self,
-        head: &[u8],
-        place: &Place,
-        source: &mut Source,
-    ) -> Result<Result<Action, String>, Stop> {
+    fn select(&mut self, head: &[u8], place: &Place) -> Parsed<Action> {
         let head = head.trim_ascii();
         let kind = if head.is_empty() { Open::Select } else { Open::SelectText };
-        let (stray, mut closer) = self.block(kind, place, source)?;
+        let (stray, mut closer) = self.block(kind, place)?;
         if let Some(statement) = stray.first() {
             self.error(&statement.place, "a [case] must come first in a [select]".into());
         }
@@ -263,7 +247,7 @@ impl<'a> BlockParser<'a> {
             if keyword == "endselect" {
                 break;
             }
-            let here = source.place(line.number);
+            let here = self.lines.file.place(line.number);
             let error = match keyword.as_str() {
                 "eof" if kind == Open::SelectText => {
                     Some("[eof] cannot be in a [select TEXT], which reads no output")
@@ -271,14 +255,14 @@ impl<'a> BlockParser<'a> {
                 "eof" => select.at_eof.as_ref().map(|_| "a [select] can have only one [eof]"),
                 _ => select.otherwise.as_ref().map(|_| "[else] must come last in a [select]"),
             };
-            error.into_iter().for_each(|error| self.error(&here, error.into()));
+            self.defined.errors.extend(error.map(|error| (here.clone(), error.into())));
             let regex = (keyword == "case").then(|| {
                 let regex = LineParser(&mut self.defined.patterns).regex(regex);
                 regex.map_err(|error| self.error(&here, mistakes::explain(error, &line.text)))
             });
             has_branch |= keyword != "else";
             let body;
-            (body, closer) = self.block(kind, place, source)?;
+            (body, closer) = self.block(kind, place)?;
             match regex {
                 Some(regex) => {
                     select.cases.extend(regex.map(|regex| Case { place: here, regex, body }))
@@ -294,25 +278,17 @@ impl<'a> BlockParser<'a> {
         })
     }
 
-    fn include(
-        &mut self,
-        name: &[u8],
-        place: &Place,
-        source: &Source,
-        out: &mut Block,
-    ) -> Result<Result<(), String>, Stop> {
-        match self.open_include(name, place, source) {
-            Ok(mut inner) => self.within(identity(&inner.script), &mut inner, out).map(|_| Ok(())),
-            Err(error) => Ok(Err(error)),
-        }
+    fn include(&mut self, name: &[u8], place: &Place, out: &mut Block) -> Parsed<()> {
+        let outer = match self.open_include(name, place) {
+            Ok(inner) => std::mem::replace(self.lines.file, inner),
+            Err(error) => return Ok(Err(error)),
+        };
+        let read = self.within(identity(self.lines.file), out);
+        *self.lines.file = outer;
+        read.map(|_| Ok(()))
     }
 
-    fn open_include(
-        &mut self,
-        name: &[u8],
-        place: &Place,
-        source: &Source,
-    ) -> Result<Source, String> {
+    fn open_include(&mut self, name: &[u8], place: &Place) -> Result<SourceFile, String> {
         self.defined.includes += 1;
         if name.is_empty() {
             return Err("[include] needs a file".into());
@@ -320,21 +296,18 @@ impl<'a> BlockParser<'a> {
             self.defined.halted = true;
             return Err(format!("the script has more than {MOST_INCLUDES} includes"));
         }
-        let path = source.folder.join(OsStr::from_bytes(&self.defined.expand(name, self.engine)?));
-        if path.metadata().is_ok_and(|file| !file.is_file()) {
-            return Err(format!("cannot include {}: it is not a regular file", path.display()));
-        }
-        let script = Script::open(Some(&path))?;
-        if self.open.contains(&identity(&script)) {
+        let path = self.lines.file.folder.join(OsStr::from_bytes(&self.defined.expand(name)?));
+        let file = SourceFile::open(&path, Some(Rc::new(place.clone())))?;
+        if self.open.contains(&identity(&file)) {
             return Err(format!("circular include: {} includes itself", path.display()));
         }
-        Ok(Source::new(script, Some(&path), Some(Rc::new(place.clone()))))
+        Ok(file)
     }
 
     /// Skips a block of documentation.
-    fn doc(&mut self, keyword: &str, source: &mut Source) -> Result<Result<(), String>, Stop> {
+    fn doc(&mut self, keyword: &str) -> Parsed<()> {
         let closer = format!("[end{keyword}]");
-        while let Some(line) = source.next_as_text(self.engine)? {
+        while let Some(line) = self.lines.next_as_text()? {
             if line.text.trim_ascii_start().starts_with(closer.as_bytes()) {
                 return Ok(Ok(()));
             }
@@ -368,6 +341,6 @@ fn is_doc(keyword: &str) -> bool {
     keyword.strip_prefix("doc").is_some_and(|level| level.bytes().all(|byte| byte.is_ascii_digit()))
 }
 
-fn identity(script: &Script) -> Open {
-    Open::File(script.metadata().dev(), script.metadata().ino())
+fn identity(file: &SourceFile) -> Open {
+    Open::File(file.script.metadata().dev(), file.script.metadata().ino())
 }

@@ -83,7 +83,7 @@ impl Run<'_> {
                         self.variables.my.insert(name.to_vec(), item.clone());
                         let result = self.block(body);
                         add_to_chain(result, |failure| {
-                            let value = if self.parser.has_secret() {
+                            let value = if self.parser.defined.has_secret {
                                 "***".into()
                             } else {
                                 self.engine.report().quote(&item)

@@ -21,7 +21,7 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use super::parse::syntax::{Action, Statement};
-use super::parse::{Parser, Setting, line};
+use super::parse::{ScriptParser, Setting, line};
 use crate::engine::{Ending, Engine, FOREVER, Launch, Stop};
 use crate::report::Cause;
 use crate::terminal::Size;
@@ -68,7 +68,7 @@ type Outcome<T = ()> = Result<T, Unwind>;
 struct Run<'a> {
     engine: &'a mut Engine,
     setup: &'a Setup<'a>,
-    parser: Parser,
+    parser: ScriptParser,
     variables: Variables,
     shells: Vec<Shell>,
     selected: Option<usize>,
@@ -81,7 +81,7 @@ struct Run<'a> {
 }
 
 /// Runs a script to the end of the run, and returns the exit status.
-pub fn run(parser: Parser, setup: &Setup, mut engine: Engine) -> u8 {
+pub fn run(parser: ScriptParser, setup: &Setup, mut engine: Engine) -> u8 {
     let mut run = Run {
         engine: &mut engine,
         setup,
@@ -132,7 +132,7 @@ impl Run<'_> {
         let is_early = reason == "fail" || ending != Ending::Done;
         self.program.abandoned = is_early.then_some(self.program.count);
         // From a pipe, an unmet precondition may come after lines have run. Otherwise none is to.
-        let has_run = self.has_sent || !self.parser.has_unmet_precondition();
+        let has_run = self.has_sent || !self.parser.defined.has_unmet_precondition;
         if has_run && self.engine.defer_signal() {
             let result = match self.clean_up(cleanup, reason) {
                 Err(Unwind::Stop(stop)) => Err(stop),
@@ -188,8 +188,10 @@ impl Run<'_> {
                 }
                 Ok(end) => {
                     let place = end.as_ref().map(|end| end.place.clone());
-                    self.engine.report_mut().set_place(&place.unwrap_or(self.parser.position()));
-                    if self.parser.is_typed() && end.is_none() {
+                    self.engine
+                        .report_mut()
+                        .set_place(&place.unwrap_or(self.parser.file.script.position()));
+                    if self.parser.is_typed && end.is_none() {
                         self.engine.report_mut().say(b"\n");
                     }
                     *cleanup = end;
@@ -198,7 +200,7 @@ impl Run<'_> {
                 Err(stop) => Err(stop.into()),
             };
             match result {
-                Err(Unwind::Stop(stop)) if self.parser.is_typed() => self.return_to_prompt(stop)?,
+                Err(Unwind::Stop(stop)) if self.parser.is_typed => self.return_to_prompt(stop)?,
                 other => other?,
             }
         }
@@ -212,7 +214,7 @@ impl Run<'_> {
             other => return Err(other),
         }
         // What follows in the same include is given up too.
-        self.parser.discard_ahead();
+        self.parser.ahead.clear();
         Ok(())
     }
 }

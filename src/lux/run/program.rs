@@ -26,7 +26,7 @@ pub struct Program {
 
 impl Run<'_> {
     pub(super) fn start_command_line_program(&mut self) -> Result<(), Stop> {
-        let command = self.parser.command().to_vec();
+        let command = self.parser.defined.words.to_vec();
         if command.is_empty() { Ok(()) } else { self.start_program(&command) }
     }
 
@@ -86,7 +86,7 @@ impl Run<'_> {
     /// `[timeout]`.
     pub(super) fn set_timeout(&mut self, time: Option<&Time>) -> Outcome {
         let time = self.optional(time)?;
-        if self.selected.is_none() && self.parser.has_spawn() {
+        if self.selected.is_none() && self.parser.defined.has_spawn {
             self.program.timeout = time;
         } else {
             self.shell()?.timeout = time;

@@ -152,7 +152,8 @@ impl Run<'_> {
         let own = own.map(|(name, value)| (name, Some(value)));
         let launch = Launch {
             command: &self.parser.config().shell_command(),
-            folder: Some(self.parser.folder()).filter(|folder| !folder.as_os_str().is_empty()),
+            folder: Some(self.parser.file.folder.as_path())
+                .filter(|folder| !folder.as_os_str().is_empty()),
             environment: &[self.setup.environment, &own].concat(),
             size: self.setup.size,
             pty: Some(PtySettings { echo: true, newlines: Newlines::Bare }),

@@ -24,7 +24,7 @@ impl Run<'_> {
         self.engine.check()?;
         let text = &statement.text[..];
         // A value may be on its way to a `[secret]`, and not be known as one yet.
-        let hides_values = || self.engine.report().is_tracing() && self.parser.has_secret();
+        let hides_values = || self.engine.report().is_tracing() && self.parser.defined.has_secret;
         let kept = match &statement.action {
             Action::Invalid(_) => return Ok(()),
             Action::Secret(_) => Some(b"[secret ".len()),
