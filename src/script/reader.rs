@@ -115,6 +115,16 @@ impl Script {
         self.place(self.newlines + 1)
     }
 
+    /// Reads what a pipe holds, without waiting. An error comes again when a line is needed.
+    #[cfg(feature = "lux")]
+    pub fn read_arrived(&mut self) {
+        use crate::sys::{Interest, Poll};
+        let is_piped = !self.is_whole() && !self.is_typed();
+        if is_piped && Poll::one(self.file.as_fd(), Interest::Read, std::time::Duration::ZERO) {
+            let _ = self.fill();
+        }
+    }
+
     /// A script of what has arrived of the lines to come.
     #[cfg(feature = "lux")]
     pub fn arrived(&self) -> Self {
@@ -191,21 +201,18 @@ impl Script {
             self.end_early();
             return Ok(());
         }
+        self.fill().or_else(|error| match error.kind() {
+            ErrorKind::WouldBlock | ErrorKind::Interrupted => Ok(()),
+            ErrorKind::OutOfMemory => {
+                Err(self.fail(engine, Cause::OutOfMemory(engine.max_buffer())))
+            }
+            _ => Err(self.fail(engine, Cause::System("read the script", &error))),
+        })
+    }
+
+    fn fill(&mut self) -> io::Result<()> {
         let before = self.text.len();
-        match self.text.fill(self.file.as_fd(), PIPE_SIZE) {
-            Ok(count) => self.ended = count == 0,
-            Err(error)
-                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
-            {
-                return Ok(());
-            }
-            Err(error) if error.kind() == ErrorKind::OutOfMemory => {
-                return Err(self.fail(engine, Cause::OutOfMemory(engine.max_buffer())));
-            }
-            Err(error) => {
-                return Err(self.fail(engine, Cause::System("read the script", &error)));
-            }
-        }
+        self.ended = self.text.fill(self.file.as_fd(), PIPE_SIZE)? == 0;
         self.has_grown = true;
         if !self.decoder.is_transparent() {
             let decoded = self.decoder.decode(&self.text.bytes()[before..]);

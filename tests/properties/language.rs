@@ -60,6 +60,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         );
         let engine = &mut engine.borrow_mut();
         *engine.report_mut() = Reporter::new(&Reports::default(), "s");
+        parser.configure(&[], engine);
         for fault in parser.parse_all(engine).0 {
             assert!(
                 (1..=script.iter().filter(|&&byte| byte == b'\n').count())

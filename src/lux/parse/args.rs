@@ -3,6 +3,7 @@
 
 use super::config::Rest;
 use super::definitions::{Definitions, Purpose};
+use super::expand::is_in_name;
 use super::line::{lossy, quoted_words, split_at};
 use crate::script::Script;
 
@@ -56,9 +57,10 @@ fn parameters(words: &[Vec<u8>]) -> Result<Vec<Parameter<'_>>, String> {
             (None, Some(name)) => (name, Takes::All),
             (None, None) => (&word[..], Takes::One),
         };
-        let is_word = name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
         let error = match (all.last(), &takes) {
-            _ if !is_word || name.iter().all(u8::is_ascii_digit) => "is not a name",
+            _ if !name.iter().all(is_in_name) || name.iter().all(u8::is_ascii_digit) => {
+                "is not a name"
+            }
             _ if all.iter().any(|(other, _)| *other == name) => "is named twice",
             (Some((_, Takes::All)), _) => "follows a NAME..., which must be last",
             (Some((_, Takes::OneOr(_))), Takes::One) => "needs a default, as one before it has",

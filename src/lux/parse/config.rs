@@ -68,11 +68,6 @@ impl Rest {
     pub fn joined(&self) -> Vec<u8> {
         self.words.join(&b' ')
     }
-
-    /// Whether `word` is `$NAME` or `${NAME}`, and nothing else.
-    pub fn is_named_by(&self, word: &[u8]) -> bool {
-        word == [b"$", &self.name[..]].concat() || word == [b"${", &self.name[..], b"}"].concat()
-    }
 }
 
 #[derive(Default)]

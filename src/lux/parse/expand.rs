@@ -74,8 +74,7 @@ fn expand_within<'a>(
         append(&text[..dollar])?;
         text = &text[dollar + 1..];
         let at = whole.len() - text.len();
-        let word =
-            text.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_').count();
+        let word = text.iter().take_while(|byte| is_in_name(byte)).count();
         let (name, length) = match text {
             [b'$', ..] => (&text[..0], 1),
             [b'{', ..] => match closers.get_or_insert_with(|| brace_lengths(whole)).get(&at) {
@@ -100,6 +99,16 @@ fn expand_within<'a>(
     }
     append(text)?;
     Ok(expanded)
+}
+
+/// The name, if all of `text` is `$NAME` or `${NAME}`.
+pub fn sole_variable(text: &[u8]) -> Option<&[u8]> {
+    let ([b'$', b'{', name @ .., b'}'] | [b'$', name @ ..]) = text else { return None };
+    name.iter().all(is_in_name).then_some(name)
+}
+
+pub fn is_in_name(byte: &u8) -> bool {
+    byte.is_ascii_alphanumeric() || *byte == b'_'
 }
 
 /// Splits `NAME:-TEXT`. A `:-` within braces belongs to a variable in the name.

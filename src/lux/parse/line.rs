@@ -89,10 +89,11 @@ impl LineParser<'_> {
             "local" => self.assignment(Scope::Local, rest)?,
             "my" => self.assignment(Scope::My, rest)?,
             "invoke" => {
-                let mut arguments = self.words(needs("the name of a macro")?)?;
+                let mut arguments =
+                    self.words(split_name(quoted_words(needs("the name of a macro")?)?))?;
                 Action::Invoke { name: arguments.remove(0), arguments }
             }
-            "spawn" => Action::Spawn(self.words(needs("a program")?)?),
+            "spawn" => Action::Spawn(self.words(quoted_words(needs("a program")?)?)?),
             "exit" => Action::Exit(self.argument(word, status)?),
             "break" => bare(Action::Break)?,
             "timeout" => Action::Timeout(self.optional(word, time)?),
@@ -126,8 +127,8 @@ impl LineParser<'_> {
         })
     }
 
-    fn words(&mut self, text: &[u8]) -> Result<Vec<Text>, String> {
-        quoted_words(text)?.iter().map(|word| self.text(word)).collect()
+    fn words(&mut self, words: Vec<Vec<u8>>) -> Result<Vec<Text>, String> {
+        words.iter().map(|word| self.text(word)).collect()
     }
 
     fn assignment(&mut self, scope: Scope, text: &[u8]) -> Result<Action, String> {
@@ -200,6 +201,16 @@ pub fn quoted_words(mut text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
     }
     words.extend((!word.is_empty()).then_some(word));
     if quoted { Err("an argument's double quote is not closed".into()) } else { Ok(words) }
+}
+
+/// A tab ends the name of a macro too. Otherwise a value would be part of the name, and be shown.
+/// In later words it is text, as in lux.
+pub fn split_name(mut words: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    if let Some(first) = words.first().filter(|first| !first.trim_ascii().is_empty()).cloned() {
+        let parts = first.split(|&byte| byte == b'\t').filter(|part| !part.is_empty());
+        words.splice(..1, parts.map(Vec::from));
+    }
+    words
 }
 
 fn plain(text: &[u8], _: &mut Patterns) -> Result<Rc<[u8]>, String> {

@@ -16,7 +16,17 @@ pub fn unclosed(line: &[u8]) -> String {
     if count(b']') >= count(b'[') { format!("{error}; {OWN_LINE}") } else { error.into() }
 }
 
+/// Whether a wrong line, or its keyword, seems meant as a `[secret]`.
+pub fn is_secret(text: &[u8]) -> bool {
+    let letters = text.iter().skip_while(|byte| !byte.is_ascii_alphabetic());
+    letters.take(6).map(u8::to_ascii_lowercase).eq(*b"secret")
+}
+
 pub fn unknown_statement(keyword: &str) -> String {
+    if is_secret(keyword.as_bytes()) {
+        // The text may have run into the keyword, which is therefore not quoted.
+        return "unknown statement; did you mean [secret]? A blank comes before its text".into();
+    }
     let advice = match keyword.to_ascii_lowercase().as_str() {
         "if" | "elif" | "elseif" | "endif" | "switch" => "; [select TEXT] branches on a value",
         "for" | "foreach" | "while" => "; [loop] repeats",

@@ -67,7 +67,8 @@ impl ScriptParser {
         }
     }
 
-    /// Applies `--config`, as if each were a line before the script's first.
+    /// Applies `--config`, as if each were a line before the script's first. Then the secrets
+    /// that have arrived on a pipe are hidden, since PROGRAM starts before a line is read.
     pub fn configure(&mut self, settings: &[Setting], engine: &mut Engine) {
         for (index, Setting { key, value }) in settings.iter().enumerate() {
             if self.defined.halted {
@@ -83,7 +84,9 @@ impl ScriptParser {
                 Err(error) => self.defined.errors.push((place, error)),
             }
         }
-        self.defined.report(engine);
+        self.defined.max_buffer = engine.max_buffer().0;
+        self.file.script.read_arrived();
+        self.look_ahead(engine);
     }
 
     /// Parses the whole script. Returns its errors, and whether it could be read to its end.
@@ -169,13 +172,12 @@ impl ScriptParser {
             self.ahead.push_back(invalid(error));
             self.defined.halted &= !self.is_typed;
         }
-        self.look_ahead();
+        self.look_ahead(engine);
         parsed
     }
 
     fn parse_item(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         self.file.prompt = self.is_typed.then_some("playio> ");
-        self.defined.max_buffer = engine.max_buffer().0;
         let mut statements = Vec::new();
         let closer =
             BlockParser::new(&mut self.file, &mut self.defined, Some(engine)).item(&mut statements);
@@ -187,12 +189,13 @@ impl ScriptParser {
 
     /// Learns from the lines that have arrived since the last time. More is read only when no whole
     /// line is left, so no line is looked at twice.
-    fn look_ahead(&mut self) {
+    fn look_ahead(&mut self, engine: &mut Engine) {
         if std::mem::take(&mut self.file.script.has_grown) {
             let (previewed, _) = self.preview();
             self.defined.has_secret |= previewed.has_secret;
-            self.defined.has_spawn |= previewed.has_spawn;
+            self.defined.secrets.extend(previewed.secrets);
         }
+        self.defined.report(engine);
     }
 
     /// Parses a copy of the lines that have arrived. What is cut short is one more error to drop.

@@ -111,7 +111,10 @@ impl<'a> BlockParser<'a> {
                 self.defined.has_action |= action.is_some() && !self.open.contains(&Open::Macro);
                 out.extend(action.map(|action| Statement { place, text: line.text, action }))
             }
-            Err(error) => self.error(&place, mistakes::explain(error, &line.text)),
+            Err(error) => {
+                self.defined.has_secret |= mistakes::is_secret(&line.text);
+                self.error(&place, mistakes::explain(error, &line.text))
+            }
         }
         Ok(None)
     }
@@ -209,7 +212,7 @@ impl<'a> BlockParser<'a> {
         if let Some(error) = self.defined.errors.get(errors) {
             body = vec![invalid(error.clone())];
         }
-        let mut words = words(head).map(<[u8]>::to_vec);
+        let mut words = line::split_name(words(head).map(Vec::from).collect()).into_iter();
         let Some(name) = words.next() else { return Ok(Err("[macro] needs a name".into())) };
         // A file may be included twice, and a person may mend a macro by typing it again.
         if let Some(Macro { place: other, .. }) = self.defined.macros.get(&name).map(Rc::as_ref)

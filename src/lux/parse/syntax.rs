@@ -26,6 +26,16 @@ pub type Regex = Argument<Rc<Pattern>>;
 pub type Time = Argument<Duration>;
 pub type Block = Vec<Statement>;
 
+impl Text {
+    /// As it is written, but for a `$$` in a text without variables.
+    pub fn source(&self) -> &[u8] {
+        match self {
+            Self::Fixed(text) => text,
+            Self::Late(text, _) => text,
+        }
+    }
+}
+
 pub struct Statement {
     pub place: Place,
     /// The line as `--trace` shows it.

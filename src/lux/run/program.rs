@@ -86,7 +86,7 @@ impl Run<'_> {
     /// `[timeout]`.
     pub(super) fn set_timeout(&mut self, time: Option<&Time>) -> Outcome {
         let time = self.optional(time)?;
-        if self.selected.is_none() && self.parser.defined.has_spawn {
+        if self.selected.is_none() {
             self.program.timeout = time;
         } else {
             self.shell()?.timeout = time;

@@ -5,10 +5,14 @@ use std::time::Duration;
 
 use super::{Outcome, Run};
 use crate::engine::{ChildId, Condition, Deadline, Waited};
+use crate::lux::parse::expand;
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{Argument, Text};
 use crate::report::Awaited;
 use crate::terminal::keys::Key;
+
+const UNSET_IN_SECRET: &str = "a variable in the secret is not set, or cannot be expanded; \
+                               if a dollar sign is meant, write $$";
 
 impl Run<'_> {
     /// `w`, which a child that is gone ignores.
@@ -35,7 +39,11 @@ impl Run<'_> {
     }
 
     pub(super) fn send_secret(&mut self, text: &Text) -> Outcome {
-        let secret = self.value(text)?;
+        // The usual message names the variable, which in `Pa$sword` is part of the secret.
+        let secret = match self.value(text) {
+            Err(_) if expand::sole_variable(text.source()).is_none() => self.fail(UNSET_IN_SECRET),
+            other => other,
+        }?;
         self.engine.report_mut().add_secret(&secret);
         let id = self.open_input()?;
         let timeout = self.timeout()?;

@@ -2,7 +2,7 @@
 
 use super::{Outcome, Run, Unwind};
 use crate::engine::HandBack;
-use crate::lux::parse::line::lossy;
+use crate::lux::parse::line::{lossy, split_keyword};
 use crate::lux::parse::syntax::{Action, Scope, Statement, Text};
 use crate::report::Event;
 use crate::report::json::Seconds;
@@ -22,20 +22,24 @@ impl Run<'_> {
     pub(super) fn begin(&mut self, statement: &Statement) -> Outcome {
         self.engine.report_mut().set_place(&statement.place);
         self.engine.check()?;
-        let text = &statement.text[..];
         // A value may be on its way to a `[secret]`, and not be known as one yet.
-        let hides_values = || self.engine.report().is_tracing() && self.parser.defined.has_secret;
-        let kept = match &statement.action {
-            Action::Invalid(_) => return Ok(()),
-            Action::Secret(_) => Some(b"[secret ".len()),
-            Action::Set { .. } if hides_values() => memchr::memchr(b'=', text).map(|at| at + 1),
-            Action::Invoke { .. } | Action::Loop { .. } if hides_values() => {
-                memchr::memchr_iter(b' ', text).nth(1).map(|at| at + 1)
-            }
-            _ => None,
+        let hides_values = self.engine.report().is_tracing() && self.parser.defined.has_secret;
+        let hidden = |name: &[u8], sign: &str| {
+            let (keyword, _) = split_keyword(&statement.text).unwrap_or_default();
+            [b"[", keyword.as_bytes(), b" ", name, sign.as_bytes(), b"***]"].concat()
         };
-        let hidden = kept.map(|length| [&text[..length], b"***]"].concat());
-        Ok(self.engine.begin_line(statement.place.line, hidden.as_deref().unwrap_or(text))?)
+        let shown = match &statement.action {
+            Action::Invalid(_) => return Ok(()),
+            Action::Secret(_) => &hidden(b"", ""),
+            _ if !hides_values => &statement.text,
+            Action::Set { name, .. } => &hidden(name.source(), "="),
+            Action::Invoke { name, arguments } if !arguments.is_empty() => {
+                &hidden(name.source(), " ")
+            }
+            Action::Loop { items: Some((name, _)), .. } => &hidden(name, " "),
+            _ => &statement.text,
+        };
+        Ok(self.engine.begin_line(statement.place.line, shown)?)
     }
 
     /// Runs a statement that has no block. It is not inlined, since `execute` recurses, and

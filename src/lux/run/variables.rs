@@ -91,8 +91,8 @@ impl Run<'_> {
         let (Argument::Late(word, _), Some(rest)) = (text, &self.parser.config().rest) else {
             return None;
         };
-        let is_it =
-            rest.is_named_by(word.trim_ascii()) && *self.look_up(&rest.name)? == *rest.joined();
+        let is_it = expand::sole_variable(word.trim_ascii()) == Some(&rest.name)
+            && *self.look_up(&rest.name)? == *rest.joined();
         is_it.then(|| rest.words.clone())
     }
 

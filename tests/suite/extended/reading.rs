@@ -70,6 +70,94 @@ fn only_a_real_cleanup_keeps_program_s_input_open() {
 }
 
 #[test]
+fn a_timeout_before_the_first_spawn_holds_however_late_that_arrives() {
+    let folder = Scratch::new();
+    let mut live = folder.start(&["-x"]);
+    live.send("[timeout 77]\n[print set]\n").expect("set\n");
+    live.send("[spawn true]\n[print $LUX_TIMEOUT]\n").finish().prints("set\n77\n");
+}
+
+#[test]
+fn no_message_quotes_part_of_a_secret_line() {
+    let deep = format!("{}sword99{}", "${".repeat(200), "}".repeat(200));
+    for (line, cause) in [
+        ("[secret Pa$sword99]", "not set"),
+        ("[secret $sword99!]", "write $$"),
+        ("[secret ${sword 99}]", "not set"),
+        ("[secret ${a:-$sword99}]", "not set"),
+        ("[secret Pa$sw\\\n  ord99]", "not set"),
+        ("[secret \n\"\"\"\nPa$sword99\n\"\"\"]", "not set"),
+        ("[secret \n\"\"\"\nsword99", "not closed"),
+        ("[secret\n\"\"\"\nsword99\n\"\"\"]", "[secret]?"),
+        ("[secret\\\n  sword99]", "[secret]?"),
+        ("[secret sword99", "does not end with ]"),
+        ("[secret=sword99]", "[secret]?"),
+        ("[secretsword99]", "[secret]?"),
+        ("[SECRET:sword99]", "[secret]?"),
+        ("[Secret sword99]", "[secret]?"),
+        ("[secret sword99] # mine", "a line of its own"),
+        ("[secret Pa$sword99] # see [1]", "not set"),
+        (&format!("[secret {deep}]"), "nest deeper"),
+        (&format!("[secret $HOME{deep}]"), "cannot be expanded"),
+    ] {
+        let folder = Scratch::new();
+        let options = ["-vx", "--tap", "--log", "log", "cat"];
+        for ran in [folder.lux(&options, line), folder.playio(&options, line)] {
+            let all = ran.fails(&[cause]).err.clone() + &ran.out + &folder.read("log");
+            assert!(!all.contains("sword"), "{all}");
+        }
+        assert!(!folder.lux(&["--check"], line).err.contains("sword"), "{line}");
+    }
+    for line in ["[secret $ABSENT]", "[secret ${ABSENT}]"] {
+        lux(&["cat"], line).fails(&["the variable $ABSENT is not set"]);
+    }
+}
+
+#[test]
+fn a_secret_that_has_arrived_on_a_pipe_is_hidden_from_the_start() {
+    for (program, script) in [
+        ("echo $PW", "[secret $PW]"),
+        ("", "[spawn echo $PW]\n?never\n[secret $PW]"),
+        ("echo $PW", "[config var=a=$PW]\n?never\n[loop]\n[secret $a]"),
+    ] {
+        let folder = Scratch::new();
+        // The pipe is full before playio starts.
+        let playio = format!("until [ -e sent ]; do sleep 0.01; done; playio -x --log l {program}");
+        let command = format!("export PW=tulip-8842; (cat s; : >sent) | ({playio})");
+        let all = folder.write("s", script).sh(&command).err + &folder.read("l");
+        assert!(all.contains("***") && !all.contains("tulip"), "{all}");
+    }
+}
+
+#[test]
+fn a_secret_that_arrives_later_is_hidden_from_then_on_and_program_does_not_wait() {
+    let folder = Scratch::new();
+    let mut live = folder.start(&["-mx", "sh", "-c", "echo up; read x; echo tulip-8842"]);
+    let ran = live.expect("up\n").send("!\n?never\n[secret tulip-8842]\n").finish();
+    assert!(!ran.fails(&["| ***"]).err.contains("tulip"));
+}
+
+#[test]
+fn the_trace_hides_values_whatever_separates_the_words() {
+    for (line, shown) in [
+        ("[invoke\tlogin\ttulip]", "[invoke login ***]"),
+        ("[invoke login\t\ttulip]", "[invoke login ***]"),
+        ("[invoke   login   tulip]", "[invoke login ***]"),
+        ("[invoke \"login\"\"tulip 2\"]", "[invoke login ***]"),
+        ("[invoke login \n\"\"\"\ntulip\n\"\"\"]", "[invoke login ***]"),
+        ("[loop\tpw\ttulip]\n[endloop]", "[loop pw ***]"),
+        ("[loop pw\ttulip 2]\n[endloop]", "[loop pw ***]"),
+        ("[global\t pw=tulip=2]", "[global pw=***]"),
+        ("[my pw=\n\"\"\"\ntulip\n\"\"\"]", "[my pw=***]"),
+    ] {
+        let ran =
+            lux(&["-v", "cat"], format!("[macro login\tpw]\n[secret\t$pw]\n[endmacro]\n{line}"));
+        assert!(!ran.exits(0).says(&[shown]).err.contains("tulip"), "{}", ran.err);
+    }
+    playio(&["-vx"], "[my pw=tulip]\n[Secret $pw]\n").fails(&["[my pw=***]"]);
+}
+
+#[test]
 fn only_a_real_args_line_makes_a_further_script_an_argument() {
     for script in lookalikes("[args word]") {
         let folder = Scratch::new();
