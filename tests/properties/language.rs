@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use super::for_seeds;
 use crate::engine::{Engine, FOREVER, Settings};
 use crate::lux::parse::expand::expand;
-use crate::lux::parse::{Purpose, ScriptParser};
+use crate::lux::parse::{Purpose, ScriptParser, takes_arguments};
 use crate::report::{MaxBuffer, Reporter, Reports};
 use crate::script::Script;
 use crate::terminal::keys::Key;
@@ -61,7 +61,10 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         let engine = &mut engine.borrow_mut();
         *engine.report_mut() = Reporter::new(&Reports::default(), "s");
         parser.configure(&[], engine);
-        for fault in parser.parse_all(engine).0 {
+        let faults = parser.parse_all(engine).0;
+        // A preview finds the same [args] as a check.
+        assert_eq!(takes_arguments(&path), parser.defined.has_args);
+        for fault in faults {
             assert!(
                 (1..=script.iter().filter(|&&byte| byte == b'\n').count())
                     .contains(&fault.place.as_ref().unwrap().line)

@@ -29,6 +29,7 @@ pub fn take(names: &[u8], script: &Script, defined: &mut Definitions) -> Result<
     let names = quoted_words(names)?;
     let parameters = parameters(&names)?;
     let words = std::mem::take(&mut defined.words);
+    defined.around.selects_program = false;
     if is_run {
         check_count(&parameters, words.len(), &script.place(0).file)?;
     }

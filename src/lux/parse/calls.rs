@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::definitions::Definitions;
 use super::line::lossy;
+use super::mistakes::explain;
 use super::syntax::{Action, Argument, Guard, MAX_DEPTH, Macro, Select, Statement};
 use crate::report::{Failure, Place};
 
@@ -13,7 +14,8 @@ pub fn callee<'a>(
     found: Option<&'a Macro>,
     count: usize,
 ) -> Result<&'a Macro, String> {
-    let callee = found.ok_or_else(|| format!("there is no macro named {}", lossy(name)))?;
+    let missing = || format!("there is no macro named {}", lossy(name));
+    let callee = found.ok_or_else(|| explain(missing(), name))?;
     match callee.parameters.len() {
         wanted if wanted == count => Ok(callee),
         1 => Err(format!("the macro {} takes 1 argument, not {count}", lossy(name))),

@@ -1,6 +1,6 @@
 //! What the lines read so far have defined, and the lines that take effect as they are read.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::rc::Rc;
 
@@ -8,6 +8,7 @@ use super::config::{self, Config};
 use super::expand::{self, ExpandError};
 use super::line::{lossy, split_at};
 use super::syntax::{Action, Macro};
+use super::warnings::Surroundings;
 use crate::engine::Engine;
 use crate::pattern::Patterns;
 use crate::report::{MaxBuffer, Place};
@@ -39,6 +40,9 @@ pub struct Definitions {
     /// These two wait for `report`.
     pub warnings: Vec<(Place, String)>,
     pub secrets: Vec<Vec<u8>>,
+    /// The warnings so far, since a file may be included twice.
+    pub warned: HashSet<String>,
+    pub around: Surroundings,
     pub skip_reason: Option<String>,
     /// A line has been read that runs.
     pub has_action: bool,
@@ -107,6 +111,7 @@ impl Definitions {
         self.secrets.drain(..).for_each(|secret| report.add_secret(&secret));
         for (place, text) in self.warnings.drain(..) {
             match self.purpose {
+                _ if !self.warned.insert(format!("{place}: {text}")) => {}
                 Purpose::Check => Problems::warning(report, &place, &text),
                 _ => report.warn(&format!("{place}: {text}")),
             }

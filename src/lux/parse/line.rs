@@ -2,6 +2,7 @@
 //! `[doc]`.
 
 use std::cell::Cell;
+use std::mem::take;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -178,8 +179,13 @@ fn classic(command: u8, text: &[u8]) -> Result<Action, String> {
     })
 }
 
-/// Splits at blanks outside double quotes. A backslash escapes a quote or a backslash.
-pub fn quoted_words(mut text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
+pub fn quoted_words(text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
+    Ok(marked_words(text)?.into_iter().map(|(word, _)| word).collect())
+}
+
+/// Splits at blanks outside double quotes, and says of each word whether it was quoted. A
+/// backslash escapes a quote or a backslash.
+pub fn marked_words(mut text: &[u8]) -> Result<Vec<(Vec<u8>, bool)>, String> {
     let mut words = Vec::new();
     let mut word = Vec::new();
     let mut quoted = false;
@@ -190,16 +196,15 @@ pub fn quoted_words(mut text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
                 text = rest;
             }
             (b'"', _) => {
-                words.extend(quoted.then(|| std::mem::take(&mut word)));
+                words.extend(quoted.then(|| (take(&mut word), true)));
                 quoted = !quoted;
             }
-            (b' ', _) if !quoted => {
-                words.extend((!word.is_empty()).then(|| std::mem::take(&mut word)))
-            }
+            (b' ', _) if !quoted && word.is_empty() => {}
+            (b' ', _) if !quoted => words.push((take(&mut word), false)),
             _ => word.push(byte),
         }
     }
-    words.extend((!word.is_empty()).then_some(word));
+    words.extend((!word.is_empty()).then_some((word, false)));
     if quoted { Err("an argument's double quote is not closed".into()) } else { Ok(words) }
 }
 

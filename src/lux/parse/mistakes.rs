@@ -41,9 +41,36 @@ pub fn unknown_statement(keyword: &str) -> String {
     format!("unknown statement [{}]{advice}", keyword.chars().take(40).collect::<String>())
 }
 
-/// Adds to the error of a statement that seems to have a comment after it, which ends in `]`.
+/// Adds to the error of a line what is easily overlooked in it: an invisible character, or a
+/// comment that ends in `]`.
 pub fn explain(error: String, line: &[u8]) -> String {
     let has_comment = |rest: &[u8]| rest.trim_ascii_start().starts_with(b"#");
     let is_so = line.starts_with(b"[") && line.split(|&byte| byte == b']').skip(1).any(has_comment);
-    if is_so && !error.ends_with(OWN_LINE) { format!("{error}; {OWN_LINE}") } else { error }
+    let mut text = String::from_utf8_lossy(line).to_ascii_lowercase();
+    if let Some(keyword) = text.find("secret").filter(|_| is_secret(line)) {
+        // No character of its text is named: only the one after the keyword, and those after `]`.
+        let mut rest = text.split_off(keyword + "secret".len());
+        text.extend(rest.chars().next());
+        text.extend(rest.rfind(']').map(|end| rest.split_off(end)));
+    }
+    match invisible(&text) {
+        Some(note) => format!("{error}; {note}"),
+        None if is_so && !error.ends_with(OWN_LINE) => format!("{error}; {OWN_LINE}"),
+        None => error,
+    }
+}
+
+/// Names the first character of `text` that looks like a blank or like nothing, and is neither.
+pub fn invisible(text: &str) -> Option<String> {
+    text.chars().find_map(|character| {
+        let name = match character {
+            '\u{a0}' | '\u{2007}' | '\u{202f}' => "a no-break space",
+            '\u{feff}' => "a byte-order mark",
+            '\u{200b}' => "a zero-width space",
+            '\u{ad}' | '\u{2000}'..='\u{200f}' | '\u{3000}' => "an invisible character",
+            '\u{2028}'..='\u{202e}' | '\u{205f}'..='\u{206f}' => "an invisible character",
+            _ => return None,
+        };
+        Some(format!("the line has {name}, U+{:04X}: type it anew", u32::from(character)))
+    })
 }

@@ -57,10 +57,13 @@ pub struct ScriptParser {
 impl ScriptParser {
     /// `words` are those after playio's options.
     pub fn new(script: Script, path: Option<&Path>, words: &[OsString], purpose: Purpose) -> Self {
+        let mut defined = Definitions { words: words.to_vec(), ..Definitions::new(purpose) };
+        defined.around.selects_program = !words.is_empty();
+        defined.around.is_check = purpose == Purpose::Check;
         Self {
             is_typed: script.is_typed() && purpose == Purpose::Run,
             file: SourceFile::new(script, path, None),
-            defined: Definitions { words: words.to_vec(), ..Definitions::new(purpose) },
+            defined,
             ahead: VecDeque::new(),
             ended: false,
             skipped_to_cleanup: false,

@@ -37,7 +37,7 @@ pub enum Closer {
 }
 
 /// The inner error is a mistake in the script, after which parsing goes on.
-type Parsed<T> = Result<Result<T, String>, Stop>;
+type Checked<T> = Result<Result<T, String>, Stop>;
 
 pub struct BlockParser<'a> {
     defined: &'a mut Definitions,
@@ -103,13 +103,18 @@ impl<'a> BlockParser<'a> {
             _ if is_doc(&keyword) => self.doc(&keyword)?.map(|()| None),
             _ => LineParser(&mut self.defined.patterns)
                 .parse(&line.text)
-                .and_then(|action| self.admit(action, rest, &place))
+                .and_then(|action| self.admit(action, rest))
                 .map(Some),
         };
         match parsed {
-            Ok(action) => {
-                self.defined.has_action |= action.is_some() && !self.open.contains(&Open::Macro);
-                out.extend(action.map(|action| Statement { place, text: line.text, action }))
+            Ok(None) => {}
+            Ok(Some(action)) => {
+                self.defined.around.in_select = self.is_within(Open::Select);
+                let warning = warnings::warning(&action, &line.text, self.defined.around);
+                self.defined.warnings.extend(warning.map(|text| (place.clone(), text)));
+                self.defined.around.add(&action);
+                self.defined.has_action |= !self.open.contains(&Open::Macro);
+                out.push(Statement { place, text: line.text, action })
             }
             Err(error) => {
                 self.defined.has_secret |= mistakes::is_secret(&line.text);
@@ -120,7 +125,7 @@ impl<'a> BlockParser<'a> {
     }
 
     /// Checks a statement against its surroundings, and notes what it says of the whole script.
-    fn admit(&mut self, action: Action, argument: &[u8], place: &Place) -> Result<Action, String> {
+    fn admit(&mut self, action: Action, argument: &[u8]) -> Result<Action, String> {
         match action {
             Action::Cleanup if self.open.iter().any(|open| !matches!(open, Open::File(..))) => {
                 return Err("[cleanup] cannot be within a macro, loop or [select]".into());
@@ -134,11 +139,7 @@ impl<'a> BlockParser<'a> {
             Action::Break if !self.is_within(Open::Loop) => {
                 return Err("[break] must be within a [loop]".into());
             }
-            Action::Spawn(_) => {
-                self.defined.has_spawn = true;
-                let warning = warnings::in_spawn(argument);
-                self.defined.warnings.extend(warning.map(|text| (place.clone(), text.into())));
-            }
+            Action::Spawn(_) => self.defined.has_spawn = true,
             Action::NewShell(_) => self.defined.config.newshell = true,
             Action::Secret(_) => {
                 // What is known already is hidden from the start, in case it shows before its line.
@@ -179,7 +180,15 @@ impl<'a> BlockParser<'a> {
     /// ends them, unless that is missing.
     fn block(&mut self, kind: Open, place: &Place) -> Result<(Block, Option<JoinedLine>), Stop> {
         let mut body = Block::new();
-        match self.within(kind, &mut body)? {
+        // The line before a block is not just above its first, and a macro or a branch may not run.
+        let selects_program = self.defined.around.selects_program;
+        self.defined.around.sets_for_program = false;
+        let closer = self.within(kind, &mut body)?;
+        self.defined.around.sets_for_program = false;
+        if kind != Open::Loop {
+            self.defined.around.selects_program = selects_program;
+        }
+        match closer {
             Closer::Line(line, keyword) if opener_of(&keyword) == kind.keyword() => {
                 return Ok((body, Some(line)));
             }
@@ -202,7 +211,7 @@ impl<'a> BlockParser<'a> {
         }
     }
 
-    fn define(&mut self, head: &[u8], place: &Place) -> Parsed<()> {
+    fn define(&mut self, head: &[u8], place: &Place) -> Checked<()> {
         // The way to a macro's line is by its invocation, not by the inclusion of its file.
         let included_at = self.lines.file.included_at.take();
         let errors = self.defined.errors.len();
@@ -226,7 +235,7 @@ impl<'a> BlockParser<'a> {
         Ok(Ok(()))
     }
 
-    fn repeat(&mut self, head: &[u8], place: &Place) -> Parsed<Action> {
+    fn repeat(&mut self, head: &[u8], place: &Place) -> Checked<Action> {
         let (body, _) = self.block(Open::Loop, place)?;
         let head: Vec<_> =
             head.trim_ascii().iter().map(|&byte| if byte == b'\t' { b' ' } else { byte }).collect();
@@ -236,7 +245,7 @@ impl<'a> BlockParser<'a> {
         Ok(items.map(|items| Action::Loop { items, body }))
     }
 
-    fn select(&mut self, head: &[u8], place: &Place) -> Parsed<Action> {
+    fn select(&mut self, head: &[u8], place: &Place) -> Checked<Action> {
         let head = head.trim_ascii();
         let kind = if head.is_empty() { Open::Select } else { Open::SelectText };
         let (stray, mut closer) = self.block(kind, place)?;
@@ -281,7 +290,7 @@ impl<'a> BlockParser<'a> {
         })
     }
 
-    fn include(&mut self, name: &[u8], place: &Place, out: &mut Block) -> Parsed<()> {
+    fn include(&mut self, name: &[u8], place: &Place, out: &mut Block) -> Checked<()> {
         let outer = match self.open_include(name, place) {
             Ok(inner) => std::mem::replace(self.lines.file, inner),
             Err(error) => return Ok(Err(error)),
@@ -308,7 +317,7 @@ impl<'a> BlockParser<'a> {
     }
 
     /// Skips a block of documentation.
-    fn doc(&mut self, keyword: &str) -> Parsed<()> {
+    fn doc(&mut self, keyword: &str) -> Checked<()> {
         let closer = format!("[end{keyword}]");
         while let Some(line) = self.lines.next_as_text()? {
             if line.text.trim_ascii_start().starts_with(closer.as_bytes()) {

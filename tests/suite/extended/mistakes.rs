@@ -127,6 +127,137 @@ fn a_setting_that_would_change_a_verdict_of_lux_gets_a_warning() {
         .prints("");
 }
 
+/// The warnings of a check, each as `FILE:LINE: TEXT`.
+fn warnings(script: &str) -> Vec<String> {
+    lux(&["--check"], script)
+        .exits(0)
+        .err
+        .lines()
+        .map(|line| line.replace(" warning:", ""))
+        .collect()
+}
+
+/// Each of `meant` gets no warning, and each of `mistaken` one, for its line that is marked `>>`.
+#[track_caller]
+fn warns(advice: &str, mistaken: &[&str], meant: &[&str]) {
+    for script in mistaken {
+        let line = script.split(">>").next().unwrap().matches('\n').count() + 1;
+        let all = warnings(&script.replace(">>", ""));
+        let is_it =
+            |one: &String| one.starts_with(&format!("t.lux:{line}: ")) && one.contains(advice);
+        assert!(all.len() == 1 && is_it(&all[0]), "{script:?}: {all:?}");
+    }
+    for script in meant {
+        assert_eq!(warnings(script), [""; 0], "{script:?}");
+    }
+}
+
+#[test]
+fn a_pattern_of_only_blanks_gets_a_warning() {
+    warns("remove it to clear", &[">>- ", ">>+  ", ">>@\t"], &["-", "+\r\n", "- a", "-[ ]", "? "]);
+}
+
+#[test]
+fn a_blank_after_a_pattern_s_last_letter_gets_a_warning_from_a_check_only() {
+    warns("write [ ]", &[">>-error ", ">>+OK ", ">>@a "], &["-error: ", "-error[ ]", "?error "]);
+    lux(&["true"], "-error \n").prints("");
+}
+
+#[test]
+fn a_blank_before_the_equals_sign_gets_a_warning() {
+    let mistaken = [">>[global a = 1]", ">>[local a =1]", ">>[my $a\t=1]"];
+    warns("write NAME=VALUE", &mistaken, &["[global  a= 1]", "[my a=b = c]", "[print a = 1]"]);
+}
+
+#[test]
+fn a_setting_just_above_a_further_spawn_gets_a_warning() {
+    let mistaken = [
+        "[spawn a]\n-ERROR\n>>[spawn b]",
+        "[spawn a]\n+OK\n\n# next\n>>[spawn b]",
+        "[spawn a]\n[shell s]\n[shell program]\n[timeout 5]\n>>[spawn b]",
+        "[loop i 1]\n[spawn a]\n[endloop]\n[timeout 5]\n>>[spawn b]",
+        "[spawn a]\n[loop i 1]\n[timeout 5]\n>>[spawn b]\n[endloop]",
+    ];
+    let meant = [
+        "[timeout 5]\n[spawn a]",
+        "[spawn a]\n-\n[spawn b]",
+        "[spawn a]\n-ERROR\n[endshell 0]\n[spawn b]",
+        "[spawn a]\n[shell]\n[timeout 5]\n[spawn b]",
+        "[spawn a]\n[shell s]\n-ERROR\n[spawn b]",
+        "[macro m]\n[spawn a]\n[endmacro]\n[timeout 5]\n[spawn b]",
+        "[spawn a]\n[macro m]\n-ERROR\n[endmacro]\n[spawn b]",
+        "[spawn a]\n[select x]\n[case x]\n-ERROR\n[else]\n[spawn b]\n[endselect]",
+    ];
+    warns("put it below", &mistaken, &meant);
+    lux(&["true"], "-ERROR\n[spawn true]").exits(0).says(&["t.lux:2: ", "earlier program"]);
+    lux(&["true"], "[args word]\n[timeout 5]\n[spawn $word]").prints("");
+}
+
+#[test]
+fn expect_s_timeout_branch_gets_a_warning() {
+    let meant = [
+        "[timeout]",
+        "[timeout 5]\n[select]\n[case a]\n[timeout]\n[endselect]",
+        "[select]\n[case a]\n[timeout 5]\n?b\n[timeout]\n[endselect]",
+        "[select a]\n[case a]\n[timeout]\n[endselect]",
+    ];
+    warns("[else]", &["[select]\n[case a]\n>>[timeout]\n[exit 2]\n[endselect]"], &meant);
+}
+
+#[test]
+fn the_signs_of_a_shell_and_curly_quotes_in_a_spawn_get_a_warning() {
+    let mistaken = [">>[spawn a > f]", ">>[spawn a < f]", ">>[spawn a | b]"];
+    warns(
+        "sh -c",
+        &mistaken,
+        &["[spawn a \">\" f]", "[spawn sh -c \"a | b\"]", "[spawn a <b> c|d]"],
+    );
+    let mistaken = [">>[spawn a “b c”]", ">>[spawn a ‘b c’]", ">>[spawn a --b=“c”]"];
+    warns("straight", &mistaken, &["[spawn a \"“b c”\"]", "[spawn a it’s]"]);
+}
+
+#[test]
+fn a_line_end_written_as_in_c_gets_a_warning() {
+    warns("write !", &[r">>~yes\r", r">>~yes\n"], &[r"!printf a\n", r"~a\nb", r"~a\t", r"?a\n"]);
+}
+
+#[test]
+fn a_warning_is_given_once_when_its_line_is_read_and_quotes_nothing() {
+    let folder = Scratch::new();
+    folder.write("inc", "[my tulip =1]");
+    let script = "[macro m]\n[my a =tulip]\n[endmacro]\n[loop i 1..3]\n[my b =tulip]\n[invoke m]\n\
+                  [endloop]\n[include inc]\n[include inc]\n";
+    for (ran, name) in
+        [(folder.lux(&[], script), "t.lux"), (folder.playio(&["-x"], script), "<stdin>")]
+    {
+        let places: Vec<_> =
+            ran.exits(0).err.lines().map(|line| line.split(": ").nth(1).unwrap()).collect();
+        assert_eq!(places, [&format!("{name}:2"), &format!("{name}:5"), "inc:1"]);
+        assert!(!ran.err.contains("tulip"));
+    }
+}
+
+#[test]
+fn an_invisible_character_is_named() {
+    for (line, name) in [
+        ("\u{a0}\u{a0}[print a]", "a no-break space, U+00A0"),
+        ("[print\u{a0}a]", "a no-break space"),
+        ("[print a]\u{202f}", "a no-break space, U+202F"),
+        ("\u{feff}[print a]", "a byte-order mark"),
+        ("\u{feff}# note", "a byte-order mark"),
+        ("[timeout 5\u{200b}]", "a zero-width space"),
+        ("[key En\u{ad}ter]", "an invisible character, U+00AD"),
+        ("[invoke m\u{a0}a]", "a no-break space"),
+        ("[secret\u{a0}a]", "a no-break space"),
+        ("[secret a]\u{200b}", "a zero-width space"),
+    ] {
+        lux(&[], format!("# first\n{line}")).fails(&["t.lux:2: ", name]);
+    }
+    lux(&[], "[spawn echo\u{a0}a]").exits(127).says(&["a no-break space", "cannot start"]);
+    lux(&[], "[print a\u{a0}b]").prints("a\u{a0}b\n");
+    assert!(!lux(&[], "[secret a\u{a0}b").exits(1).err.contains("U+"));
+}
+
 #[test]
 fn the_habits_of_expect_and_of_the_shell_are_named() {
     lux(&[], "?*assword*").fails(&[".* for any text"]);
