@@ -1,39 +1,57 @@
 //! Runs the real binary in a scratch folder.
 #![allow(dead_code, reason = "each test program uses its own share")]
 
+mod processes;
 pub mod random;
 mod scratch;
 pub mod sessions;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::fs::OpenOptionsExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::pty::{grantpt, posix_openpt, ptsname_r, unlockpt};
 pub use nix::sys::signal::Signal;
+use nix::sys::termios::{Termios, tcgetattr};
 use nix::unistd::Pid;
+pub use processes::*;
 pub use scratch::Scratch;
 use serde_json::Value;
 #[allow(unused_imports, reason = "each test program uses its own share")]
-pub use sessions::readme_sessions;
+pub use sessions::{readme_entrypoint, readme_sessions};
 
 pub const PLAYIO: &str = env!("CARGO_BIN_EXE_playio");
 /// Only a hang takes this long.
 const TIMEOUT: Duration = Duration::from_secs(120);
 
-pub const AS_PID_1: &str = "unshare -rpf --mount-proc --kill-child";
+/// Process 1 leads its own session, as under a container runtime. After this, `-c` makes the
+/// terminal on its standard input that session's.
+pub const AS_PID_1: &str = "unshare -rpf --mount-proc --kill-child setsid";
 
 pub fn has_namespaces() -> bool {
-    let has = succeeds(&["sh", "-c", &format!("{AS_PID_1} true")]);
-    // CI must not skip these; a machine that forbids user namespaces may.
-    assert!(has || std::env::var_os("CI").is_none(), "{AS_PID_1} does not work here");
-    has
+    can_run(&format!("{AS_PID_1} true"))
+}
+
+/// Whether this machine allows a command that a test needs. CI must skip nothing.
+pub fn can_run(command: &str) -> bool {
+    let works = succeeds(&["sh", "-c", command]);
+    if !works {
+        assert!(std::env::var_os("CI").is_none(), "`{command}` does not work here");
+        let test = thread::current().name().unwrap_or_default().to_owned();
+        // libtest would hide an `eprintln!` of a test that passes.
+        let note = format!("SKIPPED {test}: `{command}` does not work here\n");
+        std::io::stderr().write_all(note.as_bytes()).unwrap();
+    }
+    works
 }
 
 pub fn project(path: &str) -> PathBuf {
@@ -78,7 +96,7 @@ impl Scratch {
 
     /// Starts playio in a process group of its own, which TSTP can stop.
     pub fn start_as_job(&self, arguments: &[&str]) -> Live {
-        Live::new(self.command(&[&[PLAYIO], arguments].concat()).process_group(0))
+        Live::on_pipes(self.command(&[&[PLAYIO], arguments].concat()).process_group(0))
     }
 
     /// Starts playio as a container would. It must start a PROGRAM.
@@ -88,7 +106,26 @@ impl Scratch {
     }
 
     pub fn spawn(&self, words: &[&str]) -> Live {
-        Live::new(&mut self.command(words))
+        Live::on_pipes(&mut self.command(words))
+    }
+
+    /// Starts a program by a shell command, which may redirect its streams.
+    pub fn exec(&self, command: &str) -> Live {
+        self.spawn(&["sh", "-c", &format!("exec {command}")])
+    }
+
+    /// The same with a new terminal as standard input and output. No session has that yet.
+    pub fn exec_on_terminal(&self, command: &str) -> Live {
+        // openpty(3) would leak both ends to the children of other tests.
+        let master = posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC).unwrap();
+        let name = grantpt(&master).and(unlockpt(&master)).and(ptsname_r(&master)).unwrap();
+        let mut options = File::options();
+        let slave = options.read(true).write(true).custom_flags(libc::O_NOCTTY).open(name).unwrap();
+        let mut command = self.command(&["sh", "-c", &format!("exec {command}")]);
+        let mut live = Live::new(command.stdin(slave.try_clone().unwrap()).stdout(slave));
+        live.input = Some(OwnedFd::from(master).into());
+        live.output = live.input.as_ref().map(|master| master.try_clone().unwrap());
+        live
     }
 
     fn command(&self, words: &[&str]) -> Command {
@@ -109,6 +146,12 @@ impl Scratch {
 
     pub fn has(&self, name: &str) -> bool {
         self.path().join(name).exists()
+    }
+
+    #[track_caller]
+    pub fn wait_for(&self, name: &str) -> &Self {
+        eventually(&format!("the file {name} is there"), || self.has(name));
+        self
     }
 
     /// The JSON value on each line of a file.
@@ -134,18 +177,6 @@ impl Scratch {
             });
         }
     }
-}
-
-/// A process's state letter, as ps(1) shows it.
-pub fn state_of(pid: &str) -> Option<char> {
-    fs::read_to_string(format!("/proc/{pid}/stat")).ok()?.rsplit_once(") ")?.1.chars().next()
-}
-
-/// The id of a process's first child, once it has one.
-pub fn child_of(pid: &str) -> String {
-    let children = || fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap();
-    eventually("it has a child", || !children().is_empty());
-    children().split(' ').next().unwrap().into()
 }
 
 pub fn succeeds(words: &[&str]) -> bool {
@@ -183,7 +214,8 @@ pub fn in_parallel<T: Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T)
 pub struct Live {
     child: Child,
     pid: i32,
-    input: Option<ChildStdin>,
+    input: Option<File>,
+    output: Option<File>,
     errors: Scratch,
     out: Vec<u8>,
     /// How much of `out` has been passed by `expect`.
@@ -194,9 +226,14 @@ impl Live {
     fn new(command: &mut Command) -> Self {
         let errors = Scratch::new();
         command.stderr(File::create(errors.path().join("stderr")).unwrap());
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let pid = child.id() as i32;
-        Self { input: child.stdin.take(), child, pid, errors, out: Vec::new(), seen: 0 }
+        let mut child = command.spawn().unwrap();
+        let input = child.stdin.take().map(|pipe| OwnedFd::from(pipe).into());
+        let output = child.stdout.take().map(|pipe| OwnedFd::from(pipe).into());
+        Self { pid: child.id() as i32, child, input, output, errors, out: Vec::new(), seen: 0 }
+    }
+
+    fn on_pipes(command: &mut Command) -> Self {
+        Self::new(command.stdin(Stdio::piped()).stdout(Stdio::piped()))
     }
 
     /// Makes `pid` and `signal` mean the process that this one forks.
@@ -231,6 +268,17 @@ impl Live {
         self
     }
 
+    /// The modes of its terminal.
+    pub fn modes(&self) -> Termios {
+        tcgetattr(self.output.as_ref().unwrap()).unwrap()
+    }
+
+    /// Closes its terminal, or both pipes.
+    pub fn hang_up(&mut self) -> &mut Self {
+        (self.input, self.output) = (None, None);
+        self
+    }
+
     /// Closes standard input, and waits for the end.
     #[track_caller]
     pub fn finish(&mut self) -> Ran {
@@ -241,6 +289,9 @@ impl Live {
     /// Waits for the end with standard input still open.
     #[track_caller]
     pub fn wait(&mut self) -> Ran {
+        if self.output.is_none() {
+            self.wait_for_exit();
+        }
         while self.read() {}
         let status = self.child.wait().unwrap();
         let (bytes, err) = (std::mem::take(&mut self.out), self.errors.read("stderr"));
@@ -257,20 +308,26 @@ impl Live {
     /// Waits for the end without reading standard output meanwhile.
     #[track_caller]
     pub fn wait_unread(&mut self) -> Ran {
-        eventually("playio exits", || self.child.try_wait().unwrap().is_some());
+        self.wait_for_exit();
         self.wait()
     }
 
     #[track_caller]
+    fn wait_for_exit(&mut self) {
+        eventually("playio exits", || self.child.try_wait().unwrap().is_some());
+    }
+
+    #[track_caller]
     fn read(&mut self) -> bool {
-        let stdout = self.child.stdout.as_ref().unwrap().as_fd();
+        let Some(mut output) = self.output.as_ref() else { return false };
         let ready = poll(
-            &mut [PollFd::new(stdout, PollFlags::POLLIN)],
+            &mut [PollFd::new(output.as_fd(), PollFlags::POLLIN)],
             PollTimeout::try_from(TIMEOUT).unwrap(),
         );
         assert_ne!(ready, Ok(0), "it hangs: {}", self.describe());
         let mut buffer = [0; 65536];
-        let count = self.child.stdout.as_mut().unwrap().read(&mut buffer).unwrap();
+        // A terminal's output ends in EIO.
+        let count = output.read(&mut buffer).unwrap_or(0);
         self.out.extend_from_slice(&buffer[..count]);
         count > 0
     }

@@ -12,6 +12,13 @@ pub fn readme_sessions() -> Vec<Session> {
     blocks.flat_map(|rest| sessions(rest.split("```").next().unwrap())).collect()
 }
 
+/// The words of the README's `ENTRYPOINT`.
+pub fn readme_entrypoint() -> Vec<String> {
+    let readme = fs::read_to_string(project("README.md")).unwrap();
+    let list = readme.lines().find_map(|line| line.strip_prefix("ENTRYPOINT ")).unwrap();
+    serde_json::from_str(list).unwrap()
+}
+
 /// Those of each display of both man pages.
 pub fn manual_sessions() -> Vec<Vec<Session>> {
     let manual = ["man/playio.1", "man/playio.5"]

@@ -3,6 +3,8 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod runc;
+
 use std::process::Command;
 
 use common::{Scratch, project, readme_sessions};
@@ -83,6 +85,6 @@ fn make_builds_installs_and_uninstalls_a_static_binary() {
 
     // Process 1, in a root that has no /proc, /dev or library.
     folder.sh("mkdir empty; cp stage/usr/bin/playio /bin/busybox empty").prints("");
-    let inside = "unshare -rpf --root empty /playio /busybox sh -c 'read word; echo $word from $PPID; exit 3'";
+    let inside = "unshare -rpf --root empty /busybox setsid /playio /busybox sh -c 'read word; echo $word from $PPID; exit 3'";
     folder.sh(&format!(r"printf 'w hello\nf\no\n' | {inside}")).exits(3).stdout("hello from 1\n");
 }

@@ -7,7 +7,7 @@ use nix::unistd::Pid;
 
 use crate::common::Signal::{self, *};
 use crate::common::random::Random;
-use crate::common::{Scratch, eventually, state_of};
+use crate::common::{Scratch, eventually, has_namespaces, state_of};
 use crate::under_load;
 
 /// The cleanup has no wait, so not even a repeat that the load has made late can cut it short.
@@ -61,11 +61,16 @@ fn round(folder: &Scratch, n: usize) {
 
 #[test]
 fn each_run_cleans_up_once_saves_and_leaves_nothing() {
-    under_load(4000, round);
+    if has_namespaces() {
+        under_load(4000, round);
+    }
 }
 
 #[test]
 fn an_idle_entrypoint_does_not_wake() {
+    if !has_namespaces() {
+        return;
+    }
     let folder = Scratch::new();
     folder.write("s", "?up\n[print ready]\n[cleanup]\n[shell program]\n!stop\n");
     for options in ["-ixf", "-pixf"] {

@@ -1,8 +1,6 @@
 //! Starting PROGRAM, what it inherits, the end of the script, time-outs and limits.
 
-use std::fs;
-
-use crate::common::{Scratch, eventually, playio, sh, state_of};
+use crate::common::{Scratch, assert_never_wakes, eventually, in_parallel, playio, sh, state_of};
 
 #[test]
 fn a_program_that_cannot_start_gives_127_after_the_script() {
@@ -201,21 +199,10 @@ fn mirror_ends_quietly_when_its_reader_goes() {
 
 #[test]
 fn an_idle_playio_does_not_wake() {
-    for arguments in [&["cat"][..], &["-p", "cat"], &["-p", "true"], &["true"]] {
+    in_parallel([&["cat"][..], &["-p", "cat"], &["-p", "true"], &["true"]], |arguments| {
         let folder = Scratch::new();
         let mut live = folder.start(arguments);
-        live.send("w a\nf\no up\n").expect("up\n");
-        let switches = || {
-            let status = fs::read_to_string(format!("/proc/{}/status", live.pid())).unwrap();
-            status
-                .lines()
-                .filter(|line| line.contains("ctxt_switches") || line.starts_with("State"))
-                .collect::<String>()
-        };
-        eventually("playio rests for a while", || {
-            let before = switches();
-            std::thread::sleep(std::time::Duration::from_millis(300));
-            before.contains("sleeping") && switches() == before
-        });
-    }
+        assert_never_wakes(&live.send("w a\nf\no up\n").expect("up\n").pid());
+        live.finish().exits(0);
+    });
 }

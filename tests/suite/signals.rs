@@ -162,7 +162,10 @@ fn as_process_1_program_gets_the_signal_settings_that_playio_got() {
 
 #[test]
 fn as_process_1_each_exit_status_is_program_s_and_orphans_do_not_change_it() {
-    for status in [0, 1, 2, 127, 143, 255].into_iter().filter(|_| has_namespaces()) {
+    if !has_namespaces() {
+        return;
+    }
+    for status in [0, 1, 2, 127, 143, 255] {
         sh(&format!("{AS_PID_1} playio sh -c '(exit 9 &); sleep 1000 & exit {status}'"))
             .exits(status);
     }

@@ -1,7 +1,7 @@
 //! Signals and the cleanup, as an entrypoint needs them.
 
-use crate::common::Signal::{SIGHUP, SIGTERM};
-use crate::common::{AS_PID_1, Scratch, has_namespaces};
+use crate::common::Signal::{SIGHUP, SIGQUIT, SIGTERM};
+use crate::common::{AS_PID_1, Live, Scratch, assert_never_wakes, has_namespaces, in_parallel};
 
 const STOPS_IT: &str = "[cleanup]\n[shell program]\n!stop\n[endshell 0]\n";
 const SERVER: &str = "echo up; while read c; do echo got $c; [ $c = stop ] && exit; done; echo eof";
@@ -20,8 +20,8 @@ fn as_process_1_hup_is_a_reload_unless_there_is_a_terminal() {
     live.expect("up\n").signal(SIGHUP).expect("goes on\n").expect("got stop\n").wait().exits(0);
 
     folder.write("s", "[sleep inf]\n[cleanup]\n[print $LUX_START_REASON]\n");
-    let inner = format!("{AS_PID_1} playio -xf s sh -c 'kill -HUP 1; exec sleep 1000'");
-    folder.sh(&format!("playio -pm {inner}")).exits(129).stdout("fail\r\n");
+    let command = format!("{AS_PID_1} -c playio -xf s sh -c 'kill -HUP 1; exec sleep 1000'");
+    folder.exec_on_terminal(&command).wait().exits(129).stdout("fail\r\n");
 }
 
 #[test]
@@ -99,4 +99,101 @@ fn program_has_time_to_save_even_if_the_cleanup_fails() {
     let program = "trap 'sleep 2.5; echo saved; exit' TERM; echo up; while :; do sleep 0.01; done";
     let mut live = folder.start(&["-mxf", "s", "sh", "-c", program]);
     live.expect("up\n").signal(SIGTERM).wait().fails(&["oops"]).stdout("up\nsaved\n");
+}
+
+/// Who is attached to a container: as by `docker run -d`, `-i` and `-it`.
+#[derive(Clone, Copy, PartialEq)]
+enum Attached {
+    Nobody,
+    Pipe,
+    Terminal,
+}
+
+/// Starts process 1 with the files `s` and `program`. That prints `up`, which the hand-over shows.
+fn hand_over(folder: &Scratch, options: &str, attached: Attached) -> Live {
+    let playio = format!("playio {options} s sh program");
+    let mut live = match attached {
+        Attached::Nobody => folder.exec(&format!("{AS_PID_1} {playio} </dev/null")),
+        Attached::Pipe => folder.exec(&format!("{AS_PID_1} {playio}")),
+        Attached::Terminal => folder.exec_on_terminal(&format!("{AS_PID_1} -c {playio}")),
+    }
+    .signalling_its_child();
+    assert_never_wakes(&live.expect("up").pid());
+    live
+}
+
+#[test]
+fn as_process_1_a_program_may_die_of_hup_or_quit_during_a_hand_over() {
+    if !has_namespaces() {
+        return;
+    }
+    let cases = [
+        (Attached::Nobody, SIGHUP, 1),
+        (Attached::Pipe, SIGHUP, 1),
+        (Attached::Pipe, SIGQUIT, 131),
+        (Attached::Terminal, SIGHUP, 129),
+        (Attached::Terminal, SIGQUIT, 131),
+    ];
+    in_parallel(cases, |(attached, signal, status)| {
+        let folder = Scratch::new();
+        folder.write("s", "").write("program", "ulimit -c 0; echo up; exec sleep 1000");
+        hand_over(&folder, "-if", attached).signal(signal).wait().exits(status);
+    });
+}
+
+#[test]
+fn as_process_1_a_terminal_that_hangs_up_ends_the_run() {
+    if has_namespaces() {
+        let folder = Scratch::new();
+        folder.write("s", "[cleanup]\n[progress cleaned]\n");
+        folder.write("program", "echo up; exec sleep 1000");
+        hand_over(&folder, "-ixf", Attached::Terminal)
+            .hang_up()
+            .wait()
+            .exits(129)
+            .says(&["cleaned"]);
+    }
+}
+
+/// Sends TERM, and has both PROGRAM's save and the cleanup write more than standard output holds.
+/// `start` starts playio, and `spoil` acts once the signal has had its effect.
+fn saves_despite_stdout(start: fn(&Scratch, &str) -> Live, spoil: fn(&mut Live), statuses: &[i32]) {
+    let save =
+        "save() { : >asked; cat gate; yes $(printf %0999d 0) | head -n 4000; : >saved; exit 3; }";
+    let prints = format!("[loop i 1..2000]\n[print {}]\n[endloop]\n", "x".repeat(999));
+    let cleanup = format!("[cleanup]\n[shell program]\n!stop\n?go\n{prints}[endshell 3]\n{prints}");
+    let ways = [
+        (cleanup.as_str(), ": >up; read x; save"),
+        ("[cleanup]\n", "trap save TERM; : >up; sleep 1000 & wait"),
+    ];
+    let ordinary = ("", "-mxf", "[sleep inf]\n");
+    let starts = [Some(ordinary), has_namespaces().then_some((AS_PID_1, "-ixf", ""))];
+    let cases = starts.into_iter().flatten().flat_map(|start| ways.map(|way| (start, way)));
+    in_parallel(cases, |((init, options, main), (cleanup, program))| {
+        let folder = Scratch::new();
+        folder.write("s", format!("{main}{cleanup}[progress cleaned]\n"));
+        folder.write("program", format!("{save}; {program}")).sh("mkfifo gate").prints("");
+        let live =
+            start(&folder, &format!("{init} playio -t100 {options} s sh program </dev/null"));
+        let mut live = if init.is_empty() { live } else { live.signalling_its_child() };
+        folder.wait_for("up");
+        assert_never_wakes(&live.pid());
+        live.signal(SIGTERM);
+        folder.wait_for("asked");
+        spoil(&mut live);
+        folder.write("gate", "go\n");
+        let ran = live.wait_unread();
+        let code = ran.says(&["cleaned"]).code.unwrap_or_default();
+        assert!(folder.has("saved") && statuses.contains(&code), "{options} {code}: {}", ran.err);
+    });
+}
+
+#[test]
+fn after_a_signal_a_closed_pipe_spoils_no_save() {
+    saves_despite_stdout(Scratch::exec, |live| _ = live.hang_up(), &[3]);
+}
+
+#[test]
+fn after_a_signal_an_unread_pipe_spoils_no_save() {
+    saves_despite_stdout(Scratch::exec, |_| (), &[3]);
 }

@@ -3,7 +3,8 @@
 use crate::common::Signal::SIGTERM;
 use crate::common::sessions::{manual_sessions, needs_apps, without_times};
 use crate::common::{
-    AS_PID_1, Scratch, examples, has_namespaces, in_parallel, project, readme_sessions,
+    AS_PID_1, Scratch, examples, has_namespaces, in_parallel, project, readme_entrypoint,
+    readme_sessions,
 };
 
 #[test]
@@ -59,10 +60,7 @@ fn a_server_with_two_clients() {
 
 /// The README's entrypoint, as a shell command.
 fn entrypoint() -> String {
-    let readme = std::fs::read_to_string(project("README.md")).unwrap();
-    let list = readme.lines().find_map(|line| line.strip_prefix("ENTRYPOINT ")).unwrap();
-    let words: Vec<String> = serde_json::from_str(&list.replace("\"/", "\"./")).unwrap();
-    format!("playio {}", words[1..].join(" "))
+    format!("playio {}", readme_entrypoint()[1..].join(" ").replace(" /", " ./"))
 }
 
 const WARMED_UP: &str = "loading\nready\nstep 1\nstep 2\nstep 3\ndone\n";
@@ -70,7 +68,7 @@ const WARMED_UP: &str = "loading\nready\nstep 1\nstep 2\nstep 3\ndone\n";
 #[test]
 fn the_readme_s_entrypoint_stops_its_server_gracefully() {
     let folder = examples();
-    let mut live = folder.spawn(&["sh", "-c", &format!("exec {}", entrypoint())]);
+    let mut live = folder.exec(&entrypoint());
     let ran = live.expect("done\n").signal(SIGTERM).wait();
     ran.exits(0).stdout("loading\nready\nstep 1\nstep 2\nstep 3\ndone\nstate saved\n");
 }
@@ -82,8 +80,7 @@ fn the_readme_s_entrypoint_serves_a_container_with_a_pipe_or_no_input() {
     }
     let folder = examples();
     let start = |redirection| {
-        let command = format!("exec {AS_PID_1} setsid {} {redirection}", entrypoint());
-        folder.spawn(&["sh", "-c", &command]).signalling_its_child()
+        folder.exec(&format!("{AS_PID_1} {} {redirection}", entrypoint())).signalling_its_child()
     };
     let saved = format!("{WARMED_UP}state saved\n");
     start("</dev/null").expect("done\n").signal(SIGTERM).wait().exits(0).stdout(&saved);
@@ -96,13 +93,27 @@ fn the_readme_s_entrypoint_serves_a_container_with_a_pipe_or_no_input() {
 
 #[test]
 fn the_readme_s_entrypoint_serves_a_console() {
-    for ending in ["!stop", "[key Ctrl+C]", "[kill TERM]"].into_iter().filter(|_| has_namespaces())
-    {
-        let person = format!("?serving\n!work 5\n?step 5\n{ending}\n?state saved\n[endshell 0]\n");
-        // unshare waits through the signals, which go to the whole group.
-        examples()
-            .write("person", person)
-            .sh(&format!("playio -t 100 --echo -pxf person {AS_PID_1} {}", entrypoint()))
-            .prints("");
+    if !has_namespaces() {
+        return;
     }
+    for keys in [Some("stop\r"), Some("\x03"), None] {
+        let folder = examples();
+        let command = format!("{AS_PID_1} -c {} 2>&1", entrypoint());
+        let mut live = folder.exec_on_terminal(&command).signalling_its_child();
+        live.expect("serving").send("work 5\r").expect("step 5");
+        match keys {
+            Some(keys) => live.send(keys),
+            None => live.signal(SIGTERM),
+        };
+        live.expect("state saved").wait().exits(0);
+    }
+}
+
+#[test]
+fn the_readme_s_entrypoint_passes_a_stop_on_to_a_server_that_is_still_loading() {
+    let folder = examples();
+    let server = folder.read("server.sh").replace("sleep 0.2", "sleep 1000");
+    let mut live = folder.write("server.sh", server).exec(&entrypoint());
+    let ran = live.expect("loading\n").signal(SIGTERM).wait();
+    assert_eq!(ran.dies_of(SIGTERM).stdout("loading\n").err, "");
 }

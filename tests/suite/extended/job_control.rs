@@ -1,6 +1,6 @@
-//! Ctrl-Z and `fg`, in a shell with job control at which an outer playio types.
+//! Ctrl-Z, `fg` and background jobs, and process 1, which cannot be stopped.
 
-use crate::common::Scratch;
+use crate::common::{Live, Scratch, assert_does_not_spin, has_stopped, in_parallel};
 
 /// `person` types after `command` has been entered. `[invoke stopped]` checks that the process in
 /// the file `pid` stops, and that the terminal is as it was.
@@ -69,14 +69,51 @@ fn a_suspended_hand_over_can_be_killed() {
 #[test]
 fn ctrl_z_leaves_the_alternate_screen_and_fg_enters_it_again() {
     let folder = Scratch::new();
-    let program = r"echo $$ >pid; printf '\033[?1049h\033[?25lup\n'; exec cat";
+    let program = r"echo $$ >pid; printf '\033[?1049h\033[?25lup\n'; exec sed 's/^/got /;2q'";
+    // A key may come while the terminal is not raw yet. An answer shows that it is.
     let person = r"?up\R
+!one
+?got one
 [key Ctrl+Z]
 ?\e\[\?1049l\e\[\?25h
 [invoke stopped]
 !fg; echo status $$?
 ?\e\[\?1049h
-[key Ctrl+D]
+!two
 ?status 0";
     at_shell(folder.write("program", program), "playio -pi -f /dev/null sh program", person);
+}
+
+/// Options that make playio use its terminal, each with what a person types for it to show `shown`.
+const USES_OF_THE_TERMINAL: [(&str, &str); 8] = [
+    ("-if /dev/null", "shown\n\x04"),
+    ("-pif /dev/null", "shown\n"),
+    ("", "w shown\nf\no\n\x04"),
+    ("-p", "w shown\nf\no\n\x04"),
+    ("-m --runs 2", "w shown\n\x04"),
+    ("-pm --runs 2 -f s", ""),
+    ("-m -f s -f s", ""),
+    ("-pm -f s -f s", ""),
+];
+
+/// Starts a background job that any use of the terminal stops. A write to `gate` leads to `fg`.
+fn in_the_background(folder: &Scratch, playio: &str, typed: &str) -> Live {
+    let shell = format!(
+        "stty tostop -echo; {playio} sed 's/^/is /;q' & echo started; read x <gate; fg >/dev/null"
+    );
+    folder.write("s", "w shown\nf\n").write("shell", shell).sh("mkfifo gate").prints("");
+    let mut live = folder.exec_on_terminal("setsid -c sh -m shell");
+    assert_does_not_spin(&live.expect("started").send(typed).pid());
+    live
+}
+
+#[test]
+fn a_background_job_stops_for_the_terminal_and_fg_continues_it() {
+    in_parallel(USES_OF_THE_TERMINAL, |(options, typed)| {
+        let folder = Scratch::new();
+        let mut live = in_the_background(&folder, &format!("playio {options}"), typed);
+        assert!(has_stopped(&live.pid()), "{options}");
+        folder.write("gate", "\n");
+        live.expect("is shown").wait().exits(0);
+    });
 }
