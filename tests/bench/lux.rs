@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::classic::{log, scan};
-use crate::measure::Target::{self, AtLeast};
+use crate::measure::Target::AtLeast;
 use crate::measure::{Bench, Job, own_path};
 
 /// The shell command that prints an output of some size.
@@ -15,23 +15,30 @@ fn search(bench: &Bench, regex: &str, command: &str) -> Job {
     Job::playio(&["-x", "sh", "-c", command]).reading("regex").printing("found")
 }
 
+/// ripgrep with these arguments on a pipe of log lines, if it is installed.
+fn ripgrep(megabytes: usize, arguments: &str) -> Option<Job> {
+    Command::new("rg").arg("--version").output().ok()?;
+    let pipeline = format!("({}) | rg --no-unicode {arguments}", log(megabytes));
+    Some(Job::new(&["sh", "-c", &pipeline]).printing("total 7"))
+}
+
 pub fn regexes(bench: &mut Bench) {
     let patterns = [
-        r"^total (\d+)\R",
-        r"\w+\s+(\d)\R|^total",
-        r".*(?i:total) \d$",
-        r"ms\s+[a-z]+al \d",
-        r"^\w{5} \d$",
+        (r"^total (\d+)\R", true),
+        (r"\w+\s+(\d)\R|^total", false),
+        (r".*(?i:total) \d$", true),
+        (r"ms\s+[a-z]+al \d", true),
+        (r"^\w{5} \d$", false),
     ];
-    for (index, regex) in patterns.into_iter().enumerate() {
+    for (regex, has_rare_literal) in patterns {
         let (work, job) = (format!("?{regex} through 500 MB"), search(bench, regex, &log(500)));
-        let has_rare_literal = index != 1 && index != 4;
-        bench.faster(
-            &work,
-            &job,
-            ("f TEXT", Some(&scan(500))),
-            if has_rare_literal { AtLeast(0.5) } else { Target::None },
-        );
+        if has_rare_literal {
+            bench.faster(&work, &job, ("f TEXT", Some(&scan(500))), AtLeast(0.5));
+        } else {
+            // ripgrep searches single lines, and has no \R.
+            let theirs = ripgrep(500, &format!("-e '{}'", regex.replace(r"\R", "$")));
+            bench.faster(&work, &job, ("ripgrep", theirs.as_ref()), AtLeast(0.9));
+        }
         bench.memory(&work, &job, 8.0);
     }
     fail_patterns(bench);
@@ -50,7 +57,6 @@ fn many_regexes(bench: &mut Bench) {
 
 /// A wait under a fail pattern, beside ripgrep with both patterns on the same pipe.
 fn fail_patterns(bench: &mut Bench) {
-    let has_ripgrep = Command::new("rg").arg("--version").output().is_ok();
     let patterns = [
         "(?i)exception|segfault|panic",
         r"[A-Z]{5} \d+",
@@ -61,8 +67,7 @@ fn fail_patterns(bench: &mut Bench) {
     for regex in patterns {
         bench.folder.write("regex", format!("[timeout inf]\n-{regex}\n?total \\d\no\n"));
         let ours = Job::playio(&["-x", "sh", "-c", &log(200)]).reading("regex").printing("total 7");
-        let pipeline = format!(r"({}) | rg --no-unicode -e '{regex}' -e 'total \d'", log(200));
-        let theirs = has_ripgrep.then(|| Job::new(&["sh", "-c", &pipeline]).printing("total 7"));
+        let theirs = ripgrep(200, &format!(r"-e '{regex}' -e 'total \d'"));
         let work = format!("-{regex} through 200 MB");
         bench.faster(&work, &ours, ("ripgrep", theirs.as_ref()), AtLeast(0.8));
     }

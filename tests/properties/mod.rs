@@ -72,6 +72,7 @@ fn stream(
         if let Some(found) = found {
             return (Some(found.start + dropped..found.end + dropped), dropped + unread.len());
         }
+        #[cfg(feature = "lux")]
         if random.below(8) == 0 {
             matcher.narrow(&unread);
         }

@@ -155,10 +155,10 @@ impl Walk<'_> {
     }
 }
 
-/// A pattern that is new, or that a long search has left with its prefilters.
+/// A pattern that is new, or that a long search has left skipping.
 fn compile(random: &mut Random, source: &str) -> Rc<Pattern> {
     let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
-    pattern.find(&vec![0; random.pick(&[0, 17_000])]);
+    pattern.find(&vec![0; random.pick(&[0, 33_000])]);
     pattern
 }
 
@@ -221,7 +221,6 @@ fn a_regex_matches_as_soon_as_a_plain_search_would() {
     });
 }
 
-/// Long stretches are cut into lanes, which a search of single bytes never has.
 #[test]
 fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
     for_seeds(300, |random| {
@@ -235,6 +234,7 @@ fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
         let pattern = compile(random, &source);
         let pieces: Vec<_> = text.chunks(random.pick(&[600, 3000, 100_000])).collect();
         let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
+        let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
         check(random, &pieces, result, &source, |text| {
             let mut search = Search::new(pattern.clone());
             Some((0..=text.len()).find_map(|upto| search.advance(text, upto)))
@@ -243,16 +243,20 @@ fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
 }
 
 #[test]
-fn a_match_is_found_wherever_it_lies_among_the_lanes() {
-    for_seeds(300, |random| {
+fn a_match_is_found_wherever_it_lies_in_a_long_text() {
+    for_seeds(100, |random| {
         let (source, sought) = random.pick(&[
             (r"[A-Z]{30}\d", "ABCDEFGHIJKLMNOPQRSTUVWXYZABCD7"),
             (r"\b[A-Z]+\s+[A-Z]+\d$", "ABCDEFGHIJKLM \r\n NOPQRSTUVWXYZ7"),
+            (r"(?s)([A-Z]{2}.*?\d)|#", "AB\nand lines later, a digit: 7"),
+            (r".*[A-Z]\d", "from the start of the line: A7"),
             (r"^[A-Z].*\d", "Another line, which has to be seen whole: 7"),
         ]);
-        let [before, after] = [(); 2].map(|()| "a line\n".repeat(random.below(300)));
+        let [before, after] = [(); 2].map(|()| "a line\n".repeat(random.below(20_000)));
         let text = format!("{before}{sought}\n{after}");
-        let found = compile(random, source).find(text.as_bytes());
+        let pieces: Vec<_> = text.as_bytes().chunks(random.pick(&[20, 600, usize::MAX])).collect();
+        let mut search = Search::new(compile(random, source));
+        let found = stream(random, &mut search, &pieces).0;
         assert_eq!(found, Some(before.len()..before.len() + sought.len()), "{source}");
     });
 }

@@ -11,12 +11,12 @@ pub struct Bounds {
     /// The bytes that it may hold, as a set of bits.
     bytes: [u64; 4],
     /// How many CRs and LFs, and how many bytes in all. `usize::MAX` is no limit.
-    breaks: usize,
-    pub length: usize,
+    pub breaks: usize,
+    length: usize,
 }
 
 impl Bounds {
-    pub const NOTHING: Self = Self { bytes: [0; 4], breaks: 0, length: 0 };
+    const NOTHING: Self = Self { bytes: [0; 4], breaks: 0, length: 0 };
     pub const ANYTHING: Self =
         Self { bytes: [u64::MAX; 4], breaks: usize::MAX, length: usize::MAX };
 
@@ -40,8 +40,8 @@ impl Bounds {
                 };
                 Self { breaks: times(once.breaks), length: times(once.length), ..once }
             }
-            HirKind::Concat(parts) => parts.iter().map(Self::of).fold(Self::NOTHING, Self::then),
-            HirKind::Alternation(parts) => parts.iter().map(Self::of).fold(Self::NOTHING, Self::or),
+            HirKind::Concat(parts) => Self::of_all(parts, usize::saturating_add),
+            HirKind::Alternation(parts) => Self::of_all(parts, usize::max),
         }
     }
 
@@ -59,24 +59,18 @@ impl Bounds {
         bounds
     }
 
-    pub fn then(self, next: Self) -> Self {
-        self.combine(next, usize::saturating_add)
+    /// `count` makes one limit of those of two parts.
+    pub fn of_all(parts: &[Hir], count: fn(usize, usize) -> usize) -> Self {
+        parts.iter().map(Self::of).fold(Self::NOTHING, |all, part| Self {
+            bytes: std::array::from_fn(|word| all.bytes[word] | part.bytes[word]),
+            breaks: count(all.breaks, part.breaks),
+            length: count(all.length, part.length),
+        })
     }
 
-    pub fn or(self, other: Self) -> Self {
-        self.combine(other, usize::max)
-    }
-
-    fn combine(self, other: Self, count: fn(usize, usize) -> usize) -> Self {
-        Self {
-            bytes: std::array::from_fn(|word| self.bytes[word] | other.bytes[word]),
-            breaks: count(self.breaks, other.breaks),
-            length: count(self.length, other.length),
-        }
-    }
-
-    pub fn spans_lines(&self) -> bool {
-        self.breaks > 0
+    /// As with `.` or `[^#]`.
+    pub fn have_most_bytes(&self) -> bool {
+        self.bytes.map(u64::count_ones).iter().sum::<u32>() > 128
     }
 
     /// The earliest start, from `floor` on, of a text within these bounds that ends at `end`.
@@ -91,12 +85,6 @@ impl Bounds {
             breaks > self.breaks || self.bytes[usize::from(byte / 64)] >> (byte % 64) & 1 == 0
         };
         text[floor..end].iter().rposition(is_beyond).map_or(floor, |beyond| floor + beyond + 1)
-    }
-
-    /// The same with no floor, if that start is less than `reach` before `end`.
-    pub fn back_up_within(&self, text: &[u8], reach: usize, end: usize) -> Option<usize> {
-        let floor = end.saturating_sub(reach);
-        Some(self.back_up(text, floor, end)).filter(|&start| start > floor)
     }
 }
 

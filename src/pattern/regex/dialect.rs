@@ -4,7 +4,7 @@ use std::mem::take;
 
 use regex_syntax::hir::{Capture, Class, Hir, Look, Repetition};
 
-use super::source::{Atom, Source, number, set};
+use super::cursor::{Atom, Cursor, number, set};
 
 /// `$` without `(?m)`. The regex crates have no such assertion, so one that PCRE lacks stands for
 /// it until the NFA is built.
@@ -16,12 +16,15 @@ const DEEPEST: usize = 250;
 const LONGEST_NAME: usize = 32;
 const MOST_REPEATS: u32 = 65_535;
 
-pub struct Parsed {
-    pub tree: Hir,
+/// What the tree of a regex does not tell.
+#[derive(Default)]
+pub struct Facts {
     /// How many have a number. The tree lacks those under a `{0}`.
     pub groups: u32,
     pub names: Vec<(usize, Vec<u8>)>,
     pub has_line_end: bool,
+    /// No less than the length of the regex with each counted repetition written out.
+    pub size: usize,
 }
 
 /// A regex that matches `text`, with each of its newlines standing for any line end.
@@ -31,26 +34,19 @@ pub fn escape(text: &[u8]) -> Vec<u8> {
     text.iter().flat_map(quoted).collect()
 }
 
-pub fn parse(regex: &[u8]) -> Result<Parsed, String> {
-    let mut parser = Parser {
-        source: Source { rest: regex, is_quoted: false },
+pub fn parse(regex: &[u8]) -> Result<(Hir, Facts), String> {
+    let mut parser = RegexParser {
+        cursor: Cursor { rest: regex, is_quoted: false },
         length: regex.len(),
         flags: Flags { multi_line: true, ..Flags::default() },
         depth: 0,
-        groups: 0,
-        names: Vec::new(),
-        has_line_end: false,
+        facts: Facts { size: regex.len(), ..Facts::default() },
     };
     let tree = parser.alternation()?;
-    if !parser.source.rest.is_empty() {
+    if !parser.cursor.rest.is_empty() {
         return Err(r"unopened group: write \) for a parenthesis".into());
     }
-    Ok(Parsed {
-        tree,
-        groups: parser.groups,
-        names: parser.names,
-        has_line_end: parser.has_line_end,
-    })
+    Ok((tree, parser.facts))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -72,21 +68,19 @@ enum Item {
     Single(Hir),
 }
 
-struct Parser<'a> {
-    source: Source<'a>,
+struct RegexParser<'a> {
+    cursor: Cursor<'a>,
     length: usize,
     flags: Flags,
-    /// How many groups are open, and how many have got a number.
+    /// How many groups are open.
     depth: usize,
-    groups: u32,
-    names: Vec<(usize, Vec<u8>)>,
-    has_line_end: bool,
+    facts: Facts,
 }
 
-impl Parser<'_> {
+impl RegexParser<'_> {
     fn alternation(&mut self) -> Result<Hir, String> {
         let mut branches = vec![self.sequence()?];
-        while self.source.eat(b"|") {
+        while self.cursor.eat(b"|") {
             self.check_length()?;
             branches.push(self.sequence()?);
         }
@@ -96,8 +90,8 @@ impl Parser<'_> {
     fn sequence(&mut self) -> Result<Hir, String> {
         let (mut parts, mut text) = (Vec::new(), Vec::new());
         self.skip_ignored()?;
-        while let Some(&byte) = self.source.rest.first()
-            && (self.source.is_quoted || !matches!(byte, b'|' | b')'))
+        while let Some(&byte) = self.cursor.rest.first()
+            && (self.cursor.is_quoted || !matches!(byte, b'|' | b')'))
         {
             if self.counts().is_some() {
                 let sign = char::from(byte);
@@ -105,7 +99,7 @@ impl Parser<'_> {
                     r"a repetition has nothing to repeat: write \{sign} for a {sign}, or .* for any text"
                 ));
             }
-            self.source.next();
+            self.cursor.next();
             let item = self.item(byte)?;
             self.skip_ignored()?;
             let counts = if matches!(item, Item::Single(_)) { None } else { self.counts() };
@@ -142,15 +136,15 @@ impl Parser<'_> {
     /// Takes comments, `\Q` and `\E`, and under `(?x)` white space.
     fn skip_ignored(&mut self) -> Result<(), String> {
         loop {
-            self.source.skip_quotes();
-            match self.source.rest {
-                _ if self.source.is_quoted => return Ok(()),
+            self.cursor.skip_quotes();
+            match self.cursor.rest {
+                _ if self.cursor.is_quoted => return Ok(()),
                 [b'(', b'?', b'#', ..] => {
-                    self.source.until(b')').1.then_some(()).ok_or("unclosed comment")?
+                    self.cursor.until(b')').1.then_some(()).ok_or("unclosed comment")?
                 }
-                [b'#', ..] if self.flags.spaced => _ = self.source.until(b'\n'),
+                [b'#', ..] if self.flags.spaced => _ = self.cursor.until(b'\n'),
                 [byte, ..] if self.flags.spaced && byte.is_ascii_whitespace() => {
-                    _ = self.source.next()
+                    _ = self.cursor.next()
                 }
                 _ => return Ok(()),
             }
@@ -160,15 +154,15 @@ impl Parser<'_> {
     fn item(&mut self, byte: u8) -> Result<Item, String> {
         let Flags { any_case, multi_line, dot_is_any, .. } = self.flags;
         Ok(match byte {
-            _ if self.source.is_quoted => Item::Byte(byte),
+            _ if self.cursor.is_quoted => Item::Byte(byte),
             b'\r' | b'\n' => {
-                _ = byte == b'\r' && self.source.eat(b"\n");
+                _ = byte == b'\r' && self.cursor.eat(b"\n");
                 self.line_end()
             }
             b'\\' => self.backslash()?,
-            b'[' if self.source.eat(b"[:<:]]") => Item::Tree(Hir::look(Look::WordStartAscii)),
-            b'[' if self.source.eat(b"[:>:]]") => Item::Tree(Hir::look(Look::WordEndAscii)),
-            b'[' => Item::Tree(Hir::class(Class::Bytes(self.source.class(any_case)?))),
+            b'[' if self.cursor.eat(b"[:<:]]") => Item::Tree(Hir::look(Look::WordStartAscii)),
+            b'[' if self.cursor.eat(b"[:>:]]") => Item::Tree(Hir::look(Look::WordEndAscii)),
+            b'[' => Item::Tree(Hir::class(Class::Bytes(self.cursor.class(any_case)?))),
             b'(' => self.group()?,
             b'.' => Item::Tree(dot(dot_is_any)),
             b'^' => Item::Single(Hir::look(if multi_line { Look::StartCRLF } else { Look::Start })),
@@ -183,15 +177,15 @@ impl Parser<'_> {
 
     /// Takes a quantifier, if one comes next.
     fn counts(&mut self) -> Option<Counts> {
-        let (counts, rest) = match self.source.rest {
-            _ if self.source.is_quoted => return None,
+        let (counts, rest) = match self.cursor.rest {
+            _ if self.cursor.is_quoted => return None,
             [b'*', rest @ ..] => ((0, None), rest),
             [b'+', rest @ ..] => ((1, None), rest),
             [b'?', rest @ ..] => ((0, Some(1)), rest),
             [b'{', rest @ ..] => braces(rest)?,
             _ => return None,
         };
-        self.source.rest = rest;
+        self.cursor.rest = rest;
         Some(counts)
     }
 
@@ -202,23 +196,24 @@ impl Parser<'_> {
             return Err(format!("a repetition's count is too large: it may be {MOST_REPEATS}"));
         }
         self.skip_ignored()?;
-        if self.source.eat(b"+") {
+        if self.cursor.eat(b"+") {
             return Err(unsupported("a possessive quantifier"));
         }
-        let greedy = self.source.eat(b"?") == self.flags.lazy;
+        let greedy = self.cursor.eat(b"?") == self.flags.lazy;
         self.skip_ignored()?;
         if self.counts().is_some() {
             return Err(
                 "a repetition is repeated: put the first in a group, as in (?:a{2})+".into()
             );
         }
+        self.facts.size = self.facts.size.saturating_mul(max.unwrap_or(min).max(1) as usize);
         Ok(Hir::repetition(Repetition { min, max, greedy, sub: tree.into() }))
     }
 
     fn backslash(&mut self) -> Result<Item, String> {
-        Ok(match self.source.next().ok_or("it ends in a backslash")? {
+        Ok(match self.cursor.next().ok_or("it ends in a backslash")? {
             b'R' => self.line_end(),
-            b'N' if matches!(self.source.rest, [b'{', rest @ ..] if braces(rest).is_none()) => {
+            b'N' if matches!(self.cursor.rest, [b'{', rest @ ..] if braces(rest).is_none()) => {
                 return Err(r"PCRE has no \N{name}: write the character itself".into());
             }
             b'N' => Item::Tree(dot(false)),
@@ -238,7 +233,7 @@ impl Parser<'_> {
             digit @ b'1'..=b'9' if self.is_group_number(digit) => {
                 return Err(unsupported("a back-reference"));
             }
-            other => match self.source.escape(other)? {
+            other => match self.cursor.escape(other)? {
                 Atom::Byte(byte) => Item::Byte(byte),
                 Atom::Set(set) => Item::Tree(Hir::class(Class::Bytes(set))),
             },
@@ -248,15 +243,15 @@ impl Parser<'_> {
     /// Whether the number that starts with `first` refers to a group, and is not an octal code.
     fn is_group_number(&self, first: u8) -> bool {
         let digits = std::iter::once(&first)
-            .chain(self.source.rest)
+            .chain(self.cursor.rest)
             .take_while(|byte| byte.is_ascii_digit())
             .take(4);
         let number = digits.fold(0, |number, digit| number * 10 + u32::from(digit - b'0'));
-        number < 10 || first > b'7' || number <= self.groups
+        number < 10 || first > b'7' || number <= self.facts.groups
     }
 
     fn group(&mut self) -> Result<Item, String> {
-        let refused = match self.source.rest {
+        let refused = match self.cursor.rest {
             [b'?', b'=' | b'!', ..] => "look-ahead, a kind of look-around,",
             [b'?', b'<', b'=' | b'!', ..] => "look-behind, a kind of look-around,",
             [b'?', b'P', b'=', ..] => "a back-reference",
@@ -269,18 +264,18 @@ impl Parser<'_> {
         let outer = self.flags;
         if !refused.is_empty() {
             return Err(unsupported(refused));
-        } else if self.source.eat(b"?<") || self.source.eat(b"?P<") {
+        } else if self.cursor.eat(b"?<") || self.cursor.eat(b"?P<") {
             self.name(b'>')?;
-        } else if self.source.eat(b"?'") {
+        } else if self.cursor.eat(b"?'") {
             self.name(b'\'')?;
-        } else if self.source.eat(b"?") {
+        } else if self.cursor.eat(b"?") {
             return Ok(match self.set_flags()? {
                 b':' => Item::Tree(self.inside(outer)?),
                 _ => Item::Single(Hir::empty()),
             });
         }
-        self.groups += 1;
-        let index = self.groups;
+        self.facts.groups += 1;
+        let index = self.facts.groups;
         Ok(Item::Tree(Hir::capture(Capture { index, name: None, sub: self.inside(outer)?.into() })))
     }
 
@@ -293,20 +288,20 @@ impl Parser<'_> {
         let tree = self.alternation()?;
         self.depth -= 1;
         self.flags = outer;
-        if self.source.eat(b")") { Ok(tree) } else { Err("unclosed group".into()) }
+        if self.cursor.eat(b")") { Ok(tree) } else { Err("unclosed group".into()) }
     }
 
     fn name(&mut self, end: u8) -> Result<(), String> {
-        let (name, closed) = self.source.until(end);
+        let (name, closed) = self.cursor.until(end);
         let is_word = name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
         if !(closed && is_word && name.first().is_some_and(|first| !first.is_ascii_digit())) {
             return Err("a group's name is letters, digits and _, and starts with no digit".into());
         } else if name.len() > LONGEST_NAME {
             return Err(format!("a group's name is longer than {LONGEST_NAME} characters"));
-        } else if self.names.iter().any(|(_, earlier)| earlier == name) {
+        } else if self.facts.names.iter().any(|(_, earlier)| earlier == name) {
             return Err(format!("two groups are named {}", name.escape_ascii()));
         }
-        self.names.push((self.groups as usize + 1, name.to_vec()));
+        self.facts.names.push((self.facts.groups as usize + 1, name.to_vec()));
         Ok(())
     }
 
@@ -314,7 +309,7 @@ impl Parser<'_> {
     fn set_flags(&mut self) -> Result<u8, String> {
         let mut is_on = true;
         loop {
-            match self.source.next().ok_or("unclosed group")? {
+            match self.cursor.next().ok_or("unclosed group")? {
                 end @ (b')' | b':') => return Ok(end),
                 b'-' => is_on = false,
                 b'i' => self.flags.any_case = is_on,
@@ -328,7 +323,7 @@ impl Parser<'_> {
     }
 
     fn line_end(&mut self) -> Item {
-        self.has_line_end = true;
+        self.facts.has_line_end = true;
         Item::Tree(line_end())
     }
 }

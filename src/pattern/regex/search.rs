@@ -1,36 +1,35 @@
 //! A search that goes on where it left off, so that its time is linear however output arrives.
 //!
-//! The DFA keeps its state from one piece to the next. Now and then the pattern's bounds and
-//! prefilters move up the earliest start of a match; if that passes the DFA, the DFA jumps. The
-//! gaps between such attempts grow with the text that they would look at again.
+//! The DFA keeps its state from one piece to the next. Now and then the search moves up the
+//! earliest start of a match; if that passes the DFA, the DFA jumps. The gaps between such attempts
+//! grow with the text that they would look at again.
 
 use std::ops::Range;
 use std::rc::Rc;
 
 use memchr::memrchr2;
+use regex_automata::Input;
 use regex_automata::hybrid::LazyStateID;
 use regex_automata::hybrid::dfa::Cache;
 
-use super::Matcher;
+use super::Pattern;
 use super::automaton::Automaton;
-use super::compiled::{Kind, Pattern};
-use super::lanes::Runner;
+use crate::pattern::Matcher;
 
 /// Text of about this length is cheap to look at again.
 const SHORT: usize = 256;
-/// How far the DFA goes from one attempt to jump to the next: the less they gain, the farther.
-const LEAST_STRIDE: usize = 32;
-const MOST_STRIDE: usize = 64 * 1024;
+/// A backlog is searched in pieces of this length, so that it is skipped as new output would be.
+const PIECE: usize = 64 * 1024;
 
 pub struct Search {
     pattern: Rc<Pattern>,
-    at: Progress,
+    at: Position,
     /// Those of a regex, from its first use on.
     dfa: Option<(Rc<Automaton>, Cache)>,
 }
 
 #[derive(Default)]
-struct Progress {
+struct Position {
     /// No match starts before this.
     from: usize,
     /// No match ends before this. It is never before `from`.
@@ -38,130 +37,68 @@ struct Progress {
     /// The DFA's state there, unless it is to start afresh.
     state: Option<LazyStateID>,
     /// Where the next attempt to move `from` is due.
-    next_jump: usize,
-    stride: usize,
+    due: usize,
     found: Option<Range<usize>>,
     /// An earlier search has shown that the text has no match while it is this long.
     no_match_in: Option<usize>,
 }
 
+impl Position {
+    fn new(from: usize) -> Self {
+        Self { from, scanned: from, ..Self::default() }
+    }
+}
+
 impl Search {
     pub fn new(pattern: Rc<Pattern>) -> Self {
-        Self { pattern, at: Progress::default(), dfa: None }
+        Self { pattern, at: Position::new(0), dfa: None }
     }
 
     /// The first match in `text`, if its first `upto` bytes show that there is one.
     pub fn advance(&mut self, text: &[u8], upto: usize) -> Option<Range<usize>> {
         let at = &mut self.at;
         if at.found.as_ref().map_or(at.scanned, |found| found.end) > text.len() {
-            at.restart(at.from.min(text.len()));
+            *at = Position::new(at.from.min(text.len()));
         }
-        if at.found.is_some() || upto < at.scanned || at.no_match_in == Some(text.len()) {
-            return at.found.clone();
-        }
-        match &self.pattern.kind {
-            Kind::Text(finder) => {
+        while at.found.is_none() && at.scanned <= upto && at.no_match_in != Some(text.len()) {
+            if let Some(finder) = &self.pattern.finder {
                 let length = finder.needle().len();
-                at.found = finder
-                    .find(&text[at.from..upto])
-                    .map(|start| at.from + start..at.from + start + length);
-                at.scanned = upto;
-            }
-            Kind::Regex(regex) => {
+                let from = at.from.max(at.scanned.saturating_sub(length));
+                let start = finder.find(&text[from..upto]).map(|start| from + start);
+                (at.found, at.scanned) = (start.map(|start| start..start + length), upto);
+            } else {
                 let (automaton, cache) = self.dfa.get_or_insert_with(|| {
-                    let automaton = regex.automaton();
-                    let spare = automaton.spare_caches.borrow_mut().pop();
-                    let cache = spare.unwrap_or_else(|| automaton.dfa.create_cache());
+                    let automaton = self.pattern.automaton();
+                    let cache = automaton.take_cache();
                     (automaton, cache)
                 });
-                at.scan(&self.pattern, automaton, cache, text, upto);
-            }
-        }
-        if let Some(found) = &at.found {
-            at.from = found.start;
-        } else if at.scanned - at.from <= SHORT || matches!(self.pattern.kind, Kind::Text(_)) {
-            at.from = self.pattern.bounds.back_up(text, at.from, at.scanned);
-        }
-        at.found.clone()
-    }
-}
-
-impl Pattern {
-    /// The first match in a text that is all there.
-    pub fn find(self: &Rc<Self>, text: &[u8]) -> Option<Range<usize>> {
-        Search::new(self.clone()).advance(text, text.len())
-    }
-}
-
-impl Progress {
-    fn restart(&mut self, from: usize) {
-        *self = Self { from, scanned: from, ..Self::default() };
-    }
-
-    fn scan(
-        &mut self,
-        pattern: &Pattern,
-        automaton: &Automaton,
-        cache: &mut Cache,
-        text: &[u8],
-        upto: usize,
-    ) {
-        loop {
-            if self.scanned >= self.next_jump {
-                self.jump(pattern, automaton, &text[..upto]);
-            }
-            let end = self.next_jump.min(upto);
-            if let Err(shown) = self.step(pattern, automaton, cache, text, end) {
-                let reach = MOST_STRIDE.min(shown - self.from);
-                self.from = pattern.bounds.back_up_within(text, reach, shown).unwrap_or(self.from);
-                self.found = automaton.locate(cache, text, self.from);
-                // The DFA may have seen a match whose start has been dropped, so it starts over.
-                if self.found.is_none() {
-                    self.scanned = self.from;
-                    self.next_jump = end;
-                    _ = self.step(pattern, automaton, cache, text, end);
+                let end = upto.min(at.scanned + PIECE);
+                if end >= at.due {
+                    at.from = automaton.skip(text, at.from..end);
+                }
+                if at.from > at.scanned {
+                    *at = Position::new(at.from);
+                }
+                match automaton.run(cache, at.state, &Input::new(text).range(at.scanned..end)) {
+                    Ok((state, _)) => (at.state, at.scanned) = (Some(state), end),
+                    // If the start of this match has been dropped, the DFA starts over.
+                    Err(shown) => {
+                        *at = Position::new(self.pattern.bounds.back_up(text, at.from, shown));
+                        at.found = automaton.locate(cache, text, at.from);
+                    }
                 }
             }
-            if self.found.is_some() || end == upto {
-                return;
+            if let Some(found) = &at.found {
+                at.from = found.start;
+            } else if at.scanned >= at.due {
+                at.from = self.pattern.bounds.back_up(text, at.from, at.scanned);
+                at.due = at.scanned + (at.scanned - at.from).saturating_sub(SHORT);
+            }
+            if at.scanned == upto {
+                break;
             }
         }
-    }
-
-    fn jump(&mut self, pattern: &Pattern, automaton: &Automaton, text: &[u8]) {
-        self.from = pattern.bounds.back_up(text, self.from, self.scanned);
-        let mut candidate = self.scanned;
-        let prefilters = automaton.prefilters(self.stride);
-        for prefilter in prefilters {
-            let (literal, start) = prefilter.next(text, self.from);
-            candidate = candidate.max(literal);
-            self.from = start;
-        }
-        let stride = match self.from.saturating_sub(self.scanned) {
-            _ if prefilters.is_empty() => SHORT.max(2 * self.stride),
-            ..SHORT => 2 * self.stride,
-            _ => self.stride / 2,
-        };
-        if self.from > self.scanned {
-            self.restart(self.from);
-        }
-        self.stride = stride.clamp(LEAST_STRIDE, MOST_STRIDE);
-        self.next_jump = candidate + self.stride + (self.scanned - self.from);
-    }
-
-    /// Runs the DFA to `end`. The error is the offset at which a match has shown.
-    fn step(
-        &mut self,
-        pattern: &Pattern,
-        automaton: &Automaton,
-        cache: &mut Cache,
-        text: &[u8],
-        end: usize,
-    ) -> Result<(), usize> {
-        let mut runner = Runner { dfa: &automaton.dfa, cache, bounds: &pattern.bounds, text };
-        let stretch = std::mem::replace(&mut self.scanned, end)..end;
-        self.state = Some(runner.run(self.state.take(), self.from, stretch)?);
-        Ok(())
+        at.found.clone()
     }
 }
 
@@ -175,18 +112,20 @@ impl Matcher for Search {
     }
 
     fn narrow(&mut self, text: &[u8]) {
-        let mut may_start = |&start: &usize| match (&self.pattern.kind, &mut self.dfa) {
-            (Kind::Text(finder), _) => finder.needle().starts_with(&text[start..]),
-            (Kind::Regex(_), Some((automaton, cache))) => automaton.may_start(cache, text, start),
-            (Kind::Regex(_), None) => true,
+        let may_start = |&start: &usize| match (&self.pattern.finder, &mut self.dfa) {
+            (Some(finder), _) => finder.needle().starts_with(&text[start..]),
+            (_, Some((automaton, cache))) => automaton.may_start(cache, text, start),
+            _ => true,
         };
+        // This takes quadratic time.
         if text.len() - self.at.from <= 4 * SHORT {
-            self.at.restart((self.at.from..text.len()).find(&mut may_start).unwrap_or(text.len()));
+            let start = (self.at.from..text.len()).find(may_start);
+            self.at = Position::new(start.unwrap_or(text.len()));
         }
     }
 
     fn droppable(&self, text: &[u8]) -> usize {
-        match self.pattern.bounds.spans_lines() {
+        match self.pattern.bounds.breaks > 0 {
             true => self.at.from.saturating_sub(1).max(text.len().div_ceil(16)),
             false => memrchr2(b'\n', b'\r', text).map_or(0, |end| end + 1),
         }
@@ -195,16 +134,13 @@ impl Matcher for Search {
     fn shift(&mut self, count: usize) {
         let at = &mut self.at;
         if at.found.is_some() && at.from < count {
-            at.restart(count);
+            *at = Position::new(count);
         }
         // Where a possible start is dropped, the first byte left only tells `^` what came before.
-        at.from = if at.from < count && self.pattern.bounds.spans_lines() {
-            1
-        } else {
-            at.from.saturating_sub(count)
-        };
+        let is_cut = at.from < count && self.pattern.bounds.breaks > 0;
+        at.from = if is_cut { 1 } else { at.from.saturating_sub(count) };
         at.scanned = at.scanned.saturating_sub(count).max(at.from);
-        at.next_jump = at.next_jump.saturating_sub(count);
+        at.due = at.due.saturating_sub(count);
         at.no_match_in = at.no_match_in.filter(|_| count == 0);
         at.found = at.found.take().map(|found| found.start - count..found.end - count);
     }
@@ -213,7 +149,7 @@ impl Matcher for Search {
 impl Drop for Search {
     fn drop(&mut self) {
         if let Some((automaton, cache)) = self.dfa.take() {
-            automaton.spare_caches.borrow_mut().push(cache);
+            automaton.spare_cache.replace(Some(cache));
         }
     }
 }
@@ -233,7 +169,7 @@ impl Earliest {
     /// The patterns that have no match in the `length` bytes searched, nor in any end of them.
     /// Telling the next search spares it the whole backlog, for a pattern that can match far.
     pub fn unmatched(&self, length: usize) -> Vec<Rc<Pattern>> {
-        let is_unmatched = |at: &Progress| {
+        let is_unmatched = |at: &Position| {
             at.found.is_none() && (at.scanned == length || at.no_match_in == Some(length))
         };
         let searches = self

@@ -1,4 +1,4 @@
-//! The text of a regex, and the parts of it that stand for one byte: escapes and classes.
+//! A position in the text of a regex, and the parts of that text that stand for one byte: escapes and classes.
 
 use regex_syntax::hir::{ClassBytes, ClassBytesRange};
 
@@ -8,13 +8,13 @@ pub enum Atom {
     Set(ClassBytes),
 }
 
-pub struct Source<'a> {
+pub struct Cursor<'a> {
     pub rest: &'a [u8],
     /// It is between `\Q` and `\E`.
     pub is_quoted: bool,
 }
 
-impl<'a> Source<'a> {
+impl<'a> Cursor<'a> {
     pub fn next(&mut self) -> Option<u8> {
         self.rest.split_off_first().copied()
     }

@@ -8,9 +8,9 @@ use std::ops::RangeInclusive;
 use regex_automata::nfa::thompson::{Builder, Compiler, Config, NFA, State, Transition};
 use regex_automata::util::look::Look;
 use regex_automata::util::primitives::StateID;
-use regex_syntax::hir::{Class, Hir, HirKind};
+use regex_syntax::hir::Hir;
 
-use super::dialect::LAST_LINE_END;
+use super::dialect::{Facts, LAST_LINE_END};
 
 /// The limit on the memory of an NFA, and again on that of the VM.
 pub const LARGEST: usize = 16 << 20;
@@ -26,67 +26,42 @@ pub enum Order {
     Adjacent,
 }
 
-pub struct Nfa {
-    pub states: NFA,
-    /// It may go through a final line end that is no part of the match. Group 0 tells.
-    pub looks_ahead: bool,
+pub fn single(tree: &Hir) -> Built<NFA> {
+    finish(compile(tree)?)
 }
 
-impl Nfa {
-    pub fn single(tree: &Hir) -> Built<Self> {
-        Self::new(compile(tree)?)
-    }
-
-    /// One that takes an empty match too.
-    pub fn with_empty(tree: &Hir) -> Built<NFA> {
-        let nfa = compile(tree)?;
-        assemble(|builder, end| look_ahead(builder, &nfa, end))
-    }
-
-    pub fn any_order(trees: &[Hir], order: Order) -> Built<Self> {
-        let parts = &trees.iter().map(compile).collect::<Built<Vec<_>>>()?;
-        let all = 1_u32.checked_shl(parts.len() as u32).ok_or("too many")? - 1;
-        Self::new(assemble(|builder, end| {
-            Orders { builder, parts, order, rests: HashMap::from([(0, end)]) }.next(all)
-        })?)
-    }
-
-    fn new(mut nfa: NFA) -> Built<Self> {
-        if nfa.has_empty() {
-            nfa = assemble(|builder, end| not_empty(builder, &nfa, end))?;
-        }
-        let looks_ahead = nfa.look_set_any().iter().any(is_last_line_end);
-        if looks_ahead {
-            nfa = assemble(|builder, end| look_ahead(builder, &nfa, end))?;
-        }
-        if nfa.states().len() * nfa.group_info().slot_len() * size_of::<usize>() > LARGEST {
-            return Err("too many groups".into());
-        }
-        Ok(Self { states: nfa, looks_ahead })
-    }
+/// One that takes an empty match too.
+pub fn with_empty(tree: &Hir) -> Built<NFA> {
+    assemble(|builder, end| look_ahead(builder, &compile(tree)?, end))
 }
 
-/// Whether `tree` is so far below the limits that there is no need to build it to know.
-pub fn is_surely_small(tree: &Hir, groups: u32) -> bool {
-    size(tree).saturating_mul(groups as usize + 1) <= LARGEST / 2048
+pub fn any_order(trees: &[Hir], order: Order) -> Built<NFA> {
+    let parts = &trees.iter().map(compile).collect::<Built<Vec<_>>>()?;
+    let all = 1_u32.checked_shl(parts.len() as u32).ok_or("too many")? - 1;
+    finish(assemble(|builder, end| {
+        Orders { builder, parts, order, rests: HashMap::from([(0, end)]) }.next(all)
+    })?)
 }
 
-/// No less than the states and transitions that `tree` compiles to. With all the copies of `new`,
-/// each takes less than 2048 bytes.
-fn size(tree: &Hir) -> usize {
-    let inner = match tree.kind() {
-        HirKind::Empty | HirKind::Look(_) => 0,
-        HirKind::Literal(literal) => 3 * literal.0.len(),
-        HirKind::Class(Class::Bytes(class)) => class.ranges().len(),
-        HirKind::Class(Class::Unicode(class)) => 256 * class.ranges().len(),
-        HirKind::Capture(group) => size(&group.sub),
-        HirKind::Repetition(repetition) => (size(&repetition.sub).saturating_add(1))
-            .saturating_mul(repetition.max.unwrap_or(repetition.min).max(1) as usize),
-        HirKind::Concat(parts) | HirKind::Alternation(parts) => {
-            parts.iter().map(size).fold(0, usize::saturating_add)
-        }
-    };
-    inner.saturating_add(3)
+fn finish(mut nfa: NFA) -> Built<NFA> {
+    if nfa.has_empty() {
+        nfa = assemble(|builder, end| not_empty(builder, &nfa, end))?;
+    }
+    if nfa.look_set_any().iter().any(is_last_line_end) {
+        nfa = assemble(|builder, end| look_ahead(builder, &nfa, end))?;
+    }
+    if nfa.states().len() * nfa.group_info().slot_len() * size_of::<usize>() > LARGEST {
+        return Err("too many groups".into());
+    }
+    Ok(nfa)
+}
+
+/// Whether a regex is so far below the limits that there is no need to build it to know.
+///
+/// No byte of a regex makes more states than a newline, which makes seven. With the eight copies
+/// that `finish` may make, they take less than 8K, and in the VM less than that for each group.
+pub fn is_surely_small(facts: &Facts) -> bool {
+    facts.size.saturating_mul(facts.groups as usize + 1) <= LARGEST / 8192
 }
 
 fn compile(tree: &Hir) -> Built<NFA> {

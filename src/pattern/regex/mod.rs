@@ -1,0 +1,219 @@
+//! Regexes: checked once, and compiled when they are used.
+//!
+//! A `cursor` goes through the text of one, which is parsed in PCRE's `dialect`, compiled by way of
+//! an `nfa` into an `automaton`, and run by a `search`. Its `bounds` tell what output can be passed.
+
+mod automaton;
+mod bounds;
+mod cursor;
+mod dialect;
+mod nfa;
+mod search;
+
+use std::cell::{Cell, RefCell};
+use std::collections::{HashMap, VecDeque};
+use std::ops::Range;
+use std::rc::{Rc, Weak};
+
+use memchr::memmem::Finder;
+use regex_automata::nfa::thompson::pikevm::PikeVM;
+use regex_automata::{Anchored, Input};
+use regex_syntax::hir::{Hir, HirKind};
+
+use automaton::Automaton;
+use bounds::Bounds;
+use dialect::Facts;
+pub use nfa::Order;
+pub use search::{Earliest, Search};
+
+/// How many patterns that nothing refers to are kept for their next use.
+const SPARE_PATTERNS: usize = 256;
+/// How much memory the automata that are kept may take.
+const BUDGET: usize = 6 << 20;
+/// They grow with use, and are weighed whenever their number is a multiple of this.
+const WEIGH_EVERY: usize = 32;
+
+/// What is made of a pattern's source.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Form {
+    Regex,
+    Text,
+    /// It and these earlier regexes.
+    AnyOrder(Vec<Vec<u8>>, Order),
+}
+
+impl Form {
+    /// The tree of each part, and the facts of the whole.
+    fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Facts), String> {
+        let (last, mut facts) = match self {
+            Self::Text => dialect::parse(&dialect::escape(source))?,
+            _ => dialect::parse(source)?,
+        };
+        let mut trees = Vec::new();
+        if let Self::AnyOrder(earlier, _) = self {
+            for regex in earlier {
+                let (tree, part) = dialect::parse(regex)?;
+                facts.has_line_end |= part.has_line_end;
+                trees.push(tree);
+            }
+            facts.names.clear();
+        }
+        trees.push(last);
+        Ok((trees, facts))
+    }
+}
+
+pub struct Pattern {
+    /// The regex as the script gave it, or the text if it `is_text`.
+    pub source: Vec<u8>,
+    pub is_text: bool,
+    form: Form,
+    /// Whether it matches may depend on what comes before the match, as with `^`.
+    looks_back: bool,
+    /// The named groups, with their numbers.
+    pub names: Vec<(usize, Vec<u8>)>,
+    /// It has a newline or `\R`, which may take a CR before its LF has come.
+    pub has_line_end: bool,
+    bounds: Bounds,
+    /// If it is plain text, which needs no automaton.
+    finder: Option<Box<Finder<'static>>>,
+    automaton: RefCell<Option<Rc<Automaton>>>,
+    builds: Cell<u64>,
+    /// All the patterns that have an automaton, the newest first.
+    built: Rc<RefCell<VecDeque<Weak<Pattern>>>>,
+}
+
+impl Pattern {
+    /// The first match in a text that is all there.
+    pub fn find(self: &Rc<Self>, text: &[u8]) -> Option<Range<usize>> {
+        Search::new(self.clone()).advance(text, text.len())
+    }
+
+    /// The groups of the match `found` in `text`. Group 0 is the match itself.
+    pub fn groups(self: &Rc<Self>, text: &[u8], found: Range<usize>) -> Vec<Option<Vec<u8>>> {
+        let spans = match self.finder {
+            Some(_) => vec![Some(found)],
+            None => self.automaton().groups(text, found),
+        };
+        spans.into_iter().map(|span| span.map(|span| text[span].to_vec())).collect()
+    }
+
+    /// For a regex that `find` has not found in `text`: the groups of an empty match at its start.
+    /// No wait takes one, but a test of a value does.
+    pub fn empty_match(&self, text: &[u8]) -> Option<Vec<Option<Vec<u8>>>> {
+        let (tree, _) = dialect::parse(&self.source).ok()?;
+        let tree = Some(tree).filter(|tree| tree.properties().minimum_len() == Some(0))?;
+        let vm = PikeVM::new_from_nfa(nfa::with_empty(&tree).ok()?).ok()?;
+        let mut groups = vm.create_captures();
+        vm.search(&mut vm.create_cache(), &Input::new(text).anchored(Anchored::Yes), &mut groups);
+        groups.is_match().then(|| groups.iter().map(|span| span.map(|_| Vec::new())).collect())
+    }
+
+    fn automaton(self: &Rc<Self>) -> Rc<Automaton> {
+        let kept = self.automaton.borrow().clone();
+        kept.unwrap_or_else(|| self.build().expect("the pattern has been checked"))
+    }
+
+    fn build(self: &Rc<Self>) -> nfa::Built<Rc<Automaton>> {
+        let (trees, _) = self.form.parse(&self.source)?;
+        let nfa = match self.form {
+            Form::AnyOrder(_, order) => nfa::any_order(&trees, order)?,
+            _ => nfa::single(&trees[0])?,
+        };
+        let automaton = Rc::new(Automaton::new(nfa, Hir::alternation(trees))?);
+        let mut built = self.built.borrow_mut();
+        if built.len().is_multiple_of(WEIGH_EVERY) {
+            free_automata(&mut built);
+        }
+        built.push_front(Rc::downgrade(self));
+        self.builds.update(|builds| builds + 1);
+        Ok(self.automaton.borrow_mut().insert(automaton).clone())
+    }
+}
+
+/// A script may have more patterns than fit in memory once they are compiled. Most serve one wait,
+/// and freeing those is cheapest while they are in the processor's cache. One that has had to be
+/// built again is likely to be in a loop, and is kept if it is among the newest that fit.
+fn free_automata(built: &mut VecDeque<Weak<Pattern>>) {
+    let mut total = 0;
+    built.retain(|pattern| {
+        let Some(pattern) = pattern.upgrade() else { return false };
+        let mut automaton = pattern.automaton.borrow_mut();
+        total += automaton.as_ref().map_or(0, |automaton| automaton.memory_usage());
+        automaton.take_if(|_| pattern.builds.get() == 1 || total > BUDGET).is_none()
+    });
+}
+
+/// The patterns checked so far.
+#[derive(Default)]
+pub struct Patterns {
+    known: HashMap<(Vec<u8>, Form), Rc<Pattern>>,
+    /// How many were in use at the last clear-out.
+    in_use: usize,
+    built: Rc<RefCell<VecDeque<Weak<Pattern>>>>,
+}
+
+impl Patterns {
+    pub fn regex(&mut self, source: &[u8]) -> Result<Rc<Pattern>, String> {
+        self.get(source, Form::Regex).map_err(|cause| match source.len() {
+            ..200 => format!("bad regex '{}': {cause}", String::from_utf8_lossy(source)),
+            _ => format!("bad regex: {cause}"),
+        })
+    }
+
+    /// Text to match as it is, except that each newline stands for any line end.
+    pub fn text(&mut self, text: &[u8]) -> Result<Rc<Pattern>, String> {
+        self.get(text, Form::Text).map_err(|cause| format!("cannot wait for this text: {cause}"))
+    }
+
+    /// All of `parts`, which are one or more, in any order.
+    pub fn any_order(
+        &mut self,
+        parts: &[Rc<Pattern>],
+        order: Order,
+    ) -> Result<Rc<Pattern>, String> {
+        let mut earlier: Vec<_> = parts.iter().map(|part| part.source.clone()).collect();
+        let last = earlier.pop().unwrap_or_default();
+        self.get(&last, Form::AnyOrder(earlier, order)).map_err(|cause| {
+            format!("cannot match these {} patterns in any order: {cause}", parts.len())
+        })
+    }
+
+    fn get(&mut self, source: &[u8], form: Form) -> Result<Rc<Pattern>, String> {
+        let key = (source.to_vec(), form.clone());
+        if let Some(pattern) = self.known.get(&key) {
+            return Ok(pattern.clone());
+        }
+        if self.known.len() > 2 * self.in_use + SPARE_PATTERNS {
+            self.known.retain(|_, pattern| Rc::strong_count(pattern) > 1);
+            self.in_use = self.known.len();
+        }
+        let (trees, facts) = form.parse(source)?;
+        let finder = match (&trees[..], trees[0].kind()) {
+            ([_], HirKind::Literal(text)) => Some(Finder::new(&text.0).into_owned().into()),
+            _ => None,
+        };
+        let is_checked = finder.is_some() || trees.len() == 1 && nfa::is_surely_small(&facts);
+        let pattern = Rc::new(Pattern {
+            source: source.to_vec(),
+            is_text: form == Form::Text,
+            looks_back: !trees[0].properties().look_set_prefix_any().is_empty(),
+            names: facts.names,
+            has_line_end: facts.has_line_end,
+            bounds: match form {
+                Form::AnyOrder(_, Order::Apart) => Bounds::ANYTHING,
+                _ => Bounds::of_all(&trees, usize::saturating_add),
+            },
+            form,
+            finder,
+            automaton: RefCell::default(),
+            builds: Cell::new(0),
+            built: self.built.clone(),
+        });
+        if !is_checked && pattern.build().is_err() {
+            return Err(format!("it is too large: compiled, it may take {}M", nfa::LARGEST >> 20));
+        }
+        self.known.insert(key, pattern.clone());
+        Ok(pattern)
+    }
+}
