@@ -2,7 +2,7 @@
 
 use super::phases::Phase;
 use crate::report::json::JsonString;
-use crate::report::{Failure, ReportFile, Stats};
+use crate::report::{ReportFile, Stats};
 
 pub fn write(mut file: ReportFile, runs: &[Stats], phases: &[Phase]) -> Result<(), String> {
     runs[runs.len() - 1].begin_object(&mut file);
@@ -15,12 +15,7 @@ pub fn write(mut file: ReportFile, runs: &[Stats], phases: &[Phase]) -> Result<(
     file.push(format_args!(",\"results\":"));
     list(&mut file, phases, result)?;
     file.push(format_args!("}}\n"));
-    flush(&mut file)
-}
-
-/// Only the usual fields, for a batch that has stopped at this run.
-pub fn write_last(file: ReportFile, run: &Stats) -> Result<(), String> {
-    run.write(file).map_err(message)
+    file.flush()
 }
 
 fn result(file: &mut ReportFile, phase: &Phase) -> Result<(), String> {
@@ -60,20 +55,8 @@ fn list<T>(
     for (index, item) in items.iter().enumerate() {
         file.push(format_args!("{}", if index > 0 { "," } else { "" }));
         add(file, item)?;
-        flush_if_due(file)?;
+        file.flush_if_due()?;
     }
     file.push(format_args!("]"));
     Ok(())
-}
-
-pub fn flush_if_due(file: &mut ReportFile) -> Result<(), String> {
-    if file.is_due() { flush(file) } else { Ok(()) }
-}
-
-pub fn flush(file: &mut ReportFile) -> Result<(), String> {
-    file.flush().map_err(message)
-}
-
-fn message(failure: Failure) -> String {
-    failure.render(&Default::default())
 }

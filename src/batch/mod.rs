@@ -15,21 +15,20 @@ mod table;
 use std::collections::HashSet;
 use std::io::{self, Read};
 use std::os::fd::AsFd;
-use std::path::Path;
 use std::rc::Rc;
 
-pub use runs::{Repeats, repeat};
-pub use suite::{Purpose, suite};
+pub use runs::{Counts, repeat};
+pub use suite::suite;
 
-use crate::engine::{Response, Situation};
-use crate::report::{InBatch, Reports, Summary};
+use crate::engine::{Attached, Response, Settings, response_to};
+use crate::report::{InBatch, Summary, cannot};
 use crate::script::Script;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Signals};
-use crate::sys::{self, Change, Interest, Pid, Poll, Sink, Status};
+use crate::sys::{self, Change, Pid, PollFlags, Sink, Status};
 
-/// A single run of the script at a path, which may be open already. It returns the exit status.
-pub type SingleRun<'a> = dyn Fn(Option<&Path>, Option<Script>, &Reports) -> u8 + 'a;
+/// A single run of a script, which may be open already. It returns the exit status.
+pub type SingleRun = fn(Settings, Option<Script>) -> u8;
 
 /// How a run has ended. It has no summary if it was killed, or could not even begin.
 struct Ended {
@@ -37,9 +36,8 @@ struct Ended {
     summary: Option<Summary>,
 }
 
-struct Runner {
+struct Batch {
     signals: Signals,
-    situation: Situation,
     /// The first signal that has asked playio to end.
     termination: Option<Signal>,
     count: usize,
@@ -47,48 +45,37 @@ struct Runner {
     has_progress: bool,
 }
 
-impl Runner {
-    fn new() -> Result<Self, String> {
+impl Batch {
+    fn new(is_timed: bool, has_progress: bool) -> Result<Self, String> {
         let signals = Signals::catch().map_err(cannot_start)?;
-        Ok(Self {
-            signals,
-            situation: Situation::new(),
-            termination: None,
-            count: 0,
-            is_timed: false,
-            has_progress: false,
-        })
+        Ok(Self { signals, termination: None, count: 0, is_timed, has_progress })
     }
 
     /// Runs `job` in a process of its own, and waits for that.
     fn run(
         &mut self,
-        reports: &Reports,
-        job: impl FnOnce(&Reports) -> u8,
+        settings: &Settings,
+        job: impl FnOnce(Settings) -> u8,
     ) -> Result<Ended, String> {
         self.count += 1;
         let (reader, writer) = io::pipe().map_err(cannot_start)?;
         let Self { count: number, is_timed, has_progress, .. } = *self;
-        let in_batch = InBatch { pipe: Rc::new(writer), number, is_timed, has_progress };
-        let job = move || job(&Reports { in_batch: Some(in_batch), ..reports.clone() });
-        let pid = sys::run_in_copy(&self.signals, job).map_err(cannot_start)?;
+        let mut settings = settings.clone();
+        settings.reports.in_batch =
+            Some(InBatch { pipe: Rc::new(writer), number, is_timed, has_progress });
+        let pid = sys::run_in_copy(&self.signals, || job(settings)).map_err(cannot_start)?;
 
         let mut reader = Some(reader);
         let mut bytes = Vec::new();
         let mut status = None;
-        let mut poll = Poll::default();
         loop {
-            poll.clear();
-            poll.add(self.signals.fd(), Interest::Read);
-            match (&reader, status) {
-                (Some(reader), _) => poll.add(reader.as_fd(), Interest::Read),
-                (None, Some(status)) => {
-                    return Ok(Ended { status, summary: Summary::decode(&bytes) });
-                }
-                (None, None) => {}
+            if let (None, Some(status)) = (&reader, status) {
+                return Ok(Ended { status, summary: Summary::decode(&bytes) });
             }
-            poll.wait(None).map_err(cannot_start)?;
-            if let Some(pipe) = reader.as_mut().filter(|_| poll.is_ready(1)) {
+            let wanted = [reader.as_ref().map(AsFd::as_fd), Some(self.signals.fd())];
+            let ready =
+                sys::poll(&wanted.map(|fd| (fd, PollFlags::POLLIN)), None).map_err(cannot_start)?;
+            if let Some(pipe) = reader.as_mut().filter(|_| !ready[0].is_empty()) {
                 let mut piece = [0; 4096];
                 match pipe.read(&mut piece) {
                     Ok(count @ 1..) => bytes.extend_from_slice(&piece[..count]),
@@ -103,19 +90,23 @@ impl Runner {
     fn handle_signals(&mut self, run: Option<Pid>) -> Option<Status> {
         let all = self.signals.take();
         for &caught in &all {
-            let response = self.situation.response_to(caught);
+            let response = response_to(caught, Attached::Nothing);
             // What a terminal sends, the run has got too.
             let is_for_run = !matches!(response, Response::Ignore) || caught.is(SIGCONT);
             if let Some(run) = run.filter(|_| is_for_run && !caught.from_terminal) {
-                run.signal_by_number(caught.number);
+                run.signal(caught.number);
             }
             match (response, caught.name()) {
-                (Response::Terminate, Some(signal)) if !self.signals.came_ignored(signal) => {
+                (Response::Terminate, Some(signal))
+                    if !self.signals.came_ignored(caught.number) =>
+                {
                     self.termination.get_or_insert(signal);
                 }
                 (Response::Suspend, _) => {
                     signals::suspend();
-                    run.into_iter().for_each(|run| run.signal(SIGCONT));
+                    if let Some(run) = run {
+                        run.signal(SIGCONT as i32);
+                    }
                 }
                 _ => {}
             }
@@ -134,6 +125,10 @@ impl Runner {
         self.handle_signals(None);
         self.termination
     }
+
+    fn exit_with(self, status: u8) -> u8 {
+        self.termination.map_or(status, |signal| signals::die_of(signal as i32))
+    }
 }
 
 /// `name`, with a number added if it is taken.
@@ -151,16 +146,12 @@ fn unique(name: String, taken: &mut HashSet<String>) -> String {
 fn print(text: &[u8]) -> Result<(), String> {
     match Sink::stdout().write_all(text) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(format!("cannot write to standard output: {}", sys::reason(&error)))
+            Err(cannot("write to standard output", &error))
         }
         _ => Ok(()),
     }
 }
 
-fn say(text: &str) {
-    let _ = Sink::stderr().write_all(text.as_bytes());
-}
-
 fn cannot_start(error: io::Error) -> String {
-    format!("cannot create a process for the run: {}", sys::reason(&error))
+    cannot("create a process for the run", &error)
 }

@@ -72,6 +72,8 @@ impl Phase {
     /// twentieth, and by more than scheduling alone does.
     fn outliers(&self) -> Vec<usize> {
         let distance = |time: &f64| (time - self.median).abs();
+        // Fifteen median deviations are ten standard deviations of a normal distribution. Times
+        // have a long tail, so a lower limit would warn of nearly every batch.
         let limit = 15.0 * median(self.times.iter().map(distance).collect());
         let usual = mean(self.times.iter().copied().filter(|time| distance(time) <= limit));
         let is_spoiled = (self.mean - usual).abs() > f64::max(usual / 20.0, 0.0002);

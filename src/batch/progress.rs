@@ -2,8 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::say;
-use crate::report::CLEAR_LINE;
+use crate::report::{CLEAR_LINE, say};
 use crate::sys;
 
 /// It changes only between runs, so that it disturbs none.

@@ -1,22 +1,20 @@
 //! `--runs`: one script many times.
 
-use std::io::{self, IsTerminal, SeekFrom};
-use std::path::Path;
+use std::io::{self, IsTerminal, Seek, SeekFrom};
 use std::rc::Rc;
 
 use super::progress::Progress;
 use super::spool::Spool;
-use super::{Ended, Runner, SingleRun, export, phases, print, say, table};
-use crate::report::{MaxBuffer, ReportFile, Reports, Stats, Summary, Verdict, visible};
+use super::{Batch, Ended, SingleRun, export, phases, print, table};
+use crate::engine::Settings;
+use crate::report::{ReportFile, Stats, Summary, Verdict, say, visible};
 use crate::script::Script;
 use crate::sys::Status;
-use crate::sys::signals::{die_of, status_for};
 
-pub struct Repeats {
+#[derive(Clone, Copy)]
+pub struct Counts {
     pub runs: usize,
     pub warmup: usize,
-    pub mirror: bool,
-    pub max_buffer: MaxBuffer,
 }
 
 /// Why there are no figures.
@@ -26,33 +24,28 @@ struct Stopped {
     stats: Stats,
 }
 
-pub fn repeat(
-    plan: &Repeats,
-    path: Option<&Path>,
-    reports: &Reports,
-    single: &SingleRun,
-) -> Result<u8, String> {
-    let mut script = Script::open(path)?;
+pub fn repeat(mut settings: Settings, plan: Counts, single: SingleRun) -> Result<u8, String> {
+    let mut script = Script::open(settings.script.as_deref())?;
     if !script.is_whole() {
-        script.load(plan.max_buffer)?;
+        script.load(settings.max_buffer)?;
     }
-    let [stats_file, log, record] =
-        ReportFile::create_all(reports.paths(), Some(script.metadata()))?;
-    let has_table = ![&stats_file, &log, &record].into_iter().flatten().any(ReportFile::is_stdout);
-    let mut runner = Runner::new()?;
-    runner.is_timed = true;
-    runner.has_progress = io::stderr().is_terminal() && !reports.trace && !plan.mirror;
-    let spools = [Spool::new(log, "log")?, Spool::new(record, "cast")?];
-    let [log, record] = [(&spools[0], &reports.log), (&spools[1], &reports.record)]
-        .map(|(spool, path)| spool.as_ref().map(|spool| spool.path.clone()).or(path.clone()));
-    let for_runs = Reports { stats: None, log, record, ..reports.clone() };
+    let reports = &mut settings.reports;
+    let files = ReportFile::create_all(&reports.paths, Some(&script.metadata))?;
+    let has_table = !files.iter().flatten().any(ReportFile::is_stdout);
+    let has_progress = io::stderr().is_terminal() && !reports.trace && !reports.mirror;
+    let mut batch = Batch::new(true, has_progress)?;
+    let [stats_file, log, record] = files;
+    let [stats_path, log_path, record_path] = &mut reports.paths;
+    *stats_path = None;
+    let spools = [Spool::new(log, log_path, "log")?, Spool::new(record, record_path, "cast")?];
 
-    let start = script.seek(SeekFrom::Current(0));
+    // The copies of playio share their place in the file. Only a copy takes the script.
+    let file = script.file.clone();
+    let start = (&*file).stream_position().unwrap_or(0);
     let mut script = Some(script);
-    // Only the copy of playio takes the script.
-    let result = run_all(plan, &mut runner, &for_runs, &mut |reports| {
-        start.and_then(|start| script.as_ref()?.seek(SeekFrom::Start(start)));
-        single(path, script.take(), reports)
+    let result = run_all(plan, &mut batch, &settings, &mut |settings| {
+        let _ = (&*file).seek(SeekFrom::Start(start));
+        single(settings, script.take())
     })?;
     spools.into_iter().flatten().try_for_each(Spool::copy_out)?;
 
@@ -68,21 +61,21 @@ pub fn repeat(
         }
         Err(Stopped { status, stats }) => {
             if let Some(file) = stats_file.filter(|file| !file.is_stdout()) {
-                export::write_last(file, &Stats { status, ..stats })?;
+                Stats { status, ..stats }.write(file)?;
             }
             status
         }
     };
-    Ok(runner.termination.map_or(status, die_of))
+    Ok(batch.exit_with(status))
 }
 
 fn run_all(
-    plan: &Repeats,
-    runner: &mut Runner,
-    reports: &Reports,
-    job: &mut dyn FnMut(&Reports) -> u8,
+    plan: Counts,
+    batch: &mut Batch,
+    settings: &Settings,
+    job: &mut dyn FnMut(Settings) -> u8,
 ) -> Result<Result<Vec<Stats>, Stopped>, String> {
-    let mut progress = runner.has_progress.then(Progress::new);
+    let mut progress = batch.has_progress.then(Progress::new);
     let mut runs: Vec<Stats> = Vec::new();
     let mut names = None;
     let total = plan.warmup.saturating_add(plan.runs);
@@ -91,10 +84,12 @@ fn run_all(
             None => format!("warm-up run {} of {}", index + 1, plan.warmup),
             Some(index) => format!("run {} of {}", index + 1, plan.runs),
         };
-        progress.iter_mut().for_each(|progress| progress.show(label, index, total));
-        let ended = runner.run(reports, &mut *job)?;
-        let fault = match runner.termination() {
-            Some(signal) => Some((status_for(signal), format!("was ended by {signal}"))),
+        if let Some(progress) = &mut progress {
+            progress.show(label, index, total);
+        }
+        let ended = batch.run(settings, &mut *job)?;
+        let fault = match batch.termination() {
+            Some(signal) => Some((128 + signal as u8, format!("was ended by {signal}"))),
             None => fault(&ended, names.as_deref()),
         };
         let mut stats = ended.summary.map(|summary| summary.stats).unwrap_or_default();

@@ -5,8 +5,12 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::script::{Script, names};
-use crate::sys::reason;
+use crate::report::cannot;
+use crate::script::Script;
+
+pub fn is_script(path: &Path) -> bool {
+    [&b".lux"[..], b".playio"].iter().any(|end| path.as_os_str().as_encoded_bytes().ends_with(end))
+}
 
 /// Each file in `paths`, and the scripts in each folder. Any that cannot be read is an error.
 pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
@@ -49,7 +53,7 @@ fn search(
         let (name, path) = (entry.file_name(), entry.path());
         let name = name.as_encoded_bytes();
         // As in a shell's pattern. Editors keep their locks under such names.
-        let is_script = !name.starts_with(b".") && names::is_script(&path);
+        let is_script = !name.starts_with(b".") && is_script(&path);
         match path.metadata() {
             _ if name == b"lux_logs" => {}
             Ok(inner) if inner.is_dir() => search(&path, &inner, above, found)?,
@@ -68,5 +72,5 @@ fn search(
 }
 
 fn cannot_read(path: &Path, error: &io::Error) -> String {
-    format!("cannot read {}: {}", path.display(), reason(error))
+    cannot(&format!("read {}", path.display()), error)
 }

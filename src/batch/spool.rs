@@ -6,36 +6,37 @@ use std::io::{BufRead, BufReader};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 
-use super::export;
-use crate::report::ReportFile;
-use crate::sys;
+use crate::report::{ReportFile, cannot};
 
 pub struct Spool {
-    pub path: PathBuf,
+    path: PathBuf,
     report: ReportFile,
 }
 
 impl Spool {
-    pub fn new(report: Option<ReportFile>, suffix: &str) -> Result<Option<Self>, String> {
+    /// If one is needed, its path takes the place of the report's in `for_runs`.
+    pub fn new(
+        report: Option<ReportFile>,
+        for_runs: &mut Option<PathBuf>,
+        suffix: &str,
+    ) -> Result<Option<Self>, String> {
         let Some(report) = report.filter(|report| !report.is_regular()) else { return Ok(None) };
         let nanos = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
         let path =
             std::env::temp_dir().join(format!("playio.{nanos}.{}.{suffix}", std::process::id()));
         let created = File::options().write(true).create_new(true).mode(0o600).open(&path);
-        created.map_err(|error| {
-            format!("cannot create {}: {}", path.display(), sys::reason(&error))
-        })?;
+        created.map_err(|error| cannot(&format!("create {}", path.display()), &error))?;
+        *for_runs = Some(path.clone());
         Ok(Some(Self { path, report }))
     }
 
     pub fn copy_out(mut self) -> Result<(), String> {
-        let unreadable =
-            |error| format!("cannot read {}: {}", self.path.display(), sys::reason(&error));
+        let unreadable = |error| cannot(&format!("read {}", self.path.display()), &error);
         for line in BufReader::new(File::open(&self.path).map_err(unreadable)?).lines() {
             self.report.push(format_args!("{}\n", line.map_err(unreadable)?));
-            export::flush_if_due(&mut self.report)?;
+            self.report.flush_if_due()?;
         }
-        export::flush(&mut self.report)
+        self.report.flush()
     }
 }
 

@@ -5,44 +5,38 @@ use std::path::{Component, Path, PathBuf};
 use std::time::Instant;
 
 use super::table::{in_unit_of, styled};
-use super::{Ended, Runner, SingleRun, print, say, unique};
-use crate::report::secrets::Secrets;
-use crate::report::{Reports, Tap, Verdict, visible};
-use crate::sys::signals::die_of;
-use crate::sys::{Status, reason};
+use super::{Batch, Ended, SingleRun, print, unique};
+use crate::engine::Settings;
+use crate::report::{Reports, Tap, Verdict, cannot, say, visible};
+use crate::sys::Status;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    Run,
-    /// Only the problems are shown, and no report is written.
-    Check,
-}
-
-pub fn suite(
-    scripts: &[PathBuf],
-    purpose: Purpose,
-    reports: &Reports,
-    single: &SingleRun,
-) -> Result<u8, String> {
-    if purpose == Purpose::Run {
-        create_folders(reports)?;
+/// There is at least one script. With `--check` only the problems are shown, and no report is
+/// written.
+pub fn suite(all: Vec<Settings>, single: SingleRun) -> Result<u8, String> {
+    let scripts: Vec<_> = all.iter().filter_map(|settings| settings.script.clone()).collect();
+    let Settings { reports, check, .. } = all[0].clone();
+    if !check {
+        create_folders(&reports)?;
     }
-    let mut runner = Runner::new()?;
+    let mut batch = Batch::new(false, false)?;
     if reports.tap {
         print(format!("1..{}\n", scripts.len()).as_bytes())?;
     }
-    let has_lines = purpose == Purpose::Run && !reports.tap;
+    let has_lines = !check && !reports.tap;
     let width = scripts.iter().map(|path| name(path).chars().count()).max().unwrap_or(0).min(60);
     let start = Instant::now();
     let mut stems = HashSet::new();
     let mut verdicts = Vec::new();
-    for path in scripts {
-        if runner.termination().is_some() {
+    for (path, mut settings) in scripts.iter().zip(all) {
+        if batch.termination().is_some() {
             break;
         }
-        let reports = reports_for(reports, &unique(stem(path), &mut stems));
+        let stem = unique(stem(path), &mut stems);
+        for (folder, suffix) in settings.reports.paths.iter_mut().zip(["json", "jsonl", "cast"]) {
+            *folder = folder.as_ref().map(|folder| folder.join(format!("{stem}.{suffix}")));
+        }
         let start = Instant::now();
-        let ended = runner.run(&reports, |reports| single(Some(path), None, reports))?;
+        let ended = batch.run(&settings, |settings| single(settings, None))?;
         let time = start.elapsed().as_secs_f64();
         let (verdict, line) = judge(&ended);
         if has_lines {
@@ -50,15 +44,15 @@ pub fn suite(
             let time = in_unit_of(time.max(0.01), time);
             print(format!("{word}  {:<width$}  {time:>9}{note}\n", name(path)).as_bytes())?;
         } else if reports.tap && ended.summary.is_none() {
-            let tap = Tap::new(&path.to_string_lossy(), Some(runner.count));
-            let why = format!("it {}\n", ended.status);
-            print(&tap.result(&verdict, ended.status.code(), &why, &Secrets::default()))?;
+            let mut tap = Tap::new(&path.to_string_lossy(), Some(batch.count));
+            tap.failures = format!("it {}\n", ended.status);
+            print(&tap.result(&verdict, ended.status.code()))?;
         }
         verdicts.push(verdict);
     }
-    let summary = summary(scripts, &verdicts, start.elapsed().as_secs_f64());
+    let summary = summary(&scripts, &verdicts, start.elapsed().as_secs_f64());
     let has_failed = verdicts.contains(&Verdict::Failed);
-    match runner.termination() {
+    match batch.termination() {
         Some(signal) if reports.tap => print(format!("Bail out! ended by {signal}\n").as_bytes())?,
         _ if has_lines => print(format!("\n{summary}").as_bytes())?,
         _ if has_failed && !reports.tap => {
@@ -67,7 +61,7 @@ pub fn suite(
         }
         _ => {}
     }
-    Ok(runner.termination.map_or(has_failed.into(), die_of))
+    Ok(batch.exit_with(has_failed.into()))
 }
 
 /// The verdict, and for its line a word and a note.
@@ -118,7 +112,7 @@ fn name(path: &Path) -> String {
 
 /// Looks at all three before it creates any.
 fn create_folders(reports: &Reports) -> Result<(), String> {
-    for (option, path) in ["--stats", "--log", "--record"].into_iter().zip(reports.paths()) {
+    for (option, path) in ["--stats", "--log", "--record"].into_iter().zip(&reports.paths) {
         if let Some(path) =
             path.as_ref().filter(|path| *path == Path::new("-") || path.exists() && !path.is_dir())
         {
@@ -128,9 +122,9 @@ fn create_folders(reports: &Reports) -> Result<(), String> {
             ));
         }
     }
-    reports.paths().into_iter().flatten().try_for_each(|path| {
+    reports.paths.iter().flatten().try_for_each(|path| {
         let created = std::fs::create_dir_all(path);
-        created.map_err(|error| format!("cannot create {}: {}", path.display(), reason(&error)))
+        created.map_err(|error| cannot(&format!("create {}", path.display()), &error))
     })
 }
 
@@ -142,15 +136,4 @@ fn stem(path: &Path) -> String {
     // The end tells more, and a name may have 255 bytes.
     let start = (stem.len().saturating_sub(230)..).find(|&at| stem.is_char_boundary(at));
     stem[start.unwrap_or(0)..].into()
-}
-
-fn reports_for(reports: &Reports, stem: &str) -> Reports {
-    let file =
-        |folder: &Option<PathBuf>, suffix| Some(folder.as_ref()?.join(format!("{stem}.{suffix}")));
-    Reports {
-        stats: file(&reports.stats, "json"),
-        log: file(&reports.log, "jsonl"),
-        record: file(&reports.record, "cast"),
-        ..reports.clone()
-    }
 }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use crate::engine::{Engine, Stop};
-use crate::report::{Failure, Reporter, seconds};
-use crate::script::{Problems, Script, is_command, parameter};
+use crate::report::{Failure, quote, seconds};
+use crate::script::{Script, check_result, is_command, parameter};
 use crate::sys::atof;
 
 pub const FOR_LUX: &str = "this line is ignored: those that start with ?, !, ~ or [ need --lux";
@@ -23,30 +23,26 @@ pub fn is_for_lux(line: &[u8]) -> bool {
 
 /// `--check`.
 pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
-    let mut problems = Problems::default();
-    let read = check_lines(script, engine, &mut problems);
-    problems.verdict(engine.report_mut(), read)
-}
-
-fn check_lines(
-    script: &mut Script,
-    engine: &mut Engine,
-    problems: &mut Problems,
-) -> Result<(), Stop> {
-    let mut place = script.place(0);
+    let mut errors = 0;
     let mut has_named_lux = false;
-    while let Some(line) = script.next_line(engine)? {
+    let mut place = script.place(0);
+    let read = loop {
+        let line = match script.next_line(engine) {
+            Ok(Some(line)) => line,
+            other => break other.map(drop),
+        };
         place.line = line.number;
-        if let Some(error) = line.encoding_error() {
-            problems.error(engine.report_mut(), &Failure::new(error).at(Some(place.clone())));
-        } else if let Some(warning) = warning(line.text(), engine.report(), &mut has_named_lux) {
-            Problems::warning(engine.report_mut(), &place, &warning);
+        let error = line.encoding_error();
+        errors += usize::from(error.is_some());
+        let warning = || Some(format!("warning: {}", warning(line.text(), &mut has_named_lux)?));
+        if let Some(problem) = error.map(String::from).or_else(warning) {
+            engine.report.say_problem(&Failure::new(problem).at(Some(place.clone())));
         }
-    }
-    Ok(())
+    };
+    check_result(engine, errors, read)
 }
 
-fn warning(line: &[u8], report: &Reporter, has_named_lux: &mut bool) -> Option<String> {
+fn warning(line: &[u8], has_named_lux: &mut bool) -> Option<String> {
     match line {
         _ if matches!(line.trim_ascii(), [] | [b'#', ..]) => None,
         _ if is_for_lux(line) && !std::mem::replace(has_named_lux, true) => Some(FOR_LUX.into()),
@@ -54,15 +50,15 @@ fn warning(line: &[u8], report: &Reporter, has_named_lux: &mut bool) -> Option<S
         [command, second, ..] if *second != b' ' => Some(format!(
             "the second byte is skipped, so this runs as '{} {}'",
             char::from(*command),
-            report.quote(parameter(line))
+            quote(parameter(line))
         )),
-        [b'p', ..] => pause_time(parameter(line), report).1,
+        [b'p', ..] => pause_time(parameter(line)).1,
         _ => None,
     }
 }
 
 /// How long `p` pauses for `text`, and a warning if that may not be what was meant.
-pub fn pause_time(text: &[u8], report: &Reporter) -> (Duration, Option<String>) {
+pub fn pause_time(text: &[u8]) -> (Duration, Option<String>) {
     let (number, rest) = atof(text);
     // PlayIO does not pause for a number that overflows its count of seconds.
     let time = Duration::try_from_secs_f64(number).ok().filter(|_| number < i64::MAX as f64);
@@ -70,7 +66,7 @@ pub fn pause_time(text: &[u8], report: &Reporter) -> (Duration, Option<String>) 
     let warning = (!rest.trim_ascii().is_empty()).then(|| {
         format!(
             "p takes seconds, such as 0.5: '{}' is ignored, and the pause is {}",
-            report.quote(rest),
+            quote(rest),
             seconds(time)
         )
     });

@@ -6,21 +6,20 @@ use std::time::Duration;
 
 pub use check::check;
 
-use crate::engine::{ChildId, Engine, PIPE_SIZE, Stop, Until};
+use crate::engine::{Child, ChildId, Engine, Stop};
+use crate::interact::{Keyboard, hand_over};
 use crate::pattern::{LineSearch, Matcher};
 use crate::script::{Line, LineEnd, Lines, Script, found_line, is_command, parameter};
+use crate::sys::{FOREVER, PIPE_SIZE};
 
 /// How far `run_ready_reads` looks into the output.
 const NEAR: usize = 16 * 1024;
 
-/// Runs the script against PROGRAM. `timeout` limits each `f`, and each `w` that is blocked.
-pub fn run(
-    script: &mut Script,
-    engine: &mut Engine,
-    program: ChildId,
-    timeout: Duration,
-) -> Result<(), Stop> {
-    engine.report_mut().set_place(&script.place(1));
+/// Starts PROGRAM, and runs the script against it.
+pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
+    let program = engine.start_program(&engine.settings.command.clone())?;
+    let timeout = engine.settings.timeout.unwrap_or(FOREVER);
+    engine.report.place = Some(script.place(1));
     let mut commands =
         Commands { engine, program, timeout, last: None, sends_cr: false, has_named_lux: false };
     while let Some(mut lines) = script.next_lines(commands.engine)? {
@@ -28,12 +27,17 @@ pub fn run(
             commands.run(line)?;
         }
     }
-    Ok(())
+    if engine.settings.interact {
+        hand_over(engine, program, &mut Keyboard::default())
+    } else {
+        Ok(())
+    }
 }
 
 struct Commands<'a> {
     engine: &'a mut Engine,
     program: ChildId,
+    /// It limits each `f`, and each `w` that is blocked.
     timeout: Duration,
     /// The line that the last `f` read, which a bare `o` prints.
     last: Option<Vec<u8>>,
@@ -47,7 +51,9 @@ impl Commands<'_> {
     fn run(&mut self, line: Line) -> Result<(), Stop> {
         if line.number == 1 {
             self.sends_cr = line.end == LineEnd::Lf;
-            line.encoding_error().into_iter().for_each(|text| self.engine.report_mut().warn(text));
+            if let Some(error) = line.encoding_error() {
+                self.engine.report.warn(error);
+            }
         }
         let whole =
             if self.sends_cr && line.raw.starts_with(b"w") { line.raw } else { line.text() };
@@ -55,7 +61,7 @@ impl Commands<'_> {
             self.ignore(line);
             return Ok(());
         };
-        self.engine.begin_line(line.number, whole)?;
+        self.engine.report.begin_line(line.number, whole)?;
         let text = parameter(whole);
         match command {
             b'f' => self.find(text),
@@ -68,14 +74,14 @@ impl Commands<'_> {
 
     #[inline(never)]
     fn ignore(&mut self, line: Line) {
-        let report = self.engine.report_mut();
+        let report = &mut self.engine.report;
         let warning = match line.text() {
             text if check::is_for_lux(text) => {
                 (!std::mem::replace(&mut self.has_named_lux, true)).then_some(check::FOR_LUX)
             }
             // Without the wait that it was meant to be, the times would be wrong.
             text => {
-                (report.stats().is_some() && check::is_like_command(text)).then_some(check::IGNORED)
+                (report.stats.is_some() && check::is_like_command(text)).then_some(check::IGNORED)
             }
         };
         if let Some(warning) = warning {
@@ -86,7 +92,8 @@ impl Commands<'_> {
 
     fn find(&mut self, text: &[u8]) -> Result<(), Stop> {
         let search = &mut LineSearch::new(text);
-        let waited = self.engine.search(self.program, search, Until::EndOfOutput, self.timeout)?;
+        let waited =
+            self.engine.search(self.program, search, Child::output_has_ended, self.timeout)?;
         match found_line(self.engine, self.program, waited, text)? {
             Some(line) => line.clone_into(self.last.get_or_insert_default()),
             None => self.last = None,
@@ -100,18 +107,26 @@ impl Commands<'_> {
     }
 
     fn pause(&mut self, text: &[u8]) -> Result<(), Stop> {
-        let (time, warning) = check::pause_time(text, self.engine.report());
-        warning.into_iter().for_each(|warning| self.engine.report_mut().warn(&warning));
+        let (time, warning) = check::pause_time(text);
+        if let Some(warning) = warning {
+            self.engine.report.warn(&warning);
+        }
         self.engine.pause(time)
     }
 
     /// Runs `f` lines whose output has arrived, and the `o` lines among them, in one go. That is
     /// nearly twice as quick as `run` for each. Returns the first line that is left.
     fn run_ready_reads<'a>(&mut self, lines: &mut Lines<'a>) -> Result<Option<Line<'a>>, Stop> {
-        if lines.peek() != Some(b'f') || self.engine.report().is_listening() {
+        let program = &self.engine.children[self.program];
+        // Nothing must have to be reported, sent first, or trimmed of a terminal's CRs.
+        if lines.rest.first() != Some(&b'f')
+            || self.engine.report.is_listening
+            || !program.input.queue.is_empty()
+            || program.is_on_pty()
+        {
             return Ok(lines.next());
         }
-        let output = self.engine.child(self.program).ready_output();
+        let output = &program.output.unread;
         // `find` searches again where this has found nothing, so this does not look far.
         let output = &output[..output.len().min(NEAR)];
         let mut rest = output;
@@ -136,8 +151,8 @@ impl Commands<'_> {
         if let Some(last) = last {
             last.clone_into(self.last.get_or_insert_default());
             let count = output.len() - rest.len();
-            self.engine.child_mut(self.program).consume(count);
-            self.engine.report_mut().set_line(lines.number - usize::from(left.is_some()));
+            self.engine.children[self.program].output.unread.consume(count);
+            self.engine.report.set_line(lines.number - usize::from(left.is_some()));
             printed.strip_suffix(b"\n").map_or(Ok(()), |text| self.engine.print_line(text))?;
         }
         Ok(left)

@@ -1,338 +1,223 @@
-//! One child: its process and process groups, its input, and its output.
+//! One child: its process, what goes to it, and what comes from it.
 
-use std::ffi::OsString;
-use std::fs::File;
-use std::io;
+use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
-use std::path::Path;
 use std::rc::Rc;
 
-use super::endpoint::Endpoint;
-use super::input::Input;
-use super::output::Output;
-use crate::report::{Awaited, Cause, Hint, Who};
-use crate::sys::signals::{Caught, Signals};
-use crate::sys::{self, Group, Isolation, Newlines, Pid, Pty, Signal, Spawn, Status, Stream};
-use crate::terminal::{Emulator, Family, Screen, Size};
+use memchr::memrchr2;
 
-/// How to start a child.
-#[derive(Clone, Copy)]
-pub struct Launch<'a> {
-    pub command: &'a [OsString],
-    pub folder: Option<&'a Path>,
-    pub environment: &'a [(&'a str, Option<OsString>)],
-    pub size: Size,
-    /// None for pipes.
-    pub pty: Option<PtySettings>,
-    pub strip_escapes: bool,
-    pub own_group: bool,
-}
+use super::groups::Groups;
+use super::pty::Terminal;
+use super::result::Process;
+use crate::pattern::Matcher;
+use crate::report::Who;
+use crate::sys::signals::Signals;
+use crate::sys::{self, Buffer, Deadline, LARGE_PIPE, Mode, PIPE_SIZE, Pid, Signal, Spawn, Stream};
 
-impl Launch<'_> {
-    fn emulator(&self) -> Emulator {
-        let mut emulator = Emulator::new(Family::Xterm);
-        if self.pty.is_some() {
-            // The TERM that playio itself gives is an xterm.
-            let term = std::env::var_os("TERM").unwrap_or_default();
-            emulator = Emulator::new(Family::of(&term)).with_screen(self.size);
-        }
-        if self.strip_escapes { emulator.with_stripping(self.size) } else { emulator }
-    }
-}
-
-#[derive(Clone, Copy)]
-pub struct PtySettings {
-    pub echo: bool,
-    pub newlines: Newlines,
-}
-
-pub(super) enum Process {
-    Running(Pid),
-    Reaped(Status),
-    ExecFailed(io::Error),
-}
+/// How much of what was passed or discarded is kept, for the text of a failure.
+const CONTEXT: usize = 4 * 1024;
 
 pub struct Child {
-    pub(super) who: Who,
+    pub who: Who,
     /// The first word of its command.
-    pub(super) program: Vec<u8>,
-    pub(super) process: Process,
-    pub(super) stopped_by: Option<Signal>,
-    /// The script has looked at how it ended.
-    pub(super) status_is_taken: bool,
-    /// The group that it leads. A group is forgotten once it is empty, since its number is free.
-    group: Option<Group>,
-    /// Other groups that were in its terminal's foreground, and are to end along with it.
-    jobs: Vec<Group>,
-    pub(super) pty_settings: Option<PtySettings>,
-    pub(super) size: Size,
-    /// Outlives the end of output, since closing it would hang up a child that still runs.
-    pub(super) pty: Option<Rc<Pty>>,
-    /// Held for PROGRAM, whose output has not ended while it may still open `/dev/tty`.
-    slave: Option<File>,
-    pub(super) input: Input,
-    pub(super) output: Output,
+    pub(super) command: Vec<u8>,
+    pub process: Process,
+    pub stopped_by: Option<Signal>,
+    pub(super) groups: Groups,
+    pub input: Input,
+    pub output: Output,
+    /// None for a child on plain pipes.
+    pub terminal: Option<Terminal>,
 }
 
-/// What a language may ask of a child.
-impl Child {
-    pub fn name(&self) -> &Rc<str> {
-        &self.who.name
-    }
+/// A queue, written as fast as the child takes it.
+#[derive(Default)]
+pub struct Input {
+    /// None once nothing more can be sent.
+    pub(super) stream: Option<Rc<Stream>>,
+    pub queue: Buffer,
+    /// EOF follows the queue.
+    pub is_closed: bool,
+}
 
-    /// How the child ended. One that could not start counts as a shell would count it.
-    pub fn status(&self) -> Option<Status> {
-        match self.process {
-            Process::Running(_) => None,
-            Process::Reaped(status) => Some(status),
-            Process::ExecFailed(_) => Some(Status::Exited(127)),
-        }
-    }
-
-    /// The same, for a script that deals with it.
-    pub fn take_status(&mut self) -> Option<Status> {
-        self.status_is_taken = !self.is_running();
-        self.status()
-    }
-
-    #[inline]
-    pub fn is_on_pty(&self) -> bool {
-        self.pty_settings.is_some()
-    }
-
-    /// What ends a line for this child: Enter on a terminal, as `!` and `w` send it.
-    #[inline]
-    pub fn line_end(&self) -> &'static [u8] {
-        if self.who.is_program && self.is_on_pty() { b"\r" } else { b"\n" }
-    }
-
-    #[inline]
-    pub fn output(&self) -> &Output {
-        &self.output
-    }
-
-    /// The unread output that a script may take without a `search`: none while a send is pending,
-    /// or if a terminal's CRs have to be trimmed.
-    #[inline]
-    pub fn ready_output(&self) -> &[u8] {
-        if self.input.queued() == 0 && !self.is_on_pty() { self.output.unread() } else { &[] }
-    }
-
-    #[inline]
-    pub fn consume(&mut self, count: usize) {
-        self.output.take(count);
-    }
-
-    /// Says that the CR just consumed stood for a line end, of which the LF may be yet to come.
-    pub fn skip_next_lf(&mut self) {
-        self.output.skips_lf = self.output.unread().is_empty();
-    }
-
-    /// Says that a match has been consumed, which may have been a prompt.
-    pub fn skip_prompt_end(&mut self) {
-        self.output.skip_prompt_end();
-    }
-
-    /// Adds text of playio's own to the output.
-    pub fn append_output(&mut self, text: &[u8]) {
-        self.output.append(text);
-    }
-
-    /// The screen, as of the output read so far. A child on pipes has none.
-    pub fn screen(&mut self) -> Option<&mut Screen> {
-        self.output.emulator.screen()
-    }
-
-    /// Gives the child EOF.
-    pub fn close_input(&mut self) {
-        self.input.close();
-    }
-
-    /// Whether EOF has been given, by the script or at a hand-over.
-    pub fn input_is_closed(&self) -> bool {
-        self.input.is_closed()
-    }
-
-    /// Signals the child's process group.
-    pub fn kill(&mut self, signal: Signal) {
-        if self.has_processes() {
-            self.note_foreground_job();
-            self.signal_group(signal);
-        }
-    }
-
-    /// Closes the terminal, as when a window is closed.
-    pub fn hang_up(&mut self) {
-        self.note_foreground_job();
-        self.slave = None;
-        if self.pty.take().is_some() {
-            self.input.discard();
-            self.output.close();
-        }
-    }
+/// It is kept until a wait consumes or passes it.
+#[derive(Default)]
+pub struct Output {
+    /// None at the end of output.
+    pub(super) stream: Option<Rc<Stream>>,
+    pub unread: Buffer,
+    /// How many bytes have arrived so far.
+    pub received: u64,
+    /// No script will read what comes. It is only mirrored and reported.
+    pub is_discarded: bool,
+    /// It has come in large pieces, and is read so.
+    is_busy: bool,
+    /// The unread output has no line end before this place in all of the output.
+    no_line_end_before: u64,
 }
 
 impl Child {
-    /// An error is a lack of pipes, ptys or processes. A command that cannot run gives a child
-    /// that has no output and drops its input.
+    /// The error is a lack of pipes, ptys or processes. A command that cannot run gives a child
+    /// that has no output and drops its input, and the reason.
     pub(super) fn start(
         who: Who,
-        launch: &Launch,
-        max_buffer: usize,
+        spawn: &Spawn,
+        mut terminal: Option<Terminal>,
         signals: &Signals,
-    ) -> io::Result<Self> {
-        if launch.own_group {
-            sys::become_subreaper();
-        }
-        let spawn = |input: BorrowedFd, output: BorrowedFd, isolation| {
-            let Launch { command, folder, environment, .. } = *launch;
-            Spawn { command, folder, environment, input, output, isolation }.run(signals)
+    ) -> io::Result<(Self, Option<io::Error>)> {
+        let (input, output, started) = match &mut terminal {
+            Some(terminal) if terminal.modes.is_some() => terminal.start(&who, spawn, signals)?,
+            _ => {
+                let ((stdin, input), (output, stdout)) = (io::pipe()?, io::pipe()?);
+                let (input, output) = (Stream::new(input)?, Stream::new(output)?);
+                (input, output, spawn.run(stdin.as_fd(), stdout.as_fd(), signals)?)
+            }
         };
-        let mut kept_slave = None;
-        let (started, pty, writer, reader) = if let Some(settings) = launch.pty {
-            let (pty, slave) = Pty::open(settings.newlines)?;
-            pty.set_echo(settings.echo)?;
-            pty.resize(launch.size.cols, launch.size.rows)?;
-            let pty = Rc::new(pty);
-            let started = spawn(slave.as_fd(), slave.as_fd(), Isolation::Session)?;
-            kept_slave = (who.is_program && started.is_ok()).then_some(slave);
-            (started, Some(pty.clone()), Endpoint::Pty(pty.clone()), Endpoint::Pty(pty))
-        } else {
-            let (input, writer) = io::pipe()?;
-            let (reader, output) = io::pipe()?;
-            let writer = Endpoint::Pipe(Stream::new(writer)?);
-            let reader = Endpoint::Pipe(Stream::new(reader)?);
-            let isolation = if launch.own_group { Isolation::Group } else { Isolation::None };
-            (spawn(input.as_fd(), output.as_fd(), isolation)?, None, writer, reader)
-        };
-        let leads = launch.own_group || pty.is_some();
-        Ok(Self {
+        let pid = started.as_ref().ok().copied();
+        let child = Self {
             who,
-            program: launch.command.first().map_or(&[][..], |word| word.as_encoded_bytes()).into(),
-            group: started.as_ref().ok().filter(|_| leads).map(|pid| pid.led_group()),
-            jobs: Vec::new(),
+            command: spawn.command[0].as_encoded_bytes().into(),
+            process: pid.map_or(Process::NotStarted, Process::Running),
             stopped_by: None,
-            status_is_taken: false,
-            process: started.map_or_else(Process::ExecFailed, Process::Running),
-            pty_settings: launch.pty,
-            size: launch.size,
-            pty,
-            slave: kept_slave,
-            input: Input::new(writer),
-            output: Output::new(reader, max_buffer, launch.emulator()),
-        })
+            groups: Groups::new(pid, spawn.isolation),
+            input: Input { stream: Some(input), ..Input::default() },
+            output: Output { stream: Some(output), ..Output::default() },
+            terminal,
+        };
+        Ok((child, started.err()))
     }
 
-    pub(super) fn pid(&self) -> Option<Pid> {
+    pub fn pid(&self) -> Option<Pid> {
         if let Process::Running(pid) = self.process { Some(pid) } else { None }
     }
 
-    pub(super) fn is_running(&self) -> bool {
+    pub fn is_running(&self) -> bool {
         self.pid().is_some()
     }
 
-    /// Whether a timeout is likely to be due to the lack of a terminal.
-    pub(super) fn hint_for(&self, cause: &Cause) -> Option<Hint> {
-        let Cause::Timeout(_, awaited) = cause else { return None };
-        if self.is_on_pty() || !self.is_running() {
-            None
-        } else if matches!(self.stopped_by, Some(Signal::SIGTTIN | Signal::SIGTTOU)) {
-            Some(Hint::StoppedAtTerminal)
-        } else {
-            let is_for_output = matches!(awaited, Awaited::Line(_) | Awaited::Other(_));
-            (is_for_output && self.output.received() == 0).then_some(Hint::SilentOnPipes)
-        }
+    #[inline]
+    pub fn output_has_ended(&self) -> bool {
+        self.output.has_ended()
     }
 
-    /// Lets the output end, once nobody else has the terminal open.
-    pub(super) fn release_slave(&mut self) {
-        self.slave = None;
-    }
-
-    pub(super) fn set_reaped(&mut self, status: Status) {
-        self.process = Process::Reaped(status);
-        self.stopped_by = None;
-        self.forget_empty_groups();
-        if self.pty.is_some() && self.output.has_ended() {
-            self.input.discard();
-        }
-    }
-
-    /// Whether the child, or anything in its groups, is still there.
-    pub(super) fn has_processes(&mut self) -> bool {
-        self.forget_empty_groups();
-        self.is_running() || self.group.is_some() || !self.jobs.is_empty()
-    }
-
-    /// EOF, a hang-up, and TERM for the child and its groups.
-    pub(super) fn terminate(&mut self) {
-        self.input.discard();
-        self.hang_up();
-        self.terminate_with(Signal::SIGTERM);
-    }
-
-    /// Sends a signal that is meant to end the child and its jobs, and lets them act on it.
-    pub(super) fn terminate_with(&mut self, signal: Signal) {
-        if self.has_processes() {
-            for signal in [signal, Signal::SIGCONT] {
-                self.signal_group(signal);
-                self.jobs.iter().for_each(|job| job.signal(signal));
+    /// Writes as much of the queue as fits without waiting, and then EOF if that is due.
+    pub fn write(&mut self) {
+        let input = &mut self.input;
+        let mut terminal = self.terminal.as_mut().filter(|terminal| terminal.modes.is_some());
+        while let Some(stream) = input.stream.as_ref().filter(|_| !input.queue.is_empty()) {
+            let written = match &mut terminal {
+                Some(terminal) => terminal.write(&input.queue),
+                None => stream.write(&input.queue),
+            };
+            match written {
+                Ok(count) => input.queue.consume(count),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(_) => input.discard(),
             }
         }
-    }
-
-    /// Gives the child a signal that playio got, as if playio were not in between.
-    pub(super) fn forward_signal(&self, caught: Caught) {
-        let Some(pid) = self.pid() else { return };
-        match caught.name().filter(|_| caught.from_terminal) {
-            None => pid.signal_by_number(caught.number),
-            Some(_) if pid.group() == Some(Group::own()) => {}
-            Some(signal) => self.signal_group(signal),
+        match terminal {
+            Some(terminal) => terminal.finish_write(input.is_closed && input.stream.is_some()),
+            None if input.is_closed => input.discard(),
+            None => {}
         }
     }
 
-    /// Passes a TSTP on. A session leader takes no notice of that, so it gets STOP, and then its
-    /// foreground job, which it would otherwise see stop.
-    pub(super) fn suspend(&mut self, caught: Caught) {
-        if !self.has_processes() || self.group.is_none() {
-            self.forward_signal(caught);
-        } else if self.is_on_pty() {
-            self.signal_group(Signal::SIGSTOP);
-            self.foreground_job().into_iter().for_each(|job| job.signal(Signal::SIGSTOP));
-        } else {
-            self.signal_group(Signal::SIGTSTP);
+    /// Gives the child EOF, after what is queued.
+    pub fn close_input(&mut self) {
+        if !std::mem::replace(&mut self.input.is_closed, true) {
+            self.write();
         }
     }
 
-    pub(super) fn resume(&mut self) {
-        self.stopped_by = None;
-        if self.has_processes() {
-            self.foreground_job().into_iter().for_each(|job| job.signal(Signal::SIGCONT));
-            self.signal_group(Signal::SIGCONT);
+    /// The descriptor to wait on, while the queue waits for room.
+    pub(super) fn blocked_input(&self) -> Option<BorrowedFd<'_>> {
+        let is_blocked = !self.input.queue.is_empty() && self.next_check() == Deadline::Never;
+        Some(self.input.stream.as_ref().filter(|_| is_blocked)?.as_fd())
+    }
+}
+
+impl Input {
+    /// Text for a child that has closed its input, or whose input was closed, is dropped.
+    #[inline]
+    pub fn push(&mut self, text: &[u8]) {
+        if self.stream.is_some() && !self.is_closed {
+            self.queue.push(text);
         }
     }
 
-    /// Signals the child's group. A child that shares playio's is signalled alone.
-    fn signal_group(&self, signal: Signal) {
-        self.group.into_iter().for_each(|group| group.signal(signal));
-        if let Some(pid) = self.pid()
-            && (self.group.is_none() || pid.group() != self.group)
-        {
-            pid.signal(signal);
+    /// Drops what is queued, and all that is sent from now on.
+    pub(super) fn discard(&mut self) {
+        self.stream = None;
+        self.queue.truncate(0);
+    }
+}
+
+impl Output {
+    #[inline]
+    pub fn has_ended(&self) -> bool {
+        self.stream.is_none()
+    }
+
+    pub(super) fn fd(&self) -> Option<BorrowedFd<'_>> {
+        Some(self.stream.as_ref()?.as_fd())
+    }
+
+    /// How much more may be read. One byte beyond `limit` is for the newline of a line that long.
+    #[inline]
+    pub fn room(&self, limit: usize) -> usize {
+        let most = if self.is_discarded { usize::MAX } else { limit.saturating_add(1) };
+        most.saturating_sub(self.unread.len())
+    }
+
+    /// Reads once, and returns how much came: nothing if nothing was there, if there is no room,
+    /// or at the end of output. The only error is a lack of memory.
+    pub(super) fn read(&mut self, limit: usize, mode: Mode) -> io::Result<usize> {
+        if self.is_discarded {
+            self.unread.consume(self.unread.len().saturating_sub(CONTEXT));
         }
+        let most = self.room(limit).min(if self.is_busy { LARGE_PIPE } else { PIPE_SIZE });
+        let Some(stream) = self.stream.as_ref().filter(|_| most > 0) else { return Ok(0) };
+        match stream.read(&mut self.unread, most, mode) {
+            Ok(count @ 1..) => {
+                // Large pipes count against a quota of the user's, so only a busy one is enlarged.
+                if count >= PIPE_SIZE / 2 && !std::mem::replace(&mut self.is_busy, true) {
+                    sys::enlarge_pipe(stream.as_fd(), LARGE_PIPE);
+                }
+                self.received += count as u64;
+                return Ok(count);
+            }
+            Err(error) if sys::is_transient(&error) => {}
+            Err(error) if error.kind() == ErrorKind::OutOfMemory => return Err(error),
+            // A pty reports its end as EIO.
+            _ => self.stream = None,
+        }
+        Ok(0)
     }
 
-    fn forget_empty_groups(&mut self) {
-        self.group = self.group.filter(|group| group.exists());
-        self.jobs.retain(|job| job.exists());
+    /// The last `count` bytes that were read.
+    pub(super) fn newest(&self, count: usize) -> &[u8] {
+        &self.unread[self.unread.len() - count..]
     }
 
-    fn foreground_job(&self) -> Option<Group> {
-        self.pty.as_ref()?.foreground().filter(|job| Some(*job) != self.group)
-    }
-
-    /// The terminal knows its foreground job only while the child lives.
-    fn note_foreground_job(&mut self) {
-        self.jobs.extend(self.foreground_job().filter(|job| !self.jobs.contains(job)));
+    /// Drops the whole lines that `matcher` has passed, once they are many, and at the `limit` all
+    /// that it can do without. Returns false if that leaves no room.
+    #[inline]
+    pub(super) fn make_room(&mut self, matcher: &mut impl Matcher, limit: usize) -> bool {
+        let from = self.no_line_end_before.saturating_sub(self.unread.consumed) as usize;
+        let passed = matcher.passed();
+        if passed >= PIPE_SIZE.max(from + CONTEXT) {
+            let to = passed - CONTEXT;
+            self.no_line_end_before = self.unread.consumed + to as u64;
+            if let Some(end) = memrchr2(b'\n', b'\r', &self.unread[from..to]) {
+                matcher.shift(self.unread.take(from + end + 1).len());
+            }
+        }
+        if self.unread.len() <= limit {
+            return true;
+        }
+        let count = matcher.droppable(&self.unread);
+        matcher.shift(self.unread.take(count).len());
+        count > 0
     }
 }

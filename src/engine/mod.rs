@@ -1,339 +1,339 @@
-//! The children, their buffers, and the one loop that serves them.
+//! The children, and the one loop that serves them. Whatever has to wait calls `turn`, which keeps
+//! everything else moving: each child's input and output, standard output, and signals.
 //!
-//! This page is all that a language may ask: begin a line, start, send, wait, print and finish.
-//! What needs neither the loop nor a report, such as a look at the unread output, it asks of a
-//! `Child`. Whatever has to wait runs the `EventLoop`, which keeps everything else moving.
+//! A plain run is this file, `child`, `shutdown` and `result`. The rest meets it at three seams:
+//! `Child::terminal` is all of `pty`, `Reporter::emit` tells the mirror and the reports, and what
+//! only `--lux` or a hand-over asks for is in `extended` and `hand_over`.
 
-mod buffer;
 mod child;
-mod children;
-mod deadline;
-mod echo;
-mod endpoint;
-mod event_loop;
-mod exit_wait;
+#[cfg(feature = "lux")]
+mod extended;
+mod failures;
+mod groups;
 mod hand_over;
-mod input;
-mod job_control;
-mod output;
-mod pty_writer;
+mod pty;
+mod result;
 mod send;
+mod settings;
 mod shutdown;
 mod signals;
-mod stdout;
 mod terminations;
-mod wait;
 
+use std::ffi::OsString;
 use std::ops::Range;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::os::fd::BorrowedFd;
+use std::time::{Duration, UNIX_EPOCH};
 
-pub use buffer::{Buffer, has_memory_for};
-pub use child::{Child, Launch, PtySettings};
-pub use children::ChildId;
-pub use deadline::{Deadline, FOREVER};
-pub use hand_over::{HandBack, NullInput};
-pub use output::Output;
-pub use shutdown::Ending;
-pub use signals::{Response, Situation};
-pub use wait::{Condition, Until, Waited};
+pub use child::Child;
+#[cfg(feature = "lux")]
+pub use child::Output;
+pub use pty::Terminal;
+pub use settings::Settings;
+pub use signals::{Attached, Response, response_to};
 
 use crate::pattern::Matcher;
-use crate::report::{Cause, Event, Failure, Hint, MaxBuffer, Reporter};
-use crate::terminal::Size;
-use event_loop::EventLoop;
-use exit_wait::ExitWait;
-use hand_over::{HandOver, Keyboard};
-use send::PendingSends;
-use shutdown::Shutdown;
+use crate::report::{Event, Failure, Reporter, Who, cannot};
+use crate::sys::signals::Signals;
+use crate::sys::{self, Deadline, Mode, PIPE_SIZE, PollFlags, Spawn, has_memory_for};
 
-/// How much is gathered before it is written, and read at a time: what a pipe holds.
-pub const PIPE_SIZE: usize = 64 * 1024;
+/// How many reads from one child may go by before the others have their turn.
+const MOST_READS_PER_POLL: u8 = 16;
+/// More than a pipe or a pty can hold, so all that a child has written so far is within this.
+const MOST_IN_KERNEL: usize = 4 * sys::LARGE_PIPE + PIPE_SIZE;
 
-/// Why the script cannot go on.
+/// An index into `Engine::children`.
+pub type ChildId = usize;
+
+/// Why a script ends before its last line.
 pub enum Stop {
     Failed(Failure),
-    /// A signal asks playio to end. `terminations` keeps it, and `shutdown` passes it on.
+    /// A signal asks playio to end.
     Signal,
     /// Nothing reads the mirrored output any more.
     BrokenPipe,
+    /// A success pattern has matched.
+    #[cfg(feature = "lux")]
+    Success,
+    #[cfg(feature = "lux")]
+    Exit(u8),
+    #[cfg(feature = "lux")]
+    Skip(String),
 }
 
-impl Stop {
-    pub fn with_hint(self, hint: Option<Hint>) -> Self {
-        match self {
-            Self::Failed(failure) => failure.with_hint(hint).into(),
-            other => other,
-        }
-    }
-}
-
-impl From<Failure> for Stop {
-    fn from(failure: Failure) -> Self {
-        Self::Failed(failure)
-    }
-}
-
-pub struct Settings {
-    pub max_buffer: MaxBuffer,
-    pub mirror: bool,
-    /// Prints and mirrored output go nowhere.
-    pub drops_stdout: bool,
-    pub drain: Duration,
-    /// Standard input is the script, and so not a person's.
-    pub script_on_stdin: bool,
+/// How a wait for output has ended.
+pub enum Waited {
+    Found(Range<usize>),
+    Ended,
+    TimedOut(Duration),
 }
 
 pub struct Engine {
-    events: EventLoop,
-    sends: PendingSends,
-    keyboard: Keyboard,
-    drain: Duration,
+    pub settings: Settings,
+    pub report: Reporter,
+    /// Each PROGRAM takes the place of the one before.
+    pub children: Vec<Child>,
+    pub program: Option<ChildId>,
+    /// What the result depends on.
+    pub facts: result::Facts,
+    pub terminations: terminations::Terminations,
+    signals: Signals,
+    sends: send::PendingSends,
+    person: hand_over::Person,
+    /// When any line fails, and the `case_timeout` that says so.
+    case_timeout: (Deadline, Duration),
+    reads_since_poll: u8,
 }
 
 impl Engine {
-    pub fn new(settings: Settings, report: Reporter) -> Result<Self, Failure> {
+    pub fn new(settings: Settings, report: Reporter) -> Result<Self, String> {
         Ok(Self {
-            events: EventLoop::new(&settings, report)?,
-            sends: PendingSends::default(),
-            keyboard: Keyboard::new(&settings),
-            drain: settings.drain,
+            settings,
+            report,
+            children: Vec::new(),
+            program: None,
+            facts: Default::default(),
+            terminations: Default::default(),
+            signals: Signals::catch().map_err(|error| cannot("create a pipe", &error))?,
+            sends: Default::default(),
+            person: Default::default(),
+            case_timeout: Default::default(),
+            reads_since_poll: 0,
         })
     }
 
-    pub fn max_buffer(&self) -> MaxBuffer {
-        self.events.max_buffer
+    /// If PROGRAM cannot run, that is said now, and the script meets the end of output.
+    pub fn start_program(&mut self, command: &[OsString]) -> Result<ChildId, Stop> {
+        self.check()?;
+        self.report.restart_clock();
+        let id = self.program.unwrap_or(self.children.len());
+        let who = Who { id, name: "program".into(), is_program: true };
+        let (spawn, terminal) = self.settings.for_program(command);
+        if let Some(failure) = self.start(who, &spawn, terminal)? {
+            self.report.fail(&failure);
+        }
+        self.program = Some(id);
+        Ok(id)
     }
 
-    pub fn report(&self) -> &Reporter {
-        &self.events.report
+    /// Adds a child. Returns why its command could not run, if so.
+    fn start(
+        &mut self,
+        who: Who,
+        spawn: &Spawn,
+        terminal: Option<Terminal>,
+    ) -> Result<Option<Failure>, Stop> {
+        let (child, exec_error) = Child::start(who.clone(), spawn, terminal, &self.signals)
+            .map_err(|error| self.cannot_fork(&who, spawn, &error))?;
+        if let Some(pid) = child.pid() {
+            self.report.emit(Event::Start { child: &who, pid, command: spawn.command });
+        }
+        self.children.splice(who.id..self.children.len().min(who.id + 1), [child]);
+        Ok(exec_error.map(|error| self.cannot_exec(who.id, &error)))
     }
 
-    pub fn report_mut(&mut self) -> &mut Reporter {
-        &mut self.events.report
+    // The loop.
+
+    /// Waits until something happens, or until `deadline`, and deals with all that has. Returns
+    /// whether `also` has something to read.
+    pub fn turn(&mut self, also: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
+        self.flush_writes()?;
+        self.poll(also, deadline)
     }
 
-    // Begin a line, or fail it.
+    fn poll(&mut self, also: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
+        let limit = self.settings.max_buffer.0;
+        let mut deadline = deadline.min(self.case_timeout.0).min(self.report.stdout.deadline());
+        let mut wanted = vec![
+            (also, PollFlags::POLLIN),
+            (Some(self.signals.fd()), PollFlags::POLLIN),
+            (self.report.stdout.blocked_fd(), PollFlags::POLLOUT),
+        ];
+        let is_held_back = self.report.is_mirror_behind(limit);
+        for child in &self.children {
+            let has_room = !is_held_back && child.output.room(limit) > 0;
+            wanted.push((child.output.fd().filter(|_| has_room), PollFlags::POLLIN));
+            wanted.push((child.blocked_input(), PollFlags::POLLOUT));
+            deadline = deadline.min(child.next_check());
+        }
+        let ready = sys::poll(&wanted, deadline.left())
+            .map_err(|error| self.fail(cannot("wait for events", &error)))?;
+        for (id, &[output, input]) in ready[3..].as_chunks().0.iter().enumerate() {
+            if !output.is_empty() {
+                self.read(id, Mode::NonBlocking)?;
+            }
+            let child = &mut self.children[id];
+            if input.intersects(PollFlags::POLLHUP | PollFlags::POLLERR) {
+                // A pty with nobody at the other end takes no more, yet a write reports no error.
+                child.input.discard();
+            } else if !input.is_empty() || child.next_check().has_passed() {
+                child.write();
+            }
+        }
+        self.check()?;
+        Ok(!ready[0].is_empty())
+    }
 
-    /// Makes this the running line, in the file that the report's place names.
-    #[inline]
-    pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Stop> {
-        self.events.report.set_line(number);
-        if self.events.report.is_listening() { self.events.report_line(text) } else { Ok(()) }
+    /// Reads once from a child, and returns how much came.
+    fn read(&mut self, id: ChildId, mode: Mode) -> Result<usize, Stop> {
+        let child = &mut self.children[id];
+        let Ok(count) = child.output.read(self.settings.max_buffer.0, mode) else {
+            child.output.is_discarded = true;
+            return Err(self.fail(self.settings.max_buffer.out_of_memory()));
+        };
+        if child.output.has_ended() {
+            self.report.emit(Event::EndOfOutput(&child.who));
+        } else if count > 0 && child.terminal.is_some() {
+            child.pass_through_terminal(count, &mut self.report);
+        } else if count > 0 {
+            let bytes = child.output.newest(count);
+            let event = Event::Output { child: &child.who, bytes, shown: bytes, lf_returns: false };
+            self.report.emit(event);
+        }
+        Ok(count)
+    }
+
+    /// Reads what a child has written so far. A grandchild that writes on cannot hold this up.
+    pub fn read_available(&mut self, id: ChildId) -> Result<(), Stop> {
+        let end = self.children[id].output.received + MOST_IN_KERNEL as u64;
+        while self.children[id].output.received < end && self.read(id, Mode::NonBlocking)? > 0 {}
+        Ok(())
     }
 
     /// Acts on signals, and says whether the script must stop. With no news, this is free.
     #[inline]
     pub fn check(&mut self) -> Result<(), Stop> {
-        self.events.check()
-    }
-
-    /// From now, any line fails once `time` has passed.
-    pub fn set_case_timeout(&mut self, time: Duration) {
-        self.events.set_case_timeout(time);
-    }
-
-    /// A failure of the running line that shows the child's unread output.
-    pub fn fail_with_output(&self, id: ChildId, cause: Cause) -> Stop {
-        self.events.fail_with_output(id, cause)
-    }
-
-    // Start.
-
-    /// Starts PROGRAM. If it cannot run, that is said now, and the script meets end of output.
-    pub fn start_program(&mut self, launch: &Launch) -> Result<ChildId, Stop> {
-        self.events.start_program(launch)
-    }
-
-    /// Ends PROGRAM as the end of a script does, so that another can start.
-    pub fn end_program(&mut self, id: ChildId, timeout: Duration) -> Result<(), Stop> {
-        self.sends.flush(&mut self.events)?;
-        ExitWait::new(id, timeout, self.drain).replace(&mut self.events)
-    }
-
-    /// The same after a script that has ended early: PROGRAM is terminated, and its status is lost.
-    pub fn abandon_program(&mut self, id: ChildId) -> Result<(), Stop> {
-        Shutdown::new(&mut self.events, self.drain, FOREVER).abandon_program(id)
-    }
-
-    pub fn start_shell(&mut self, name: &str, launch: &Launch) -> Result<ChildId, Stop> {
-        self.events.start_shell(name, launch)
-    }
-
-    #[inline]
-    pub fn child(&self, id: ChildId) -> &Child {
-        &self.events.children[id]
-    }
-
-    #[inline]
-    pub fn child_mut(&mut self, id: ChildId) -> &mut Child {
-        &mut self.events.children[id]
-    }
-
-    // Send.
-
-    /// Queues `text` and a line end. They reach the kernel before the next wait or time stamp.
-    #[inline]
-    pub fn queue_line(&mut self, id: ChildId, text: &[u8], timeout: Duration) -> Result<(), Stop> {
-        self.sends.queue_line(&mut self.events, id, text, timeout)
-    }
-
-    /// Sends each of `pieces` after a pause of `gap`, if that gives one. Returns when the kernel
-    /// has them all.
-    pub fn send(
-        &mut self,
-        id: ChildId,
-        pieces: &[&[u8]],
-        gap: impl Fn() -> Option<Duration>,
-        timeout: Duration,
-    ) -> Result<(), Stop> {
-        self.events.report_send(id, pieces);
-        for piece in pieces {
-            if let Some(gap) = gap() {
-                self.pause(gap)?;
-            }
-            self.sends.queue(&mut self.events, id, piece, timeout);
-            self.sends.flush(&mut self.events)?;
+        let caught = self.signals.take();
+        if !caught.is_empty() {
+            self.handle_signals(&caught)?;
         }
-        Ok(())
+        if self.terminations.must_stop() {
+            Err(Stop::Signal)
+        } else if self.case_timeout.0.has_passed() {
+            Err(self.case_timed_out())
+        } else {
+            self.check_stdout()
+        }
     }
 
-    pub fn resize(&mut self, id: ChildId, size: Size) -> Result<(), Stop> {
-        self.events.resize(id, size)
-    }
+    // The waits. Each first completes the sends before it.
 
-    // Wait.
-
-    /// Waits until `matcher` finds something in the child's output. Nothing is consumed, but the
-    /// lines that a long search has passed are dropped.
+    /// Waits until `matcher` finds something in the child's output, or the child `has_ended`.
+    /// Nothing is consumed, but the lines that a long search has passed are dropped.
     #[inline]
     pub fn search(
         &mut self,
         id: ChildId,
         matcher: &mut impl Matcher,
-        until: Until,
+        has_ended: impl Fn(&Child) -> bool,
         timeout: Duration,
     ) -> Result<Waited, Stop> {
-        self.sends.flush(&mut self.events)?;
-        wait::for_match(&mut self.events, id, matcher, until, timeout)
+        self.flush_sends()?;
+        // The clock is read only if there is a wait.
+        let mut deadline = None;
+        loop {
+            let child = &mut self.children[id];
+            let (has_ended, unread) = (has_ended(child), &child.output.unread);
+            match if has_ended { matcher.find_at_end(unread) } else { matcher.find(unread) } {
+                Some(found) if has_memory_for(found.len()) => return Ok(Waited::Found(found)),
+                Some(_) => return Err(self.fail(self.settings.max_buffer.out_of_memory())),
+                None if has_ended => return Ok(Waited::Ended),
+                None if deadline.is_some_and(Deadline::has_passed) => {
+                    return Ok(Waited::TimedOut(timeout));
+                }
+                None if !child.output.make_room(matcher, self.settings.max_buffer.0) => {
+                    return Err(self.line_too_long(id));
+                }
+                None => {}
+            }
+            self.turn_for_output(id, *deadline.get_or_insert_with(|| Deadline::after(timeout)))?;
+        }
+    }
+
+    /// Like `turn`, for when one child's output is wanted. A read alone will often do: if the output
+    /// is there already, which saves an eighth of a round trip on one core, or if nothing else
+    /// could need attention meanwhile, which saves a twentieth.
+    #[inline]
+    fn turn_for_output(&mut self, id: ChildId, deadline: Deadline) -> Result<(), Stop> {
+        self.flush_writes()?;
+        let child = &self.children[id];
+        let may_block = self.children.len() == 1
+            && child.input.queue.is_empty()
+            && deadline.min(self.case_timeout.0).min(child.next_check()) == Deadline::Never;
+        if self.report.stdout.queue.is_empty()
+            && !child.output.has_ended()
+            && (may_block || self.reads_since_poll < MOST_READS_PER_POLL)
+        {
+            self.reads_since_poll = self.reads_since_poll.saturating_add(1);
+            let mode = if may_block { Mode::Blocking } else { Mode::NonBlocking };
+            if self.read(id, mode)? > 0 || may_block || self.children[id].output.has_ended() {
+                return self.check();
+            }
+        }
+        self.reads_since_poll = 0;
+        self.poll(None, deadline).map(drop)
     }
 
     /// Consumes up to the end of a match, and lends its text.
     #[inline]
     pub fn take_match(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
-        let child = &mut self.events.children[id];
-        let text = &child.output.take(found.end)[found.start..];
-        self.events.report.emit(Event::Match { child: &child.who, text });
+        let child = &mut self.children[id];
+        let text = &child.output.unread.take(found.end)[found.start..];
+        self.report.emit(Event::Match { child: &child.who, text });
         text
     }
 
-    /// Completes the search of an `f`, and lends the line that it has `found`, or else ends it at
-    /// the end of output.
-    #[inline]
-    pub fn take_line(&mut self, id: ChildId, found: Option<Range<usize>>) -> Option<&[u8]> {
-        let Some(found) = found else {
-            self.child_mut(id).consume(usize::MAX);
-            return None;
-        };
-        let is_on_pty = self.child(id).is_on_pty();
-        let line = self.take_match(id, found);
-        let line = line.strip_suffix(b"\n").unwrap_or(line);
-        Some(if is_on_pty { output::trim_crs(line) } else { line })
-    }
-
-    /// Waits for `condition`, consuming nothing. Returns false if it has not come about by
-    /// `deadline`, or never will.
-    pub fn wait(&mut self, condition: Condition, deadline: Deadline) -> Result<bool, Stop> {
-        self.sends.flush(&mut self.events)?;
-        wait::for_condition(&mut self.events, condition, deadline)
-    }
-
-    pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
-        self.sends.flush(&mut self.events)?;
-        wait::pause(&mut self.events, time)
-    }
-
-    /// Takes in what the child has written so far, without waiting.
-    pub fn read_available(&mut self, id: ChildId) -> Result<(), Stop> {
-        self.events.read_available(id)
-    }
-
-    /// Relays between the person and the child.
-    pub fn hand_over(&mut self, id: ChildId, back: HandBack, null: NullInput) -> Result<(), Stop> {
-        self.sends.flush(&mut self.events)?;
-        HandOver::run(&mut self.events, &mut self.keyboard, id, back, null)
-    }
-
-    // Print.
-
-    /// Queues `text` and a newline for standard output. They are written before the next wait.
-    #[inline]
-    pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
-        self.events.queue_print(text);
-        if self.events.stdout.queued() >= PIPE_SIZE { self.flush_stdout() } else { Ok(()) }
-    }
-
-    /// Ends a phase, and returns how long it has taken.
-    pub fn mark(&mut self, name: &[u8]) -> Duration {
-        let time = self.events.report.mark(name);
-        self.events.report_cpu();
-        self.events.report.stats().into_iter().for_each(|stats| stats.end_phase());
-        time
-    }
-
-    /// Sets a mark, and prints its `name` and the microseconds since the epoch.
-    pub fn print_time(&mut self, name: &[u8]) -> Result<(), Stop> {
-        self.sends.flush(&mut self.events)?;
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        self.mark(name);
-        let micros = (now + Duration::from_nanos(500)).as_micros();
-        self.print_line(&[name, micros.to_string().as_bytes()].concat())
-    }
-
-    /// Waits until standard output has taken all that was printed.
-    pub fn flush_stdout(&mut self) -> Result<(), Stop> {
-        self.events.stdout.flush();
-        if self.events.stdout.queued() > 0 {
-            // Whoever is to read this may be waiting for the child, and the child for its input.
-            self.sends.flush(&mut self.events)?;
-        }
-        self.events.drain_stdout()
-    }
-
-    pub fn set_mirror(&mut self, on: bool) {
-        self.events.mirror.set(on);
-    }
-
-    // Finish.
-
-    /// Turns the result of a script, or of a part of it, into its ending, and reports a failure.
-    pub fn conclude(&mut self, result: Result<(), Stop>) -> Ending {
-        match result.and_then(|()| self.sends.flush(&mut self.events)) {
-            Ok(()) | Err(Stop::Signal) => Ending::Done,
-            Err(Stop::BrokenPipe) => Ending::BrokenPipe,
-            Err(Stop::Failed(failure)) => {
-                self.events.report_failure(&failure);
-                Ending::Failed
+    /// Waits until `deadline`, or until `fd` has something to read, and returns whether it has.
+    pub fn wait(&mut self, fd: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
+        self.flush_sends()?;
+        loop {
+            let is_ready = self.turn(fd, deadline)?;
+            if is_ready || deadline.has_passed() {
+                return Ok(!deadline.has_passed());
             }
         }
     }
 
-    /// Lets one termination signal, whether it has come or is yet to, wait for a cleanup. Returns
-    /// false if there is to be no cleanup.
-    pub fn defer_signal(&mut self) -> bool {
-        self.events.terminations.defer_one()
+    pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
+        self.flush_sends()?;
+        self.wait(None, Deadline::after(time)).map(drop)
     }
 
-    /// Forgets a Ctrl-C that was meant for the prompt. Returns false if another signal is pending.
-    pub fn cancel_interrupt(&mut self) -> bool {
-        self.events.terminations.cancel_interrupt()
+    // Standard output.
+
+    /// Queues `text` and a newline. They are written before the next wait.
+    #[inline]
+    pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
+        self.report.print_line(text);
+        if self.report.stdout.queue.len() >= PIPE_SIZE { self.flush_stdout() } else { Ok(()) }
     }
 
-    /// Ends the run, giving PROGRAM `exit_timeout` to exit. Returns the exit status, unless playio
-    /// has to die of a signal.
-    pub fn finish(mut self, ending: Ending, exit_timeout: Duration) -> u8 {
-        let status = Shutdown::new(&mut self.events, self.drain, exit_timeout).run(ending);
-        // Playio is about to exit, which frees and closes all of this more quickly.
-        std::mem::forget(self);
-        status
+    /// Sets a mark, and prints its `name` and the microseconds since the epoch.
+    pub fn print_time(&mut self, name: &[u8]) -> Result<(), Stop> {
+        self.flush_sends()?;
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default();
+        self.report.mark(name);
+        let micros = (now + Duration::from_nanos(500)).as_micros();
+        self.print_line(&[name, micros.to_string().as_bytes()].concat())
+    }
+
+    /// Waits until standard output has taken all that is queued.
+    pub fn flush_stdout(&mut self) -> Result<(), Stop> {
+        self.flush_writes()?;
+        while !self.report.stdout.queue.is_empty() {
+            // Whoever is to read this may be waiting for the child, and the child for its input.
+            if self.sends.is_empty() {
+                self.poll(None, Deadline::Never)?;
+            }
+            self.flush_sends()?;
+            self.flush_writes()?;
+        }
+        self.check()
+    }
+
+    /// Writes what is queued for others to see, as far as that needs no waiting.
+    #[inline]
+    fn flush_writes(&mut self) -> Result<(), Stop> {
+        self.report.flush().map_err(Stop::Failed)?;
+        self.check_stdout()
     }
 }

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::event_loop::EventLoop;
-use super::{ChildId, Deadline, PIPE_SIZE, Stop};
-use crate::report::{Awaited, Cause};
+use super::{ChildId, Engine, Stop};
+use crate::report::{Event, quote};
+use crate::sys::{Deadline, PIPE_SIZE};
 
 /// A child whose output is full, and that has taken no input for this long, is deadlocked.
 const DEADLOCK_TIMEOUT: Duration = Duration::from_secs(1);
@@ -14,96 +14,91 @@ const DEADLOCK_TIMEOUT: Duration = Duration::from_secs(1);
 pub struct PendingSends {
     child: ChildId,
     timeout: Duration,
-    sends: Vec<PendingSend>,
-}
-
-struct PendingSend {
-    /// Where it ends in the child's input.
-    end: u64,
-    /// Its line in the script.
-    line: usize,
+    /// For each, where it ends in the child's input, and its line in the script.
+    ends: Vec<(u64, usize)>,
 }
 
 impl PendingSends {
-    /// Queues a line, and flushes the queue if it has become large.
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+}
+
+impl Engine {
+    /// Queues `text` and a line end. They reach the kernel before the next wait or time stamp.
     #[inline]
-    pub fn queue_line(
-        &mut self,
-        events: &mut EventLoop,
-        id: ChildId,
-        text: &[u8],
-        timeout: Duration,
-    ) -> Result<(), Stop> {
-        let end = events.children[id].line_end();
+    pub fn queue_line(&mut self, id: ChildId, text: &[u8], timeout: Duration) -> Result<(), Stop> {
+        let child = &mut self.children[id];
+        let end = child.line_end();
         // On a terminal, a CR before Enter would be a second Enter.
         let text = if end == b"\r" { text.strip_suffix(end).unwrap_or(text) } else { text };
-        events.report_send(id, &[text, end]);
-        events.children[id].input.push(text);
-        self.queue(events, id, end, timeout);
-        if events.children[id].input.queued() >= PIPE_SIZE { self.flush(events) } else { Ok(()) }
+        self.report.emit(Event::Send { child: &child.who, pieces: &[text, end] });
+        child.input.push(text);
+        self.queue(id, end, timeout);
+        if self.children[id].input.queue.len() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
     }
 
     #[inline]
-    pub fn queue(&mut self, events: &mut EventLoop, id: ChildId, text: &[u8], timeout: Duration) {
-        let input = &mut events.children[id].input;
+    pub(super) fn queue(&mut self, id: ChildId, text: &[u8], timeout: Duration) {
+        let input = &mut self.children[id].input;
         input.push(text);
-        if input.queued() > 0 {
-            self.child = id;
-            self.timeout = timeout;
-            let line = events.report.place().map_or(0, |place| place.line);
-            self.sends.push(PendingSend { end: input.written() + input.queued() as u64, line });
+        if !input.queue.is_empty() {
+            (self.sends.child, self.sends.timeout) = (id, timeout);
+            let line = self.report.place.as_ref().map_or(0, |place| place.line);
+            self.sends.ends.push((input.queue.consumed + input.queue.len() as u64, line));
         }
     }
 
     /// Returns when the kernel has every send, or the child has closed its input.
     #[inline]
-    pub fn flush(&mut self, events: &mut EventLoop) -> Result<(), Stop> {
-        if self.sends.is_empty() { Ok(()) } else { self.write_all(events) }
-    }
-
-    fn write_all(&mut self, events: &mut EventLoop) -> Result<(), Stop> {
-        let input = &mut events.children[self.child].input;
-        input.write();
-        let result = if input.queued() > 0 { self.wait_for_room(events) } else { Ok(()) };
-        self.sends.clear();
-        if result.is_err() {
-            events.children[self.child].input.clear_queue();
+    pub fn flush_sends(&mut self) -> Result<(), Stop> {
+        if self.sends.is_empty() {
+            return Ok(());
         }
-        result
+        let id = self.sends.child;
+        self.children[id].write();
+        let result =
+            if self.children[id].input.queue.is_empty() { Ok(()) } else { self.wait_for_room() };
+        self.sends.ends.clear();
+        result.inspect_err(|_| self.children[id].input.queue.truncate(0))
     }
 
-    fn wait_for_room(&self, events: &mut EventLoop) -> Result<(), Stop> {
+    fn wait_for_room(&mut self) -> Result<(), Stop> {
+        let PendingSends { child: id, timeout, .. } = self.sends;
+        let limit = self.settings.max_buffer;
         let mut blocked_send = 0;
-        let mut deadline = Deadline::after(self.timeout);
+        let mut deadline = Deadline::after(timeout);
         let mut written = 0;
         let mut deadlock = Deadline::Never;
         loop {
-            let child = &events.children[self.child];
-            let first = self.sends.partition_point(|send| send.end <= child.input.written());
-            if first == self.sends.len() || child.input.queued() == 0 {
+            let child = &self.children[id];
+            let queue = &child.input.queue;
+            let first = self.sends.ends.partition_point(|(end, _)| *end <= queue.consumed);
+            if first == self.sends.ends.len() || queue.is_empty() {
                 return Ok(());
             }
             if first != blocked_send {
                 // Each send has the whole timeout to itself, as if it had been written alone.
                 blocked_send = first;
-                deadline = Deadline::after(self.timeout);
+                deadline = Deadline::after(timeout);
             }
-            if !child.output.is_full() {
+            if child.output.room(limit.0) > 0 {
                 deadlock = Deadline::Never;
-            } else if child.input.written() != written || deadlock == Deadline::Never {
+            } else if queue.consumed != written || deadlock == Deadline::Never {
                 deadlock = Deadline::after(DEADLOCK_TIMEOUT);
             }
-            written = child.input.written();
+            written = queue.consumed;
             if deadline.min(deadlock).has_passed() {
-                let cause = if deadlock.has_passed() {
-                    Cause::Deadlock { child: child.name(), limit: events.max_buffer }
+                let name = quote(child.who.name.as_bytes());
+                self.report.set_line(self.sends.ends[first].1);
+                return Err(Stop::Failed(if deadlock.has_passed() {
+                    let why = format!("{name} waits with more unread output than {limit}");
+                    self.failure_with_output(id, format!("cannot send: {why}"))
                 } else {
-                    Cause::Timeout(self.timeout, Awaited::Room(child.name()))
-                };
-                events.report.set_line(self.sends[first].line);
-                return Err(events.fail_with_output(self.child, cause));
+                    self.timed_out(id, timeout, &format!("{name} to read what was sent"))
+                }));
             }
-            events.turn(None, deadline.min(deadlock))?;
+            self.turn(None, deadline.min(deadlock))?;
         }
     }
 }

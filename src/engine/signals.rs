@@ -1,29 +1,23 @@
-//! What each signal means, and what is done about it. See `terminations` for those that end the
-//! run, and `job_control` for Ctrl-Z.
+//! What each signal means, and what is done about it. Those that end the run wait in
+//! `terminations`.
 
-use std::io::{self, IsTerminal};
+use std::time::Instant;
 
-use super::event_loop::EventLoop;
-use super::{Stop, job_control};
+use super::result::Process;
+use super::{Child, Engine, Stop};
 use crate::report::Event;
 use crate::sys::Signal::*;
-use crate::sys::signals::Caught;
-use crate::sys::{self, Change};
+use crate::sys::signals::{self, Caught};
+use crate::sys::{self, Change, Deadline};
 
 /// Where the input of a child that is handed over comes from.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Attached {
+    /// No child is handed over.
+    #[default]
+    Nothing,
     Terminal,
     Stream,
-}
-
-/// What the meaning of a signal depends on.
-#[derive(Clone, Copy)]
-pub struct Situation {
-    is_init: bool,
-    /// Only looked at in process 1.
-    has_terminal: bool,
-    hand_over: Option<Attached>,
 }
 
 pub enum Response {
@@ -36,85 +30,80 @@ pub enum Response {
     Suspend,
 }
 
-impl Situation {
-    pub fn new() -> Self {
-        let is_init = sys::is_init();
-        let has_terminal = is_init
-            && (io::stdin().is_terminal()
-                || io::stdout().is_terminal()
-                || io::stderr().is_terminal());
-        let mut situation = Self { is_init, has_terminal, hand_over: None };
-        situation.set_hand_over(None);
-        situation
-    }
-
-    pub fn hand_over(self) -> Option<Attached> {
-        self.hand_over
-    }
-
-    pub fn set_hand_over(&mut self, attached: Option<Attached>) {
-        self.hand_over = attached;
-        sys::signals::set_hup_terminates(self.hup_terminates());
-    }
-
-    /// With nobody at a terminal to hang up, HUP is a server's signal to reload.
-    fn hup_terminates(self) -> bool {
-        self.hand_over != Some(Attached::Stream) && (self.has_terminal || !self.is_init)
-    }
-
-    pub fn response_to(self, caught: Caught) -> Response {
-        let is_resize = caught.from_terminal && self.hand_over == Some(Attached::Terminal);
-        match caught.name() {
-            Some(SIGTERM | SIGINT | SIGQUIT) => Response::Terminate,
-            Some(SIGHUP) if self.hup_terminates() => Response::Terminate,
-            Some(SIGTSTP) if caught.from_terminal || !self.is_init => Response::Suspend,
-            Some(SIGWINCH) if is_resize => Response::Ignore,
-            Some(SIGHUP | SIGUSR1 | SIGUSR2) => Response::Forward,
-            Some(SIGCHLD) => Response::Ignore,
-            _ if self.is_init => Response::Forward,
-            _ => Response::Ignore,
+pub fn response_to(caught: Caught, attached: Attached) -> Response {
+    let is_init = sys::is_init();
+    match caught.name() {
+        Some(SIGTERM | SIGINT | SIGQUIT) => Response::Terminate,
+        Some(SIGHUP) if hup_terminates(attached) => Response::Terminate,
+        Some(SIGTSTP) if caught.from_terminal || !is_init => Response::Suspend,
+        Some(SIGWINCH) if caught.from_terminal && attached == Attached::Terminal => {
+            Response::Ignore
         }
+        Some(SIGHUP | SIGUSR1 | SIGUSR2) => Response::Forward,
+        Some(SIGCHLD) => Response::Ignore,
+        _ if is_init => Response::Forward,
+        _ => Response::Ignore,
     }
 }
 
-pub fn handle(events: &mut EventLoop, all: &[Caught]) -> Result<(), Stop> {
-    for &caught in all {
-        events.window_changed |= caught.is(SIGWINCH);
-        if caught.is(SIGCONT) {
-            // After a STOP, the shell may have changed the terminal. A hand-over sets it anew.
-            events.console = None;
-        }
-        let program = events.children.program();
-        let came_ignored = || caught.name().is_some_and(|name| events.signals.came_ignored(name));
-        match events.situation.response_to(caught) {
-            Response::Ignore => {}
-            Response::Terminate if !came_ignored() => events.terminations.add(caught, program),
-            Response::Suspend => job_control::suspend(events, caught),
-            _ => program.iter().for_each(|program| program.forward_signal(caught)),
-        }
-    }
-    // Last, so that a child that the same Ctrl-C has killed still counts as running above.
-    reap(events)
+/// With nobody at a terminal to hang up, HUP is a server's signal to reload.
+pub(super) fn hup_terminates(attached: Attached) -> bool {
+    attached != Attached::Stream && (!sys::is_init() || signals::started_at_terminal())
 }
 
-fn reap(events: &mut EventLoop) -> Result<(), Stop> {
-    // Once PROGRAM is reaped, its clocks are gone.
-    events.report_cpu();
-    let mut result = Ok(());
-    while let Some((pid, change)) = sys::next_change() {
-        let mut active = events.children.active().iter().copied();
-        let Some(id) = active.find(|&id| events.children[id].pid() == Some(pid)) else { continue };
-        match change {
-            Change::Stopped(signal) => events.children[id].stopped_by = Some(signal),
-            Change::Continued => events.children[id].stopped_by = None,
-            Change::Ended(status, usage) => {
-                events.children[id].release_slave();
-                result = result.and(events.read_available(id));
-                let child = &mut events.children[id];
-                child.set_reaped(status);
-                events.report.emit(Event::Exit { child: &child.who, status, usage });
+impl Engine {
+    pub(super) fn handle_signals(&mut self, all: &[Caught]) -> Result<(), Stop> {
+        for &caught in all {
+            self.person.note(caught);
+            let program = self.program.map(|id| &mut self.children[id]);
+            match (response_to(caught, self.person.attached), program) {
+                (Response::Terminate, program) if !self.signals.came_ignored(caught.number) => {
+                    self.terminations.add(caught, program.is_some_and(|child| child.is_running()));
+                    self.report.stdout.is_impatient = true;
+                }
+                (Response::Suspend, _) => self.suspend(caught),
+                (Response::Terminate | Response::Forward, Some(program)) => {
+                    program.forward_signal(caught)
+                }
+                _ => {}
             }
         }
+        // Last, so that a child that the same Ctrl-C has killed still counts as running above.
+        self.reap()
     }
-    result
+
+    /// Obeys a TSTP: playio and its children stop, and go on, as one job.
+    fn suspend(&mut self, caught: Caught) {
+        self.children.iter_mut().for_each(|child| child.suspend(caught));
+        self.report.stdout.flush();
+        self.person.console = None;
+        let start = Instant::now();
+        signals::suspend();
+        Deadline::postpone_all(start.elapsed());
+        self.children.iter_mut().for_each(Child::resume);
+    }
+
+    fn reap(&mut self) -> Result<(), Stop> {
+        self.report.emit(Event::BeforeReaping);
+        let mut result = Ok(());
+        while let Some((pid, change)) = sys::next_change() {
+            let is_it = |child: &Child| child.pid() == Some(pid);
+            let Some(id) = self.children.iter().position(is_it) else { continue };
+            let child = &mut self.children[id];
+            child.stopped_by =
+                if let Change::Stopped(signal) = change { Some(signal) } else { None };
+            if let Change::Ended(status, usage) = change {
+                child.release_slave();
+                result = result.and(self.read_available(id));
+                let child = &mut self.children[id];
+                child.process = Process::Ended(status);
+                child.groups.forget_empty();
+                if child.is_on_pty() && child.output.has_ended() {
+                    child.input.discard();
+                }
+                self.report.emit(Event::Exit { child: &child.who, status, usage });
+            }
+        }
+        result
+    }
 }

@@ -3,9 +3,8 @@
 
 use std::time::Duration;
 
-use super::{Child, Deadline};
-use crate::sys::Signal::{self, *};
-use crate::sys::Status;
+use crate::sys::Deadline;
+use crate::sys::Signal::*;
 use crate::sys::signals::Caught;
 
 /// A signal that comes again within this time is the same request: timeout(1) sends two.
@@ -17,19 +16,21 @@ pub struct Terminations {
     pending: Vec<Caught>,
     /// A cleanup is running, for which one may wait.
     deferring: bool,
-    forwarded: Vec<Caught>,
+    pub(super) forwarded: Vec<i32>,
     /// The latest, and until when it may be repeated.
     last: Option<(Caught, Deadline)>,
     /// The first of them came while PROGRAM ran.
-    met_program: bool,
+    pub(super) met_program: bool,
+    /// Until when PROGRAM's input stays open, after TERM has been passed on.
+    saving_until: Option<Deadline>,
 }
 
 impl Terminations {
-    pub fn add(&mut self, caught: Caught, program: Option<&Child>) {
+    pub(super) fn add(&mut self, caught: Caught, program_runs: bool) {
         if self.is_repeat(caught) {
             return;
         } else if !self.any() {
-            self.met_program = program.is_some_and(Child::is_running);
+            self.met_program = program_runs;
         }
         // QUIT does not wait for a cleanup.
         self.deferring &= !caught.is(SIGQUIT);
@@ -54,43 +55,35 @@ impl Terminations {
         self.pending.len() > usize::from(self.deferring)
     }
 
-    /// Returns false if there is to be no cleanup.
+    /// Lets one signal, whether it has come or is yet to, wait for a cleanup. Returns false if there
+    /// is to be no cleanup.
+    #[cfg(feature = "lux")]
     pub fn defer_one(&mut self) -> bool {
         self.deferring = true;
         self.pending.len() < 2 && !self.pending.iter().any(|caught| caught.is(SIGQUIT))
     }
 
-    /// Returns false if another signal is pending.
+    /// Forgets a Ctrl-C that was meant for the prompt. Returns false if another signal is pending.
+    #[cfg(feature = "lux")]
     pub fn cancel_interrupt(&mut self) -> bool {
         self.pending.retain(|caught| !(caught.from_terminal && caught.is(SIGINT)));
         self.pending.is_empty()
     }
 
-    /// Says that PROGRAM's status will not count. Returns whether a signal has come.
-    pub fn lose_program(&mut self) -> bool {
-        self.met_program = false;
-        self.any()
-    }
-
-    pub fn first(&self) -> Option<Signal> {
-        self.forwarded.first()?.name()
-    }
-
-    pub fn has_forwarded(&self, signal: Signal) -> bool {
-        self.forwarded.iter().any(|caught| caught.is(signal))
-    }
-
-    /// The signals to forward now. None waits for a cleanup after this.
-    pub fn take_pending(&mut self) -> Vec<Caught> {
+    /// The signals to forward now. None waits for a cleanup after this. The first TERM gives PROGRAM
+    /// `time` to save, and any further signal ends that.
+    pub(super) fn take_pending(&mut self, time: Duration) -> Vec<Caught> {
+        let is_first_term = |one: &Caught| one.is(SIGTERM) && !self.forwarded.contains(&one.number);
+        if !self.pending.is_empty() {
+            self.saving_until =
+                self.pending.iter().any(is_first_term).then(|| Deadline::after(time));
+        }
         self.deferring = false;
-        self.forwarded.extend(&self.pending);
+        self.forwarded.extend(self.pending.iter().map(|caught| caught.number));
         std::mem::take(&mut self.pending)
     }
 
-    /// The signal that playio is to die of: one that PROGRAM has died of, or, as any command
-    /// would, one that PROGRAM was not there to answer.
-    pub fn fatal(&self, status: Status) -> Option<Signal> {
-        let is_fatal = |signal: &Signal| !self.met_program || status.is_death_by(*signal);
-        self.forwarded.iter().filter_map(|caught| caught.name()).find(is_fatal)
+    pub(super) fn saving_until(&self) -> Option<Deadline> {
+        self.saving_until.filter(|deadline| !deadline.has_passed())
     }
 }

@@ -1,11 +1,11 @@
-//! The whole text of a failure: its place, its `cause`, the way there, and what came instead.
+//! The whole text of a failure: its place, its cause, the way there, and what came instead.
 
-use std::fmt::{self, Write};
+use std::fmt;
+use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::Hint;
-use super::secrets::Secrets;
+use super::secrets::{mask, mask_excerpt};
 
 /// How much of a child's output is kept to pick its last lines from.
 const EVIDENCE_BYTES: usize = 64 * 1024;
@@ -27,41 +27,51 @@ impl fmt::Display for Place {
     }
 }
 
-enum Evidence {
-    Output { child: Rc<str>, tail: Vec<u8> },
-    Screen { child: Rc<str>, text: String },
+/// A cause for which there is evidence. Its words hold none of the script's or the child's.
+pub type Hint = &'static str;
+
+/// The value of `--max-buffer`, which shows as messages name it.
+#[derive(Clone, Copy)]
+pub struct MaxBuffer(pub usize);
+
+impl Default for MaxBuffer {
+    fn default() -> Self {
+        Self(64 << 20)
+    }
+}
+
+impl MaxBuffer {
+    pub fn out_of_memory(self) -> String {
+        format!("out of memory before reaching {self}")
+    }
+}
+
+impl fmt::Display for MaxBuffer {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let units = [(1 << 30, "G"), (1 << 20, "M"), (1 << 10, "K")];
+        let fitting = units.into_iter().find(|(unit, _)| self.0.is_multiple_of(*unit));
+        let (unit, letter) = fitting.unwrap_or((1, " bytes"));
+        write!(out, "--max-buffer ({}{letter})", self.0 / unit)
+    }
 }
 
 /// Boxed, so that the results on the hot path stay small.
-pub struct Failure(Box<Details>);
+pub struct Failure(pub Box<Details>);
 
+#[derive(Default)]
 pub struct Details {
     pub place: Option<Place>,
     message: String,
     /// The way to the place, innermost first.
     chain: Vec<String>,
-    evidence: Option<Evidence>,
+    /// The lines that show what came instead, each after a newline.
+    evidence: String,
     hint: Option<Hint>,
-}
-
-impl std::ops::Deref for Failure {
-    type Target = Details;
-
-    fn deref(&self) -> &Details {
-        &self.0
-    }
 }
 
 impl Failure {
     pub fn new(message: impl Into<String>) -> Self {
-        let message = message.into();
-        Self(Box::new(Details {
-            place: None,
-            message,
-            chain: Vec::new(),
-            evidence: None,
-            hint: None,
-        }))
+        Self(Box::new(Details { message: message.into(), ..Details::default() }))
     }
 
     pub fn at(mut self, place: Option<Place>) -> Self {
@@ -71,6 +81,7 @@ impl Failure {
     }
 
     /// Adds an outer step to the chain: `what`, and then its place.
+    #[cfg(feature = "lux")]
     pub fn within(mut self, what: &str, place: &Place) -> Self {
         self.0.chain.push(format!("{what} at {place}"));
         self.0.chain.extend(inclusions(place));
@@ -78,68 +89,65 @@ impl Failure {
     }
 
     /// The same for a block, whose lines came by the same includes as it did.
+    #[cfg(feature = "lux")]
     pub fn within_block(mut self, what: &str, place: &Place) -> Self {
-        self.0.chain.truncate(self.chain.len().saturating_sub(inclusions(place).count()));
+        self.0.chain.truncate(self.0.chain.len().saturating_sub(inclusions(place).count()));
         self.within(what, place)
     }
 
-    pub fn with_output(mut self, child: &Rc<str>, unread: &[u8]) -> Self {
+    pub fn with_output(mut self, child: &str, unread: &[u8]) -> Self {
         let mut tail = &unread[unread.len().saturating_sub(EVIDENCE_BYTES)..];
         // A cut line could start in the middle of a secret. A lone one is shown only by its end.
         if let Some(end) = memchr::memchr(b'\n', tail).filter(|_| tail.len() < unread.len()) {
             tail = if end + 1 < tail.len() { &tail[end + 1..] } else { tail };
         }
-        self.0.evidence = Some(Evidence::Output { child: child.clone(), tail: tail.to_vec() });
+        let (text, child) = (&mut self.0.evidence, quote(child.as_bytes()));
+        if tail.is_empty() {
+            *text = format!("\n  no unread output of {child}");
+            return self;
+        }
+        *text = format!("\n  unread output of {child} (last {EVIDENCE_LINES} lines):");
+        let tail = mask_excerpt(tail);
+        let lines = tail.strip_suffix(b"\n").unwrap_or(&tail).rsplit(|&byte| byte == b'\n');
+        for line in lines.take(EVIDENCE_LINES).collect::<Vec<_>>().into_iter().rev() {
+            let line = line.strip_suffix(b"\r").unwrap_or(line);
+            let cut = line.len().saturating_sub(LINE_BYTES);
+            *text +=
+                &format!("\n  | {}{}", if cut > 0 { "..." } else { "" }, visible(&line[cut..]));
+        }
         self
     }
 
-    pub fn with_screen(mut self, child: &Rc<str>, text: String) -> Self {
-        self.0.evidence = Some(Evidence::Screen { child: child.clone(), text });
+    #[cfg(feature = "lux")]
+    pub fn with_screen(mut self, child: &str, screen: &str) -> Self {
+        self.0.evidence = format!("\n  screen of {}:", quote(child.as_bytes()));
+        for row in String::from_utf8_lossy(&mask(screen.as_bytes())).lines() {
+            // An editor that scrolls sideways shows any part of a secret.
+            let row = mask_excerpt(row.as_bytes());
+            self.0.evidence += &format!("\n  | {}", String::from_utf8_lossy(&row));
+        }
         self
     }
 
+    /// Of several hints, the first is shown.
     pub fn with_hint(mut self, hint: Option<Hint>) -> Self {
-        self.0.hint = hint.or(self.hint);
+        self.0.hint = self.0.hint.or(hint);
         self
     }
 
     /// The whole text, without a final newline.
-    pub fn render(&self, secrets: &Secrets) -> String {
-        let shown = |text: &str| visible(&secrets.mask(text.as_bytes()));
-        let mut text = self.place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
-        text += &shown(&self.message);
-        for steps in self.chain.chunk_by(|one, other| one == other) {
-            let _ = write!(text, "\n  {}", shown(&steps[0]));
+    pub fn render(&self) -> String {
+        let Details { place, message, chain, evidence, hint } = &*self.0;
+        let shown = |text: &str| visible(&mask(text.as_bytes()));
+        let mut text = place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
+        text += &shown(message);
+        for steps in chain.chunk_by(|one, other| one == other) {
+            text += &format!("\n  {}", shown(&steps[0]));
             if steps.len() > 1 {
-                let _ = write!(text, " ({} times)", steps.len());
+                text += &format!(" ({} times)", steps.len());
             }
         }
-        match &self.evidence {
-            Some(Evidence::Output { child, tail }) if tail.is_empty() => {
-                let _ = write!(text, "\n  no unread output of {}", shown(child));
-            }
-            Some(Evidence::Output { child, tail }) => {
-                let child = shown(child);
-                let _ = write!(text, "\n  unread output of {child} (last {EVIDENCE_LINES} lines):");
-                let tail = secrets.mask_excerpt(tail);
-                let lines = tail.strip_suffix(b"\n").unwrap_or(&tail).rsplit(|&byte| byte == b'\n');
-                let lines: Vec<_> = lines.take(EVIDENCE_LINES).collect();
-                lines.into_iter().rev().for_each(|line| push_output_line(&mut text, line));
-            }
-            Some(Evidence::Screen { child, text: screen }) => {
-                let _ = write!(text, "\n  screen of {}:", shown(child));
-                for row in String::from_utf8_lossy(&secrets.mask(screen.as_bytes())).lines() {
-                    // An editor that scrolls sideways shows any part of a secret.
-                    let row = secrets.mask_excerpt(row.as_bytes());
-                    let _ = write!(text, "\n  | {}", String::from_utf8_lossy(&row));
-                }
-            }
-            None => {}
-        }
-        if let Some(hint) = self.hint {
-            let _ = write!(text, "\n  hint: {}", hint.words());
-        }
-        text
+        text + evidence + &hint.map(|hint| format!("\n  hint: {hint}")).unwrap_or_default()
     }
 }
 
@@ -149,15 +157,15 @@ fn inclusions(place: &Place) -> impl Iterator<Item = String> {
     })
 }
 
-fn push_output_line(text: &mut String, line: &[u8]) {
-    let line = line.strip_suffix(b"\r").unwrap_or(line);
-    let cut = line.len().saturating_sub(LINE_BYTES);
-    let _ = write!(text, "\n  | {}{}", if cut > 0 { "..." } else { "" }, visible(&line[cut..]));
+/// The message for an `action` that the system has refused, without Rust's "(os error N)".
+pub fn cannot(action: &str, error: &io::Error) -> String {
+    let error = error.to_string();
+    format!("cannot {action}: {}", error.split(" (os error").next().unwrap_or_default())
 }
 
 /// The script's own text for a message: without secrets, visible, and of a readable length.
-pub fn quote(text: &[u8], secrets: &Secrets) -> String {
-    let text = secrets.mask(text);
+pub fn quote(text: &[u8]) -> String {
+    let text = mask(text);
     let shown = visible(&text[..text.len().min(LINE_BYTES)]);
     if text.len() > LINE_BYTES { shown + "..." } else { shown }
 }

@@ -7,11 +7,8 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::Failure;
-use crate::sys::{self, Sink};
-
-/// Lines wait until playio does, or until there are this many bytes of them.
-const FLUSH_SIZE: usize = 64 * 1024;
+use super::cannot;
+use crate::sys::{PIPE_SIZE, Sink};
 
 pub struct ReportFile {
     path: PathBuf,
@@ -24,17 +21,16 @@ pub struct ReportFile {
 
 impl ReportFile {
     /// Opens every file before it empties any, so that a refusal destroys nothing.
-    pub fn create_all<const N: usize>(
-        paths: [&Option<PathBuf>; N],
+    pub fn create_all(
+        paths: &[Option<PathBuf>; 3],
         script: Option<&Metadata>,
-    ) -> Result<[Option<Self>; N], String> {
+    ) -> Result<[Option<Self>; 3], String> {
         let mut taken: Vec<_> =
             script.map(|script| (identity(script), "the script")).into_iter().collect();
-        let mut reports = [const { None }; N];
+        let mut reports = [const { None }; 3];
         for (path, report) in paths.iter().zip(&mut reports) {
             if let Some(path) = path {
-                let refuse =
-                    |error| format!("cannot create {}: {}", path.display(), sys::reason(&error));
+                let refuse = |error| cannot(&format!("create {}", path.display()), &error);
                 *report = Some(Self::open(path, &mut taken).map_err(refuse)?);
             }
         }
@@ -85,11 +81,12 @@ impl ReportFile {
         let _ = self.pending.write_fmt(text);
     }
 
-    pub fn is_due(&self) -> bool {
-        self.pending.len() >= FLUSH_SIZE
+    /// Lines wait until playio does, or until there are many.
+    pub fn flush_if_due(&mut self) -> Result<(), String> {
+        if self.pending.len() >= PIPE_SIZE { self.flush() } else { Ok(()) }
     }
 
-    pub fn flush(&mut self) -> Result<(), Failure> {
+    pub fn flush(&mut self) -> Result<(), String> {
         let written =
             self.sink.as_mut().map_or(Ok(()), |sink| sink.write_all(self.pending.as_bytes()));
         let count = self.pending.len() as u64;
@@ -97,8 +94,7 @@ impl ReportFile {
         if let Err(error) = written {
             self.cut_to_length();
             self.sink = None;
-            let message = format!("cannot write {}: {}", self.path.display(), sys::reason(&error));
-            return Err(Failure::new(message));
+            return Err(cannot(&format!("write {}", self.path.display()), &error));
         }
         self.length = self.length.map(|length| length + count);
         Ok(())

@@ -1,45 +1,4 @@
-//! What a message adds to lead to the fix: the likely cause of a failed wait, and the name that a
-//! mistyped one may stand for.
-
-/// A cause for which there is evidence. Its words hold none of the script's or the child's.
-#[derive(Clone, Copy)]
-pub enum Hint {
-    PlainText,
-    BlankInScript,
-    BlankInOutput,
-    LetterCase,
-    Escapes,
-    Encoding,
-    NoLineEnd,
-    SilentOnPipes,
-    StoppedAtTerminal,
-}
-
-impl Hint {
-    pub(super) fn words(self) -> &'static str {
-        match self {
-            Self::PlainText => r"? takes a regex; to wait for this very text, use ?? or \Q...\E",
-            Self::BlankInScript => {
-                "it would match without the trailing blank that it has in the script"
-            }
-            Self::BlankInOutput => "it would match, but for a trailing blank in the output",
-            Self::LetterCase => "it would match in another letter case",
-            Self::Escapes => {
-                "it would match without the output's escape sequences; --escapes strip removes them"
-            }
-            Self::Encoding => "it would match if the script were saved as UTF-8",
-            Self::NoLineEnd => {
-                "the text is in an unterminated line; f waits for a line end, and ? (with --lux) does not"
-            }
-            Self::SilentOnPipes => {
-                "the program has written nothing; on pipes many hold their output back, so try --pty"
-            }
-            Self::StoppedAtTerminal => {
-                "the program is stopped for using the terminal; --pty gives it one of its own"
-            }
-        }
-    }
-}
+//! The name that a mistyped one may stand for.
 
 /// The end of a message about an unknown `word`: the nearest of the `known`, if one is near.
 pub fn did_you_mean<'a>(

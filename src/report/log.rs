@@ -1,11 +1,12 @@
 //! `--log`: every event as a line of JSON.
 
 use std::os::unix::ffi::OsStrExt;
+use std::time::Duration;
 
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
-use super::secrets::Streams;
-use super::{Context, Event, Who};
+use super::secrets::{Streams, mask, mask_excerpt};
+use super::{Event, Place, Who};
 use crate::sys::Status;
 
 pub struct Log {
@@ -18,56 +19,51 @@ impl Log {
         Self { file, outputs: Streams::default() }
     }
 
-    pub fn note(&mut self, event: Event, context: Context) {
-        let masked = |text| context.secrets.mask(text);
-        let nowhere = Context { place: None, ..context };
-        match event {
-            Event::Start { child, command } => {
+    /// `place` is the running line, which has no part in what a child does of itself.
+    pub fn note(&mut self, event: Event, at: Duration, place: Option<&Place>) {
+        let (name, child, place, text) = match event {
+            Event::Start { child, command, .. } => {
                 let words: Vec<_> = command.iter().map(|word| word.as_bytes()).collect();
-                self.begin("start", Some(child), context);
-                self.text(&context.secrets.mask(&words.join(&b' ')));
+                ("start", Some(child), place, mask(&words.join(&b' ')).into_owned().into())
             }
-            Event::Send { child, text } => {
-                self.begin("send", Some(child), context).text(&masked(text))
+            Event::Send { child, pieces } => {
+                ("send", Some(child), place, mask(&pieces.concat()).into_owned().into())
             }
-            Event::Match { child, text } => {
-                self.begin("match", Some(child), context).text(&context.secrets.mask_excerpt(text))
+            Event::Match { child, text } => ("match", Some(child), place, mask_excerpt(text)),
+            Event::Mark(name) => ("mark", None, place, mask(name)),
+            Event::Output { child, bytes, .. } => {
+                ("output", Some(child), None, self.outputs.pass(child.id, Some(bytes)).into())
             }
-            Event::Mark(name) => self.begin("mark", None, context).text(&masked(name)),
-            Event::Output { child, .. } | Event::EndOfOutput { child, .. } => {
-                let bytes =
-                    if let Event::Output { bytes, .. } = event { Some(bytes) } else { None };
-                let text = self.outputs.pass(child.id, bytes, context.secrets);
-                if text.is_empty() {
-                    return;
-                }
-                self.begin("output", Some(child), nowhere).text(&text);
+            Event::EndOfOutput(child) => {
+                ("output", Some(child), None, self.outputs.pass(child.id, None).into())
             }
+            Event::Failure(text, place) => ("failure", None, place, text.as_bytes().into()),
             Event::Exit { child, status, .. } => {
-                self.begin("exit", Some(child), nowhere);
+                self.begin("exit", at, Some(child), None);
                 self.file.push(format_args!(",\"status\":{}", status.code()));
                 if let Status::Killed(signal) = status {
                     self.file.push(format_args!(",\"signal\":{signal}"));
                 }
+                return self.file.push(format_args!("}}\n"));
             }
-            Event::Failure(text, place) => {
-                self.begin("failure", None, Context { place, ..context }).text(text.as_bytes());
-            }
-            Event::Command(_) | Event::Print(_) | Event::Resize { .. } => return,
+            _ => return,
+        };
+        if name != "output" || !text.is_empty() {
+            self.begin(name, at, child, place);
+            self.text(&text);
+            self.file.push(format_args!("}}\n"));
         }
-        self.file.push(format_args!("}}\n"));
     }
 
-    fn begin(&mut self, event: &str, child: Option<&Who>, context: Context) -> &mut Self {
-        self.file.push(format_args!("{{\"at_s\":{},\"event\":\"{event}\"", Seconds(context.at)));
+    fn begin(&mut self, event: &str, at: Duration, child: Option<&Who>, place: Option<&Place>) {
+        self.file.push(format_args!("{{\"at_s\":{},\"event\":\"{event}\"", Seconds(at)));
         if let Some(child) = child {
             self.file.push(format_args!(",\"child\":{}", JsonString(child.name.as_bytes())));
         }
-        if let Some(place) = context.place {
+        if let Some(place) = place {
             let file = JsonString(place.file.as_bytes());
             self.file.push(format_args!(",\"file\":{file},\"line\":{}", place.line));
         }
-        self
     }
 
     /// Bytes that a JSON string cannot hold are given in hexadecimal too.

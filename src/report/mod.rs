@@ -1,90 +1,134 @@
-//! Events out. The engine tells the `Reporter` what happens, and each report that is on writes
-//! down its share. Every text passes the secret filter on the way.
+//! What others see of a run. The engine `emit`s each event, and the mirror and each report that is
+//! on take their share. What goes into a report passes the mask of `secrets` on the way.
 
-mod cause;
-mod event;
 mod failure;
 mod file;
+#[cfg(feature = "lux")]
 mod hint;
 pub mod json;
 mod log;
 mod record;
 pub mod secrets;
 mod stats;
+mod stdout;
 mod summary;
 mod tap;
 
-use std::borrow::Cow;
+use std::ffi::OsString;
 use std::fs::Metadata;
 use std::io::Write;
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-pub use cause::{Awaited, Cause, MaxBuffer};
-pub use event::{Event, Who};
-pub use failure::{Failure, Place, seconds, visible};
+pub use failure::{Failure, Hint, MaxBuffer, Place, cannot, quote, seconds, visible};
 pub use file::ReportFile;
-pub use hint::{Hint, did_you_mean};
+#[cfg(feature = "lux")]
+pub use hint::did_you_mean;
 pub use stats::{Mark, Stats};
 pub use summary::{InBatch, Summary};
 pub use tap::{Tap, Verdict};
 
-use crate::sys::Sink;
+use crate::sys::{PIPE_SIZE, Pid, Sink, Status, Usage};
 use log::Log;
 use record::Recording;
-use secrets::Secrets;
+use secrets::mask;
 use stats::Collector;
-
-/// The reports that were asked for.
-#[derive(Clone, Default)]
-pub struct Reports {
-    pub trace: bool,
-    pub tap: bool,
-    pub stats: Option<PathBuf>,
-    pub log: Option<PathBuf>,
-    pub record: Option<PathBuf>,
-    pub in_batch: Option<InBatch>,
-}
-
-impl Reports {
-    pub fn paths(&self) -> [&Option<PathBuf>; 3] {
-        [&self.stats, &self.log, &self.record]
-    }
-}
+use stdout::{Mirror, Stdout};
 
 /// It returns to the start of a terminal's line, and erases that.
 pub const CLEAR_LINE: &str = "\r\x1b[K";
 
-/// What a report may need besides the event.
+/// The reports that were asked for.
+#[derive(Clone, Default)]
+pub struct Reports {
+    pub mirror: bool,
+    pub trace: bool,
+    pub tap: bool,
+    /// The files of `--stats`, `--log` and `--record`.
+    pub paths: [Option<PathBuf>; 3],
+    pub in_batch: Option<InBatch>,
+}
+
+/// Writes to standard error, outside a run.
+pub fn say(text: &str) {
+    let _ = Sink::stderr().write_all(text.as_bytes());
+}
+
+/// A child, as events name it.
+#[derive(Clone)]
+pub struct Who {
+    pub id: usize,
+    pub name: Rc<str>,
+    pub is_program: bool,
+}
+
 #[derive(Clone, Copy)]
-struct Context<'a> {
-    at: Duration,
-    place: Option<&'a Place>,
-    secrets: &'a Secrets,
+pub enum Event<'a> {
+    Start {
+        child: &'a Who,
+        pid: Pid,
+        command: &'a [OsString],
+    },
+    Send {
+        child: &'a Who,
+        pieces: &'a [&'a [u8]],
+    },
+    Output {
+        child: &'a Who,
+        /// As the child wrote them, and as the mirror is to show them.
+        bytes: &'a [u8],
+        shown: &'a [u8],
+        /// Each LF stands for CRLF.
+        lf_returns: bool,
+    },
+    EndOfOutput(&'a Who),
+    Match {
+        child: &'a Who,
+        text: &'a [u8],
+    },
+    Mark(&'a [u8]),
+    /// The line of a `[print]`.
+    #[cfg(feature = "lux")]
+    Print(&'a [u8]),
+    Resize {
+        cols: u16,
+        rows: u16,
+    },
+    /// Once PROGRAM is reaped, its clocks are gone.
+    BeforeReaping,
+    Exit {
+        child: &'a Who,
+        status: Status,
+        usage: Usage,
+    },
+    /// The text of a failure, and its place.
+    Failure(&'a str, Option<&'a Place>),
 }
 
 pub struct Reporter {
     /// The line that is running, if any.
-    place: Option<Place>,
-    secrets: Secrets,
+    pub place: Option<Place>,
+    pub stdout: Stdout,
+    pub mirror: Mirror,
+    /// A report wants each line, send and match. Otherwise those cost one branch.
+    pub is_listening: bool,
+    /// Standard output or a report could not be written.
+    pub has_lost_text: bool,
+    /// A folder for the script's own files, which a failure names if it exists.
+    pub extra_logs: Option<PathBuf>,
+    pub trace: bool,
+    pub stats: Option<Collector>,
     /// When PROGRAM started. If a time was taken before that, or without one, when playio did.
     origin: Instant,
     origin_is_used: bool,
     last_mark: Instant,
     stderr: Sink,
-    /// Some report wants more than marks and exits. Otherwise an event costs one branch.
-    listening: bool,
-    trace: bool,
     tap: Option<Tap>,
-    stats: Option<Collector>,
     stats_file: Option<ReportFile>,
     log: Option<Log>,
     recording: Option<Recording>,
-    /// The text of the failures so far, kept for TAP.
-    failures: String,
-    /// A folder for the script's own files, which a failure names if it exists.
-    extra_logs: Option<PathBuf>,
-    missed_line: bool,
+    summary: Summary,
     in_batch: Option<InBatch>,
 }
 
@@ -92,25 +136,26 @@ impl Reporter {
     pub fn new(reports: &Reports, script_name: &str) -> Self {
         let now = Instant::now();
         let in_batch = reports.in_batch.clone();
+        let is_timed = in_batch.as_ref().is_some_and(|run| run.is_timed);
+        let number = in_batch.as_ref().map(|run| run.number);
         Self {
             place: None,
-            secrets: Secrets::default(),
+            stdout: Stdout::new(is_timed && !reports.mirror),
+            mirror: Mirror { is_on: reports.mirror, ..Mirror::default() },
+            is_listening: reports.trace,
+            has_lost_text: false,
+            extra_logs: None,
+            stats: is_timed.then(Collector::default),
             origin: now,
             origin_is_used: false,
             last_mark: now,
             stderr: Sink::stderr(),
-            listening: reports.trace,
             trace: reports.trace,
-            tap: reports
-                .tap
-                .then(|| Tap::new(script_name, in_batch.as_ref().map(|run| run.number))),
-            stats: in_batch.as_ref().filter(|run| run.is_timed).map(|_| Collector::default()),
+            tap: reports.tap.then(|| Tap::new(script_name, number)),
             stats_file: None,
             log: None,
             recording: None,
-            failures: String::new(),
-            extra_logs: None,
-            missed_line: false,
+            summary: Summary::default(),
             in_batch,
         }
     }
@@ -123,49 +168,15 @@ impl Reporter {
         size: (u16, u16),
     ) -> Result<(), Failure> {
         let [stats, log, record] =
-            ReportFile::create_all(reports.paths(), script).map_err(Failure::new)?;
-        self.listening |= log.is_some() || record.is_some();
+            ReportFile::create_all(&reports.paths, script).map_err(Failure::new)?;
+        self.is_listening |= log.is_some() || record.is_some();
         if stats.is_some() {
             self.stats = Some(Collector::default());
         }
         self.stats_file = stats;
         self.log = log.map(Log::new);
         self.recording = record.map(|file| Recording::new(file, size));
-        self.flush()
-    }
-
-    #[inline]
-    pub fn place(&self) -> Option<&Place> {
-        self.place.as_ref()
-    }
-
-    #[inline]
-    pub fn set_place(&mut self, place: &Place) {
-        self.place = Some(place.clone());
-    }
-
-    /// Moves the place to another line of its file.
-    #[inline]
-    pub fn set_line(&mut self, line: usize) {
-        self.place.iter_mut().for_each(|place| place.line = line);
-    }
-
-    /// Says that no line is running, and returns the one that was.
-    pub fn clear_place(&mut self) -> Option<Place> {
-        self.place.take()
-    }
-
-    pub fn add_secret(&mut self, secret: &[u8]) {
-        self.secrets.add(secret);
-    }
-
-    pub fn secrets(&self) -> &Secrets {
-        &self.secrets
-    }
-
-    /// Text from the script, fit for a message.
-    pub fn quote(&self, text: &[u8]) -> String {
-        failure::quote(text, &self.secrets)
+        self.write_files(ReportFile::flush)
     }
 
     pub fn restart_clock(&mut self) {
@@ -175,40 +186,42 @@ impl Reporter {
         }
     }
 
+    /// Moves the place to another line of its file.
     #[inline]
-    pub fn is_listening(&self) -> bool {
-        self.listening
+    pub fn set_line(&mut self, line: usize) {
+        if let Some(place) = &mut self.place {
+            place.line = line;
+        }
     }
 
+    /// The line at `number` in the place's file is about to run.
     #[inline]
-    pub fn is_tap(&self) -> bool {
-        self.tap.is_some()
-    }
-
-    pub fn is_in_batch(&self) -> bool {
-        self.in_batch.is_some()
-    }
-
-    pub fn stats(&mut self) -> Option<&mut Collector> {
-        self.stats.as_mut()
-    }
-
-    pub fn set_extra_logs(&mut self, folder: PathBuf) {
-        self.extra_logs = Some(folder);
-    }
-
-    pub fn is_tracing(&self) -> bool {
-        self.trace
+    pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Failure> {
+        self.set_line(number);
+        if let (true, Some(place)) = (self.trace, &self.place) {
+            // Where both streams go to one place, prints should follow their line.
+            self.stdout.flush();
+            let (at, text) = (self.origin.elapsed().as_secs_f64(), visible(&mask(text)));
+            let _ = self.stderr.write_all(format!("[{at:.6}] {place}: {text}\n").as_bytes());
+        }
+        if self.is_listening { self.write_files(ReportFile::flush_if_due) } else { Ok(()) }
     }
 
     #[inline]
     pub fn emit(&mut self, event: Event) {
-        if self.listening || matches!(event, Event::Exit { .. }) {
+        let is_for_stats =
+            matches!(event, Event::Start { .. } | Event::BeforeReaping | Event::Exit { .. });
+        if self.is_listening || is_for_stats {
             self.dispatch(event, Instant::now());
+        }
+        if let Event::Output { child, shown, .. } = event
+            && self.mirror.shows(child.id)
+        {
+            self.relay(child, shown);
         }
     }
 
-    /// Emits a mark, and returns the time since the one before.
+    /// Ends a phase, and returns how long it has taken.
     pub fn mark(&mut self, name: &[u8]) -> Duration {
         let now = Instant::now();
         self.dispatch(Event::Mark(name), now);
@@ -217,27 +230,68 @@ impl Reporter {
 
     fn dispatch(&mut self, event: Event, now: Instant) {
         let at = now - self.origin;
-        self.origin_is_used |= !matches!(event, Event::Command(_));
-        let context = Context { at, place: self.place.as_ref(), secrets: &self.secrets };
-        if let (true, Event::Command(text), Some(place)) = (self.trace, event, context.place) {
-            let text = failure::visible(&self.secrets.mask(text));
-            let line = format!("[{:.6}] {place}: {text}\n", at.as_secs_f64());
-            let _ = self.stderr.write_all(line.as_bytes());
-        }
+        self.origin_is_used |= !matches!(event, Event::BeforeReaping);
         if let Some(stats) = &mut self.stats {
-            stats.note(event, context);
+            stats.note(event, at);
         }
         if let Some(log) = &mut self.log {
-            log.note(event, context);
+            log.note(event, at, self.place.as_ref());
         }
         if let Some(recording) = &mut self.recording {
-            recording.note(event, context);
+            recording.note(event, at, &self.mirror);
         }
     }
 
-    /// Writes to standard error, where a failure to write has nobody left to tell.
+    // Standard output, on which `--tap` turns everything into comments.
+
+    pub fn relay(&mut self, child: &Who, output: &[u8]) {
+        let comments = self.tap.as_mut().map(|tap| tap.comment(Some(child.id), output));
+        self.stdout.relay(comments.as_deref().unwrap_or(output));
+    }
+
+    #[inline]
+    pub fn print_line(&mut self, text: &[u8]) {
+        if let Some(tap) = &mut self.tap {
+            self.stdout.push(&tap.comment(None, &[text, b"\n"].concat()));
+        } else {
+            self.stdout.push(text);
+            self.stdout.push(b"\n");
+        }
+    }
+
+    pub fn is_mirrored_to_terminal(&self, child: &Who) -> bool {
+        self.mirror.shows(child.id) && self.stdout.is_terminal()
+    }
+
+    /// A slow reader of the mirror holds the children back, but not from acting on a signal.
+    pub fn is_mirror_behind(&self, max_buffer: usize) -> bool {
+        let slack = if self.stdout.is_impatient { max_buffer.max(PIPE_SIZE) } else { 0 };
+        (self.mirror.is_on || self.mirror.handed_over.is_some()) && self.stdout.queue.len() > slack
+    }
+
+    /// Writes the events so far, and what standard output takes at once. A file that fails is
+    /// reported once, and then left alone.
+    #[inline]
+    pub fn flush(&mut self) -> Result<(), Failure> {
+        self.stdout.flush();
+        if self.is_listening { self.write_files(ReportFile::flush) } else { Ok(()) }
+    }
+
+    fn write_files(
+        &mut self,
+        write: fn(&mut ReportFile) -> Result<(), String>,
+    ) -> Result<(), Failure> {
+        let log = self.log.as_mut().map(|log| &mut log.file);
+        let recording = self.recording.as_mut().map(|recording| &mut recording.file);
+        let result = log.into_iter().chain(recording).try_for_each(write);
+        self.has_lost_text |= result.is_err();
+        result.map_err(Failure::new)
+    }
+
+    // Standard error, where a failure to write has nobody left to tell.
+
     pub fn say(&mut self, text: &[u8]) {
-        self.write_stderr(&self.secrets.mask(text));
+        self.write_stderr(&mask(text));
     }
 
     fn write_stderr(&mut self, text: &[u8]) {
@@ -246,6 +300,12 @@ impl Reporter {
         let _ = self.stderr.write_all(&[before.as_bytes(), text].concat());
     }
 
+    /// A problem that `--check` has found, as `FILE:LINE: ...`, the form that editors jump to.
+    pub fn say_problem(&mut self, problem: &Failure) {
+        self.write_stderr((problem.render() + "\n").as_bytes());
+    }
+
+    /// Under `--runs`, only the first run does.
     pub fn warn(&mut self, text: &str) {
         if self.in_batch.as_ref().is_none_or(|run| !run.is_timed || run.number == 1) {
             self.say_at_place(text);
@@ -261,90 +321,64 @@ impl Reporter {
     pub fn miss_line(&mut self, text: &[u8]) {
         if self.stats.is_some()
             && !text.is_empty()
-            && !std::mem::replace(&mut self.missed_line, true)
+            && !std::mem::replace(&mut self.summary.missed_line, true)
         {
-            let cause = Cause::EndOfOutput(Awaited::Line(text)).describe(&self.secrets);
+            let cause = format!("end of output while waiting for f {}", quote(text));
             self.say_at_place(&format!("{cause}, so the times that follow mean nothing"));
         }
     }
 
-    pub fn announce_skip(&mut self, why: &str) {
-        self.announce(&format!("skipped: {why}"));
-    }
-
-    pub fn announce_unstable(&mut self, why: &str) {
-        self.announce(&format!("the failure does not count, as the script is unstable: {why}"));
-    }
-
-    /// A suite gives the reason with its verdict.
-    fn announce(&mut self, text: &str) {
-        self.place = None;
-        if self.in_batch.as_ref().is_none_or(|run| run.is_timed) {
-            self.say_at_place(text);
-        }
-    }
-
     /// A failure of the line that is running.
-    pub fn failure<'a>(&self, cause: impl Into<Cause<'a>>) -> Failure {
-        Failure::new(cause.into().describe(&self.secrets)).at(self.place.clone())
+    pub fn failure(&self, message: impl Into<String>) -> Failure {
+        Failure::new(message).at(self.place.clone())
     }
 
     pub fn fail(&mut self, failure: &Failure) {
-        let text = failure.render(&self.secrets);
+        let text = failure.render();
+        self.stdout.flush();
         self.write_stderr(format!("playio: {text}\n").as_bytes());
-        self.emit(Event::Failure(&text, failure.place.as_ref()));
-        if self.tap.is_some() {
-            self.failures += &text;
-            self.failures.push('\n');
+        self.emit(Event::Failure(&text, failure.0.place.as_ref()));
+        if let Some(tap) = &mut self.tap {
+            tap.failures += &(text + "\n");
         }
     }
 
-    /// What standard output gets for `text`: itself, or under `--tap` comments. The `source` is the
-    /// child that wrote it, and None for the script.
-    pub fn for_stdout<'a>(&mut self, source: Option<&Who>, text: &'a [u8]) -> Cow<'a, [u8]> {
-        match &mut self.tap {
-            Some(tap) => tap.comment(source.map(|who| who.id), text, &self.secrets).into(),
-            None => text.into(),
-        }
-    }
+    // The end.
 
-    /// Writes out the events so far. A file that fails is reported once, and then left alone.
-    #[inline]
-    pub fn flush(&mut self) -> Result<(), Failure> {
-        let log = self.log.as_mut().map(|log| &mut log.file);
-        let recording = self.recording.as_mut().map(|recording| &mut recording.file);
-        log.into_iter().chain(recording).try_for_each(ReportFile::flush)
-    }
-
-    /// Whether enough events wait that they should be written now.
-    #[inline]
-    pub fn is_due(&self) -> bool {
-        self.log.as_ref().is_some_and(|log| log.file.is_due())
-            || self.recording.as_ref().is_some_and(|recording| recording.file.is_due())
-    }
-
-    pub fn write_stats(&mut self, status: u8) -> Result<Stats, Failure> {
+    pub fn write_stats(&mut self, status: u8) -> Result<(), Failure> {
         let stats = self.stats.take().unwrap_or_default().finish(status, self.origin.elapsed());
-        self.stats_file.take().map_or(Ok(()), |file| stats.write(file))?;
-        Ok(stats)
+        self.summary.stats = stats;
+        let written = self.stats_file.take().map(|file| self.summary.stats.write(file));
+        written.unwrap_or(Ok(())).map_err(Failure::new)
     }
 
-    /// Tells the result, and returns the last lines of standard output, which only `--tap` has.
-    pub fn finish(&mut self, verdict: Verdict, stats: Stats) -> Vec<u8> {
+    /// Tells the result to whoever judges the run.
+    pub fn finish(&mut self, verdict: Verdict, status: u8) {
+        // A suite gives these reasons with its verdict.
+        match &verdict {
+            _ if self.in_batch.as_ref().is_some_and(|run| !run.is_timed) => {}
+            Verdict::Skipped(why) => self.say_at_place(&format!("skipped: {why}")),
+            Verdict::Unstable(why) => self.say_at_place(&format!(
+                "the failure does not count, as the script is unstable: {why}"
+            )),
+            _ => {}
+        }
         let has_failed = matches!(verdict, Verdict::Failed | Verdict::Unstable(_));
-        if let Some(folder) = self.extra_logs.take().filter(|folder| has_failed && folder.exists())
-        {
-            let text = format!("the script's own files are in {}", folder.display());
-            self.say_at_place(&text);
-            self.failures += &(text + "\n");
+        let folder = self.extra_logs.take().filter(|folder| has_failed && folder.exists());
+        let note = folder.map(|path| format!("the script's own files are in {}", path.display()));
+        if let Some(note) = &note {
+            self.say_at_place(note);
         }
-        let tap = self.tap.take();
-        let lines =
-            tap.map(|tap| tap.result(&verdict, stats.status, &self.failures, &self.secrets));
+        if let Some(mut tap) = self.tap.take() {
+            tap.failures.extend(note.map(|note| note + "\n"));
+            self.stdout.push(&tap.result(&verdict, status));
+        } else if self.in_batch.is_some() {
+            // A verdict or a table is to follow.
+            self.stdout.end_line();
+        }
         if let Some(run) = &self.in_batch {
-            let summary = Summary { verdict, missed_line: self.missed_line, stats };
-            let _ = (&*run.pipe).write_all(&summary.encode());
+            (self.summary.verdict, self.summary.stats.status) = (verdict, status);
+            let _ = (&*run.pipe).write_all(&self.summary.encode());
         }
-        lines.unwrap_or_default()
     }
 }

@@ -1,12 +1,12 @@
 //! `--record`: the session as an asciicast, version 2.
 
 use std::borrow::Cow;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, UNIX_EPOCH};
 
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
-use super::secrets::Streams;
-use super::{Context, Event};
+use super::secrets::{Streams, mask};
+use super::{Event, Mirror};
 
 pub struct Recording {
     pub file: ReportFile,
@@ -15,38 +15,33 @@ pub struct Recording {
 
 impl Recording {
     pub fn new(mut file: ReportFile, (cols, rows): (u16, u16)) -> Self {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
         file.push(format_args!(
             "{{\"version\":2,\"width\":{cols},\"height\":{rows},\"timestamp\":{now}}}\n"
         ));
         Self { file, outputs: Streams::default() }
     }
 
-    pub fn note(&mut self, event: Event, context: Context) {
+    pub fn note(&mut self, event: Event, at: Duration, mirror: &Mirror) {
         let (code, data) = match event {
-            Event::Output { child, bytes, hidden, lf_returns } => {
+            Event::Output { child, bytes, lf_returns, .. } => {
                 let bytes = if lf_returns { with_crs(bytes).into() } else { Cow::from(bytes) };
                 // Hidden output is filtered too: it may hold the first half of a secret.
-                let text = self.outputs.pass(child.id, Some(&bytes), context.secrets);
-                ('o', if hidden { Vec::new() } else { text })
+                let text = self.outputs.pass(child.id, Some(&bytes));
+                ('o', if mirror.hides_from_recording(child.id) { Vec::new() } else { text })
             }
-            Event::EndOfOutput { child, hidden } => {
-                let text = self.outputs.pass(child.id, None, context.secrets);
-                ('o', if hidden { Vec::new() } else { text })
+            Event::EndOfOutput(child) => {
+                let text = self.outputs.pass(child.id, None);
+                ('o', if mirror.hides_from_recording(child.id) { Vec::new() } else { text })
             }
-            Event::Print(text) => {
-                ('o', with_crs(&[&context.secrets.mask(text), &b"\n"[..]].concat()))
-            }
+            #[cfg(feature = "lux")]
+            Event::Print(text) => ('o', with_crs(&[&mask(text), &b"\n"[..]].concat())),
             Event::Resize { cols, rows } => ('r', format!("{cols}x{rows}").into_bytes()),
-            Event::Mark(name) => ('m', context.secrets.mask(name).into_owned()),
+            Event::Mark(name) => ('m', mask(name).into_owned()),
             _ => return,
         };
         if code != 'o' || !data.is_empty() {
-            self.file.push(format_args!(
-                "[{},\"{code}\",{}]\n",
-                Seconds(context.at),
-                JsonString(&data)
-            ));
+            self.file.push(format_args!("[{},\"{code}\",{}]\n", Seconds(at), JsonString(&data)));
         }
     }
 }

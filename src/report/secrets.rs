@@ -5,6 +5,7 @@
 //! across such gaps, and a piece that an editor has cut off is masked too.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 const MASK: &[u8] = b"***";
 /// A shorter piece of a secret tells little, and is more likely to be chance.
@@ -16,6 +17,34 @@ const LONGEST_DETOUR: usize = 1024;
 
 const BS: u8 = 0x08;
 const ESC: u8 = 0x1b;
+
+thread_local! {
+    /// Those of the run. Each run is a process, and any of its messages may quote one.
+    pub static SECRETS: RefCell<Secrets> = RefCell::default();
+}
+
+/// Each line counts as a secret too, since a terminal changes the line ends between them. So does
+/// the form that a message gives to bytes that are not UTF-8.
+#[cfg(any(feature = "lux", test))]
+pub fn add(secret: &[u8]) {
+    let as_text = String::from_utf8_lossy(secret);
+    for text in secret.split(|byte| b"\r\n".contains(byte)).chain([secret, as_text.as_bytes()]) {
+        SECRETS.with_borrow_mut(|secrets| {
+            if !text.is_empty() && !secrets.texts.iter().any(|known| known == text) {
+                secrets.texts.push(text.to_vec());
+            }
+        });
+    }
+}
+
+pub fn mask(text: &[u8]) -> Cow<'_, [u8]> {
+    SECRETS.with_borrow(|secrets| secrets.mask(text, Ends::Whole))
+}
+
+/// Masks a text that was cut out of the output, so that its ends may lie within a secret.
+pub fn mask_excerpt(text: &[u8]) -> Cow<'_, [u8]> {
+    SECRETS.with_borrow(|secrets| secrets.mask(text, Ends::Cut))
+}
 
 /// What may lie beyond the ends of a text.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,28 +66,7 @@ pub struct Secrets {
 }
 
 impl Secrets {
-    /// Each line counts as a secret too, since a terminal changes the line ends between them.
-    /// So does the form that a message gives to bytes that are not UTF-8.
-    pub fn add(&mut self, secret: &[u8]) {
-        let as_text = String::from_utf8_lossy(secret);
-        for text in secret.split(|byte| b"\r\n".contains(byte)).chain([secret, as_text.as_bytes()])
-        {
-            if !text.is_empty() && !self.texts.iter().any(|known| known == text) {
-                self.texts.push(text.to_vec());
-            }
-        }
-    }
-
-    pub fn mask<'a>(&self, text: &'a [u8]) -> Cow<'a, [u8]> {
-        self.mask_all(text, Ends::Whole)
-    }
-
-    /// Masks a text that was cut out of the output, so that its ends may lie within a secret.
-    pub fn mask_excerpt<'a>(&self, text: &'a [u8]) -> Cow<'a, [u8]> {
-        self.mask_all(text, Ends::Cut)
-    }
-
-    fn mask_all<'a>(&self, text: &'a [u8], ends: Ends) -> Cow<'a, [u8]> {
+    fn mask<'a>(&self, text: &'a [u8], ends: Ends) -> Cow<'a, [u8]> {
         if self.texts.is_empty() {
             return Cow::Borrowed(text);
         }
@@ -216,14 +224,14 @@ struct HeldBack {
 
 impl Streams {
     /// Takes the next piece of a stream, or None at its end, and returns what may be shown now.
-    pub fn pass(&mut self, stream: usize, piece: Option<&[u8]>, secrets: &Secrets) -> Vec<u8> {
+    pub fn pass(&mut self, stream: usize, piece: Option<&[u8]>) -> Vec<u8> {
         if self.held.len() <= stream {
             self.held.resize_with(stream + 1, HeldBack::default);
         }
         let HeldBack { unmasked, context, masked } = &mut self.held[stream];
         unmasked.extend_from_slice(piece.unwrap_or_default());
         let ends = if piece.is_some() { Ends::Open } else { Ends::Whole };
-        let used = secrets.mask_into(unmasked, *context, ends, masked);
+        let used = SECRETS.with_borrow(|all| all.mask_into(unmasked, *context, ends, masked));
         *context = used.min(2);
         unmasked.drain(..used - *context);
         let whole = if piece.is_some() { whole_characters(masked) } else { masked.len() };

@@ -3,10 +3,11 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::Event;
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
-use super::{Context, Event, Failure};
-use crate::sys::{CpuClocks, CpuTime, Usage};
+use super::secrets::mask;
+use crate::sys::{CpuClocks, CpuTime, Pid, Usage};
 
 #[derive(Default)]
 pub struct Stats {
@@ -29,37 +30,37 @@ pub struct Mark {
 pub struct Collector {
     stats: Stats,
     program_ended_at: Option<Duration>,
-    /// The last reading of the running PROGRAM's clocks.
+    /// The running PROGRAM, and the last reading of its clocks.
+    program: Option<Pid>,
     clocks: CpuClocks,
     /// What has been used since the last mark, once any reading has been had.
     cpu: Option<CpuTime>,
 }
 
 impl Collector {
-    pub(super) fn note(&mut self, event: Event, context: Context) {
+    pub(super) fn note(&mut self, event: Event, at: Duration) {
         match event {
-            Event::Mark(name) => {
-                let name = context.secrets.mask(name).into();
-                self.stats.marks.push(Mark { name, at: context.at, cpu: None });
+            Event::Start { child, pid, .. } if child.is_program => {
+                (self.program, self.clocks) = (Some(pid), CpuClocks::default());
             }
+            Event::Mark(name) => {
+                self.read_clocks();
+                let cpu = self.cpu.as_mut().map(std::mem::take);
+                self.stats.marks.push(Mark { name: mask(name).into(), at, cpu });
+            }
+            Event::BeforeReaping => self.read_clocks(),
             Event::Exit { child, usage, .. } if child.is_program => {
-                self.program_ended_at = Some(context.at);
+                (self.program, self.program_ended_at) = (None, Some(at));
                 self.stats.usage = self.stats.usage.and(usage);
-                self.clocks = CpuClocks::default();
             }
             _ => {}
         }
     }
 
-    pub fn note_clocks(&mut self, clocks: CpuClocks) {
-        *self.cpu.get_or_insert_default() += clocks.since(self.clocks);
-        self.clocks = clocks;
-    }
-
-    /// Gives the mark that has just been set the processor time noted since the one before.
-    pub fn end_phase(&mut self) {
-        if let Some(mark) = self.stats.marks.last_mut() {
-            mark.cpu = self.cpu.as_mut().map(std::mem::take);
+    fn read_clocks(&mut self) {
+        if let Some(clocks) = self.program.and_then(CpuClocks::of) {
+            *self.cpu.get_or_insert_default() += clocks.since(self.clocks);
+            self.clocks = clocks;
         }
     }
 
@@ -76,7 +77,7 @@ impl Stats {
     }
 
     /// The object, as all that the file holds.
-    pub fn write(&self, mut file: ReportFile) -> Result<(), Failure> {
+    pub fn write(&self, mut file: ReportFile) -> Result<(), String> {
         self.begin_object(&mut file);
         file.push(format_args!("}}\n"));
         file.flush()
@@ -101,7 +102,7 @@ impl Stats {
                 Seconds(self.delta(index)),
             ));
             if let Some(cpu) = mark.cpu {
-                file.push(format_args!(",\"cpu_s\":{}", Seconds(cpu.total())));
+                file.push(format_args!(",\"cpu_s\":{}", Seconds(cpu.user + cpu.system)));
             }
             file.push(format_args!("}}"));
         }

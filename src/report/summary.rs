@@ -21,6 +21,7 @@ pub struct InBatch {
     pub has_progress: bool,
 }
 
+#[derive(Default)]
 pub struct Summary {
     pub verdict: Verdict,
     /// An `f TEXT` has met the end of output.

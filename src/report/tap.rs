@@ -1,18 +1,22 @@
 //! `--tap`: the run as one test of the Test Anything Protocol.
 
 use super::failure::visible;
-use super::secrets::{Secrets, Streams};
+use super::secrets::{Streams, mask};
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub enum Verdict {
     Passed,
+    #[default]
     Failed,
     Skipped(String),
     /// It failed, but was marked as likely to.
     Unstable(String),
 }
 
+#[derive(Default)]
 pub struct Tap {
+    /// The text of the failures so far.
+    pub failures: String,
     name: String,
     /// Its number in a suite, which has the plan.
     number: Option<usize>,
@@ -25,37 +29,24 @@ pub struct Tap {
 
 impl Tap {
     pub fn new(name: &str, number: Option<usize>) -> Self {
-        Self {
-            name: name.into(),
-            number,
-            sources: Streams::default(),
-            in_comment: false,
-            after_cr: false,
-        }
+        Self { name: name.into(), number, ..Self::default() }
     }
 
     /// Turns text into comments, so that none of it can pass for a result.
-    pub fn comment(&mut self, child: Option<usize>, text: &[u8], secrets: &Secrets) -> Vec<u8> {
-        let text = self.sources.pass(child.map_or(0, |id| id + 1), Some(text), secrets);
+    pub fn comment(&mut self, child: Option<usize>, text: &[u8]) -> Vec<u8> {
+        let text = self.sources.pass(child.map_or(0, |id| id + 1), Some(text));
         self.prefix_lines(&text)
     }
 
-    pub fn result(
-        mut self,
-        verdict: &Verdict,
-        status: u8,
-        failures: &str,
-        secrets: &Secrets,
-    ) -> Vec<u8> {
+    pub fn result(mut self, verdict: &Verdict, status: u8) -> Vec<u8> {
         let mut lines = Vec::new();
         for source in 0..self.sources.count() {
-            let rest = self.sources.pass(source, None, secrets);
+            let rest = self.sources.pass(source, None);
             lines.extend(self.prefix_lines(&rest));
         }
         if std::mem::take(&mut self.in_comment) {
             lines.push(b'\n');
         }
-        let escape = |text: &str| escape(&secrets.mask(text.as_bytes()));
         let test = format!("ok {} - {}", self.number.unwrap_or(1), escape(&self.name));
         let result = match verdict {
             Verdict::Passed => format!("{test}\n"),
@@ -64,6 +55,7 @@ impl Tap {
             Verdict::Failed => format!("not {test}\n# exit status {status}\n"),
         };
         lines.extend(result.bytes());
+        let failures = std::mem::take(&mut self.failures);
         lines.extend(self.prefix_lines(failures.as_bytes()));
         if self.number.is_none() {
             lines.extend(b"1..1\n");
@@ -88,6 +80,6 @@ impl Tap {
 }
 
 /// An unescaped `#` would start a directive.
-fn escape(text: &[u8]) -> String {
-    visible(text).replace('\\', "\\\\").replace('#', "\\#")
+fn escape(text: &str) -> String {
+    visible(&mask(text.as_bytes())).replace('\\', "\\\\").replace('#', "\\#")
 }

@@ -72,17 +72,9 @@ impl<'a> Line<'a> {
 }
 
 pub struct Lines<'a> {
-    pub(super) rest: &'a [u8],
+    pub rest: &'a [u8],
     /// That of the line last taken.
     pub number: usize,
-}
-
-impl Lines<'_> {
-    /// The first byte of the next line.
-    #[inline]
-    pub fn peek(&self) -> Option<u8> {
-        self.rest.first().copied()
-    }
 }
 
 impl<'a> Iterator for Lines<'a> {

@@ -35,15 +35,15 @@ pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint
         // It has come too late, or was one of several that are needed.
         return None;
     } else if has(&without_last_blanks(sought), output) {
-        Hint::BlankInScript
+        "it would match without the trailing blank that it has in the script"
     } else if has(sought, &lines_without_trailing_blanks(output)) {
-        Hint::BlankInOutput
+        "it would match, but for a trailing blank in the output"
     } else if without_escapes(output).is_some_and(|output| has(sought, &output)) {
-        Hint::Escapes
+        "it would match without the output's escape sequences; --escapes strip removes them"
     } else if from_latin_1(sought).is_some_and(|sought| has(sought.as_bytes(), output)) {
-        Hint::Encoding
+        "it would match if the script were saved as UTF-8"
     } else if finds(sought, output, LetterCase::Ignored) {
-        Hint::LetterCase
+        "it would match in another letter case"
     } else {
         return None;
     })
@@ -70,7 +70,7 @@ fn lines_without_trailing_blanks(output: &[u8]) -> Vec<u8> {
 
 fn without_escapes(output: &[u8]) -> Option<Vec<u8>> {
     let mut emulator = Emulator::new(Family::Xterm).with_stripping(Size::default());
-    emulator.feed(output, &mut Vec::new()).then(|| emulator.stripped().to_vec())
+    emulator.feed(output, &mut Vec::new()).then_some(emulator.stripped)
 }
 
 /// A text that is not UTF-8, as Windows saves it in the West.

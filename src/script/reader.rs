@@ -1,7 +1,7 @@
 //! Reads a script line by line, as the lines arrive, while the engine keeps running.
 
 use std::fs::{File, Metadata};
-use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
+use std::io::{self, ErrorKind, Read};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
@@ -10,14 +10,14 @@ use memchr::{memchr, memchr_iter, memrchr};
 
 use super::decode::Decoder;
 use super::line::{Line, LineEnd, Lines};
-use crate::engine::{Buffer, Condition, Deadline, Engine, PIPE_SIZE, Stop, has_memory_for};
-use crate::report::{Cause, MaxBuffer, Place};
-use crate::sys::reason;
+use crate::engine::{Engine, Stop};
+use crate::report::{Failure, MaxBuffer, Place, cannot};
+use crate::sys::{self, Buffer, Deadline, PIPE_SIZE, has_memory_for};
 
 pub struct Script {
     name: Rc<str>,
-    file: Rc<File>,
-    metadata: Metadata,
+    pub file: Rc<File>,
+    pub metadata: Metadata,
     decoder: Decoder,
     text: Buffer,
     newlines: usize,
@@ -52,8 +52,7 @@ impl Script {
                 Ok((file, metadata))
             }
         };
-        let (file, metadata) =
-            open().map_err(|error| format!("cannot read {name}: {}", reason(&error)))?;
+        let (file, metadata) = open().map_err(|error| cannot(&format!("read {name}"), &error))?;
         Ok(Self::new(name, file.into(), metadata))
     }
 
@@ -77,7 +76,7 @@ impl Script {
     pub fn load(&mut self, limit: MaxBuffer) -> Result<(), String> {
         let mut bytes = Vec::new();
         let read = (&*self.file).take((limit.0 as u64).saturating_add(1)).read_to_end(&mut bytes);
-        read.map_err(|error| format!("cannot read {}: {}", self.name, reason(&error)))?;
+        read.map_err(|error| cannot(&format!("read {}", self.name), &error))?;
         if bytes.len() > limit.0 {
             return Err(format!("{} has to be read whole, and is longer than {limit}", self.name));
         }
@@ -88,22 +87,14 @@ impl Script {
         Ok(())
     }
 
-    /// Moves in the file, which copies of playio share, and returns the new offset.
-    pub fn seek(&self, to: SeekFrom) -> Option<u64> {
-        (&*self.file).seek(to).ok()
-    }
-
-    pub fn metadata(&self) -> &Metadata {
-        &self.metadata
-    }
-
     /// Whether all of it is there to be checked before it runs.
     pub fn is_whole(&self) -> bool {
         self.metadata.is_file() || self.is_loaded
     }
 
+    #[cfg(feature = "lux")]
     pub fn is_typed(&self) -> bool {
-        !self.is_loaded && self.file.is_terminal()
+        !self.is_loaded && io::IsTerminal::is_terminal(&*self.file)
     }
 
     pub fn place(&self, line: usize) -> Place {
@@ -118,9 +109,9 @@ impl Script {
     /// Reads what a pipe holds, without waiting. An error comes again when a line is needed.
     #[cfg(feature = "lux")]
     pub fn read_arrived(&mut self) {
-        use crate::sys::{Interest, Poll};
         let is_piped = !self.is_whole() && !self.is_typed();
-        if is_piped && Poll::one(self.file.as_fd(), Interest::Read, std::time::Duration::ZERO) {
+        if is_piped && sys::is_ready(self.file.as_fd(), sys::PollFlags::POLLIN, Default::default())
+        {
             let _ = self.fill();
         }
     }
@@ -129,7 +120,7 @@ impl Script {
     #[cfg(feature = "lux")]
     pub fn arrived(&self) -> Self {
         let mut copy = Self::new(self.name.clone(), self.file.clone(), self.metadata.clone());
-        copy.text.push(self.text.bytes());
+        copy.text.push(&self.text);
         Self { newlines: self.newlines, ended: true, ..copy }
     }
 
@@ -139,7 +130,7 @@ impl Script {
         if !self.ended {
             self.load(limit).ok()?;
         }
-        self.take_line(memchr(b'\n', self.text.bytes()))
+        self.take_line(memchr(b'\n', &self.text))
     }
 
     pub fn next_line(&mut self, engine: &mut Engine) -> Result<Option<Line<'_>>, Stop> {
@@ -161,9 +152,9 @@ impl Script {
     /// The next line, and whole ones after it that have arrived. Going through them is quicker.
     pub fn next_lines(&mut self, engine: &mut Engine) -> Result<Option<Lines<'_>>, Stop> {
         // No line within this many bytes can be too long.
-        let extra = engine.max_buffer().0.min(PIPE_SIZE);
+        let extra = engine.settings.max_buffer.0.min(PIPE_SIZE);
         let length = self.wait_for_line(engine)?.map_or(usize::MAX, |first| {
-            let after = &self.text.bytes()[first + 1..];
+            let after = &self.text[first + 1..];
             first + 1 + memrchr(b'\n', &after[..extra.min(after.len())]).map_or(0, |last| last + 1)
         });
         let lines = Lines { rest: self.text.take(length), number: self.newlines };
@@ -173,21 +164,21 @@ impl Script {
 
     /// Reads until a line is whole, and returns its length, or else to the end of the script.
     fn wait_for_line(&mut self, engine: &mut Engine) -> Result<Option<usize>, Stop> {
-        let limit = engine.max_buffer();
+        let limit = engine.settings.max_buffer;
         let mut searched = 0;
         loop {
-            let rest = self.text.bytes().get(searched..).unwrap_or_default();
+            let rest = self.text.get(searched..).unwrap_or_default();
             let lf = memchr(b'\n', rest).map(|at| searched + at);
             let length = lf.unwrap_or(self.text.len());
             if length > limit.0 {
-                return Err(self.fail(engine, Cause::LongScriptLine(limit)));
+                return Err(self.fail(format!("the line is longer than {limit}")));
             } else if lf.is_none() && !self.ended {
                 searched = self.text.len();
                 self.read_more(engine)?;
             } else if has_memory_for(length) {
                 return Ok(lf);
             } else {
-                return Err(self.fail(engine, Cause::OutOfMemory(limit)));
+                return Err(self.fail(limit.out_of_memory()));
             }
         }
     }
@@ -195,18 +186,16 @@ impl Script {
     fn read_more(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         if self.metadata.is_file() {
             engine.check()?;
-        } else if !engine.wait(Condition::Readable(self.file.as_fd()), self.deadline)? {
+        } else if !engine.wait(Some(self.file.as_fd()), self.deadline)? {
             // Half a line must not run.
             self.has_timed_out = true;
             self.end_early();
             return Ok(());
         }
         self.fill().or_else(|error| match error.kind() {
-            ErrorKind::WouldBlock | ErrorKind::Interrupted => Ok(()),
-            ErrorKind::OutOfMemory => {
-                Err(self.fail(engine, Cause::OutOfMemory(engine.max_buffer())))
-            }
-            _ => Err(self.fail(engine, Cause::System("read the script", &error))),
+            _ if sys::is_transient(&error) => Ok(()),
+            ErrorKind::OutOfMemory => Err(self.fail(engine.settings.max_buffer.out_of_memory())),
+            _ => Err(self.fail(cannot("read the script", &error))),
         })
     }
 
@@ -215,7 +204,7 @@ impl Script {
         self.ended = self.text.fill(self.file.as_fd(), PIPE_SIZE)? == 0;
         self.has_grown = true;
         if !self.decoder.is_transparent() {
-            let decoded = self.decoder.decode(&self.text.bytes()[before..]);
+            let decoded = self.decoder.decode(&self.text[before..]);
             self.text.truncate(before);
             self.text.push(&decoded);
         }
@@ -228,8 +217,8 @@ impl Script {
     }
 
     #[cold]
-    fn fail(&mut self, engine: &Engine, cause: Cause) -> Stop {
+    fn fail(&mut self, message: String) -> Stop {
         self.end_early();
-        engine.report().failure(cause).at(Some(self.position())).into()
+        Failure::new(message).at(Some(self.position())).into()
     }
 }

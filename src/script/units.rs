@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::engine::FOREVER;
+use crate::sys::FOREVER;
 use crate::terminal::Size;
 
 pub fn time(text: &str) -> Result<Duration, String> {

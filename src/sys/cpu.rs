@@ -20,12 +20,6 @@ pub struct CpuClocks {
     user_ticks: Duration,
 }
 
-impl CpuTime {
-    pub fn total(self) -> Duration {
-        self.user + self.system
-    }
-}
-
 impl AddAssign for CpuTime {
     fn add_assign(&mut self, more: Self) {
         self.user += more.user;
@@ -52,10 +46,8 @@ impl CpuClocks {
 /// The id of a process's clock holds the process, and in its lowest bits the `kind`.
 #[cfg(target_os = "linux")]
 fn read(pid: Pid, kind: libc::clockid_t) -> Option<Duration> {
-    let mut time = nix::sys::time::TimeSpec::new(0, 0);
-    // SAFETY: the pointer is to a local of the right type.
-    let result = unsafe { libc::clock_gettime(!pid.0.as_raw() << 3 | kind, time.as_mut()) };
-    (result == 0).then(|| time.into())
+    let clock = nix::time::ClockId::from_raw(!pid.0.as_raw() << 3 | kind);
+    clock.now().ok().map(Into::into)
 }
 
 #[cfg(not(target_os = "linux"))]

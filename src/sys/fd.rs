@@ -1,12 +1,15 @@
-//! Reading, writing and tuning descriptors.
+//! Looking at and tuning descriptors.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::stat::{fstat, stat};
 
-use super::checked;
+/// How much is gathered before it is written, and read at a time: what a pipe holds.
+pub const PIPE_SIZE: usize = 64 * 1024;
+/// The size of a busy pipe and of a read from it: large, yet within a second-level cache.
+pub const LARGE_PIPE: usize = 256 * 1024;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mode {
@@ -29,19 +32,9 @@ pub fn is_null_device(fd: BorrowedFd) -> bool {
     fstat(fd).is_ok_and(|file| file.st_mode & libc::S_IFMT == libc::S_IFCHR && file.st_rdev == null)
 }
 
-/// Reads at most `most` bytes into the spare capacity of `bytes`, without clearing it first.
-pub fn read_into(fd: BorrowedFd, bytes: &mut Vec<u8>, most: usize) -> io::Result<usize> {
-    let spare = bytes.spare_capacity_mut();
-    let room = spare.len().min(most);
-    // SAFETY: the kernel writes at most `room` bytes, all within the spare capacity.
-    let count = checked(unsafe { libc::read(fd.as_raw_fd(), spare.as_mut_ptr().cast(), room) })?;
-    // SAFETY: the read has initialised `count` bytes after the old length.
-    unsafe { bytes.set_len(bytes.len() + count as usize) };
-    Ok(count as usize)
-}
-
-pub(super) fn write(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
-    Ok(nix::unistd::write(fd, bytes)?)
+/// Whether a read or write has only found nothing to do, and may be tried again.
+pub fn is_transient(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted)
 }
 
 /// Only for descriptors that playio has just opened: the flag is shared with every duplicate.

@@ -1,8 +1,10 @@
 //! Thin wrappers around system calls: the only place with `unsafe`.
 #![allow(unsafe_code)]
 
+mod buffer;
 mod console;
 mod cpu;
+mod deadline;
 mod disposition;
 pub mod entry;
 mod fd;
@@ -14,14 +16,15 @@ mod sink;
 mod spawn;
 mod stream;
 
+pub use buffer::{Buffer, has_memory_for};
 pub use console::{Console, ConsoleMode, open_tty, window_size};
 pub use cpu::{CpuClocks, CpuTime};
-pub use fd::{Mode, enlarge_pipe, is_null_device, read_into, stdin};
+pub use deadline::{Backoff, Deadline, FOREVER};
+pub use fd::{LARGE_PIPE, Mode, PIPE_SIZE, enlarge_pipe, is_null_device, is_transient, stdin};
+pub use nix::poll::PollFlags;
 pub use nix::sys::signal::Signal;
-pub use poll::{Interest, Poll};
-pub use process::{
-    Change, Everyone, Group, Pid, Status, Usage, become_subreaper, is_init, next_change,
-};
+pub use poll::{is_ready, poll};
+pub use process::{Change, Everyone, Group, Pid, Status, Usage, is_init, next_change};
 pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn, run_in_copy};
@@ -29,12 +32,6 @@ pub use stream::Stream;
 
 use std::ffi::CString;
 use std::io;
-
-/// The system's words for an error, without Rust's "(os error N)".
-pub fn reason(error: &io::Error) -> String {
-    let text = error.to_string();
-    text.split(" (os error").next().unwrap_or_default().to_owned()
-}
 
 /// The number that C's `atof` finds at the start of `text`, and the text after it.
 pub fn atof(text: &[u8]) -> (f64, &[u8]) {

@@ -65,11 +65,8 @@ pub fn is_init() -> bool {
 }
 
 impl Pid {
-    pub fn signal(self, signal: Signal) {
-        self.signal_by_number(signal as i32);
-    }
-
-    pub fn signal_by_number(self, number: i32) {
+    /// It takes a number, since real-time signals have no names.
+    pub fn signal(self, number: i32) {
         // SAFETY: this takes only integers.
         unsafe { libc::kill(self.0.as_raw(), number) };
     }
@@ -91,11 +88,6 @@ impl Group {
 
     pub fn signal(self, signal: Signal) {
         let _ = killpg(self.0, signal);
-    }
-
-    /// Whether its leader ignores the signals of job control, as an interactive shell does.
-    pub fn is_interactive_shell(self) -> bool {
-        self.ignores(&[Signal::SIGTSTP, Signal::SIGTTOU])
     }
 
     /// Whether its leader ignores all of `signals`. Only Linux tells.
@@ -123,8 +115,12 @@ impl Status {
         }
     }
 
-    pub fn is_death_by(self, signal: Signal) -> bool {
-        self == Self::Killed(signal as i32)
+    /// What a shell would give.
+    pub fn shell_code(self) -> u8 {
+        match self {
+            Self::Exited(code) => code,
+            Self::Killed(signal) => 128 + signal as u8,
+        }
     }
 }
 
@@ -172,7 +168,7 @@ pub fn next_change() -> Option<(Pid, Change)> {
 
 /// Makes playio the parent of its children's orphans, so that it hears at once when the last
 /// member of a process group ends. Without this, it finds out a moment later.
-pub fn become_subreaper() {
+pub(super) fn become_subreaper() {
     #[cfg(target_os = "linux")]
     let _ = nix::sys::prctl::set_child_subreaper(true);
 }

@@ -4,6 +4,7 @@ use std::fs::{File, OpenOptions};
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::OpenOptionsExt;
+use std::rc::Rc;
 use std::time::Duration;
 
 use nix::errno::Errno;
@@ -14,7 +15,7 @@ use nix::sys::termios::{InputFlags, LocalFlags, OutputFlags, SetArg, Termios};
 use nix::sys::termios::{tcgetattr, tcsetattr};
 
 use super::fd::{Mode, set_mode};
-use super::{Group, Interest, Poll, Stream, checked};
+use super::{Group, PollFlags, Stream, checked, is_ready};
 
 /// What the kernel does to the line ends that a child writes.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,6 +23,7 @@ pub enum Newlines {
     /// LF becomes CRLF, as on any terminal.
     Translated,
     /// LF stays LF.
+    #[cfg(feature = "lux")]
     Bare,
     /// All output processing is off, which doubles the throughput.
     Unprocessed,
@@ -38,6 +40,7 @@ pub struct Discipline {
     /// ICRNL, ECHOK and OPOST.
     pub maps_cr: bool,
     pub echo_kill: bool,
+    #[cfg(feature = "lux")]
     pub processes_output: bool,
     /// `set_marker` is in force.
     pub has_marker: bool,
@@ -47,8 +50,7 @@ pub struct Discipline {
 }
 
 pub struct Pty {
-    pub master: Stream,
-    pub newlines: Newlines,
+    pub master: Rc<Stream>,
     path: String,
 }
 
@@ -66,7 +68,7 @@ impl Pty {
         unlockpt(&master)?;
         // SAFETY: playio has a single thread, so nothing else uses ptsname's static buffer.
         let path = unsafe { ptsname(&master) }?;
-        let pty = Self { master: Stream::new(master)?, newlines, path };
+        let pty = Self { master: Stream::new(master)?, path };
         let slave = pty.open_slave()?;
         pty.change(|modes| {
             modes.local_flags.insert(LocalFlags::ECHOK);
@@ -86,13 +88,14 @@ impl Pty {
     }
 
     pub fn discipline(&self) -> Option<Discipline> {
-        let modes = tcgetattr(&self.master).ok()?;
+        let modes = tcgetattr(&*self.master).ok()?;
         Some(Discipline {
             echo: modes.local_flags.contains(LocalFlags::ECHO),
             canonical: modes.local_flags.contains(LocalFlags::ICANON),
             signals: modes.local_flags.contains(LocalFlags::ISIG),
             maps_cr: modes.input_flags.contains(InputFlags::ICRNL),
             echo_kill: modes.local_flags.contains(LocalFlags::ECHOK),
+            #[cfg(feature = "lux")]
             processes_output: modes.output_flags.contains(OutputFlags::OPOST),
             has_marker: !modes.local_flags.contains(LocalFlags::ECHOKE),
             end_of_file: modes.control_chars[VEOF as usize],
@@ -115,7 +118,7 @@ impl Pty {
     /// The slave is opened only for the question: held open, it would hide the end of output.
     pub fn has_unread_input(&self) -> bool {
         self.open_slave()
-            .is_ok_and(|slave| Poll::one(slave.as_fd(), Interest::Read, Duration::ZERO))
+            .is_ok_and(|slave| is_ready(slave.as_fd(), PollFlags::POLLIN, Duration::ZERO))
     }
 
     /// Whether a process is waiting in a read of the terminal. Linux lets only one read at a time,
@@ -129,7 +132,7 @@ impl Pty {
     }
 
     pub fn foreground(&self) -> Option<Group> {
-        let group = nix::unistd::tcgetpgrp(&self.master).ok()?;
+        let group = nix::unistd::tcgetpgrp(&*self.master).ok()?;
         // Without a session there is no group, and 0 would mean playio's own to kill(2).
         (group.as_raw() > 1).then_some(Group(group))
     }
@@ -139,8 +142,8 @@ impl Pty {
     }
 
     fn change(&self, edit: impl FnOnce(&mut Termios)) -> io::Result<()> {
-        let mut modes = tcgetattr(&self.master)?;
+        let mut modes = tcgetattr(&*self.master)?;
         edit(&mut modes);
-        Ok(tcsetattr(&self.master, SetArg::TCSANOW, &modes)?)
+        Ok(tcsetattr(&*self.master, SetArg::TCSANOW, &modes)?)
     }
 }

@@ -1,17 +1,19 @@
 //! Signals as bytes on a pipe, so that the poll loop sees them like any other event.
 
 use std::ffi::{c_int, c_void};
-use std::io::{self, PipeReader, Read};
+use std::io::{self, IsTerminal, PipeReader, Read};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd};
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use nix::errno::Errno;
+use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::Signal::{self, *};
 use nix::sys::signal::{SigSet, SigmaskHow, raise};
 
 use super::disposition::{self, Disposition};
-use super::fd::{Mode, set_mode};
-use super::{Group, is_init};
+use super::fd::{Mode, set_mode, standard};
+use super::{Group, Status, is_init};
 
 /// The signals that ask playio to end.
 const TERMINATIONS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
@@ -69,6 +71,7 @@ impl Signals {
         PIPE.store(writer.into_raw_fd(), SeqCst);
 
         let is_init = is_init();
+        set_hup_terminates(!is_init || started_at_terminal());
         let wanted: Vec<_> = if is_init {
             disposition::all().filter(|&number| !is_among(number, &NOT_FOR_INIT)).collect()
         } else {
@@ -109,9 +112,8 @@ impl Signals {
         bytes.into_iter().map(caught).collect()
     }
 
-    pub fn came_ignored(&self, signal: Signal) -> bool {
-        let is_it =
-            |entry| matches!(entry, &(number, Disposition::Ignore) if number == signal as c_int);
+    pub fn came_ignored(&self, signal: c_int) -> bool {
+        let is_it = |entry| matches!(entry, &(number, Disposition::Ignore) if number == signal);
         self.inherited.iter().any(is_it)
     }
 
@@ -175,20 +177,20 @@ pub fn set_hup_terminates(terminates: bool) {
     HUP_TERMINATES.store(terminates, SeqCst);
 }
 
-/// The exit status that a shell gives for a death by `signal`.
-pub fn status_for(signal: Signal) -> u8 {
-    128 + signal as u8
+/// Whether a standard stream is a terminal. One that has been hung up no longer tells, so process 1
+/// asks at once.
+pub fn started_at_terminal() -> bool {
+    static IS_SO: LazyLock<bool> = LazyLock::new(|| (0..3).any(|fd| standard(fd).is_terminal()));
+    *IS_SO
 }
 
-/// Ends playio by `signal`. In process 1, which the kernel shields, this returns the status for it.
-pub fn die_of(signal: Signal) -> u8 {
+/// Ends playio by a signal. In process 1, which the kernel shields, this returns the status for it.
+pub fn die_of(number: c_int) -> u8 {
     // A core of playio's would be of no use, and could overwrite PROGRAM's.
-    let none = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: `none` is a valid limit that outlives the call.
-    unsafe { libc::setrlimit(libc::RLIMIT_CORE, &none) };
-    disposition::set(signal as c_int, Disposition::Default);
-    let _ = raise(signal);
-    status_for(signal)
+    let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
+    disposition::set(number, Disposition::Default);
+    let _ = Signal::try_from(number).and_then(raise);
+    Status::Killed(number).shell_code()
 }
 
 fn is_among(number: c_int, signals: &[Signal]) -> bool {

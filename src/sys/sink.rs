@@ -1,14 +1,13 @@
 //! Writing to a descriptor that others share, without blocking and without changing its flags.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, IsTerminal};
+use std::io::{self, IsTerminal};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
-use super::{Interest, Poll, fd, signals};
+use nix::unistd::write;
 
-/// How much may be written to a pipe that poll(2) calls writable without the write blocking.
-const PIPE_BUF: usize = libc::PIPE_BUF;
+use super::{PollFlags, fd, is_ready, is_transient, signals};
 
 #[derive(Clone, Copy)]
 enum Method {
@@ -17,7 +16,7 @@ enum Method {
     /// A pipe or a socket, where the kernel may offer a single write that does not wait.
     /// A mirror is half as fast again with it.
     NoWait,
-    /// Ask poll(2) first, and write little.
+    /// Ask poll(2) first, and write no more than a pipe that it calls writable is sure to take.
     Polled,
 }
 
@@ -61,15 +60,25 @@ impl Sink {
     }
 
     /// Writes what fits at once, which may be nothing.
-    pub fn write_some(&mut self, bytes: &[u8]) -> io::Result<usize> {
+    pub fn write_what_fits(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let mut written = 0;
+        while written < bytes.len()
+            && let count @ 1.. = self.write_once(&bytes[written..])?
+        {
+            written += count;
+        }
+        Ok(written)
+    }
+
+    fn write_once(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let method = self.method.unwrap_or_else(|| method_for(self.fd()));
         self.method = Some(method);
         let result = match method {
-            Method::Plain => fd::write(self.fd(), bytes),
+            Method::Plain => write(self.fd(), bytes).map_err(Into::into),
             Method::NoWait => write_no_wait(self.fd(), bytes),
             // The read end that stands in for a closed stream is hung up, and so ready.
-            Method::Polled if Poll::one(self.fd(), Interest::Write, Duration::ZERO) => {
-                fd::write(self.fd(), &bytes[..bytes.len().min(PIPE_BUF)])
+            Method::Polled if is_ready(self.fd(), PollFlags::POLLOUT, Duration::ZERO) => {
+                write(self.fd(), &bytes[..bytes.len().min(libc::PIPE_BUF)]).map_err(Into::into)
             }
             Method::Polled => Ok(0),
         };
@@ -78,7 +87,7 @@ impl Sink {
             // An old kernel, a named pipe or a sandbox refuses the flag. A real error recurs.
             (Err(_), Method::NoWait) => {
                 self.method = Some(Method::Polled);
-                self.write_some(bytes)
+                self.write_once(bytes)
             }
             (result, _) => result,
         }
@@ -87,12 +96,12 @@ impl Sink {
     /// Writes all of `bytes`, waiting for the reader unless playio has been told to end.
     pub fn write_all(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         while !bytes.is_empty() && !self.timed_out {
-            let count = self.write_some(bytes)?;
+            let count = self.write_once(bytes)?;
             bytes = &bytes[count..];
             if count == 0 {
                 let terminating = signals::is_terminating();
                 self.timed_out =
-                    !Poll::one(self.fd(), Interest::Write, Self::READER_TIMEOUT) && terminating;
+                    !is_ready(self.fd(), PollFlags::POLLOUT, Self::READER_TIMEOUT) && terminating;
             }
         }
         if self.timed_out { Err(io::Error::other("nothing reads it")) } else { Ok(()) }
@@ -104,10 +113,6 @@ impl Sink {
             let _ = file.set_len(length);
         }
     }
-}
-
-fn is_transient(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
 }
 
 fn method_for(fd: BorrowedFd) -> Method {
@@ -129,5 +134,5 @@ fn write_no_wait(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 fn write_no_wait(_: BorrowedFd, _: &[u8]) -> io::Result<usize> {
-    Err(ErrorKind::Unsupported.into())
+    Err(io::ErrorKind::Unsupported.into())
 }

@@ -1,6 +1,6 @@
 //! Starting a process.
 
-use std::ffi::{CString, OsStr, OsString, c_char, c_int};
+use std::ffi::{CString, OsStr, OsString, c_int};
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
@@ -26,17 +26,23 @@ pub struct Spawn<'a> {
     pub command: &'a [OsString],
     pub folder: Option<&'a Path>,
     /// Changes to playio's environment. A variable with no value is removed.
-    pub environment: &'a [(&'a str, Option<OsString>)],
-    pub input: BorrowedFd<'a>,
-    /// Standard output and standard error.
-    pub output: BorrowedFd<'a>,
+    pub environment: Vec<(&'static str, Option<OsString>)>,
     pub isolation: Isolation,
 }
 
 impl Spawn<'_> {
-    /// The outer error is playio's, which could not make a process; the inner one is the
-    /// program's, which could not be run in it.
-    pub fn run(&self, signals: &Signals) -> io::Result<io::Result<Pid>> {
+    /// Forks and execs. `output` becomes both standard output and standard error. The outer error is
+    /// playio's, which could not make a process; the inner one is the program's, which could not be
+    /// run in it.
+    pub fn run(
+        &self,
+        input: BorrowedFd,
+        output: BorrowedFd,
+        signals: &Signals,
+    ) -> io::Result<io::Result<Pid>> {
+        if self.isolation != Isolation::None {
+            super::process::become_subreaper();
+        }
         let words = self.command.iter().map(|word| c_string(word));
         let words = words.collect::<io::Result<Vec<_>>>()?;
         let argv: Vec<_> =
@@ -56,7 +62,11 @@ impl Spawn<'_> {
             .map(|(name, value)| swap_variable(name, value.as_ref()))
             .collect();
         let pid = fork(argv.len(), &mut || {
-            self.exec(&argv, folder.as_ref(), signals);
+            if self.prepare(input.as_raw_fd(), output.as_raw_fd(), folder.as_ref()) {
+                signals.restore();
+                // SAFETY: `argv` lists strings that end in NUL, and then a null pointer.
+                unsafe { libc::execvp(argv[0], argv.as_ptr()) };
+            }
             let errno = Errno::last_raw().to_ne_bytes();
             let _ = nix::unistd::write(&error_writer, &errno);
             // SAFETY: `_exit` ends the child without running anything of the parent's.
@@ -76,12 +86,10 @@ impl Spawn<'_> {
         })
     }
 
-    /// Runs in the child, so it must not allocate. It returns only on failure, with errno set.
-    fn exec(&self, argv: &[*const c_char], folder: Option<&CString>, signals: &Signals) {
-        let input = self.input.as_raw_fd();
-        let output = self.output.as_raw_fd();
+    /// Runs in the child, so it must not allocate. On failure it returns false, with errno set.
+    fn prepare(&self, input: c_int, output: c_int, folder: Option<&CString>) -> bool {
         // SAFETY: these calls take integers, and strings that end in NUL.
-        let ready = unsafe {
+        unsafe {
             let isolated = match self.isolation {
                 Isolation::None => true,
                 Isolation::Group => libc::setpgid(0, 0) == 0,
@@ -94,11 +102,6 @@ impl Spawn<'_> {
                 && libc::dup2(output, 1) >= 0
                 && libc::dup2(output, 2) >= 0
                 && folder.is_none_or(|folder| libc::chdir(folder.as_ptr()) == 0)
-        };
-        if ready {
-            signals.restore();
-            // SAFETY: `argv` lists strings that end in NUL, and then a null pointer.
-            unsafe { libc::execvp(argv[0], argv.as_ptr()) };
         }
     }
 }

@@ -3,9 +3,10 @@
 use std::cell::Cell;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::rc::Rc;
 
 use super::fd::{self, Mode};
-use super::signals;
+use super::{Buffer, signals};
 
 pub struct Stream {
     fd: OwnedFd,
@@ -15,29 +16,26 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(fd: impl Into<OwnedFd>) -> io::Result<Self> {
+    /// It is shared, since a pty is both input and output, and closes with the last of its users.
+    pub fn new(fd: impl Into<OwnedFd>) -> io::Result<Rc<Self>> {
         let stream = Self { fd: fd.into(), mode: Cell::new(Mode::Blocking) };
         stream.set_mode(Mode::NonBlocking)?;
-        Ok(stream)
+        Ok(stream.into())
     }
 
     /// Writes what fits at once.
     pub fn write(&self, bytes: &[u8]) -> io::Result<usize> {
         self.set_mode(Mode::NonBlocking)?;
-        fd::write(self.as_fd(), bytes)
+        Ok(nix::unistd::write(self, bytes)?)
     }
 
-    /// Runs `read`. If that blocks, it is until there is data, or a signal that has not been taken.
-    pub fn read(
-        &self,
-        mode: Mode,
-        read: impl FnOnce(BorrowedFd) -> io::Result<usize>,
-    ) -> io::Result<usize> {
+    /// Reads once. If that blocks, it is until there is data, or a signal that has not been taken.
+    pub fn read(&self, into: &mut Buffer, most: usize, mode: Mode) -> io::Result<usize> {
         self.set_mode(mode)?;
         if mode == Mode::NonBlocking {
-            return read(self.as_fd());
+            return into.fill(self.as_fd(), most);
         }
-        let result = signals::interruptibly(self.as_fd(), read);
+        let result = signals::interruptibly(self.as_fd(), |fd| into.fill(fd, most));
         if signals::have_arrived() {
             // One may have changed the mode. What was read must not be lost over an error here.
             let _ = self.set_mode(Mode::NonBlocking);

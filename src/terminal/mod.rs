@@ -73,11 +73,13 @@ pub struct Emulator {
     scanner: Scanner,
     family: Family,
     /// Only a child on a pty has one, and has its queries answered.
-    screen: Option<Screen>,
+    pub screen: Option<Screen>,
     stripper: Option<Stripper>,
-    stripped: Vec<u8>,
-    line_feed: LineFeed,
-    is_full_screen: bool,
+    /// What is left of the last `feed`, if that has changed it.
+    pub stripped: Vec<u8>,
+    pub line_feed: LineFeed,
+    /// The child is on the alternate screen.
+    pub is_full_screen: bool,
 }
 
 impl Emulator {
@@ -102,22 +104,13 @@ impl Emulator {
         Self { stripper: Some(Stripper::new(size.cols.into())), ..self }
     }
 
-    pub fn screen(&mut self) -> Option<&mut Screen> {
-        self.screen.as_mut()
-    }
-
     pub fn resize(&mut self, size: Size) {
-        self.screen.iter_mut().for_each(|screen| screen.resize(size));
-        self.stripper.iter_mut().for_each(|stripper| stripper.width = size.cols.into());
-    }
-
-    /// Whether the child is on the alternate screen.
-    pub fn is_full_screen(&self) -> bool {
-        self.is_full_screen
-    }
-
-    pub fn set_line_feed(&mut self, line_feed: LineFeed) {
-        self.line_feed = line_feed;
+        if let Some(screen) = &mut self.screen {
+            screen.resize(size);
+        }
+        if let Some(stripper) = &mut self.stripper {
+            stripper.width = size.cols.into();
+        }
     }
 
     /// Whether an LF now stands for CRLF.
@@ -126,7 +119,7 @@ impl Emulator {
     }
 
     /// Takes in `output`, and adds the answers to its queries to `answers`. Returns whether
-    /// stripping has changed it, to what `stripped` then gives.
+    /// stripping has changed it.
     pub fn feed(&mut self, output: &[u8], answers: &mut Vec<u8>) -> bool {
         self.stripped.clear();
         let mut rest = output;
@@ -164,10 +157,6 @@ impl Emulator {
             rest = &rest[length..];
         }
         is_changed
-    }
-
-    pub fn stripped(&self) -> &[u8] {
-        &self.stripped
     }
 
     /// The offsets in `stripped` of the CRLFs with which readline has ended a prompt.

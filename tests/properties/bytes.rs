@@ -3,7 +3,7 @@
 use super::{cut, for_seeds, stream};
 use crate::pattern::{LineSearch, find_lf};
 use crate::report::json::JsonString;
-use crate::report::secrets::{Secrets, Streams};
+use crate::report::secrets::{self, SECRETS, Streams};
 use crate::script::decode::Decoder;
 use crate::terminal::{Emulator, Family, QueryFilter, Size};
 
@@ -64,7 +64,7 @@ fn emulate(pieces: &[&[u8]]) -> (Vec<u8>, Vec<u8>) {
     let (mut text, mut answers) = (Vec::new(), Vec::new());
     for piece in pieces {
         let changed = emulator.feed(piece, &mut answers);
-        text.extend_from_slice(if changed { emulator.stripped() } else { piece });
+        text.extend_from_slice(if changed { &emulator.stripped } else { piece });
     }
     (text, answers)
 }
@@ -132,17 +132,17 @@ fn repeats_moves_and_queries_do_not_depend_on_the_reads() {
 
 #[test]
 fn a_secret_is_followed_over_wraps_after_a_letter_was_drawn_again() {
-    let mut secrets = Secrets::default();
-    secrets.add(b"wuuuuzzx");
-    assert_eq!(&*secrets.mask(b"[wu\ruuu\r\nu\r\nzzx]"), b"[***]");
+    SECRETS.take();
+    secrets::add(b"wuuuuzzx");
+    assert_eq!(&*secrets::mask(b"[wu\ruuu\r\nu\r\nzzx]"), b"[***]");
 }
 
 #[test]
 fn a_secret_is_masked_through_what_a_line_editor_adds() {
     for_seeds(3000, |random| {
         let secret: Vec<u8> = (0..6 + random.below(30)).map(|_| random.pick(b"uvwxyz")).collect();
-        let mut secrets = Secrets::default();
-        secrets.add(&secret);
+        SECRETS.take();
+        secrets::add(&secret);
         let gaps =
             [" \r", "\r\n", "\x1b[1;31m", "\x1b[K", "\x1b(B", "\x08", "\\\r\n", "\x1b]0;t\x07"];
         let mut echo = vec![b'[', secret[0]];
@@ -155,7 +155,7 @@ fn a_secret_is_masked_through_what_a_line_editor_adds() {
             echo.push(pair[1]);
         }
         // An editor that draws a character again looks, for a while, as if it went on.
-        let masked = secrets.mask(&echo);
+        let masked = secrets::mask(&echo);
         let left = masked.iter().filter(|byte| secret.contains(byte)).count();
         assert!(
             masked.starts_with(b"[***")
@@ -173,8 +173,8 @@ fn a_secret_is_masked_through_what_a_line_editor_adds() {
         let output = [&noise[..], &echo, &noise].concat();
         let mut streams = Streams::default();
         let pieces = cut(random, &output).into_iter().map(Some).chain([None]);
-        let shown: Vec<_> = pieces.flat_map(|piece| streams.pass(0, piece, &secrets)).collect();
-        assert_eq!(shown, &*secrets.mask(&output));
+        let shown: Vec<_> = pieces.flat_map(|piece| streams.pass(0, piece)).collect();
+        assert_eq!(shown, &*secrets::mask(&output));
     });
 }
 
@@ -183,14 +183,13 @@ fn secrets_are_masked_and_characters_stay_whole() {
     for_seeds(3000, |random| {
         let parts = ["a", "b", "é", "🙂", "\n"];
         let known = [random.join(&parts, 4), random.join(&parts, 4)];
-        let mut secrets = Secrets::default();
-        known.iter().for_each(|secret| secrets.add(secret));
+        SECRETS.take();
+        known.iter().for_each(|secret| secrets::add(secret));
         let (output, mut streams) = (random.join(&parts, 60), Streams::default());
         let pieces = cut(random, &output).into_iter().map(Some).chain([None]);
-        let shown: String = pieces
-            .map(|piece| String::from_utf8(streams.pass(1, piece, &secrets)).unwrap())
-            .collect();
-        assert_eq!(shown.as_bytes(), &*secrets.mask(&output));
+        let shown: String =
+            pieces.map(|piece| String::from_utf8(streams.pass(1, piece)).unwrap()).collect();
+        assert_eq!(shown.as_bytes(), &*secrets::mask(&output));
         assert!(
             known.iter().all(|secret| secret.is_empty()
                 || memchr::memmem::find(shown.as_bytes(), secret).is_none())

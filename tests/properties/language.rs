@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 
 use super::for_seeds;
-use crate::engine::{Engine, FOREVER, Settings};
+use crate::engine::{Engine, Settings};
 use crate::lux::parse::expand::expand;
-use crate::lux::parse::{Purpose, ScriptParser, takes_arguments};
+use crate::lux::parse::{ScriptParser, takes_arguments};
+use crate::report::secrets::SECRETS;
 use crate::report::{MaxBuffer, Reporter, Reports};
 use crate::script::Script;
 use crate::terminal::keys::Key;
@@ -28,13 +29,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         "m", " ", "\t", "1", "=", "$", "${", "}", "\"", "\\", "(", "]", "\r", "é", "\0", "1..2",
         "skip", "timeout", "s", "80x", ":-", "...", "#", "256", "\"\"\"",
     ];
-    let settings = Settings {
-        max_buffer: MaxBuffer(200),
-        mirror: false,
-        drops_stdout: false,
-        drain: FOREVER,
-        script_on_stdin: false,
-    };
+    let settings = Settings { max_buffer: MaxBuffer(200), ..Settings::default() };
     let engine =
         RefCell::new(Engine::new(settings, Reporter::new(&Reports::default(), "s")).ok().unwrap());
     let folder = scratch::Scratch::new();
@@ -52,24 +47,19 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         });
         let script = lines.collect::<Vec<_>>().concat();
         let path = folder.write("s", &script).path().join("s");
-        let mut parser = ScriptParser::new(
-            Script::open(Some(&path)).unwrap(),
-            Some(&path),
-            &["word".into()],
-            Purpose::Check,
-        );
         let engine = &mut engine.borrow_mut();
-        *engine.report_mut() = Reporter::new(&Reports::default(), "s");
-        parser.configure(&[], engine);
+        engine.settings.script = Some(path.clone());
+        SECRETS.take();
+        let mut parser = ScriptParser::new(Script::open(Some(&path)).unwrap(), engine);
         let faults = parser.parse_all(engine).0;
         // A preview finds the same [args] as a check.
         assert_eq!(takes_arguments(&path), parser.defined.has_args);
         for fault in faults {
             assert!(
                 (1..=script.iter().filter(|&&byte| byte == b'\n').count())
-                    .contains(&fault.place.as_ref().unwrap().line)
+                    .contains(&fault.0.place.as_ref().unwrap().line)
             );
-            assert!(!fault.render(engine.report().secrets()).contains(['\0', '\r', '\x1b']));
+            assert!(!fault.render().contains(['\0', '\r', '\x1b']));
         }
     });
 }

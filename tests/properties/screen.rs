@@ -67,10 +67,10 @@ fn the_screen_takes_any_bytes_at_any_size() {
         let mut now = size(random);
         let mut emulator = Emulator::new(Family::Multiplexer).with_screen(now);
         for _ in 0..6 {
-            emulator.set_line_feed(random.pick(&[LineFeed::MovesDown, LineFeed::AlsoReturns]));
+            emulator.line_feed = random.pick(&[LineFeed::MovesDown, LineFeed::AlsoReturns]);
             let output = scribble(random);
             cut(random, &output).iter().for_each(|piece| _ = emulator.feed(piece, &mut Vec::new()));
-            let screen = emulator.screen().unwrap();
+            let screen = emulator.screen.as_mut().unwrap();
             let (row, col) = screen.cursor();
             assert!(
                 row <= now.rows
@@ -120,6 +120,6 @@ fn lines_that_are_never_drawn_would_not_have_shown() {
         str::from_utf8(&output).unwrap().split_inclusive('\n').for_each(|line| eager.feed(line));
         let rows: Vec<_> =
             eager.screen().visible_rows().map(|row| row.text().trim_end().to_owned()).collect();
-        assert_eq!(emulator.screen().unwrap().text().trim_end(), rows.join("\n").trim_end());
+        assert_eq!(emulator.screen.as_mut().unwrap().text().trim_end(), rows.join("\n").trim_end());
     });
 }

@@ -9,9 +9,9 @@ use std::time::Duration;
 use super::expand::{self, Table, Value};
 use super::line::{lossy, pattern_mode, split_at};
 use super::syntax::{Action, PatternMode};
-use crate::engine::FOREVER;
 use crate::pattern::{Pattern, Patterns};
 use crate::report::did_you_mean;
+use crate::sys::FOREVER;
 
 const KEYS: &str = "case_timeout cleanup_timeout multiplier newshell pattern_mode require \
     shell_args shell_cmd shell_prompt_cmd shell_prompt_regexp skip skip_unless timeout unstable \
@@ -36,19 +36,12 @@ pub fn accumulates(key: &str) -> bool {
     matches!(key, "var" | "require" | "skip" | "skip_unless" | "unstable" | "unstable_unless")
 }
 
-/// A `--config`.
-#[derive(Clone)]
-pub struct Setting {
-    pub key: String,
-    pub value: Vec<u8>,
-}
-
-impl Setting {
-    pub fn parse(text: &[u8]) -> Result<Self, String> {
-        let (key, value) = split_at(text, b'=').ok_or("it takes KEY=VALUE")?;
-        Config::default().set(&lossy(key), value.to_vec(), &mut Patterns::default())?;
-        Ok(Self { key: lossy(key), value: value.to_vec() })
-    }
+/// The key and the value of a `--config`, which are checked.
+pub fn setting(text: &[u8]) -> Result<(String, Vec<u8>), String> {
+    let (key, value) = split_at(text, b'=').ok_or("it takes KEY=VALUE")?;
+    let key = String::from_utf8_lossy(key).into_owned();
+    Config::default().set(&key, value.to_vec(), &mut Patterns::default())?;
+    Ok((key, value.to_vec()))
 }
 
 pub fn warning(key: &str, value: &[u8]) -> Option<String> {

@@ -11,8 +11,7 @@ use super::syntax::{Action, Macro};
 use super::warnings::Surroundings;
 use crate::engine::Engine;
 use crate::pattern::Patterns;
-use crate::report::{MaxBuffer, Place};
-use crate::script::Problems;
+use crate::report::{Failure, MaxBuffer, Place, secrets};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Purpose {
@@ -107,12 +106,15 @@ impl Definitions {
 
     /// Has the new secrets hidden, and gives the new warnings.
     pub fn report(&mut self, engine: &mut Engine) {
-        let report = engine.report_mut();
-        self.secrets.drain(..).for_each(|secret| report.add_secret(&secret));
+        let report = &mut engine.report;
+        self.secrets.drain(..).for_each(|secret| secrets::add(&secret));
         for (place, text) in self.warnings.drain(..) {
             match self.purpose {
                 _ if !self.warned.insert(format!("{place}: {text}")) => {}
-                Purpose::Check => Problems::warning(report, &place, &text),
+                Purpose::Check => report.say_problem(
+                    &Failure::new(format!("warning: {text}"))
+                        .at(Some(Place { included_at: None, ..place })),
+                ),
                 _ => report.warn(&format!("{place}: {text}")),
             }
         }

@@ -21,20 +21,19 @@ pub mod syntax;
 mod warnings;
 
 use std::collections::VecDeque;
-use std::ffi::OsString;
 use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
-pub use config::{Config, Setting};
+pub use config::{Config, setting};
 
-use crate::engine::{Deadline, Engine, Stop};
+use crate::engine::{Engine, Stop};
 use crate::pattern::Patterns;
 use crate::report::{Failure, Place};
 use crate::script::Script;
+use crate::sys::Deadline;
 use calls::Walk;
-use definitions::Definitions;
-pub use definitions::Purpose;
+use definitions::{Definitions, Purpose};
 use source::SourceFile;
 use structure::{BlockParser, invalid};
 use syntax::{Action, Block, Macro, Statement};
@@ -55,25 +54,28 @@ pub struct ScriptParser {
 }
 
 impl ScriptParser {
-    /// `words` are those after playio's options.
-    pub fn new(script: Script, path: Option<&Path>, words: &[OsString], purpose: Purpose) -> Self {
-        let mut defined = Definitions { words: words.to_vec(), ..Definitions::new(purpose) };
+    pub fn new(script: Script, engine: &mut Engine) -> Self {
+        let purpose = if engine.settings.check { Purpose::Check } else { Purpose::Run };
+        let words = &engine.settings.command;
+        let mut defined = Definitions { words: words.clone(), ..Definitions::new(purpose) };
         defined.around.selects_program = !words.is_empty();
         defined.around.is_check = purpose == Purpose::Check;
-        Self {
+        let mut parser = Self {
             is_typed: script.is_typed() && purpose == Purpose::Run,
-            file: SourceFile::new(script, path, None),
+            file: SourceFile::new(script, engine.settings.script.as_deref(), None),
             defined,
             ahead: VecDeque::new(),
             ended: false,
             skipped_to_cleanup: false,
-        }
+        };
+        parser.configure(engine);
+        parser
     }
 
     /// Applies `--config`, as if each were a line before the script's first. Then the secrets
     /// that have arrived on a pipe are hidden, since PROGRAM starts before a line is read.
-    pub fn configure(&mut self, settings: &[Setting], engine: &mut Engine) {
-        for (index, Setting { key, value }) in settings.iter().enumerate() {
+    fn configure(&mut self, engine: &mut Engine) {
+        for (index, (key, value)) in engine.settings.config.iter().enumerate() {
             if self.defined.halted {
                 break;
             }
@@ -87,7 +89,7 @@ impl ScriptParser {
                 Err(error) => self.defined.errors.push((place, error)),
             }
         }
-        self.defined.max_buffer = engine.max_buffer().0;
+        self.defined.max_buffer = engine.settings.max_buffer.0;
         self.file.script.read_arrived();
         self.look_ahead(engine);
     }
@@ -165,11 +167,9 @@ impl ScriptParser {
             self.file.script.deadline = Deadline::after(CLEANUP_READ_TIMEOUT);
         }
         let before = self.ahead.len();
-        let running = engine.report_mut().clear_place();
+        let running = engine.report.place.take();
         let parsed = self.parse_item(engine);
-        if let Some(place) = running {
-            engine.report_mut().set_place(&place);
-        }
+        engine.report.place = running;
         if let Some(error) = self.defined.errors.drain(..).next() {
             self.ahead.truncate(before);
             self.ahead.push_back(invalid(error));

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::mistakes;
-use crate::engine::{Engine, Stop, has_memory_for};
+use crate::engine::{Engine, Stop};
 use crate::report::{Failure, MaxBuffer, Place};
 use crate::script::{Script, is_command};
+use crate::sys::has_memory_for;
 
 const QUOTES: &[u8] = br#"""""#;
 /// lux ignores what follows these on their line.
@@ -167,7 +168,7 @@ impl Joiner<'_> {
     fn physical(&mut self) -> Result<Option<JoinedLine>, Stop> {
         if let (Some(prompt), Some(engine)) = (&mut self.file.prompt, &mut self.engine) {
             engine.flush_stdout()?;
-            engine.report_mut().say(std::mem::replace(prompt, "   ...> ").as_bytes());
+            engine.report.say(std::mem::replace(prompt, "   ...> ").as_bytes());
         }
         let line = match &mut self.engine {
             Some(engine) => self.file.script.next_line(engine)?,

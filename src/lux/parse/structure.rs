@@ -354,5 +354,5 @@ fn is_doc(keyword: &str) -> bool {
 }
 
 fn identity(file: &SourceFile) -> Open {
-    Open::File(file.script.metadata().dev(), file.script.metadata().ino())
+    Open::File(file.script.metadata.dev(), file.script.metadata.ino())
 }

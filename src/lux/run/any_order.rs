@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use super::variables::Captures;
 use super::{Outcome, Run};
-use crate::engine::{ChildId, Deadline, Waited};
+use crate::engine::{ChildId, Waited};
 use crate::lux::parse::syntax::Regex;
 use crate::pattern::{Earliest, Order, Pattern, Search};
 use crate::report::Place;
+use crate::sys::Deadline;
 
 /// Up to this many `?+` patterns become one automaton, which doubles in size with each. More are
 /// taken one by one, the earliest first; that differs only if their matches overlap.
@@ -26,7 +27,7 @@ impl Run<'_> {
     /// `?+` and `?++`.
     pub(super) fn expect_also(&mut self, regex: &Regex, order: Order) -> Outcome {
         let pattern = self.value(regex)?;
-        let place = self.engine.report().place().cloned();
+        let place = self.engine.report.place.clone();
         let also = self.shell()?.also.get_or_insert(Also { parts: Vec::new(), order, place });
         if also.order != order {
             return self.fail("?+ and ?++ cannot be mixed");
@@ -40,14 +41,14 @@ impl Run<'_> {
         let Also { mut parts, order, place } = also;
         parts.push(last);
         let timeout = self.timeout()?;
-        place.iter().for_each(|place| self.engine.report_mut().set_place(place));
+        self.engine.report.place = place;
         if order == Order::Apart && parts.len() > MOST_COMBINED {
             return self.expect_one_by_one(id, parts, timeout);
         }
         let all =
             self.parser.patterns().any_order(&parts, order).or_else(|error| self.fail(error))?;
         let waited = self.search_with_guards(&mut Search::new(all.clone()), timeout)?;
-        let unread = self.engine.child(id).output().unread();
+        let unread = &self.engine.children[id].output.unread;
         let Waited::Found(found) = waited else {
             let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
             let mut awaited = self.as_written(&parts, " and ") + how;
@@ -82,7 +83,7 @@ impl Run<'_> {
             match self.search_with_guards(&mut search, deadline.left().unwrap_or(timeout))? {
                 Waited::Found(found) => self.take_match(id, &parts.remove(search.winner), found)?,
                 _ => {
-                    let missed = Waited::missed(self.engine.child(id), timeout);
+                    let missed = self.engine.children[id].missed(timeout);
                     return self.fail_match(&missed, &parts, " and ");
                 }
             }
@@ -93,7 +94,7 @@ impl Run<'_> {
     /// Fails if the shell at `index` has `?+` lines that are not going to get their `?`.
     pub(super) fn refuse_pending(&mut self, index: usize) -> Outcome {
         let Some(also) = self.shells[index].also.take() else { return Ok(()) };
-        also.place.iter().for_each(|place| self.engine.report_mut().set_place(place));
+        self.engine.report.place = also.place;
         self.fail("?+ and ?++ must be followed by a ? with a regex")
     }
 }

@@ -8,7 +8,7 @@ use crate::lux::parse::calls;
 use crate::lux::parse::line::{lossy, words};
 use crate::lux::parse::syntax::{Block, MAX_DEPTH, Statement, Text};
 use crate::pattern::Pattern;
-use crate::report::Failure;
+use crate::report::{Failure, quote};
 
 /// How deep macros and the blocks within them may nest in all. It bounds the stack.
 const MAX_TOTAL_DEPTH: usize = 5 * MAX_DEPTH;
@@ -86,7 +86,7 @@ impl Run<'_> {
                             let value = if self.parser.defined.has_secret {
                                 "***".into()
                             } else {
-                                self.engine.report().quote(&item)
+                                quote(&item)
                             };
                             let round = format!("in the loop with {}={value}", lossy(name));
                             failure.within_block(&round, &statement.place)
@@ -98,28 +98,21 @@ impl Run<'_> {
         match (result, self.nesting.loops.pop().unwrap_or_default().first()) {
             (Err(Unwind::Break(broken)), _) if broken == depth => Ok(()),
             (Ok(()), Some((shell, pattern))) => {
-                self.engine.report_mut().set_place(&statement.place);
+                self.engine.report.place = Some(statement.place.clone());
                 let message = format!(
                     "the loop ended, and its break pattern @{} never matched",
-                    self.engine.report().quote(&pattern.source)
+                    quote(&pattern.source)
                 );
                 Err(self.shells[*shell].failure(self.engine, message))
             }
             (result, _) => result,
         }
     }
-
-    /// `[break]`.
-    pub(super) fn leave_loop(&self) -> Unwind {
-        Unwind::Break(self.nesting.loops.len().saturating_sub(1))
-    }
 }
 
 fn add_to_chain(result: Outcome, add: impl FnOnce(Failure) -> Failure) -> Outcome {
     result.map_err(|unwind| match unwind {
-        Unwind::Stop(Stop::Failed(failure)) if failure.place.is_some() => {
-            Stop::Failed(add(failure)).into()
-        }
+        Unwind::Stop(Stop::Failed(failure)) if failure.0.place.is_some() => add(failure).into(),
         other => other,
     })
 }

@@ -7,7 +7,7 @@ use super::{Outcome, Run, Unwind};
 use crate::engine::{ChildId, Engine, Stop};
 use crate::lux::parse::syntax::{Guard, PatternMode, Regex};
 use crate::pattern::{Matcher, Pattern, Search};
-use crate::report::{Cause, Place};
+use crate::report::{Failure, Place, quote};
 
 /// A fail or success pattern, and the line that set it.
 pub struct GuardPattern {
@@ -17,17 +17,18 @@ pub struct GuardPattern {
 
 impl GuardPattern {
     /// The failure of a fail pattern, which shows the output up to the end of the line it is in.
-    fn failure(&self, engine: &Engine, id: ChildId, hit: Range<usize>) -> Stop {
-        let child = engine.child(id);
-        let unread = child.output().unread();
+    fn failure(&self, engine: &Engine, id: ChildId, hit: Range<usize>) -> Failure {
+        let child = &engine.children[id];
+        let unread = &child.output.unread;
         let end =
             memchr::memchr(b'\n', &unread[hit.end..]).map_or(unread.len(), |lf| hit.end + lf + 1);
-        let cause = Cause::FailPattern {
-            regex: &self.pattern.source,
-            set_at: self.place.as_ref(),
-            matched: &unread[hit],
-        };
-        engine.report().failure(cause).with_output(child.name(), &unread[..end]).into()
+        let message = format!(
+            "the fail pattern -{}{} matched '{}'",
+            quote(&self.pattern.source),
+            self.place.as_ref().map(|place| format!(", set at {place},")).unwrap_or_default(),
+            quote(&unread[hit])
+        );
+        engine.report.failure(message).with_output(&child.who.name, &unread[..end])
     }
 }
 
@@ -138,7 +139,7 @@ impl Run<'_> {
         let pattern = self.optional(regex)?;
         let index = self.index()?;
         let set = pattern
-            .map(|pattern| GuardPattern { pattern, place: self.engine.report().place().cloned() });
+            .map(|pattern| GuardPattern { pattern, place: self.engine.report.place.clone() });
         match (guard, self.nesting.loops.last_mut()) {
             (Guard::Fail, _) => self.shells[index].fail = set,
             (Guard::Success, _) => self.shells[index].success = set,
@@ -170,10 +171,10 @@ impl Run<'_> {
         let unwind = match (role, &shell.fail) {
             (Role::Fail, Some(guard)) => guard.failure(self.engine, id, hit.clone()).into(),
             (Role::Break(depth), _) => Unwind::Break(depth),
-            _ => Unwind::Success,
+            _ => Stop::Success.into(),
         };
-        shell.prompts.count(self.engine.child(id).output());
-        self.engine.child_mut(id).consume(hit.end);
+        shell.prompts.count(&self.engine.children[id].output);
+        self.engine.children[id].output.unread.consume(hit.end);
         Err(unwind)
     }
 
@@ -185,7 +186,7 @@ impl Run<'_> {
         shell.prompts.wait_for_all(self.engine, id)?;
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
-        search.find_at_end(self.engine.child(id).output().unread());
+        search.find_at_end(&self.engine.children[id].output.unread);
         self.act_on_guards(index, search)
     }
 
@@ -194,7 +195,7 @@ impl Run<'_> {
         let mut result = Ok(());
         for index in 0..self.shells.len() {
             match self.check_guards(index) {
-                Err(Unwind::Success) => result = Err(Unwind::Success),
+                success @ Err(Unwind::Stop(Stop::Success)) => result = success,
                 other => other?,
             }
             self.refuse_pending(index)?;

@@ -17,40 +17,21 @@ mod timeouts;
 mod variables;
 mod wait;
 
-use std::ffi::OsString;
-use std::time::Duration;
-
 use super::parse::syntax::{Action, Statement};
-use super::parse::{ScriptParser, Setting, line};
-use crate::engine::{Ending, Engine, FOREVER, Launch, Stop};
-use crate::report::Cause;
-use crate::terminal::Size;
+use super::parse::{ScriptParser, line};
+use crate::engine::{Engine, Stop};
+use crate::interact::Keyboard;
+use crate::report::Failure;
+use crate::sys::FOREVER;
 use blocks::Nesting;
-pub use program::NOTHING_TO_HAND_OVER;
+pub use program::NO_PROGRAM;
 use program::Program;
 use shells::Shell;
 use variables::Variables;
 
-/// What the command line says.
-pub struct Setup<'a> {
-    /// How PROGRAM is started. Its command is the words after the options, which may be none.
-    pub program: Launch<'a>,
-    pub timeout: Option<Duration>,
-    /// For the shells: changes to their environment, their size, and whether they are stripped.
-    pub environment: &'a [(&'a str, Option<OsString>)],
-    pub size: Size,
-    pub strip_escapes: bool,
-    pub interact: bool,
-    pub config: &'a [Setting],
-}
-
 /// Why the statements of a block do not go on.
 enum Unwind {
     Stop(Stop),
-    /// A success pattern has matched.
-    Success,
-    Skip(String),
-    Exit(u8),
     /// It leaves the loop at this depth.
     Break(usize),
     Again,
@@ -62,12 +43,18 @@ impl From<Stop> for Unwind {
     }
 }
 
+impl From<Failure> for Unwind {
+    fn from(failure: Failure) -> Self {
+        Self::Stop(failure.into())
+    }
+}
+
 type Outcome<T = ()> = Result<T, Unwind>;
 
 /// The state of a running script.
 struct Run<'a> {
     engine: &'a mut Engine,
-    setup: &'a Setup<'a>,
+    keyboard: Keyboard,
     parser: ScriptParser,
     variables: Variables,
     shells: Vec<Shell>,
@@ -81,10 +68,10 @@ struct Run<'a> {
 }
 
 /// Runs a script to the end of the run, and returns the exit status.
-pub fn run(parser: ScriptParser, setup: &Setup, mut engine: Engine) -> u8 {
+pub fn run(parser: ScriptParser, mut engine: Engine) -> u8 {
     let mut run = Run {
         engine: &mut engine,
-        setup,
+        keyboard: Keyboard::default(),
         parser,
         variables: Variables::new(),
         shells: Vec::new(),
@@ -94,68 +81,53 @@ pub fn run(parser: ScriptParser, setup: &Setup, mut engine: Engine) -> u8 {
         cleanup_reason: None,
         has_sent: false,
     };
-    run.engine.report_mut().set_extra_logs(run.variables.extra_logs.clone().into());
-    let (ending, exit_timeout) = match run.start_command_line_program() {
+    run.engine.report.extra_logs = Some(run.variables.extra_logs.clone().into());
+    match run.start_command_line_program() {
         Ok(()) => run.main_part_and_cleanup(),
-        Err(stop) => (run.engine.conclude(Err(stop)), FOREVER),
-    };
+        failed => run.engine.conclude(failed),
+    }
+    // It is that of the part that ran last.
+    let timeout = run.exit_timeout();
     // Playio is about to exit, and freeing its patterns can take a tenth of a run.
     std::mem::forget(run);
-    engine.finish(ending, exit_timeout)
+    engine.finish(timeout)
 }
 
 impl Run<'_> {
     /// A failure of the running line.
-    fn fail<'a, T>(&self, cause: impl Into<Cause<'a>>) -> Outcome<T> {
-        Err(Stop::Failed(self.engine.report().failure(cause)).into())
+    fn fail<T>(&self, message: impl Into<String>) -> Outcome<T> {
+        Err(self.engine.fail(message).into())
     }
 
-    /// Returns the ending, and how long PROGRAM may take to exit: as in the part that ran last.
-    fn main_part_and_cleanup(&mut self) -> (Ending, Duration) {
+    fn main_part_and_cleanup(&mut self) {
         let mut cleanup = None;
         let mut result = self.top_level(&mut cleanup);
-        if self.setup.interact && matches!(result, Ok(()) | Err(Unwind::Success)) {
+        let is_interactive = self.engine.settings.interact;
+        if is_interactive && matches!(result, Ok(()) | Err(Unwind::Stop(Stop::Success))) {
             result = self.hand_over_program().and(result);
         }
-        let (mut ending, reason) = match result {
-            Ok(()) => (Ending::Done, "normal"),
-            Err(Unwind::Skip(why)) => {
-                self.engine.report_mut().announce_skip(&why);
-                (Ending::Skipped(why), "normal")
-            }
-            Err(Unwind::Stop(stop)) => (self.engine.conclude(Err(stop)), "fail"),
-            Err(Unwind::Exit(0)) => (Ending::Exited(0), "success"),
-            Err(Unwind::Exit(status)) => (Ending::Exited(status), "fail"),
-            Err(_) if self.setup.interact => (Ending::Done, "success"),
-            Err(_) => (Ending::Succeeded, "success"),
+        let mut result = stop_of(result);
+        let reason = match result {
+            Ok(()) | Err(Stop::Skip(_)) => "normal",
+            Err(Stop::Success | Stop::Exit(0)) => "success",
+            Err(_) => "fail",
         };
-        let is_early = reason == "fail" || ending != Ending::Done;
-        self.program.abandoned = is_early.then_some(self.program.count);
+        // The person has had PROGRAM until it exited, so its status counts.
+        if is_interactive && matches!(result, Err(Stop::Success)) {
+            result = Ok(());
+        }
+        self.program.abandoned = result.is_err().then_some(self.program.count);
+        self.engine.conclude(result);
         // From a pipe, an unmet precondition may come after lines have run. Otherwise none is to.
         let has_run = self.has_sent || !self.parser.defined.has_unmet_precondition;
-        if has_run && self.engine.defer_signal() {
-            let result = match self.clean_up(cleanup, reason) {
-                Err(Unwind::Stop(stop)) => Err(stop),
-                // No status of the cleanup's turns a failure into a success.
-                Err(Unwind::Exit(status))
-                    if status > 0 || matches!(ending, Ending::Done | Ending::Succeeded) =>
-                {
-                    ending = Ending::Exited(status);
-                    Ok(())
-                }
-                _ => Ok(()),
-            };
-            match self.engine.conclude(result) {
-                Ending::Done => {}
-                worse if ending != Ending::Failed => ending = worse,
-                _ => {}
+        if has_run && self.engine.terminations.defer_one() {
+            match stop_of(self.clean_up(cleanup, reason)) {
+                // It ends the cleanup, and says nothing of the script.
+                Err(Stop::Success) => {}
+                result => self.engine.conclude(result),
             }
         }
-        if let (Ending::Failed, Some(why)) = (&ending, &self.parser.config().unstable) {
-            self.engine.report_mut().announce_unstable(why);
-            ending = Ending::Unstable(why.clone());
-        }
-        (ending, self.exit_timeout())
+        self.engine.facts.unstable = self.parser.config().unstable.clone();
     }
 
     /// `cleanup` is the `[cleanup]` line, if the main part has got that far.
@@ -188,11 +160,9 @@ impl Run<'_> {
                 }
                 Ok(end) => {
                     let place = end.as_ref().map(|end| end.place.clone());
-                    self.engine
-                        .report_mut()
-                        .set_place(&place.unwrap_or(self.parser.file.script.position()));
+                    self.engine.report.place = place.or(Some(self.parser.file.script.position()));
                     if self.parser.is_typed && end.is_none() {
-                        self.engine.report_mut().say(b"\n");
+                        self.engine.report.say(b"\n");
                     }
                     *cleanup = end;
                     return self.check_unread();
@@ -209,12 +179,19 @@ impl Run<'_> {
     /// At a terminal, a failure or Ctrl-C ends only the line.
     fn return_to_prompt(&mut self, stop: Stop) -> Result<(), Stop> {
         match stop {
-            Stop::Failed(_) => _ = self.engine.conclude(Err(stop)),
-            Stop::Signal if self.engine.cancel_interrupt() => self.engine.report_mut().say(b"\n"),
+            Stop::Failed(failure) => self.engine.report.fail(&failure),
+            Stop::Signal if self.engine.terminations.cancel_interrupt() => {
+                self.engine.report.say(b"\n")
+            }
             other => return Err(other),
         }
         // What follows in the same include is given up too.
         self.parser.ahead.clear();
         Ok(())
     }
+}
+
+/// The parser lets no `[break]` or `[again]` stand outside its block.
+fn stop_of(outcome: Outcome) -> Result<(), Stop> {
+    if let Err(Unwind::Stop(stop)) = outcome { Err(stop) } else { Ok(()) }
 }

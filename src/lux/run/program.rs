@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use super::shells::Shell;
 use super::{Outcome, Run};
-use crate::engine::{ChildId, HandBack, Launch, NullInput, Stop};
+use crate::engine::{ChildId, Stop};
+use crate::interact::hand_over;
 use crate::lux::parse::syntax::{Text, Time};
 
-pub const NOTHING_TO_HAND_OVER: &str =
+pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
 
 #[derive(Default)]
@@ -49,7 +50,7 @@ impl Run<'_> {
     }
 
     fn end_program(&mut self) -> Outcome {
-        let (Some(index), Some(id)) = (self.program.shell, self.program_id()) else {
+        let (Some(index), Some(id)) = (self.program.shell, self.engine.program) else {
             return Ok(());
         };
         if self.program.abandoned == Some(self.program.count) {
@@ -68,7 +69,7 @@ impl Run<'_> {
     }
 
     fn start_program(&mut self, command: &[OsString]) -> Result<(), Stop> {
-        let id = Some(self.engine.start_program(&Launch { command, ..self.setup.program })?);
+        let id = Some(self.engine.replace_program(command)?);
         let timeout = self.program.timeout;
         let shell =
             Shell { name: b"program".into(), id, is_program: true, timeout, ..Shell::default() };
@@ -96,20 +97,17 @@ impl Run<'_> {
 
     /// `--interact`.
     pub(super) fn hand_over_program(&mut self) -> Outcome {
-        match self.program_id() {
-            Some(id) => self.hand_over(id, HandBack::AtExit),
-            None => self.fail(NOTHING_TO_HAND_OVER),
+        match self.engine.program {
+            Some(id) => self.hand_over(id, false),
+            None => self.fail(NO_PROGRAM),
         }
     }
 
     /// An entrypoint that is given `/dev/null` may still have a command for PROGRAM at its end.
-    pub(super) fn hand_over(&mut self, id: ChildId, back: HandBack) -> Outcome {
-        let is_needed = self.program_id() == Some(id) && self.parser.cleanup_selects_program();
-        let null = if is_needed { NullInput::Nobody } else { NullInput::EndOfFile };
-        Ok(self.engine.hand_over(id, back, null)?)
-    }
-
-    fn program_id(&self) -> Option<ChildId> {
-        self.shells[self.program.shell?].id
+    pub(super) fn hand_over(&mut self, id: ChildId, has_return_key: bool) -> Outcome {
+        self.keyboard.has_return_key = has_return_key;
+        self.keyboard.ignores_null =
+            self.engine.program == Some(id) && self.parser.cleanup_selects_program();
+        Ok(hand_over(self.engine, id, &mut self.keyboard)?)
     }
 }

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use memchr::memmem;
 
-use crate::engine::{ChildId, Condition, Deadline, Engine, Output, Stop};
+use crate::engine::{ChildId, Engine, Output, Stop};
+use crate::sys::Deadline;
 
 const PROMPT: &[u8] = b"SH-PROMPT:";
 /// How long after a command the next one waits for its prompt, and how long anything else does.
@@ -63,13 +64,13 @@ impl Prompts {
         missing: fn(&Self) -> Missing,
     ) -> Result<(), Stop> {
         loop {
-            let output = engine.child(id).output();
+            let output = &engine.children[id].output;
             self.count(output);
             let Missing { count, deadline } = missing(self);
             if count == 0
                 || deadline.has_passed()
-                || output.is_full()
-                || !engine.wait(Condition::Output(id), deadline)?
+                || output.room(engine.settings.max_buffer.0) == 0
+                || !engine.wait_for_output(id, deadline)?
             {
                 return Ok(());
             }
@@ -78,12 +79,13 @@ impl Prompts {
 
     /// To be called before output is consumed.
     pub fn count(&mut self, output: &Output) {
-        let unread = output.unread();
-        let end = output.consumed() + unread.len() as u64;
+        let unread = &output.unread;
+        let end = output.unread.consumed + unread.len() as u64;
         let has_sent = self.all.deadline != Deadline::Never;
         if has_sent && end > self.counted {
             // A prompt may have been cut in two.
-            let from = self.counted.saturating_sub(output.consumed() + PROMPT.len() as u64 - 1);
+            let from =
+                self.counted.saturating_sub(output.unread.consumed + PROMPT.len() as u64 - 1);
             let prompts = memmem::find_iter(&unread[from as usize..], PROMPT).count();
             self.all.count = self.all.count.saturating_sub(prompts);
             self.last_send.count = self.last_send.count.saturating_sub(prompts);

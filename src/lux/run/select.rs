@@ -28,7 +28,7 @@ impl Run<'_> {
         loop {
             let patterns = select.cases.iter().map(|case| self.pattern_of(case));
             let patterns = patterns.collect::<Outcome<Vec<_>>>()?;
-            self.engine.report_mut().set_place(&statement.place);
+            self.engine.report.place = Some(statement.place.clone());
             let waited = self.expect_any(&patterns)?;
             let child = (self.index()?, self.program.count);
             let body = match &waited {
@@ -67,7 +67,7 @@ impl Run<'_> {
     }
 
     fn pattern_of(&mut self, case: &Case) -> Outcome<Rc<Pattern>> {
-        self.engine.report_mut().set_place(&case.place);
+        self.engine.report.place = Some(case.place.clone());
         self.value(&case.regex)
     }
 
@@ -79,16 +79,16 @@ impl Run<'_> {
         if patterns.is_empty() {
             return self.search_with_guards(&mut Nothing::default(), self.timeout()?).map(Err);
         }
-        let end_of = |output: &Output| output.consumed() + output.unread().len() as u64;
+        let end_of = |output: &Output| output.unread.consumed + output.unread.len() as u64;
         let mut search = Earliest::new(patterns);
-        let output = self.engine.child(id).output();
+        let output = &self.engine.children[id].output;
         if end_of(output) == self.shells[index].unmatched.end {
-            search.skip_unmatched(&self.shells[index].unmatched.patterns, output.unread().len());
+            search.skip_unmatched(&self.shells[index].unmatched.patterns, output.unread.len());
         }
         let waited = self.search_with_guards(&mut search, self.timeout()?)?;
-        let output = self.engine.child(id).output();
+        let output = &self.engine.children[id].output;
         self.shells[index].unmatched =
-            Unmatched { patterns: search.unmatched(output.unread().len()), end: end_of(output) };
+            Unmatched { patterns: search.unmatched(output.unread.len()), end: end_of(output) };
         let Waited::Found(found) = waited else { return Ok(Err(waited)) };
         self.take_match(id, &patterns[search.winner], found)?;
         Ok(Ok(search.winner))

@@ -4,11 +4,12 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use super::{Outcome, Run};
-use crate::engine::{ChildId, Condition, Deadline, Waited};
+use crate::engine::ChildId;
 use crate::lux::parse::expand;
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{Argument, Text};
-use crate::report::Awaited;
+use crate::report::secrets;
+use crate::sys::Deadline;
 use crate::terminal::keys::Key;
 
 const UNSET_IN_SECRET: &str = "a variable in the secret is not set, or cannot be expanded; \
@@ -18,7 +19,7 @@ impl Run<'_> {
     /// `w`, which a child that is gone ignores.
     pub(super) fn write_line(&mut self, text: &[u8]) -> Outcome {
         let id = self.id()?;
-        let line = [text, self.engine.child(id).line_end()].concat();
+        let line = [text, self.engine.children[id].line_end()].concat();
         self.send(id, &line, characters(&line))
     }
 
@@ -27,7 +28,7 @@ impl Run<'_> {
         let mut text = Vec::new();
         for line in lines {
             text.extend_from_slice(&self.value(line)?);
-            text.extend_from_slice(self.engine.child(id).line_end());
+            text.extend_from_slice(self.engine.children[id].line_end());
         }
         self.send(id, &text, characters(&text))
     }
@@ -44,12 +45,13 @@ impl Run<'_> {
             Err(_) if expand::sole_variable(text.source()).is_none() => self.fail(UNSET_IN_SECRET),
             other => other,
         }?;
-        self.engine.report_mut().add_secret(&secret);
+        secrets::add(&secret);
         let id = self.open_input()?;
         let timeout = self.timeout()?;
-        if !self.engine.wait(Condition::EchoOff(id), Deadline::after(timeout))? {
-            let missed = Waited::missed(self.engine.child(id), timeout);
-            return Err(self.engine.fail_with_output(id, missed.cause(Awaited::EchoOff)).into());
+        if !self.engine.wait_for_echo_off(id, Deadline::after(timeout))? {
+            let missed = self.engine.children[id].missed(timeout);
+            let awaited = "the terminal's echo to be turned off";
+            return Err(self.engine.missed(id, &missed, awaited, None).into());
         }
         self.write_line(&secret)
     }
@@ -58,14 +60,14 @@ impl Run<'_> {
         let keys = self.value(keys)?;
         let id = self.id_on_pty("key").and_then(|_| self.open_input())?;
         self.engine.read_available(id)?;
-        let Some(screen) = self.engine.child_mut(id).screen() else { return Ok(()) };
+        let Some(screen) = self.engine.children[id].screen() else { return Ok(()) };
         let keys: Vec<_> = keys.iter().map(|key| key.bytes(screen)).collect();
         self.send(id, &keys.concat(), keys.iter().map(Vec::as_slice))
     }
 
     pub(super) fn close(&mut self) -> Outcome {
         let id = self.id()?;
-        self.engine.child_mut(id).close_input();
+        self.engine.children[id].close_input();
         Ok(())
     }
 
@@ -74,8 +76,8 @@ impl Run<'_> {
     fn open_input(&mut self) -> Outcome<ChildId> {
         let id = self.id()?;
         let shell = &self.shells[self.index()?];
-        let error = match self.engine.child(id).status() {
-            _ if self.engine.child(id).input_is_closed() => "its input has been closed".into(),
+        let error = match self.engine.children[id].status() {
+            _ if self.engine.children[id].input.is_closed => "its input has been closed".into(),
             Some(status) if !shell.is_program => format!("it {status}"),
             _ => return Ok(id),
         };

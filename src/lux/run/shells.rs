@@ -10,12 +10,11 @@ use super::guards::GuardPattern;
 use super::prompts::Prompts;
 use super::select::Unmatched;
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Engine, Launch, PtySettings, Stop};
+use crate::engine::{ChildId, Engine};
 use crate::lux::parse::expand::Table;
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{PatternMode, Text};
 use crate::pattern::Pattern;
-use crate::sys::Newlines;
 
 const PROMPT_COMMAND: &[u8] = b"export PS1=SH-PROMPT:";
 /// The prompt, and not the echo of the command. bash may put an escape sequence before it.
@@ -49,8 +48,8 @@ impl Shell {
     /// A failure that shows this shell's unread output.
     pub(super) fn failure(&self, engine: &Engine, message: String) -> Unwind {
         match self.id {
-            Some(id) => engine.fail_with_output(id, message.into()).into(),
-            None => Stop::Failed(engine.report().failure(message)).into(),
+            Some(id) => engine.failure_with_output(id, message).into(),
+            None => engine.fail(message).into(),
         }
     }
 }
@@ -75,7 +74,7 @@ impl Run<'_> {
     /// The same, for the statement `keyword`, which needs it to be on a terminal.
     pub(super) fn id_on_pty(&mut self, keyword: &str) -> Outcome<ChildId> {
         let id = self.id()?;
-        if !self.engine.child(id).is_on_pty() {
+        if !self.engine.children[id].is_on_pty() {
             return self
                 .fail(format!("[{keyword}] needs --pty: PROGRAM is on pipes, not a terminal"));
         }
@@ -149,18 +148,9 @@ impl Run<'_> {
             // An inherited prompt could be empty, or be taken for the one awaited below.
             ("PS1", "$ ".into()),
         ];
-        let own = own.map(|(name, value)| (name, Some(value)));
-        let launch = Launch {
-            command: &self.parser.config().shell_command(),
-            folder: Some(self.parser.file.folder.as_path())
-                .filter(|folder| !folder.as_os_str().is_empty()),
-            environment: &[self.setup.environment, &own].concat(),
-            size: self.setup.size,
-            pty: Some(PtySettings { echo: true, newlines: Newlines::Bare }),
-            strip_escapes: self.setup.strip_escapes,
-            own_group: true,
-        };
-        let id = self.engine.start_shell(&lossy(&name), &launch)?;
+        let command = self.parser.config().shell_command();
+        let folder = Some(&*self.parser.file.folder).filter(|path| !path.as_os_str().is_empty());
+        let id = self.engine.start_shell(&lossy(&name), &command, folder, own)?;
         self.shell()?.id = Some(id);
         self.set_prompt(id)?;
         self.shell()?.prompts = Prompts::at_prompt();

@@ -1,11 +1,11 @@
 //! The way from each statement to its handler, and the handlers that take only a few lines.
 
 use super::{Outcome, Run, Unwind};
-use crate::engine::HandBack;
+use crate::engine::Stop;
 use crate::lux::parse::line::{lossy, split_keyword};
 use crate::lux::parse::syntax::{Action, Scope, Statement, Text};
-use crate::report::Event;
 use crate::report::json::Seconds;
+use crate::report::{Event, secrets};
 
 impl Run<'_> {
     pub(super) fn execute(&mut self, statement: &Statement) -> Outcome {
@@ -20,10 +20,10 @@ impl Run<'_> {
 
     /// Makes `statement` the running line.
     pub(super) fn begin(&mut self, statement: &Statement) -> Outcome {
-        self.engine.report_mut().set_place(&statement.place);
+        self.engine.report.place = Some(statement.place.clone());
         self.engine.check()?;
         // A value may be on its way to a `[secret]`, and not be known as one yet.
-        let hides_values = self.engine.report().is_tracing() && self.parser.defined.has_secret;
+        let hides_values = self.engine.report.trace && self.parser.defined.has_secret;
         let hidden = |name: &[u8], sign: &str| {
             let (keyword, _) = split_keyword(&statement.text).unwrap_or_default();
             [b"[", keyword.as_bytes(), b" ", name, sign.as_bytes(), b"***]"].concat()
@@ -39,7 +39,7 @@ impl Run<'_> {
             Action::Loop { items: Some((name, _)), .. } => &hidden(name, " "),
             _ => &statement.text,
         };
-        Ok(self.engine.begin_line(statement.place.line, shown)?)
+        Ok(self.engine.report.begin_line(statement.place.line, shown)?)
     }
 
     /// Runs a statement that has no block. It is not inlined, since `execute` recurses, and
@@ -92,15 +92,15 @@ impl Run<'_> {
             Action::Kill(signal) => {
                 let signal = self.value(signal)?;
                 let id = self.id()?;
-                self.engine.child_mut(id).kill(signal);
+                self.engine.children[id].kill(signal);
             }
             Action::Mirror(on) => {
                 let on = self.value(on)?;
-                self.engine.set_mirror(on);
+                (self.engine.report.mirror.is_on, self.engine.report.mirror.is_hidden) = (on, !on);
             }
             Action::Interact => {
                 let id = self.id()?;
-                self.hand_over(id, HandBack::AtReturnKey)?;
+                self.hand_over(id, true)?;
             }
             Action::Set { scope, name, value } => {
                 let name = self.value(name)?;
@@ -109,24 +109,24 @@ impl Run<'_> {
             }
             Action::Print(text) => {
                 let text = self.value(text)?;
-                self.engine.report_mut().emit(Event::Print(&text));
+                self.engine.report.emit(Event::Print(&text));
                 self.engine.print_line(&text)?;
             }
             Action::Progress(text) => {
                 let text = progress_line(&self.value(text)?);
                 self.engine.flush_stdout()?;
-                self.engine.report_mut().say(&text);
+                self.engine.report.say(&text);
             }
             Action::Mark(name) => {
                 let name = self.value(name)?;
-                let seconds = Seconds(self.engine.mark(&name)).to_string();
+                let seconds = Seconds(self.engine.report.mark(&name)).to_string();
                 self.assign(Scope::Global, &name, seconds.as_bytes().into())?;
             }
             Action::Fail(text) => return self.fail_by_request(text),
             Action::Invalid(error) => return self.fail(error.as_str()),
-            Action::Skip(why) => return Err(Unwind::Skip(why.clone())),
+            Action::Skip(why) => return Err(Stop::Skip(why.clone()).into()),
             Action::Again => return Err(Unwind::Again),
-            Action::Break => return Err(self.leave_loop()),
+            Action::Break => return Err(Unwind::Break(self.nesting.loops.len().saturating_sub(1))),
             Action::Exit(status) => {
                 let status = self.value(status)?;
                 return self.exit(status);
@@ -139,19 +139,21 @@ impl Run<'_> {
     /// `[exit]`. It is no success if a fail pattern would have matched at the end of the script.
     fn exit(&mut self, status: u8) -> Outcome {
         match if status == 0 { self.check_unread() } else { Ok(()) } {
-            Err(failed @ Unwind::Stop(_)) => Err(failed),
-            _ => Err(Unwind::Exit(status)),
+            Ok(()) | Err(Unwind::Break(_) | Unwind::Stop(Stop::Success)) => {
+                Err(Stop::Exit(status).into())
+            }
+            failed => failed,
         }
     }
 
     /// `[fail]`, which shows the selected child's unread output if there is any.
     fn fail_by_request(&mut self, text: &Text) -> Outcome {
         let text = self.value(text)?;
-        let text = lossy(&self.engine.report().secrets().mask(&text));
+        let text = lossy(&secrets::mask(&text));
         let message = if text.is_empty() { "failed by [fail]".into() } else { text };
         match self.selected.and_then(|index| self.shells[index].id) {
-            Some(id) if !self.engine.child(id).output().unread().is_empty() => {
-                Err(self.engine.fail_with_output(id, message.into()).into())
+            Some(id) if !self.engine.children[id].output.unread.is_empty() => {
+                Err(self.engine.failure_with_output(id, message).into())
             }
             _ => self.fail(message),
         }

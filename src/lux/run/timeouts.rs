@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::shells::Shell;
 use super::{Outcome, Run};
-use crate::engine::FOREVER;
+use crate::sys::FOREVER;
 
 const DEFAULT: Duration = Duration::from_secs(10);
 const DEFAULT_IN_CLEANUP: Duration = Duration::from_secs(100);
@@ -47,6 +47,6 @@ impl Run<'_> {
         let config = self.parser.config();
         let configured =
             if self.cleanup_reason.is_some() { config.cleanup_timeout } else { config.timeout };
-        shell.timeout.or(configured).or(self.setup.timeout)
+        shell.timeout.or(configured).or(self.engine.settings.timeout)
     }
 }

@@ -4,14 +4,13 @@ use std::borrow::Cow;
 use std::ffi::OsString;
 use std::ops::Range;
 use std::rc::Rc;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::UNIX_EPOCH;
 
 use super::{Outcome, Run};
-use crate::engine::{FOREVER, has_memory_for};
 use crate::lux::parse::expand::{self, Table, Value};
 use crate::lux::parse::syntax::{Argument, PatternMode, Scope, Text};
 use crate::pattern::Pattern;
-use crate::report::Cause;
+use crate::sys::{FOREVER, has_memory_for};
 
 pub struct Variables {
     /// The groups of the last match.
@@ -27,7 +26,7 @@ pub struct Variables {
 
 impl Variables {
     pub fn new() -> Self {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_micros();
         let extra_logs =
             std::env::temp_dir().join(format!("playio.{now}.{}.extra.logs", std::process::id()));
         Self {
@@ -67,11 +66,11 @@ impl Run<'_> {
         match argument {
             Argument::Fixed(value) => Ok(value.clone()),
             Argument::Late(text, read) => {
-                let limit = self.engine.max_buffer();
+                let limit = self.engine.settings.max_buffer;
                 let text = expand::expand(text, limit.0, &|name| self.look_up(name));
                 let text = text.or_else(|error| self.fail(error.describe(limit)))?;
                 if !has_memory_for(text.len()) {
-                    return self.fail(Cause::OutOfMemory(limit));
+                    return self.fail(limit.out_of_memory());
                 }
                 read(&text, self.parser.patterns()).or_else(|error| self.fail(error))
             }

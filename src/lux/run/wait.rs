@@ -7,14 +7,14 @@ use std::time::Duration;
 use super::guards::Nothing;
 use super::variables::Captures;
 use super::{Outcome, Run};
-use crate::engine::{ChildId, Condition, Deadline, Stop, Until, Waited};
+use crate::engine::{Child, ChildId, Waited};
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{Regex, Time};
 use crate::pattern::{LineSearch, Matcher, Pattern, Search};
-use crate::report::{Awaited, Cause, Hint};
+use crate::report::{Hint, quote, seconds};
 use crate::script::found_line;
 use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
-use crate::sys::Status;
+use crate::sys::{Deadline, Status};
 
 impl Run<'_> {
     /// `f`.
@@ -57,7 +57,7 @@ impl Run<'_> {
     pub(super) fn discard(&mut self) -> Outcome {
         let id = self.id()?;
         self.check_guards(self.index()?)?;
-        self.engine.child_mut(id).consume(usize::MAX);
+        self.engine.children[id].output.unread.consume(usize::MAX);
         Ok(())
     }
 
@@ -68,17 +68,20 @@ impl Run<'_> {
         let timeout = self.timeout()?;
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
-        if let Waited::TimedOut(_) = self.engine.search(id, &mut search, Until::Exit, timeout)? {
-            search.find_at_end(self.engine.child(id).output().unread());
+        if let Waited::TimedOut(_) =
+            self.engine.search(id, &mut search, |child| !child.is_running(), timeout)?
+        {
+            search.find_at_end(&self.engine.children[id].output.unread);
         }
         self.act_on_guards(index, search)?;
         let shell = &self.shells[index];
-        let Some(status) = self.engine.child_mut(id).take_status() else {
-            let cause = Cause::Timeout(timeout, Awaited::Exit(&shell.name));
-            return Err(self.engine.fail_with_output(id, cause).into());
+        let Some(status) = self.engine.children[id].status() else {
+            let awaited = format!("{} to exit", quote(&shell.name));
+            return Err(self.engine.timed_out(id, timeout, &awaited).into());
         };
+        self.engine.facts.is_status_taken |= shell.is_program;
         if !shell.is_program {
-            self.engine.child_mut(id).hang_up();
+            self.engine.children[id].hang_up();
         }
         let code = status.code().to_string().into_bytes();
         let Some(found) = pattern.find(&code) else {
@@ -89,7 +92,7 @@ impl Run<'_> {
             let message = format!(
                 "{} {status}{counts}, and [endshell] expected {}",
                 lossy(&shell.name),
-                self.engine.report().quote(regex.unwrap_or(&pattern.source))
+                quote(regex.unwrap_or(&pattern.source))
             );
             return Err(shell.failure(self.engine, message));
         };
@@ -101,10 +104,10 @@ impl Run<'_> {
         let time = self.value(time)?;
         let timeout = self.timeout()?;
         let deadline = Deadline::after(timeout);
-        while self.engine.wait(Condition::Output(id), Deadline::after(time))? {
+        while self.engine.wait_for_output(id, Deadline::after(time))? {
             if deadline.has_passed() {
-                let cause = Cause::Timeout(timeout, Awaited::Quiet(time));
-                return Err(self.engine.fail_with_output(id, cause).into());
+                let awaited = format!("{} with no output", seconds(time));
+                return Err(self.engine.timed_out(id, timeout, &awaited).into());
             }
         }
         Ok(())
@@ -117,7 +120,7 @@ impl Run<'_> {
         let deadline = Deadline::after(timeout);
         self.engine.read_available(id)?;
         loop {
-            let screen = self.engine.child_mut(id).screen();
+            let screen = self.engine.children[id].screen();
             let text = screen.map(|screen| screen.text()).unwrap_or_default();
             let Some(pattern) = &pattern else {
                 return Ok(text
@@ -129,16 +132,16 @@ impl Run<'_> {
                     .find(text.as_bytes())
                     .map(|found| Captures::new(pattern, text.as_bytes(), found))
             };
-            let mut unwrapped = || Some(self.engine.child_mut(id).screen()?.unwrapped_text());
+            let mut unwrapped = || Some(self.engine.children[id].screen()?.unwrapped_text());
             if let Some(captures) = find(&text).or_else(|| find(&unwrapped()?)) {
                 return self.capture(captures);
             }
-            if deadline.has_passed() || !self.engine.wait(Condition::Output(id), deadline)? {
+            if deadline.has_passed() || !self.engine.wait_for_output(id, deadline)? {
                 let hint = self.hint(pattern, text.as_bytes());
-                let child = self.engine.child(id);
-                let cause = Waited::missed(child, timeout).cause(Awaited::Screen(&pattern.source));
-                let failure = self.engine.report().failure(cause).with_screen(child.name(), text);
-                return Err(Stop::Failed(failure.with_hint(hint)).into());
+                let child = &self.engine.children[id];
+                let awaited = format!("[screen {}]", quote(&pattern.source));
+                let failure = self.engine.missed(id, &child.missed(timeout), &awaited, hint);
+                return Err(failure.with_screen(&child.who.name, &text).into());
             }
         }
     }
@@ -151,8 +154,8 @@ impl Run<'_> {
         awaited: &str,
     ) -> Outcome {
         let search = &mut Search::new(pattern);
-        match self.engine.search(id, search, Until::EndOfOutput, self.timeout()?)? {
-            Waited::Found(found) => self.engine.child_mut(id).consume(found.end),
+        match self.engine.search(id, search, Child::output_has_ended, self.timeout()?)? {
+            Waited::Found(found) => self.engine.children[id].output.unread.consume(found.end),
             missed => return self.fail_wait(&missed, awaited, &[]),
         }
         Ok(())
@@ -167,15 +170,15 @@ impl Run<'_> {
         let id = self.id()?;
         let index = self.index()?;
         let mut search = self.guarded(index, sought);
-        let mut waited = self.engine.search(id, &mut search, Until::EndOfOutput, timeout)?;
+        let mut waited = self.engine.search(id, &mut search, Child::output_has_ended, timeout)?;
         if matches!(waited, Waited::Ended) && self.append_death_notice(id, timeout)? {
-            waited = self.engine.search(id, &mut search, Until::EndOfOutput, timeout)?;
+            waited = self.engine.search(id, &mut search, Child::output_has_ended, timeout)?;
         }
         if let Waited::TimedOut(_) = waited {
-            search.find_at_end(self.engine.child(id).output().unread());
+            search.find_at_end(&self.engine.children[id].output.unread);
         }
         self.act_on_guards(index, search)?;
-        self.shells[index].prompts.count(self.engine.child(id).output());
+        self.shells[index].prompts.count(&self.engine.children[id].output);
         Ok(waited)
     }
 
@@ -186,11 +189,11 @@ impl Run<'_> {
         if shell.is_program || std::mem::replace(&mut shell.eof_seen, true) {
             return Ok(false);
         }
-        self.engine
-            .wait(Condition::Exit(id), Deadline::after(timeout.min(Duration::from_secs(1))))?;
-        let child = self.engine.child_mut(id);
+        // Its output may end a moment before it does.
+        self.engine.wait_for_death(id, timeout.min(Duration::from_secs(1)))?;
+        let child = &mut self.engine.children[id];
         let Some(Status::Killed(signal)) = child.status() else { return Ok(false) };
-        child.append_output(format!("Child terminated by signal {signal}\n").as_bytes());
+        child.output.unread.push(format!("Child terminated by signal {signal}\n").as_bytes());
         Ok(true)
     }
 
@@ -201,11 +204,9 @@ impl Run<'_> {
         found: Range<usize>,
     ) -> Outcome {
         let captures =
-            Captures::new(pattern, self.engine.child(id).output().unread(), found.clone());
-        if self.engine.take_match(id, found).ends_with(b"\r") && pattern.has_line_end {
-            self.engine.child_mut(id).skip_next_lf();
-        }
-        self.engine.child_mut(id).skip_prompt_end();
+            Captures::new(pattern, &self.engine.children[id].output.unread, found.clone());
+        let lacks_lf = self.engine.take_match(id, found).ends_with(b"\r") && pattern.has_line_end;
+        self.engine.children[id].skip_line_end(lacks_lf);
         self.capture(captures)
     }
 
@@ -228,10 +229,9 @@ impl Run<'_> {
         patterns: &[Rc<Pattern>],
     ) -> Outcome {
         let id = self.id()?;
-        let unread = near_miss::tail(self.engine.child(id).output().unread()).to_vec();
+        let unread = near_miss::tail(&self.engine.children[id].output.unread).to_vec();
         let hint = patterns.iter().find_map(|pattern| self.hint(pattern, &unread));
-        let cause = missed.cause(Awaited::Other(awaited));
-        Err(self.engine.fail_with_output(id, cause).with_hint(hint).into())
+        Err(self.engine.missed(id, missed, awaited, hint).into())
     }
 
     fn hint(&mut self, pattern: &Rc<Pattern>, output: &[u8]) -> Option<Hint> {
@@ -239,7 +239,7 @@ impl Run<'_> {
         if pattern.is_text {
             return near_miss(source, output, &mut has_text);
         } else if has_text(source, output, LetterCase::Exact) && pattern.find(output).is_none() {
-            return Some(Hint::PlainText);
+            return Some(r"? takes a regex; to wait for this very text, use ?? or \Q...\E");
         }
         near_miss(source, output, &mut |regex, output, case| {
             let flags: &[u8] = if case == LetterCase::Ignored { b"(?i)" } else { b"" };
@@ -252,7 +252,7 @@ impl Run<'_> {
     pub(super) fn as_written(&self, patterns: &[Rc<Pattern>], separator: &str) -> String {
         let written = |pattern: &Rc<Pattern>| {
             let sign = if pattern.is_text { "??" } else { "?" };
-            format!("{sign}{}", self.engine.report().quote(&pattern.source))
+            format!("{sign}{}", quote(&pattern.source))
         };
         patterns.iter().map(written).collect::<Vec<_>>().join(separator)
     }

@@ -1,10 +1,10 @@
 //! A queue of bytes that can be searched as one slice.
 
 use std::io;
-use std::os::fd::BorrowedFd;
+use std::ops::Deref;
+use std::os::fd::{AsRawFd, BorrowedFd};
 
-use super::PIPE_SIZE;
-use crate::sys;
+use super::{PIPE_SIZE, checked};
 
 const CACHE_LINE: usize = 64;
 
@@ -13,42 +13,34 @@ pub struct Buffer {
     bytes: Vec<u8>,
     /// What comes before this has been consumed. It is never beyond the end of `bytes`.
     start: usize,
+    /// How many bytes have been consumed so far.
+    pub consumed: u64,
     last_read: usize,
+}
+
+impl Deref for Buffer {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.bytes[self.start..]
+    }
 }
 
 impl Buffer {
     #[inline]
-    pub fn bytes(&self) -> &[u8] {
-        &self.bytes[self.start..]
-    }
-
-    #[inline]
-    pub fn len(&self) -> usize {
-        self.bytes.len() - self.start
-    }
-
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    #[inline]
     pub fn consume(&mut self, count: usize) {
-        self.start += count.min(self.len());
+        self.take(count);
     }
 
-    /// Consumes `count` bytes, and lends them.
+    /// Consumes `count` bytes, or all, and lends them.
     #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
         let rest = &self.bytes[self.start..];
         let taken = &rest[..count.min(rest.len())];
         self.start += taken.len();
+        self.consumed += taken.len() as u64;
         taken
-    }
-
-    pub fn clear(&mut self) {
-        self.bytes.clear();
-        self.start = 0;
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -71,7 +63,12 @@ impl Buffer {
         if self.len() <= self.last_read / 4 {
             self.align_end();
         }
-        self.last_read = sys::read_into(fd, &mut self.bytes, most)?;
+        let spare = self.bytes.spare_capacity_mut()[..most].as_mut_ptr();
+        // SAFETY: the kernel writes at most `most` bytes, all within the spare capacity.
+        self.last_read =
+            checked(unsafe { libc::read(fd.as_raw_fd(), spare.cast(), most) })? as usize;
+        // SAFETY: the read has initialised that many bytes after the old length.
+        unsafe { self.bytes.set_len(self.bytes.len() + self.last_read) };
         Ok(self.last_read)
     }
 
@@ -90,14 +87,9 @@ impl Buffer {
     #[inline]
     fn compact(&mut self) {
         if self.start > self.len() / 4 {
-            self.move_to_front();
+            self.bytes.drain(..self.start);
+            self.start = 0;
         }
-    }
-
-    #[cold]
-    fn move_to_front(&mut self) {
-        self.bytes.drain(..self.start);
-        self.start = 0;
     }
 }
 

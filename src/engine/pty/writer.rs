@@ -9,15 +9,15 @@ use std::time::Duration;
 
 use memchr::memrchr2;
 
-use super::deadline::{Backoff, Deadline};
-use crate::sys::Pty;
+use crate::sys::{Backoff, Deadline, Pty};
 
 /// The longest line of a terminal in canonical mode. It drops what is more.
 const MAX_CANON: usize = if cfg!(target_os = "linux") { 4095 } else { 254 };
 /// How long a longer line waits to see whether the child reads lines or turns to raw mode.
 const READER_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub struct PtyWriter {
+#[derive(Default)]
+pub struct Writer {
     /// How much the terminal has been given of a line that has not ended.
     column: usize,
     /// The child has been seen reading that line.
@@ -31,18 +31,7 @@ pub struct PtyWriter {
     raw_eofs: u32,
 }
 
-impl PtyWriter {
-    pub fn new() -> Self {
-        Self {
-            column: 0,
-            being_read: false,
-            reader_deadline: Deadline::Never,
-            next_check: Deadline::Never,
-            checks: Backoff::new(),
-            raw_eofs: 0,
-        }
-    }
-
+impl Writer {
     /// Writes the start of `text`, and returns how much. "Would block" with a `next_check` means
     /// that it is for that, and not for room, that the caller should wait.
     pub fn write(&mut self, pty: &Pty, text: &[u8]) -> io::Result<usize> {
@@ -66,7 +55,7 @@ impl PtyWriter {
             if !self.being_read {
                 if self.reader_deadline == Deadline::Never {
                     self.reader_deadline = Deadline::after(READER_TIMEOUT);
-                    self.checks = Backoff::new();
+                    self.checks = Backoff::default();
                 }
                 self.next_check = self.checks.next();
                 return Err(ErrorKind::WouldBlock.into());
@@ -87,12 +76,13 @@ impl PtyWriter {
         }
         if let Some(discipline) = pty.discipline().filter(|_| !pty.has_unread_input()) {
             self.raw_eofs = self.raw_eofs.saturating_add(u32::from(!discipline.canonical));
-            // A line editor ignores EOF until its line is empty.
+            // A line editor ignores EOF until its line is empty. Two are tried first, as for a
+            // partial line in canonical mode, so that a program that takes EOF loses no input.
             if self.raw_eofs > 2 && discipline.signals && std::mem::take(&mut self.column) > 0 {
                 let _ = pty.master.write(&[discipline.erase_line]);
             }
             let _ = pty.master.write(&[discipline.end_of_file]);
-            self.checks = Backoff::after(self.raw_eofs);
+            self.checks = Backoff { checks: self.raw_eofs };
         }
         self.next_check = self.checks.next();
     }
@@ -100,7 +90,7 @@ impl PtyWriter {
     /// The child has written something, so it may soon read.
     pub fn check_soon(&mut self) {
         if self.next_check != Deadline::Never {
-            self.checks = Backoff::after(self.raw_eofs);
+            self.checks = Backoff { checks: self.raw_eofs };
             self.next_check = self.next_check.min(self.checks.next());
         }
     }

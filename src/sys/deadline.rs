@@ -8,10 +8,6 @@ pub const FOREVER: Duration = Duration::MAX;
 
 static SUSPENDED_NANOS: AtomicU64 = AtomicU64::new(0);
 
-pub fn postpone_all(suspended: Duration) {
-    SUSPENDED_NANOS.fetch_add(suspended.as_nanos() as u64, Relaxed);
-}
-
 fn now() -> Instant {
     Instant::now() - Duration::from_nanos(SUSPENDED_NANOS.load(Relaxed))
 }
@@ -25,6 +21,10 @@ pub enum Deadline {
 }
 
 impl Deadline {
+    pub fn postpone_all(suspended: Duration) {
+        SUSPENDED_NANOS.fetch_add(suspended.as_nanos() as u64, Relaxed);
+    }
+
     pub fn after(time: Duration) -> Self {
         if time == FOREVER {
             return Self::Never;
@@ -46,25 +46,16 @@ impl Deadline {
 
 /// Paces the checks of what no event announces, such as the state of a child's terminal: soon at
 /// first, and then ever more rarely.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Backoff {
-    gap: Duration,
+    /// How many there have been.
+    pub checks: u32,
 }
 
 impl Backoff {
-    const LONGEST: Duration = Duration::from_millis(250);
-
-    pub fn new() -> Self {
-        Self::after(0)
-    }
-
-    /// As it is after this many checks.
-    pub fn after(checks: u32) -> Self {
-        Self { gap: Duration::from_micros(250 << checks.min(10)) }
-    }
-
+    /// The gap doubles from half a millisecond to a quarter of a second.
     pub fn next(&mut self) -> Deadline {
-        self.gap = Self::LONGEST.min(self.gap * 2);
-        Deadline::after(self.gap)
+        self.checks = self.checks.min(9) + 1;
+        Deadline::after(Duration::from_micros((250 << self.checks).min(250_000)))
     }
 }

@@ -4,12 +4,14 @@
 //! the start of each typed line playio looks at what the child has asked, and hides the line
 //! unless that is plainly a command prompt, or nothing.
 
-use super::Child;
+use crate::engine::{Child, Terminal};
 use crate::sys::Discipline;
+use crate::sys::Signal::{SIGTSTP, SIGTTOU};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Showing {
     /// Decided at the next key.
+    #[default]
     Undecided,
     Nobody,
     /// playio, at the prompt of a line editor. One that finds echo off shows nothing.
@@ -18,6 +20,7 @@ enum Showing {
     Kernel,
 }
 
+#[derive(Default)]
 pub struct Echo {
     showing: Showing,
     /// A line editor turns echo off again after each line, so the kernel's is of no use to it.
@@ -27,10 +30,6 @@ pub struct Echo {
 }
 
 impl Echo {
-    pub fn new() -> Self {
-        Self { showing: Showing::Undecided, has_line_editor: false, last_prompt: None }
-    }
-
     /// To be called before `keys` are passed on. Returns what playio has to show of them.
     pub fn show(&mut self, keys: &[u8], child: &mut Child) -> Vec<u8> {
         if self.showing == Showing::Undecided && !keys.is_empty() {
@@ -54,7 +53,7 @@ impl Echo {
 
     /// Gives the script the terminal as it left it.
     pub fn restore(&self, child: &Child) {
-        let Some(pty) = &child.pty else { return };
+        let Some(pty) = child.pty() else { return };
         if self.last_prompt.is_some() {
             pty.set_marker(false);
         }
@@ -64,15 +63,18 @@ impl Echo {
     }
 
     fn decide(&mut self, child: &mut Child) -> Showing {
-        let Some(pty) = child.pty.clone() else { return Showing::Nobody };
+        let Some(Terminal { pty: Some(pty), emulator, .. }) = &mut child.terminal else {
+            return Showing::Nobody;
+        };
         let Some(now) = pty.discipline().filter(|now| !now.echo) else { return Showing::Nobody };
-        let is_editing = !now.canonical && now.signals && !child.output.emulator.is_full_screen();
+        let is_editing = !now.canonical && now.signals && !emulator.is_full_screen;
         if !now.canonical && !is_editing {
             // A full-screen program draws the keys itself, and may end on any of them.
             return Showing::Undecided;
         }
-        let is_shell = pty.foreground().is_some_and(|group| group.is_interactive_shell());
-        let shown = child.screen().and_then(|screen| screen.before_cursor());
+        // An interactive shell ignores the signals of job control.
+        let is_shell = pty.foreground().is_some_and(|group| group.ignores(&[SIGTSTP, SIGTTOU]));
+        let shown = emulator.screen.as_mut().and_then(|screen| screen.before_cursor());
         let may_be_secret = self.may_be_secret(shown.as_deref(), now, is_shell);
         pty.set_marker(may_be_secret && now.canonical);
         if may_be_secret {
