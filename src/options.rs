@@ -79,6 +79,11 @@ impl Options {
             let settings = &mut self.settings;
             match argument {
                 Short('f') | Long("file") => self.files.push(parser.value()?.into()),
+                Short('s') | Long("script") => {
+                    settings.lux = true;
+                    self.files.push(parser.value()?.into());
+                    settings.command = parser.raw_args()?.collect();
+                }
                 #[cfg(feature = "lux")]
                 Long("config") => {
                     let setting = setting(parser.value()?.as_encoded_bytes());

@@ -25,6 +25,16 @@ fn a_script_names_its_program_and_takes_arguments() {
 }
 
 #[test]
+fn after_the_script_option_every_word_is_the_script_s() {
+    let folder = Scratch::new();
+    folder.write("up", "#!/usr/bin/env -S playio -mps\n[args all...]\n[spawn printf <%s> $all]\n");
+    folder.sh("chmod +x up; ./up -p 22 --check -- a.lux").prints("<-p><22><--check><--><a.lux>");
+    folder.sh("playio -m --script=up -- --help").prints("<--><--help>");
+    folder.write("bare", "?hi\no\n").sh("playio -sbare echo -n hi").prints("hi\n");
+    folder.sh("playio -s").fails(&["missing argument", "-s"]);
+}
+
+#[test]
 fn nothing_runs_if_the_arguments_do_not_fit() {
     lux(&[], "[args a rest...]\no no\n[cleanup]\no no\n").fails(&["t.lux a [rest...]"]).stdout("");
 }
