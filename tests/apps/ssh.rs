@@ -50,13 +50,18 @@ StrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthenticati
     sshd
 }
 
+/// What the `#!` line makes of `command`, with these options added.
+fn with_options(options: &str, command: &str) -> String {
+    format!("playio {options} --echo -ps {command}")
+}
+
 /// The README's command, with these options added.
 fn login(folder: &Scratch, password: &str, options: &str) -> crate::common::Ran {
     let (command, _) =
         readme_sessions().into_iter().find(|(command, _)| command.contains("login")).unwrap();
     folder.sh(&format!(
         "PATH=$PWD/bin:$PATH PASSWORD='{password}' {}",
-        command.replacen(".playio", &format!(".playio {options}"), 1)
+        with_options(options, &command)
     ))
 }
 
@@ -81,7 +86,7 @@ fn a_login_with_and_without_the_host_key_question() {
 fn a_wrong_passphrase_and_a_key_that_is_not_welcome() {
     let folder = examples();
     let _sshd = server(&folder);
-    login(&folder, "wrong", "-t 100").fails(&["the fail pattern", "passphrase for key"]);
+    login(&folder, "wrong", "-t 100").fails(&["ssh has refused the password"]);
     folder.sh("cp host.pub key.pub").exits(0);
     login(&folder, PASSPHRASE, "-t 100").fails(&["ssh says: Permission denied"]);
 }
@@ -103,22 +108,24 @@ fn an_upload_to_the_first_host_that_answers() {
         .write("bin/sftp", "#!/bin/sh\nexec /usr/bin/sftp -S bin/ssh \"$@\"\n")
         .write("a b", "data");
     folder.sh("chmod +x bin/sftp; mkdir remote").prints("");
-    let upload = |words: &str| {
-        folder.sh(&format!("PATH=$PWD/bin:$PATH PASSWORD='{PASSPHRASE}' ./upload.playio {words}"))
+    let upload = |options: &str, words: &str| {
+        let command = with_options(options, &format!("upload.playio {words}"));
+        folder.sh(&format!("PATH=$PWD/bin:$PATH PASSWORD='{PASSPHRASE}' {command}"))
     };
-    upload("-t 100 'a b' down up never")
+    upload("-t 100", "'a b' down up never")
         .exits(0)
         .stdout("a b is on up\n")
         .says(&["down does not answer"]);
     assert_eq!(folder.read("remote/a b"), "data");
-    upload("-t 100 absent up").fails(&["No such file"]).stdout("");
-    upload("-t 0.5 'a b' mute mute").exits(2).says(&["mute does not", "mute does not"]);
+    upload("-t 100", "absent up").fails(&["No such file"]).stdout("");
+    upload("-t 0.5", "'a b' mute mute").exits(2).says(&["mute does not", "mute does not"]);
 }
 
 #[test]
 fn a_key_gets_its_passphrase_and_is_not_overwritten() {
     let folder = examples();
-    let keygen = format!("PASSPHRASE='{PASSPHRASE}' ./keygen.playio -t 100 'my key'");
+    let keygen = with_options("-t 100", "keygen.playio 'my key'");
+    let keygen = format!("PASSPHRASE='{PASSPHRASE}' {keygen}");
     let fingerprint = folder.sh(&keygen).exits(0).out.clone();
     folder.sh(&keygen).exits(3).says(&["my key is there already"]);
     folder.sh("ssh-keygen -y -P '' -f 'my key'").exits(255);

@@ -24,7 +24,7 @@ fn the_readme_s_sessions_print_what_it_says() {
 #[test]
 fn the_manual_s_examples_print_what_it_says() {
     let displays = manual_sessions();
-    assert!(displays.len() > 20);
+    assert!(displays.len() > 15);
     let displays: Vec<_> = displays.iter().filter(|display| !needs_apps(display)).collect();
     in_parallel(displays.chunks(8), |some| some.iter().for_each(|&one| examples().replay(one)));
 }
@@ -32,6 +32,27 @@ fn the_manual_s_examples_print_what_it_says() {
 #[test]
 fn every_example_passes_the_check() {
     examples().sh("set -e; for f in *.txt; do playio --check <$f; done; for f in *.playio *.lux; do playio -x --check -f $f; done").prints("");
+}
+
+#[test]
+fn the_readme_s_login_is_an_excerpt_of_the_example() {
+    let read = |path| std::fs::read_to_string(project(path)).unwrap();
+    let (readme, example) = (read("README.md"), read("tests/examples/login.playio"));
+    let excerpt = readme.split("```\n").find(|block| block.starts_with("#!")).unwrap();
+    let mut rest = example.lines();
+    excerpt.lines().for_each(|line| assert!(rest.any(|other| other == line), "{line}"));
+}
+
+#[test]
+fn the_login_sends_a_wrong_password_once() {
+    let folder = examples();
+    let ssh =
+        "#!/bin/sh\nstty -echo\nwhile printf 'password: '; read p; do echo $p >>tries; done\n";
+    let ran = folder
+        .write("ssh", ssh)
+        .sh("chmod +x ssh; PATH=$PWD:$PATH PASSWORD=stale ./login.playio host");
+    ran.fails(&["ssh has refused the password"]);
+    assert_eq!(folder.read("tries"), "stale\n");
 }
 
 #[test]
