@@ -20,12 +20,12 @@ use std::rc::Rc;
 pub use runs::{Counts, repeat};
 pub use suite::suite;
 
-use crate::engine::{Attached, Response, Settings, response_to};
+use crate::engine::{Attached, Response, SAVE_PERIOD, Settings, response_to, terminating};
 use crate::report::{InBatch, Summary, cannot};
 use crate::script::Script;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Signals};
-use crate::sys::{self, Change, Pid, PollFlags, Sink, Status};
+use crate::sys::{self, Change, Deadline, Pid, PollFlags, Sink, Status};
 
 /// A single run of a script, which may be open already. It returns the exit status.
 pub type SingleRun = fn(Settings, Option<Script>) -> u8;
@@ -47,7 +47,7 @@ struct Batch {
 
 impl Batch {
     fn new(is_timed: bool, has_progress: bool) -> Result<Self, String> {
-        let signals = Signals::catch().map_err(cannot_start)?;
+        let signals = Signals::catch(terminating(Attached::Nothing)).map_err(cannot_start)?;
         Ok(Self { signals, termination: None, count: 0, is_timed, has_progress })
     }
 
@@ -126,7 +126,20 @@ impl Batch {
         self.termination
     }
 
-    fn exit_with(self, status: u8) -> u8 {
+    fn exit_with(mut self, status: u8) -> u8 {
+        // The exit of process 1 kills what earlier runs have left, which may be saving.
+        let deadline = Deadline::after(SAVE_PERIOD);
+        while sys::is_init()
+            && self.termination().is_some()
+            && sys::has_children()
+            && !deadline.has_passed()
+        {
+            sys::is_ready(
+                self.signals.fd(),
+                PollFlags::POLLIN,
+                deadline.left().unwrap_or_default(),
+            );
+        }
         self.termination.map_or(status, |signal| signals::die_of(signal as i32))
     }
 }

@@ -17,6 +17,10 @@ pub fn is_like_command(line: &[u8]) -> bool {
     is_command(&first.to_ascii_lowercase())
 }
 
+pub fn is_comment(line: &[u8]) -> bool {
+    matches!(line.trim_ascii(), [] | [b'#', ..])
+}
+
 pub fn is_for_lux(line: &[u8]) -> bool {
     matches!(line, [b'?' | b'!' | b'~' | b'[', ..])
 }
@@ -44,7 +48,7 @@ pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
 
 fn warning(line: &[u8], has_named_lux: &mut bool) -> Option<String> {
     match line {
-        _ if matches!(line.trim_ascii(), [] | [b'#', ..]) => None,
+        _ if is_comment(line) => None,
         _ if is_for_lux(line) && !std::mem::replace(has_named_lux, true) => Some(FOR_LUX.into()),
         [first, ..] if !is_command(first) => Some(IGNORED.into()),
         [command, second, ..] if *second != b' ' => Some(format!(

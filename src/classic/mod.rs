@@ -20,8 +20,15 @@ pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
     let program = engine.start_program(&engine.settings.command.clone())?;
     let timeout = engine.settings.timeout.unwrap_or(FOREVER);
     engine.report.place = Some(script.place(1));
-    let mut commands =
-        Commands { engine, program, timeout, last: None, sends_cr: false, has_named_lux: false };
+    let mut commands = Commands {
+        engine,
+        program,
+        timeout,
+        last: None,
+        sends_cr: false,
+        has_named_lux: false,
+        has_command: false,
+    };
     while let Some(mut lines) = script.next_lines(commands.engine)? {
         while let Some(line) = commands.run_ready_reads(&mut lines)? {
             commands.run(line)?;
@@ -44,6 +51,7 @@ struct Commands<'a> {
     /// The script is not saved with CRLF, so a CR at the end of a `w` line is meant.
     sends_cr: bool,
     has_named_lux: bool,
+    has_command: bool,
 }
 
 impl Commands<'_> {
@@ -61,6 +69,7 @@ impl Commands<'_> {
             self.ignore(line);
             return Ok(());
         };
+        (self.has_command, self.engine.facts.has_no_command) = (true, false);
         self.engine.report.begin_line(line.number, whole)?;
         let text = parameter(whole);
         match command {
@@ -74,6 +83,7 @@ impl Commands<'_> {
 
     #[inline(never)]
     fn ignore(&mut self, line: Line) {
+        self.engine.facts.has_no_command |= !self.has_command && !check::is_comment(line.text());
         let report = &mut self.engine.report;
         let warning = match line.text() {
             text if check::is_for_lux(text) => {

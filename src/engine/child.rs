@@ -12,7 +12,9 @@ use super::result::Process;
 use crate::pattern::Matcher;
 use crate::report::Who;
 use crate::sys::signals::Signals;
-use crate::sys::{self, Buffer, Deadline, LARGE_PIPE, Mode, PIPE_SIZE, Pid, Signal, Spawn, Stream};
+use crate::sys::{
+    self, Buffer, Deadline, LARGE_PIPE, Mode, PIPE_SIZE, Pid, SigSet, Signal, Spawn, Stream,
+};
 
 /// How much of what was passed or discarded is kept, for the text of a failure.
 const CONTEXT: usize = 4 * 1024;
@@ -23,6 +25,8 @@ pub struct Child {
     pub(super) command: Vec<u8>,
     pub process: Process,
     pub stopped_by: Option<Signal>,
+    /// What `kill` has sent it.
+    pub(super) sent: SigSet,
     pub(super) groups: Groups,
     pub input: Input,
     pub output: Output,
@@ -69,6 +73,10 @@ impl Child {
             Some(terminal) if terminal.modes.is_some() => terminal.start(&who, spawn, signals)?,
             _ => {
                 let ((stdin, input), (output, stdout)) = (io::pipe()?, io::pipe()?);
+                if sys::is_init() {
+                    // A server that has dropped root may open /dev/stdout for its log.
+                    [stdin.as_fd(), stdout.as_fd()].into_iter().for_each(sys::open_to_all);
+                }
                 let (input, output) = (Stream::new(input)?, Stream::new(output)?);
                 (input, output, spawn.run(stdin.as_fd(), stdout.as_fd(), signals)?)
             }
@@ -79,6 +87,7 @@ impl Child {
             command: spawn.command[0].as_encoded_bytes().into(),
             process: pid.map_or(Process::NotStarted, Process::Running),
             stopped_by: None,
+            sent: SigSet::empty(),
             groups: Groups::new(pid, spawn.isolation),
             input: Input { stream: Some(input), ..Input::default() },
             output: Output { stream: Some(output), ..Output::default() },
@@ -138,10 +147,15 @@ impl Child {
 }
 
 impl Input {
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.stream.is_some() && !self.is_closed
+    }
+
     /// Text for a child that has closed its input, or whose input was closed, is dropped.
     #[inline]
     pub fn push(&mut self, text: &[u8]) {
-        if self.stream.is_some() && !self.is_closed {
+        if self.is_open() {
             self.queue.push(text);
         }
     }

@@ -4,12 +4,13 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::time::Duration;
 
-use super::pty::{PtyModes, Terminal};
+use super::pty::{Login, PtyModes, Terminal};
 use super::result::Process;
 use super::shutdown::{GRACE_PERIOD, SAVE_PERIOD};
 use super::{Child, ChildId, Engine, Stop, Waited};
 use crate::report::{Event, Who, quote};
-use crate::sys::{Backoff, Deadline, Isolation, Newlines, Pty, Signal, Status};
+use crate::sys::Signal::*;
+use crate::sys::{Backoff, Deadline, Isolation, Newlines, Pty, Status};
 use crate::terminal::{Screen, Size};
 
 impl Engine {
@@ -63,11 +64,13 @@ impl Engine {
     pub fn abandon_program(&mut self, id: ChildId) -> Result<(), Stop> {
         self.children[id].output.is_discarded = true;
         self.terminations.met_program = false;
+        self.facts.has_abandoned_unstarted |=
+            self.children[id].process == Process::NotStarted && !self.facts.is_status_taken;
         if self.terminations.any() {
-            self.children[id].terminate(Signal::SIGTERM);
+            self.children[id].terminate(SIGTERM);
             self.wait_for_death(id, SAVE_PERIOD)?;
         }
-        self.terminate(|child| child.who.is_program, Signal::SIGTERM, GRACE_PERIOD);
+        self.terminate(|child| child.who.is_program, SIGTERM, GRACE_PERIOD);
         self.close_output(id);
         Ok(())
     }
@@ -107,14 +110,6 @@ impl Engine {
 
     // These waits consume nothing. They return false if what they wait for has not come about in
     // time, or never will.
-
-    pub fn wait_for_death(&mut self, id: ChildId, time: Duration) -> Result<bool, Stop> {
-        let deadline = Deadline::after(time);
-        while self.children[id].is_running() && !deadline.has_passed() {
-            self.turn(None, deadline)?;
-        }
-        Ok(!self.children[id].is_running())
-    }
 
     pub fn wait_for_output(&mut self, id: ChildId, deadline: Deadline) -> Result<bool, Stop> {
         let before = self.children[id].output.received;
@@ -160,6 +155,26 @@ impl Child {
             Process::Running(_) => None,
             Process::Ended(status) => Some(status),
             Process::NotStarted => Some(Status::Exited(127)),
+        }
+    }
+
+    /// The `status` as `[endshell]` sees it. A death by signal counts as 1, as in lux, but a crash of
+    /// PROGRAM must not pass for a status 1 that a test expects.
+    pub fn code_for_script(&self, status: Status) -> u8 {
+        let crashes = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
+        let is_crash =
+            |signal| status == Status::Killed(signal as i32) && !self.sent.contains(signal);
+        if self.who.is_program && crashes.into_iter().any(is_crash) {
+            status.shell_code()
+        } else {
+            status.code()
+        }
+    }
+
+    /// A `[secret]` is about to be sent. Only where echo was on does its being off tell of a prompt.
+    pub fn note_secret(&mut self) {
+        if let Some(terminal) = &mut self.terminal {
+            terminal.login = terminal.modes.filter(|modes| modes.echo).map(|_| Login::default());
         }
     }
 

@@ -34,6 +34,7 @@ impl Child {
 
     /// Signals the child's group. The job that it may leave behind is ended with the run.
     pub fn kill(&mut self, signal: Signal) {
+        self.sent.add(signal);
         self.note_foreground_job();
         self.signal_group(signal);
     }

@@ -3,12 +3,12 @@
 use std::io::ErrorKind;
 use std::os::fd::BorrowedFd;
 
-use super::signals::hup_terminates;
+use super::signals::terminating;
 use super::{Attached, Child, ChildId, Engine, Stop};
 use crate::report::cannot;
 use crate::sys::Signal::*;
 use crate::sys::signals::{self, Caught};
-use crate::sys::{Console, ConsoleMode, Deadline, FOREVER};
+use crate::sys::{self, Buffer, Console, ConsoleMode, Deadline, FOREVER};
 
 /// What signals have to know of the person.
 #[derive(Default)]
@@ -23,10 +23,15 @@ pub struct Person {
 impl Person {
     pub fn note(&mut self, caught: Caught) {
         self.window_changed |= caught.is(SIGWINCH);
-        if caught.is(SIGCONT) {
-            // After a STOP, the shell may have changed the terminal, so it is set anew.
+        // The terminal has been another's, who may have changed it, so it is set anew. Process 1
+        // has not been stopped, and learns of that when it reads.
+        if caught.is(SIGCONT) && !sys::is_init() || caught.is(SIGTTIN) && caught.from_terminal {
             self.console = None;
         }
+    }
+
+    pub fn has_hung_up(&self) -> bool {
+        self.console.as_ref().is_some_and(Console::has_hung_up)
     }
 }
 
@@ -54,7 +59,7 @@ impl Engine {
 
     fn attach(&mut self, id: ChildId, attached: Attached) {
         self.person.attached = attached;
-        signals::set_hup_terminates(hup_terminates(attached));
+        signals::set_terminating(terminating(attached));
         if let Some(terminal) = &mut self.children[id].terminal {
             terminal.has_real_terminal =
                 attached == Attached::Terminal && self.report.stdout.is_terminal();
@@ -67,8 +72,13 @@ impl Engine {
     }
 
     /// In the background this stops playio, and then returns without the terminal.
-    pub fn take_console(&mut self, fd: BorrowedFd, mode: ConsoleMode) -> Result<(), Stop> {
-        match Console::take(fd, mode) {
+    pub fn take_console(
+        &mut self,
+        fd: BorrowedFd,
+        mode: ConsoleMode,
+        typed: &mut Buffer,
+    ) -> Result<(), Stop> {
+        match Console::take(fd, mode, typed) {
             Ok(console) => self.person.console = Some(console),
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
             Err(error) => return Err(self.fail(cannot("set up the terminal", &error))),
@@ -83,7 +93,8 @@ impl Engine {
 
     /// Does what Ctrl-Z at playio's own terminal would, while that is in raw mode.
     pub fn suspend_job(&mut self) -> Result<(), Stop> {
-        if self.signals.came_ignored(SIGTSTP as i32) {
+        // Nobody would continue process 1, and to kill(2) its group, number 1, is every process.
+        if sys::is_init() || self.signals.came_ignored(SIGTSTP as i32) {
             self.children.iter_mut().for_each(Child::resume);
             return Ok(());
         }

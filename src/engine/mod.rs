@@ -12,7 +12,7 @@ mod failures;
 mod groups;
 mod hand_over;
 mod pty;
-mod result;
+pub mod result;
 mod send;
 mod settings;
 mod shutdown;
@@ -29,7 +29,8 @@ pub use child::Child;
 pub use child::Output;
 pub use pty::Terminal;
 pub use settings::Settings;
-pub use signals::{Attached, Response, response_to};
+pub use shutdown::SAVE_PERIOD;
+pub use signals::{Attached, Response, response_to, terminating};
 
 use crate::pattern::Matcher;
 use crate::report::{Event, Failure, Reporter, Who, cannot};
@@ -93,7 +94,8 @@ impl Engine {
             program: None,
             facts: Default::default(),
             terminations: Default::default(),
-            signals: Signals::catch().map_err(|error| cannot("create a pipe", &error))?,
+            signals: Signals::catch(signals::terminating(Attached::Nothing))
+                .map_err(|error| cannot("create a pipe", &error))?,
             sends: Default::default(),
             person: Default::default(),
             case_timeout: Default::default(),
@@ -293,6 +295,15 @@ impl Engine {
         }
     }
 
+    /// Returns whether the child has ended within `time`.
+    pub fn wait_for_death(&mut self, id: ChildId, time: Duration) -> Result<bool, Stop> {
+        let deadline = Deadline::after(time);
+        while self.children[id].is_running() && !deadline.has_passed() {
+            self.turn(None, deadline)?;
+        }
+        Ok(!self.children[id].is_running())
+    }
+
     pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
         self.flush_sends()?;
         self.wait(None, Deadline::after(time)).map(drop)
@@ -316,10 +327,10 @@ impl Engine {
         self.print_line(&[name, micros.to_string().as_bytes()].concat())
     }
 
-    /// Waits until standard output has taken all that is queued.
+    /// Waits until standard output has taken all that is queued, unless a signal has come.
     pub fn flush_stdout(&mut self) -> Result<(), Stop> {
         self.flush_writes()?;
-        while !self.report.stdout.queue.is_empty() {
+        while self.report.stdout.is_behind(self.settings.max_buffer.0) {
             // Whoever is to read this may be waiting for the child, and the child for its input.
             if self.sends.is_empty() {
                 self.poll(None, Deadline::Never)?;

@@ -31,66 +31,101 @@ pub struct Facts {
     /// The script has looked at how that ended.
     #[cfg(feature = "lux")]
     pub is_status_taken: bool,
+    /// The cleanup has replaced a PROGRAM that never ran, and the script had not noticed that.
+    pub has_abandoned_unstarted: bool,
+    /// A classic script has text, but not one command.
+    pub has_no_command: bool,
     pub closed_by: Option<ClosedBy>,
     /// The signals that have asked playio to end, and whether PROGRAM ran when the first came.
     pub signals: Vec<i32>,
     pub signal_met_program: bool,
+    /// Those that process 1 has only passed on, and that end a run elsewhere.
+    pub passed_on: Vec<i32>,
     /// Standard output or a report could not be written, or something failed after the script.
     pub has_late_failure: bool,
-    pub is_in_batch: bool,
+    /// The run is one under `--tap` or `--runs`, or in a suite.
+    pub is_judged: bool,
+}
+
+/// What is wrong with a run, if no message has said so yet.
+#[derive(Clone, Copy)]
+pub enum Unexplained {
+    Program(Status),
+    NoCommand,
 }
 
 pub struct Decision {
     /// How playio itself ends.
     pub exit: Status,
     pub verdict: Verdict,
-    /// The death of PROGRAM, if the run fails for that and nothing has said so.
-    pub unexplained: Option<Status>,
+    pub unexplained: Option<Unexplained>,
 }
 
+/// The rules stand in order of priority.
 pub fn decide(facts: &Facts) -> Decision {
     let ending = facts.ending();
     let has_failed = matches!(ending, Some(Stop::Failed(_)));
     let status = match facts.program {
+        // After a failure, it is playio that has ended PROGRAM.
         Some(Process::Ended(status)) if !has_failed => status,
         _ => Status::Exited(0),
     };
-    // As any command would, playio dies of a signal that PROGRAM was not there to answer.
-    let is_fatal = |signal: &&i32| !facts.signal_met_program || status == Status::Killed(**signal);
     let never_ran = facts.program == Some(Process::NotStarted);
+    let is_fatal = |signal: &&i32| !facts.signal_met_program || status == Status::Killed(**signal);
     let mut unexplained = None;
-    // The first rule that fits decides.
+    let mut is_excused = has_failed;
     let exit = match (ending, facts.signals.iter().find(is_fatal), status) {
+        // Whoever reads the output or a report would take a part for the whole.
+        _ if facts.has_late_failure => Status::Exited(1),
         #[cfg(feature = "lux")]
         (Some(Stop::Skip(_)), ..) => Status::Exited(0),
-        // A script that has not noticed that PROGRAM never ran cannot call it a success.
+        // The script has the last word, but it cannot call a PROGRAM that never ran a success
+        // without having noticed that.
         #[cfg(feature = "lux")]
-        (Some(Stop::Exit(code)), ..) if *code > 0 || !never_ran || facts.is_status_taken => {
+        (Some(Stop::Exit(code)), ..)
+            if *code > 0
+                || !facts.has_abandoned_unstarted && (!never_ran || facts.is_status_taken) =>
+        {
             Status::Exited(*code)
         }
-        _ if never_ran => Status::Exited(127),
+        // As from a shell.
+        _ if never_ran || facts.has_abandoned_unstarted && !has_failed => Status::Exited(127),
         _ if has_failed && facts.unstable.is_none() => Status::Exited(1),
+        // PROGRAM may have had to be terminated.
         _ if facts.has_succeeded() && facts.signals.is_empty() => Status::Exited(0),
+        // As any command would, playio dies of a signal that PROGRAM has not answered.
         (_, Some(&signal), _) => Status::Killed(signal),
-        (.., Status::Exited(_)) => status,
-        // So does `yes | head`.
+        (.., Status::Killed(signal)) if facts.passed_on.contains(&signal) => status,
+        // Such a script has tested and timed nothing. PlayIO ignores it, and so does a plain run.
+        _ if facts.is_judged && facts.has_no_command => {
+            unexplained = Some(Unexplained::NoCommand);
+            Status::Exited(status.code().max(1))
+        }
+        (.., Status::Exited(0)) => status,
+        // `yes | head` is no failure either.
         _ if facts.cut_off_by() == Some(ClosedBy::BrokenPipe) => Status::Exited(0),
-        _ => {
-            unexplained = Some(status);
+        // PROGRAM is part of what the script has called unstable. Its answer to a signal is not.
+        _ if facts.unstable.is_some() && facts.signals.is_empty() => {
+            (unexplained, is_excused) = (Some(Unexplained::Program(status)), true);
+            Status::Exited(0)
+        }
+        (.., Status::Exited(_)) => status,
+        // As in PlayIO, the status does not tell the signal, so a message has to.
+        (.., Status::Killed(_)) => {
+            unexplained = Some(Unexplained::Program(status));
             Status::Exited(1)
         }
     };
     let exit = match (exit, facts.signals.first()) {
-        _ if facts.has_late_failure => Status::Exited(1),
-        // In a batch, a script that was cut short must not count as passed.
-        (Status::Exited(0), Some(&signal)) if facts.is_in_batch => Status::Killed(signal),
+        // A script that was cut short must not count as passed, however well it has cleaned up.
+        (Status::Exited(0), Some(&signal)) if facts.is_judged => Status::Killed(signal),
         _ => exit,
     };
     let verdict = match (ending, &facts.unstable) {
         _ if exit != Status::Exited(0) => Verdict::Failed,
         #[cfg(feature = "lux")]
         (Some(Stop::Skip(why)), _) => Verdict::Skipped(why.clone()),
-        (_, Some(why)) if has_failed => Verdict::Unstable(why.clone()),
+        (_, Some(why)) if is_excused => Verdict::Unstable(why.clone()),
         _ => Verdict::Passed,
     };
     Decision { exit, verdict, unexplained }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{ChildId, Engine, Stop};
-use crate::report::{Event, quote};
+use crate::report::Event;
 use crate::sys::{Deadline, PIPE_SIZE};
 
 /// A child whose output is full, and that has taken no input for this long, is deadlocked.
@@ -89,7 +89,7 @@ impl Engine {
             }
             written = queue.consumed;
             if deadline.min(deadlock).has_passed() {
-                let name = quote(child.who.name.as_bytes());
+                let name = &child.who;
                 self.report.set_line(self.sends.ends[first].1);
                 return Err(Stop::Failed(if deadlock.has_passed() {
                     let why = format!("{name} waits with more unread output than {limit}");

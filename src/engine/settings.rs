@@ -46,7 +46,9 @@ impl Settings {
     }
 
     pub(super) fn drain(&self) -> Duration {
-        let is_unlimited = self.pty || self.is_output_used();
+        // A job that is cut off would give a time that looks right.
+        let is_timed = self.reports.in_batch.as_ref().is_some_and(|run| run.is_timed);
+        let is_unlimited = self.pty || self.is_output_used() || is_timed;
         self.drain.unwrap_or(if is_unlimited { FOREVER } else { Duration::from_secs(1) })
     }
 

@@ -3,16 +3,23 @@
 
 use std::time::Duration;
 
-use super::result::{ClosedBy, Decision, decide};
+use super::result::{ClosedBy, Decision, Unexplained, decide};
 use super::{Child, ChildId, Engine, Stop};
 use crate::report::{Event, quote, seconds};
 use crate::sys::Signal::{self, *};
-use crate::sys::{Backoff, Deadline, Everyone, Status, signals};
+use crate::sys::{self, Backoff, Deadline, Everyone, Status, signals};
 
 /// How long a child has between TERM, or a hang-up, and KILL.
 pub const GRACE_PERIOD: Duration = Duration::from_secs(2);
 /// How long it has to save its state when the signal came from outside.
 pub const SAVE_PERIOD: Duration = Duration::from_secs(5);
+
+const DRAINED: &str = "the program still runs a second after it wrote past the script's end, so its \
+                       output is closed; --drain inf lets it finish";
+const NO_COMMAND: &str = "the script has text, but not one command: it is data, which playio does \
+                          not pass on, or it needs --lux";
+const ASKS_AGAIN: &str =
+    "the program asks again with echo off, and the script has ended: the secret may be wrong";
 
 impl Engine {
     /// Notes how the script, or its cleanup, has ended, and reports a failure.
@@ -58,7 +65,6 @@ impl Engine {
             let result = self.wait_for_exit(id, timeout, true);
             // After a success pattern, it is no failure if PROGRAM has to be terminated.
             if !self.facts.has_succeeded() || self.report.has_lost_text {
-                self.facts.has_late_failure |= result.is_err();
                 self.conclude(result);
             }
         }
@@ -97,12 +103,17 @@ impl Engine {
                 program.hang_up();
                 let why = if is_unread { ClosedBy::BrokenPipe } else { ClosedBy::Drain };
                 self.facts.closed_by.get_or_insert(why);
+                if !is_unread && self.settings.drain.is_none() {
+                    self.report.warn(DRAINED);
+                }
             }
             if !program.is_running() {
                 return Ok(());
             } else if deadline.has_passed() {
                 let awaited = format!("{} to exit", quote(&program.command));
                 return Err(self.timed_out(id, timeout, &awaited).into());
+            } else if program.end_login() {
+                return Err(self.failure_with_output(id, ASKS_AGAIN.into()).into());
             }
             program.close_input();
             match self.turn(None, deadline.min(drained)) {
@@ -114,7 +125,8 @@ impl Engine {
     }
 
     /// Ends the chosen children and their groups in stages: a hang-up, `signal`, and after `time`
-    /// KILL. With time to save, process 1 does so to every process.
+    /// KILL. With time to save, process 1 does so to every process, but waits only for its own
+    /// descendants: a shell of `docker exec` has nothing to save.
     pub(super) fn terminate(
         &mut self,
         is_chosen: fn(&Child) -> bool,
@@ -139,15 +151,23 @@ impl Engine {
                 None => chosen.for_each(|child| child.terminate(signal)),
             }
             let deadline = Deadline::after(time);
-            // Only the end of a child of playio's is an event.
+            // Process 1 hears of the end of each descendant. That of a group is no event.
             let mut checks = Backoff::default();
             while !deadline.has_passed() {
-                if !self.children.iter_mut().any(|child| is_chosen(child) && child.has_processes())
-                    && !everyone.as_ref().is_some_and(Everyone::exists)
+                if everyone.is_some() && !sys::has_children()
+                    || everyone.is_none()
+                        && !self
+                            .children
+                            .iter_mut()
+                            .any(|child| is_chosen(child) && child.has_processes())
                 {
                     return;
                 }
-                self.turn_after_script(deadline.min(checks.next()));
+                self.turn_after_script(if everyone.is_some() {
+                    deadline
+                } else {
+                    deadline.min(checks.next())
+                });
             }
         }
     }
@@ -185,26 +205,44 @@ impl Engine {
         }
     }
 
+    fn empty_stdout(&mut self) -> Result<(), Stop> {
+        self.flush_stdout()?;
+        while !self.report.stdout.queue.is_empty() {
+            self.poll(None, Deadline::Never)?;
+            self.flush_stdout()?;
+        }
+        Ok(())
+    }
+
     /// Writes out the prints and the reports, and decides as of then: a failed write changes it.
     fn flush_and_decide(&mut self) -> Decision {
-        while let Err(stop) = self.flush_stdout() {
+        while let Err(stop) = self.empty_stdout() {
             self.handle_late(stop);
         }
         self.facts.has_late_failure |= self.report.has_lost_text;
         self.facts.program = self.program.map(|id| self.children[id].process);
         self.facts.signals = self.terminations.forwarded.clone();
         self.facts.signal_met_program = self.terminations.met_program;
-        self.facts.is_in_batch = self.settings.reports.in_batch.is_some();
+        self.facts.is_judged =
+            self.settings.reports.in_batch.is_some() || self.settings.reports.tap;
         decide(&self.facts)
     }
 
     fn tell_result(&mut self) -> Status {
-        if let (Some(status), Some(id)) = (self.flush_and_decide().unexplained, self.program) {
-            let mut message = format!("{} {status}", quote(&self.children[id].command));
-            if self.facts.cut_off_by() == Some(ClosedBy::Drain) {
-                let drain = seconds(self.settings.drain());
-                message += &format!(": its output was closed after the script, by --drain {drain}");
+        let message = match (self.flush_and_decide().unexplained, self.program) {
+            (Some(Unexplained::Program(status)), Some(id)) => {
+                let mut message = format!("{} {status}", quote(&self.children[id].command));
+                if self.facts.cut_off_by() == Some(ClosedBy::Drain) {
+                    let drain = seconds(self.settings.drain());
+                    message +=
+                        &format!(": its output was closed after the script, by --drain {drain}");
+                }
+                Some(message)
             }
+            (Some(Unexplained::NoCommand), _) => Some(NO_COMMAND.into()),
+            _ => None,
+        };
+        if let Some(message) = message {
             self.report.fail(&self.report.failure(message));
         }
         let status = self.flush_and_decide().exit.shell_code();

@@ -6,9 +6,9 @@ use std::time::Instant;
 use super::result::Process;
 use super::{Child, Engine, Stop};
 use crate::report::Event;
-use crate::sys::Signal::*;
+use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Caught};
-use crate::sys::{self, Change, Deadline};
+use crate::sys::{self, Change, Deadline, SigSet};
 
 /// Where the input of a child that is handed over comes from.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -33,37 +33,57 @@ pub enum Response {
 pub fn response_to(caught: Caught, attached: Attached) -> Response {
     let is_init = sys::is_init();
     match caught.name() {
-        Some(SIGTERM | SIGINT | SIGQUIT) => Response::Terminate,
-        Some(SIGHUP) if hup_terminates(attached) => Response::Terminate,
+        Some(signal) if terminating(attached).contains(signal) => Response::Terminate,
         Some(SIGTSTP) if caught.from_terminal || !is_init => Response::Suspend,
         Some(SIGWINCH) if caught.from_terminal && attached == Attached::Terminal => {
             Response::Ignore
         }
         Some(SIGHUP | SIGUSR1 | SIGUSR2) => Response::Forward,
-        Some(SIGCHLD) => Response::Ignore,
+        Some(SIGCHLD | SIGTTIN | SIGTTOU) => Response::Ignore,
         _ if is_init => Response::Forward,
         _ => Response::Ignore,
     }
 }
 
-/// With nobody at a terminal to hang up, HUP is a server's signal to reload.
-pub(super) fn hup_terminates(attached: Attached) -> bool {
-    attached != Attached::Stream && (!sys::is_init() || signals::started_at_terminal())
+/// The signals that end the run. To a server, HUP means to reload and QUIT may mean to show its
+/// threads. HUP is the loss of a terminal only if there is one, and process 1 can look at that.
+pub fn terminating(attached: Attached) -> SigSet {
+    let ending: &[Signal] = match (sys::is_init(), attached) {
+        (true, Attached::Terminal | Attached::Stream) => &[],
+        (true, Attached::Nothing) if !signals::started_at_terminal() => &[SIGQUIT],
+        (false, Attached::Stream) => &[SIGQUIT],
+        _ => &[SIGQUIT, SIGHUP],
+    };
+    [SIGTERM, SIGINT].iter().chain(ending).copied().collect()
 }
 
 impl Engine {
     pub(super) fn handle_signals(&mut self, all: &[Caught]) -> Result<(), Stop> {
         for &caught in all {
             self.person.note(caught);
-            let program = self.program.map(|id| &mut self.children[id]);
-            match (response_to(caught, self.person.attached), program) {
-                (Response::Terminate, program) if !self.signals.came_ignored(caught.number) => {
+            // The hand-over has ended with the person's terminal.
+            let has_hung_up = caught.is(SIGHUP) && self.person.has_hung_up();
+            let attached = if has_hung_up { Attached::Nothing } else { self.person.attached };
+            let came_ignored = self.signals.came_ignored(caught.number);
+            match (response_to(caught, attached), self.program.map(|id| &mut self.children[id])) {
+                (Response::Terminate, program) if !came_ignored => {
                     self.terminations.add(caught, program.is_some_and(|child| child.is_running()));
                     self.report.stdout.is_impatient = true;
+                    signals::note_terminating();
+                }
+                // No shell could continue process 1, so it only undoes what Ctrl-Z has done.
+                (Response::Suspend, _) if sys::is_init() => {
+                    self.children.iter_mut().for_each(Child::resume)
                 }
                 (Response::Suspend, _) => self.suspend(caught),
                 (Response::Terminate | Response::Forward, Some(program)) => {
-                    program.forward_signal(caught)
+                    program.forward_signal(caught);
+                    let would_end =
+                        caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
+                    if would_end && !came_ignored && !self.facts.passed_on.contains(&caught.number)
+                    {
+                        self.facts.passed_on.push(caught.number);
+                    }
                 }
                 _ => {}
             }

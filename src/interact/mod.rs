@@ -5,6 +5,7 @@ mod echo;
 use std::fs::File;
 use std::io::IsTerminal;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
 
 use crate::engine::{Attached, Child, ChildId, Engine, Stop};
 use crate::sys::Signal::{SIGSTOP, SIGTSTP};
@@ -14,6 +15,9 @@ use echo::Echo;
 
 /// Ctrl-].
 const RETURN_KEY: u8 = 0x1d;
+/// A terminal that is closed ends its input a moment before HUP comes. The cleanup that follows may
+/// have a command for the child, which must therefore not get that EOF.
+const HUP_AFTER_EOF: Duration = Duration::from_millis(500);
 const ENTER_FULL_SCREEN: &[u8] = b"\x1b[?1049h";
 const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?1049l\x1b[?25h";
 
@@ -37,6 +41,8 @@ struct HandOver<'a> {
     window: Option<BorrowedFd<'a>>,
     /// For a person at a terminal, if it was playio that turned the child's echo off.
     echo: Option<Echo>,
+    /// Ctrl-] has come.
+    has_returned: bool,
 }
 
 pub fn hand_over(engine: &mut Engine, id: ChildId, keyboard: &mut Keyboard) -> Result<(), Stop> {
@@ -57,13 +63,17 @@ pub fn hand_over(engine: &mut Engine, id: ChildId, keyboard: &mut Keyboard) -> R
     let modes = child.terminal.as_ref().and_then(|terminal| terminal.modes);
     let echo = (window.is_some() && modes.is_some_and(|modes| !modes.echo)).then(Echo::default);
     let attached = if window.is_some() { Attached::Terminal } else { Attached::Stream };
-    let mut this = HandOver { keyboard, id, input, window, echo };
+    let mut this = HandOver { keyboard, id, input, window, echo, has_returned: false };
 
     let mut result = engine.hand_over(id, attached, |engine| this.relay(engine));
 
     // The script goes on with the terminal that it left, and the output from here.
     if let Some(echo) = &this.echo {
         echo.restore(&engine.children[id]);
+    }
+    if this.has_returned {
+        // The child may have a use for that key, and be waited for in silence.
+        engine.report.warn("Ctrl-] has ended [interact], and the script goes on");
     }
     if this.keyboard.has_return_key {
         result = result.and(engine.resize(id, size));
@@ -83,17 +93,17 @@ impl HandOver<'_> {
                 continue;
             }
             if self.pass_keys(engine)? {
+                self.has_returned = true;
                 return Ok(());
             }
-            let has_room = engine.children[self.id].input.queue.len() < PIPE_SIZE;
-            let input = self.input.filter(|_| has_room);
+            let input = self.input.filter(|_| self.wants_keys(&engine.children[self.id]));
             // After a suspension, the keys may have gone to the shell, and a read would block.
             let was_suspended = |engine: &Engine| self.window.is_some() && !engine.has_console();
             if !was_suspended(engine)
                 && let (true, Some(fd)) = (engine.turn(input, Deadline::Never)?, input)
                 && !was_suspended(engine)
             {
-                self.read_keys(fd, &mut engine.children[self.id]);
+                self.read_keys(fd, engine)?;
             }
         }
         engine.read_available(self.id)
@@ -101,7 +111,7 @@ impl HandOver<'_> {
 
     /// Sets the terminal's modes and follows its size, at first and after each suspension.
     /// Returns false if there has been one more of those.
-    fn prepare_console(&self, engine: &mut Engine, window: BorrowedFd) -> Result<bool, Stop> {
+    fn prepare_console(&mut self, engine: &mut Engine, window: BorrowedFd) -> Result<bool, Stop> {
         engine.check()?;
         let child = &engine.children[self.id];
         // One that was stopped for using a terminal from the background would only do that again.
@@ -117,7 +127,7 @@ impl HandOver<'_> {
                 None if self.keyboard.has_return_key => ConsoleMode::Lines { urgent: RETURN_KEY },
                 None => ConsoleMode::Lines { urgent: 0 },
             };
-            engine.take_console(window, mode)?;
+            engine.take_console(window, mode, &mut self.keyboard.typeahead)?;
         }
         if engine.has_console()
             && engine.take_window_change()
@@ -129,15 +139,25 @@ impl HandOver<'_> {
         Ok(engine.has_console())
     }
 
-    fn read_keys(&mut self, fd: BorrowedFd, child: &mut Child) {
+    /// Once the child has closed its input, only a person's Ctrl-] is of use.
+    fn wants_keys(&self, Child { input, .. }: &Child) -> bool {
+        let may_return = self.keyboard.has_return_key && (self.window.is_some() || input.is_closed);
+        input.queue.len() < PIPE_SIZE && (input.is_open() || may_return)
+    }
+
+    fn read_keys(&mut self, fd: BorrowedFd, engine: &mut Engine) -> Result<(), Stop> {
         match self.keyboard.typeahead.fill(fd, PIPE_SIZE) {
             Ok(1..) => {}
             Err(error) if sys::is_transient(&error) => {}
             Ok(0) | Err(_) => {
+                if self.window.is_some_and(sys::has_hung_up) {
+                    engine.pause(HUP_AFTER_EOF)?;
+                }
                 self.input = None;
-                child.close_input();
+                engine.children[self.id].close_input();
             }
         }
+        Ok(())
     }
 
     /// Gives the child what was typed, and returns whether that ended in the key to return.

@@ -5,7 +5,8 @@ use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::secrets::{mask, mask_excerpt};
+use super::Who;
+use super::secrets::mask;
 
 /// How much of a child's output is kept to pick its last lines from.
 const EVIDENCE_BYTES: usize = 64 * 1024;
@@ -66,6 +67,7 @@ pub struct Details {
     chain: Vec<String>,
     /// The lines that show what came instead, each after a newline.
     evidence: String,
+    ending: Option<String>,
     hint: Option<Hint>,
 }
 
@@ -95,19 +97,19 @@ impl Failure {
         self.within(what, place)
     }
 
-    pub fn with_output(mut self, child: &str, unread: &[u8]) -> Self {
+    pub fn with_output(mut self, child: &Who, unread: &[u8]) -> Self {
         let mut tail = &unread[unread.len().saturating_sub(EVIDENCE_BYTES)..];
         // A cut line could start in the middle of a secret. A lone one is shown only by its end.
         if let Some(end) = memchr::memchr(b'\n', tail).filter(|_| tail.len() < unread.len()) {
             tail = if end + 1 < tail.len() { &tail[end + 1..] } else { tail };
         }
-        let (text, child) = (&mut self.0.evidence, quote(child.as_bytes()));
+        let text = &mut self.0.evidence;
         if tail.is_empty() {
             *text = format!("\n  no unread output of {child}");
             return self;
         }
         *text = format!("\n  unread output of {child} (last {EVIDENCE_LINES} lines):");
-        let tail = mask_excerpt(tail);
+        let tail = mask(tail);
         let lines = tail.strip_suffix(b"\n").unwrap_or(&tail).rsplit(|&byte| byte == b'\n');
         for line in lines.take(EVIDENCE_LINES).collect::<Vec<_>>().into_iter().rev() {
             let line = line.strip_suffix(b"\r").unwrap_or(line);
@@ -119,13 +121,19 @@ impl Failure {
     }
 
     #[cfg(feature = "lux")]
-    pub fn with_screen(mut self, child: &str, screen: &str) -> Self {
-        self.0.evidence = format!("\n  screen of {}:", quote(child.as_bytes()));
+    pub fn with_screen(mut self, child: &Who, screen: &str) -> Self {
+        self.0.evidence = format!("\n  screen of {child}:");
         for row in String::from_utf8_lossy(&mask(screen.as_bytes())).lines() {
             // An editor that scrolls sideways shows any part of a secret.
-            let row = mask_excerpt(row.as_bytes());
+            let row = mask(row.as_bytes());
             self.0.evidence += &format!("\n  | {}", String::from_utf8_lossy(&row));
         }
+        self
+    }
+
+    /// Adds a line on what came after the output.
+    pub fn with_ending(mut self, ending: Option<String>) -> Self {
+        self.0.ending = ending;
         self
     }
 
@@ -137,17 +145,17 @@ impl Failure {
 
     /// The whole text, without a final newline.
     pub fn render(&self) -> String {
-        let Details { place, message, chain, evidence, hint } = &*self.0;
-        let shown = |text: &str| visible(&mask(text.as_bytes()));
+        let Details { place, message, chain, evidence, ending, hint } = &*self.0;
         let mut text = place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
-        text += &shown(message);
+        text += &visible(message.as_bytes());
         for steps in chain.chunk_by(|one, other| one == other) {
-            text += &format!("\n  {}", shown(&steps[0]));
+            text += &format!("\n  {}", steps[0]);
             if steps.len() > 1 {
                 text += &format!(" ({} times)", steps.len());
             }
         }
-        text + evidence + &hint.map(|hint| format!("\n  hint: {hint}")).unwrap_or_default()
+        let last = ending.iter().cloned().chain(hint.map(|hint| format!("hint: {hint}")));
+        last.fold(text + evidence, |text, line| text + "\n  " + &line)
     }
 }
 
@@ -163,9 +171,9 @@ pub fn cannot(action: &str, error: &io::Error) -> String {
     format!("cannot {action}: {}", error.split(" (os error").next().unwrap_or_default())
 }
 
-/// The script's own text for a message: without secrets, visible, and of a readable length.
-pub fn quote(text: &[u8]) -> String {
-    let text = mask(text);
+/// The way of users' text into a message: without secrets, visible, and of a readable length.
+pub fn quote(text: impl AsRef<[u8]>) -> String {
+    let text = mask(text.as_ref());
     let shown = visible(&text[..text.len().min(LINE_BYTES)]);
     if text.len() > LINE_BYTES { shown + "..." } else { shown }
 }
@@ -179,13 +187,20 @@ pub fn visible(bytes: &[u8]) -> String {
                 '\x1b' => text.push_str("\\e"),
                 '\t' | '\r' | '\n' => text.extend(character.escape_default()),
                 _ if character.is_ascii_control() => text += &format!("\\x{:02x}", character as u8),
-                _ if character.is_control() => text.extend(character.escape_unicode()),
+                _ if character.is_control() || ends_line(character) => {
+                    text.extend(character.escape_unicode())
+                }
                 _ => text.push(character),
             }
         }
         chunk.invalid().iter().for_each(|byte| text += &format!("\\x{byte:02x}"));
     }
     text
+}
+
+/// Whether some reader of lines, such as Python's `splitlines`, ends one at this.
+pub fn ends_line(character: char) -> bool {
+    matches!(character, '\n'..='\r' | '\x1c'..='\x1e' | '\u{85}' | '\u{2028}' | '\u{2029}')
 }
 
 /// A time as a script would give it: `10s`, `0.2s`.

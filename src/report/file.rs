@@ -1,7 +1,7 @@
 //! A report file, which only ever holds whole lines.
 
 use std::fmt::{self, Write};
-use std::fs::{File, Metadata, OpenOptions};
+use std::fs::{Metadata, OpenOptions};
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
@@ -51,8 +51,7 @@ impl ReportFile {
         // Opened anew, /dev/stdout would have an offset of its own, and overwrite the prints.
         let wanted = path.metadata().ok().map(|file| identity(&file));
         for stream in [Sink::stdout(), Sink::stderr()] {
-            if wanted == Some(identity(&File::from(stream.fd().try_clone_to_owned()?).metadata()?))
-            {
+            if wanted.is_some() && wanted == stream.identity() {
                 return Ok(report(stream, None));
             }
         }

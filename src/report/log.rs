@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
-use super::secrets::{Streams, mask, mask_excerpt};
+use super::secrets::{Streams, mask};
 use super::{Event, Place, Who};
 use crate::sys::Status;
 
@@ -24,18 +24,16 @@ impl Log {
         let (name, child, place, text) = match event {
             Event::Start { child, command, .. } => {
                 let words: Vec<_> = command.iter().map(|word| word.as_bytes()).collect();
-                ("start", Some(child), place, mask(&words.join(&b' ')).into_owned().into())
+                ("start", Some(child), place, mask(&words.join(&b' ')))
             }
-            Event::Send { child, pieces } => {
-                ("send", Some(child), place, mask(&pieces.concat()).into_owned().into())
-            }
-            Event::Match { child, text } => ("match", Some(child), place, mask_excerpt(text)),
+            Event::Send { child, pieces } => ("send", Some(child), place, mask(&pieces.concat())),
+            Event::Match { child, text } => ("match", Some(child), place, mask(text)),
             Event::Mark(name) => ("mark", None, place, mask(name)),
             Event::Output { child, bytes, .. } => {
-                ("output", Some(child), None, self.outputs.pass(child.id, Some(bytes)).into())
+                ("output", Some(child), None, self.outputs.pass(child.id, Some(bytes)))
             }
             Event::EndOfOutput(child) => {
-                ("output", Some(child), None, self.outputs.pass(child.id, None).into())
+                ("output", Some(child), None, self.outputs.pass(child.id, None))
             }
             Event::Failure(text, place) => ("failure", None, place, text.as_bytes().into()),
             Event::Exit { child, status, .. } => {
@@ -58,7 +56,7 @@ impl Log {
     fn begin(&mut self, event: &str, at: Duration, child: Option<&Who>, place: Option<&Place>) {
         self.file.push(format_args!("{{\"at_s\":{},\"event\":\"{event}\"", Seconds(at)));
         if let Some(child) = child {
-            self.file.push(format_args!(",\"child\":{}", JsonString(child.name.as_bytes())));
+            self.file.push(format_args!(",\"child\":{}", JsonString(&child.masked_name())));
         }
         if let Some(place) = place {
             let file = JsonString(place.file.as_bytes());

@@ -15,6 +15,7 @@ mod summary;
 mod tap;
 
 use std::ffi::OsString;
+use std::fmt;
 use std::fs::Metadata;
 use std::io::Write;
 use std::path::PathBuf;
@@ -29,7 +30,7 @@ pub use stats::{Mark, Stats};
 pub use summary::{InBatch, Summary};
 pub use tap::{Tap, Verdict};
 
-use crate::sys::{PIPE_SIZE, Pid, Sink, Status, Usage};
+use crate::sys::{Pid, Sink, Status, Usage};
 use log::Log;
 use record::Recording;
 use secrets::mask;
@@ -61,6 +62,19 @@ pub struct Who {
     pub id: usize,
     pub name: Rc<str>,
     pub is_program: bool,
+}
+
+impl Who {
+    /// The word `program` is playio's, and a shell's name is the script's.
+    fn masked_name(&self) -> Vec<u8> {
+        if self.is_program { self.name.as_bytes().into() } else { mask(self.name.as_bytes()) }
+    }
+}
+
+impl fmt::Display for Who {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&visible(&self.masked_name()))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -194,14 +208,14 @@ impl Reporter {
         }
     }
 
-    /// The line at `number` in the place's file is about to run.
+    /// The line at `number` in the place's file is about to run. `text` has passed the mask.
     #[inline]
     pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Failure> {
         self.set_line(number);
         if let (true, Some(place)) = (self.trace, &self.place) {
             // Where both streams go to one place, prints should follow their line.
             self.stdout.flush();
-            let (at, text) = (self.origin.elapsed().as_secs_f64(), visible(&mask(text)));
+            let (at, text) = (self.origin.elapsed().as_secs_f64(), visible(text));
             let _ = self.stderr.write_all(format!("[{at:.6}] {place}: {text}\n").as_bytes());
         }
         if self.is_listening { self.write_files(ReportFile::flush_if_due) } else { Ok(()) }
@@ -256,6 +270,7 @@ impl Reporter {
         } else {
             self.stdout.push(text);
             self.stdout.push(b"\n");
+            self.stdout.is_mid_line = false;
         }
     }
 
@@ -265,8 +280,8 @@ impl Reporter {
 
     /// A slow reader of the mirror holds the children back, but not from acting on a signal.
     pub fn is_mirror_behind(&self, max_buffer: usize) -> bool {
-        let slack = if self.stdout.is_impatient { max_buffer.max(PIPE_SIZE) } else { 0 };
-        (self.mirror.is_on || self.mirror.handed_over.is_some()) && self.stdout.queue.len() > slack
+        (self.mirror.is_on || self.mirror.handed_over.is_some())
+            && self.stdout.is_behind(max_buffer)
     }
 
     /// Writes the events so far, and what standard output takes at once. A file that fails is
@@ -291,18 +306,21 @@ impl Reporter {
     // Standard error, where a failure to write has nobody left to tell.
 
     pub fn say(&mut self, text: &[u8]) {
-        self.write_stderr(&mask(text));
-    }
-
-    fn write_stderr(&mut self, text: &[u8]) {
         let has_progress = self.in_batch.as_ref().is_some_and(|run| run.has_progress);
         let before = if has_progress { CLEAR_LINE } else { "" };
         let _ = self.stderr.write_all(&[before.as_bytes(), text].concat());
     }
 
+    /// A message of playio's own, which starts a line even after a mirrored prompt.
+    fn say_line(&mut self, text: &str) {
+        self.stdout.flush();
+        let before = if self.stdout.leave_line_for(&self.stderr) { "\n" } else { "" };
+        self.say(format!("{before}playio: {text}\n").as_bytes());
+    }
+
     /// A problem that `--check` has found, as `FILE:LINE: ...`, the form that editors jump to.
     pub fn say_problem(&mut self, problem: &Failure) {
-        self.write_stderr((problem.render() + "\n").as_bytes());
+        self.say((problem.render() + "\n").as_bytes());
     }
 
     /// Under `--runs`, only the first run does.
@@ -314,7 +332,7 @@ impl Reporter {
 
     fn say_at_place(&mut self, text: &str) {
         let place = self.place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
-        self.say(format!("playio: {place}{text}\n").as_bytes());
+        self.say_line(&(place + text));
     }
 
     /// An `f` has not found `text`, which is no failure, but makes the times after it worthless.
@@ -335,8 +353,7 @@ impl Reporter {
 
     pub fn fail(&mut self, failure: &Failure) {
         let text = failure.render();
-        self.stdout.flush();
-        self.write_stderr(format!("playio: {text}\n").as_bytes());
+        self.say_line(&text);
         self.emit(Event::Failure(&text, failure.0.place.as_ref()));
         if let Some(tap) = &mut self.tap {
             tap.failures += &(text + "\n");

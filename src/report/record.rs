@@ -37,7 +37,7 @@ impl Recording {
             #[cfg(feature = "lux")]
             Event::Print(text) => ('o', with_crs(&[&mask(text), &b"\n"[..]].concat())),
             Event::Resize { cols, rows } => ('r', format!("{cols}x{rows}").into_bytes()),
-            Event::Mark(name) => ('m', mask(name).into_owned()),
+            Event::Mark(name) => ('m', mask(name)),
             _ => return,
         };
         if code != 'o' || !data.is_empty() {

@@ -1,10 +1,10 @@
-//! Keeps the texts given to `[secret]` out of every report.
+//! Keeps the texts given to `[secret]` out of every message and report. Only users' text and the
+//! child's output pass the mask: in playio's own words, stars would tell what they stand for.
 //!
 //! A line editor does not echo a text as it is. It puts line ends and escape sequences within it,
 //! goes back and draws a part again, or scrolls and shows only a part. So a secret is followed
 //! across such gaps, and a piece that an editor has cut off is masked too.
 
-use std::borrow::Cow;
 use std::cell::RefCell;
 
 const MASK: &[u8] = b"***";
@@ -37,22 +37,31 @@ pub fn add(secret: &[u8]) {
     }
 }
 
-pub fn mask(text: &[u8]) -> Cow<'_, [u8]> {
-    SECRETS.with_borrow(|secrets| secrets.mask(text, Ends::Whole))
+/// A match may have cut a secret, and a variable can put the piece in the middle of another text.
+#[cfg(feature = "lux")]
+pub fn add_pieces(text: &[u8]) {
+    let piece =
+        |secrets: &Secrets, at| Some(&text[at..at + secrets.length_at(text, at, Ends::Cut).ok()?]);
+    let pieces: Vec<_> = SECRETS.with_borrow(|secrets| {
+        let starts = 0..if secrets.texts.is_empty() { 0 } else { text.len() };
+        starts.filter_map(|at| piece(secrets, at)).filter(|piece| !piece.is_empty()).collect()
+    });
+    pieces.into_iter().for_each(add);
 }
 
-/// Masks a text that was cut out of the output, so that its ends may lie within a secret.
-pub fn mask_excerpt(text: &[u8]) -> Cow<'_, [u8]> {
-    SECRETS.with_borrow(|secrets| secrets.mask(text, Ends::Cut))
+/// Either end of `text` may lie within a secret.
+pub fn mask(text: &[u8]) -> Vec<u8> {
+    let mut masked = Vec::new();
+    SECRETS.with_borrow(|secrets| secrets.mask_into(text, 0, Ends::Cut, &mut masked));
+    masked
 }
 
 /// What may lie beyond the ends of a text.
 #[derive(Clone, Copy, PartialEq)]
 enum Ends {
-    Whole,
-    /// It was cut out of the output, maybe within a secret.
+    /// The rest of a secret, which will not be seen.
     Cut,
-    /// More of it is to come.
+    /// More of the text, which is to come.
     Open,
 }
 
@@ -66,15 +75,6 @@ pub struct Secrets {
 }
 
 impl Secrets {
-    fn mask<'a>(&self, text: &'a [u8], ends: Ends) -> Cow<'a, [u8]> {
-        if self.texts.is_empty() {
-            return Cow::Borrowed(text);
-        }
-        let mut masked = Vec::new();
-        self.mask_into(text, 0, ends, &mut masked);
-        Cow::Owned(masked)
-    }
-
     /// Masks `text` from `from` on, and returns how far it has got: to the end, unless that is
     /// open and may be the start of a secret.
     fn mask_into(&self, text: &[u8], from: usize, ends: Ends, masked: &mut Vec<u8>) -> usize {
@@ -101,7 +101,7 @@ impl Secrets {
         let (before, rest) = text.split_at(at);
         // How long a piece must be to count, if one from the middle of a secret can start here.
         let shortest_inner = match before {
-            [] | [b'<'] if ends == Ends::Cut => Some(SHORTEST_PIECE),
+            [] | [b'<'] => Some(SHORTEST_PIECE),
             [.., b'\r' | BS] | [.., b'\r', b'<'] => Some(SHORTEST_INNER_PIECE),
             _ => None,
         };
@@ -230,7 +230,7 @@ impl Streams {
         }
         let HeldBack { unmasked, context, masked } = &mut self.held[stream];
         unmasked.extend_from_slice(piece.unwrap_or_default());
-        let ends = if piece.is_some() { Ends::Open } else { Ends::Whole };
+        let ends = if piece.is_some() { Ends::Open } else { Ends::Cut };
         let used = SECRETS.with_borrow(|all| all.mask_into(unmasked, *context, ends, masked));
         *context = used.min(2);
         unmasked.drain(..used - *context);

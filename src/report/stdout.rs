@@ -44,7 +44,7 @@ pub struct Stdout {
     pub is_impatient: bool,
     deadline: Deadline,
     /// What was last relayed did not end its line.
-    is_mid_line: bool,
+    pub(super) is_mid_line: bool,
     is_enlarged: bool,
     is_terminal: OnceCell<bool>,
 }
@@ -73,6 +73,10 @@ impl Stdout {
         *self.is_terminal.get_or_init(|| self.sink.fd().is_terminal())
     }
 
+    pub fn has_hung_up(&self) -> bool {
+        sys::has_hung_up(self.sink.fd())
+    }
+
     #[inline]
     pub fn push(&mut self, text: &[u8]) {
         if !self.is_closed {
@@ -85,6 +89,19 @@ impl Stdout {
         if std::mem::take(&mut self.is_mid_line) {
             self.push(b"\n");
         }
+    }
+
+    /// Whether text for `other` would be seen to continue a line of relayed output. If it goes to
+    /// the same file, it is taken to end that line.
+    pub(super) fn leave_line_for(&mut self, other: &Sink) -> bool {
+        let is_shared = self.is_mid_line && self.sink.identity() == other.identity();
+        self.is_mid_line &= !is_shared;
+        is_shared || self.is_mid_line && other.fd().is_terminal()
+    }
+
+    /// Whether the reader is to be waited for. After a signal, that is only at the `limit`.
+    pub fn is_behind(&self, limit: usize) -> bool {
+        self.queue.len() > if self.is_impatient { limit.max(PIPE_SIZE) } else { 0 }
     }
 
     /// Writes `text` now, and queues only what does not fit.

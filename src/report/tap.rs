@@ -1,6 +1,6 @@
 //! `--tap`: the run as one test of the Test Anything Protocol.
 
-use super::failure::visible;
+use super::failure::{ends_line, visible};
 use super::secrets::{Streams, mask};
 
 #[derive(Clone, Default, PartialEq)]
@@ -47,11 +47,12 @@ impl Tap {
         if std::mem::take(&mut self.in_comment) {
             lines.push(b'\n');
         }
-        let test = format!("ok {} - {}", self.number.unwrap_or(1), escape(&self.name));
+        let test =
+            format!("ok {} - {}", self.number.unwrap_or(1), escape(&mask(self.name.as_bytes())));
         let result = match verdict {
             Verdict::Passed => format!("{test}\n"),
-            Verdict::Skipped(why) => format!("{test} # SKIP {}\n", escape(why)),
-            Verdict::Unstable(why) => format!("not {test} # TODO {}\n", escape(why)),
+            Verdict::Skipped(why) => format!("{test} # SKIP {}\n", escape(why.as_bytes())),
+            Verdict::Unstable(why) => format!("not {test} # TODO {}\n", escape(why.as_bytes())),
             Verdict::Failed => format!("not {test}\n# exit status {status}\n"),
         };
         lines.extend(result.bytes());
@@ -63,23 +64,23 @@ impl Tap {
         lines
     }
 
-    /// A lone CR ends a line for some readers, so here it does for all.
+    /// What ends a line for some readers, such as a lone CR, here does for all. TAP is UTF-8.
     fn prefix_lines(&mut self, text: &[u8]) -> Vec<u8> {
-        let mut lines = Vec::with_capacity(text.len());
-        for &byte in text {
-            if !(std::mem::replace(&mut self.after_cr, byte == b'\r') && byte == b'\n') {
+        let mut lines = String::with_capacity(text.len());
+        for character in String::from_utf8_lossy(text).chars() {
+            if !(std::mem::replace(&mut self.after_cr, character == '\r') && character == '\n') {
                 if !self.in_comment {
-                    lines.extend(b"# ");
+                    lines += "# ";
                 }
-                self.in_comment = !b"\r\n".contains(&byte);
-                lines.push(if self.in_comment { byte } else { b'\n' });
+                self.in_comment = !ends_line(character);
+                lines.push(if self.in_comment { character } else { '\n' });
             }
         }
-        lines
+        lines.into()
     }
 }
 
 /// An unescaped `#` would start a directive.
-fn escape(text: &str) -> String {
-    visible(&mask(text.as_bytes())).replace('\\', "\\\\").replace('#', "\\#")
+fn escape(text: &[u8]) -> String {
+    visible(text).replace('\\', "\\\\").replace('#', "\\#")
 }

@@ -42,7 +42,7 @@ pub fn found_line<'a>(
 }
 
 #[cold]
-fn timeout(engine: &Engine, id: ChildId, missed: &Waited, text: &[u8]) -> Failure {
+fn timeout(engine: &mut Engine, id: ChildId, missed: &Waited, text: &[u8]) -> Failure {
     let unread = &engine.children[id].output.unread;
     let last = &unread[memrchr(b'\n', unread).map_or(0, |end| end + 1)..];
     let hint = if !last.is_empty() && memmem::find(last, text).is_some() {

@@ -11,7 +11,7 @@ use memchr::{memchr, memchr_iter, memrchr};
 use super::decode::Decoder;
 use super::line::{Line, LineEnd, Lines};
 use crate::engine::{Engine, Stop};
-use crate::report::{Failure, MaxBuffer, Place, cannot};
+use crate::report::{Failure, MaxBuffer, Place, cannot, quote};
 use crate::sys::{self, Buffer, Deadline, PIPE_SIZE, has_memory_for};
 
 pub struct Script {
@@ -52,7 +52,8 @@ impl Script {
                 Ok((file, metadata))
             }
         };
-        let (file, metadata) = open().map_err(|error| cannot(&format!("read {name}"), &error))?;
+        let (file, metadata) =
+            open().map_err(|error| cannot(&format!("read {}", quote(&*name)), &error))?;
         Ok(Self::new(name, file.into(), metadata))
     }
 
@@ -106,14 +107,18 @@ impl Script {
         self.place(self.newlines + 1)
     }
 
-    /// Reads what a pipe holds, without waiting. An error comes again when a line is needed.
+    /// Reads what a pipe holds, or a file up to `limit`, without waiting. An error comes again when
+    /// a line is needed.
     #[cfg(feature = "lux")]
-    pub fn read_arrived(&mut self) {
-        let is_piped = !self.is_whole() && !self.is_typed();
-        if is_piped && sys::is_ready(self.file.as_fd(), sys::PollFlags::POLLIN, Default::default())
-        {
-            let _ = self.fill();
-        }
+    pub fn read_arrived(&mut self, limit: MaxBuffer) {
+        let has_more = |script: &Self| {
+            !script.ended
+                && !script.is_typed()
+                && script.text.len() <= limit.0
+                && sys::is_ready(script.file.as_fd(), sys::PollFlags::POLLIN, Default::default())
+        };
+        while has_more(self) && self.fill().is_ok() && self.metadata.is_file() {}
+        self.has_grown = true;
     }
 
     /// A script of what has arrived of the lines to come.

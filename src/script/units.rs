@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::report::quote;
 use crate::sys::FOREVER;
 use crate::terminal::Size;
 
@@ -14,7 +15,7 @@ pub fn time(text: &str) -> Result<Duration, String> {
     let is_plain = number.starts_with(|first: char| first.is_ascii_digit() || first == '.');
     match number.parse::<f64>() {
         Ok(number) if is_plain => Ok(Duration::try_from_secs_f64(number * unit).unwrap_or(FOREVER)),
-        _ => Err(format!("'{text}' is not a time, such as 10, 0.5, 500ms, 2s, 1m or inf")),
+        _ => Err(format!("'{}' is not a time, such as 10, 0.5, 500ms, 2s, 1m or inf", quote(text))),
     }
 }
 
@@ -38,7 +39,7 @@ pub fn terminal_size(text: &str) -> Result<Size, String> {
         .split_once('x')
         .and_then(|(cols, rows)| Some(Size { cols: side(cols)?, rows: side(rows)? }));
     size.ok_or_else(|| {
-        format!("'{text}' is not a size from 1x1 to {0}x{0}, such as 80x24", Size::MOST)
+        format!("'{}' is not a size from 1x1 to {1}x{1}, such as 80x24", quote(text), Size::MOST)
     })
 }
 

@@ -3,13 +3,17 @@
 use std::ffi::{c_int, c_void};
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
+use std::time::Duration;
 
-use nix::sys::termios::SpecialCharacterIndices::VEOL;
-use nix::sys::termios::{SetArg, cfmakeraw, tcdrain, tcgetattr, tcsetattr};
+use nix::sys::termios::SpecialCharacterIndices::{VEOF, VEOL};
+use nix::sys::termios::{
+    _POSIX_VDISABLE, LocalFlags, SetArg, Termios, cfmakeraw, tcdrain, tcgetattr, tcsetattr,
+};
 
 use super::disposition::{self, Disposition};
+use super::{Buffer, PIPE_SIZE, PollFlags, has_hung_up, is_init, is_ready};
 
 /// What the signal handler restores: null, or the `Saved` of the one live `Console`.
 static SAVED: AtomicPtr<Saved> = AtomicPtr::new(std::ptr::null_mut());
@@ -35,7 +39,8 @@ pub struct Console {
 
 impl Console {
     /// In the background, this stops playio, and fails as interrupted when that is continued.
-    pub fn take(fd: BorrowedFd, mode: ConsoleMode) -> io::Result<Self> {
+    /// What has to be read before the modes change is added to `typed`.
+    pub fn take(fd: BorrowedFd, mode: ConsoleMode, typed: &mut Buffer) -> io::Result<Self> {
         // Until playio is in the foreground, the modes are another program's.
         tcdrain(fd)?;
         let before = tcgetattr(fd)?;
@@ -49,15 +54,25 @@ impl Console {
             }
             ConsoleMode::Lines { urgent } => modes.control_chars[VEOL as usize] = urgent,
         }
-        let mut saved = Box::new(Saved { fd: fd.try_clone_to_owned()?, modes: before.into() });
+        let mut saved =
+            Box::new(Saved { fd: fd.try_clone_to_owned()?, modes: before.clone().into() });
         SAVED.store(&raw mut *saved, SeqCst);
         let caught: Vec<_> = disposition::all().filter(|&number| is_fatal(number)).collect();
         for &number in &caught {
             disposition::set(number, Disposition::Handle(restore_and_die));
         }
         let console = Self { saved, caught };
+        if matches!(mode, ConsoleMode::Raw { .. })
+            && before.local_flags.contains(LocalFlags::ICANON)
+        {
+            read_lines(fd, before, typed)?;
+        }
         tcsetattr(fd, SetArg::TCSANOW, &modes)?;
         Ok(console)
+    }
+
+    pub fn has_hung_up(&self) -> bool {
+        has_hung_up(self.saved.fd.as_fd())
     }
 }
 
@@ -85,6 +100,23 @@ impl Saved {
     }
 }
 
+/// In raw mode, an EOF that was typed in canonical mode would be read as NUL. So the lines that have
+/// ended are read first, and each EOF becomes its key again.
+fn read_lines(fd: BorrowedFd, mut modes: Termios, typed: &mut Buffer) -> io::Result<()> {
+    // One that is typed from now on stays a key.
+    let end_of_file = std::mem::replace(&mut modes.control_chars[VEOF as usize], _POSIX_VDISABLE);
+    tcsetattr(fd, SetArg::TCSANOW, &modes)?;
+    while typed.len() < PIPE_SIZE
+        && !has_hung_up(fd)
+        && is_ready(fd, PollFlags::POLLIN, Duration::ZERO)
+    {
+        if typed.fill(fd, PIPE_SIZE)? == 0 || !typed.ends_with(b"\n") {
+            typed.push(&[end_of_file]);
+        }
+    }
+    Ok(())
+}
+
 /// Opens the controlling terminal.
 pub fn open_tty() -> Option<File> {
     // poll(2) on macOS refuses /dev/tty, but takes the terminal by its own name.
@@ -101,9 +133,11 @@ pub fn window_size(fd: BorrowedFd) -> Option<(u16, u16)> {
     (size.ws_col > 0 && size.ws_row > 0).then_some((size.ws_col, size.ws_row))
 }
 
+/// To process 1, none is.
 fn is_fatal(number: c_int) -> bool {
     use libc::{SIGKILL, SIGSTOP, SIGTTIN, SIGTTOU, SIGURG};
-    !matches!(number, SIGKILL | SIGSTOP | SIGTTIN | SIGTTOU | SIGURG)
+    !is_init()
+        && !matches!(number, SIGKILL | SIGSTOP | SIGTTIN | SIGTTOU | SIGURG)
         && disposition::is_default(number)
 }
 

@@ -26,6 +26,7 @@ pub(crate) use main;
 /// `values` points to `count` strings that end in NUL.
 pub unsafe fn start(count: c_int, values: *const *const c_char) -> Vec<OsString> {
     reserve_closed_streams();
+    super::signals::catch_terminal_stops();
     let argument = |index| {
         // SAFETY: `index` is below `count`.
         let value = unsafe { CStr::from_ptr(*values.add(index)) };

@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
-use nix::sys::stat::{fstat, stat};
+use nix::sys::stat::{fchmod, fstat, stat};
 
 /// How much is gathered before it is written, and read at a time: what a pipe holds.
 pub const PIPE_SIZE: usize = 64 * 1024;
@@ -42,6 +42,11 @@ pub(super) fn set_mode(fd: impl AsFd, mode: Mode) -> io::Result<()> {
     let flags = if mode == Mode::Blocking { OFlag::empty() } else { OFlag::O_NONBLOCK };
     fcntl(fd, FcntlArg::F_SETFL(flags))?;
     Ok(())
+}
+
+/// Lets a process of any user open its own end of a pipe anew. Others cannot reach it by a name.
+pub fn open_to_all(pipe: BorrowedFd) {
+    let _ = fchmod(pipe, nix::sys::stat::Mode::from_bits_truncate(0o666));
 }
 
 /// Asks for a larger pipe, which means fewer context switches. A refusal costs only speed.

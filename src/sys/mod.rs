@@ -20,11 +20,15 @@ pub use buffer::{Buffer, has_memory_for};
 pub use console::{Console, ConsoleMode, open_tty, window_size};
 pub use cpu::{CpuClocks, CpuTime};
 pub use deadline::{Backoff, Deadline, FOREVER};
-pub use fd::{LARGE_PIPE, Mode, PIPE_SIZE, enlarge_pipe, is_null_device, is_transient, stdin};
+pub use fd::{
+    LARGE_PIPE, Mode, PIPE_SIZE, enlarge_pipe, is_null_device, is_transient, open_to_all, stdin,
+};
 pub use nix::poll::PollFlags;
-pub use nix::sys::signal::Signal;
-pub use poll::{is_ready, poll};
-pub use process::{Change, Everyone, Group, Pid, Status, Usage, is_init, next_change};
+pub use nix::sys::signal::{SigSet, Signal};
+pub use poll::{has_hung_up, is_ready, poll};
+pub use process::{
+    Change, Everyone, Group, Pid, Status, Usage, has_children, is_init, next_change,
+};
 pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn, run_in_copy};

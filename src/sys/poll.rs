@@ -36,6 +36,12 @@ pub fn poll(
     Ok(happened.map(|flags| flags.unwrap_or(PollFlags::empty())).collect())
 }
 
+/// Whether the other end has gone, as that of a terminal whose window was closed.
+pub fn has_hung_up(fd: BorrowedFd) -> bool {
+    let ready = poll(&[(Some(fd), PollFlags::empty())], Some(Duration::ZERO));
+    ready.is_ok_and(|ready| ready[0].contains(PollFlags::POLLHUP))
+}
+
 /// Waits for a single descriptor. An error counts as ready: the next call on it reports it.
 pub fn is_ready(fd: BorrowedFd, flags: PollFlags, limit: Duration) -> bool {
     poll(&[(Some(fd), flags)], Some(limit)).ok().is_none_or(|ready| !ready[0].is_empty())

@@ -52,10 +52,6 @@ impl Everyone {
     pub fn signal(&self, signal: Signal) {
         let _ = kill(unistd::Pid::from_raw(-1), signal);
     }
-
-    pub fn exists(&self) -> bool {
-        kill(unistd::Pid::from_raw(-1), None).is_ok()
-    }
 }
 
 /// Whether playio is process 1, or a copy that this has made for a run, and that stands in for it.
@@ -164,6 +160,16 @@ pub fn next_change() -> Option<(Pid, Change)> {
         max_rss_kb: usage.ru_maxrss as u64 / rss_per_kb,
     };
     Some((pid, Change::Ended(status, usage)))
+}
+
+/// Whether a child is left, be it one that has ended and is yet to be reaped.
+pub fn has_children() -> bool {
+    // SAFETY: `siginfo_t` holds only integers and pointers, for which zero is valid.
+    let mut info: libc::siginfo_t = unsafe { std::mem::zeroed() };
+    // SAFETY: the pointer is to a local of the right type.
+    unsafe {
+        libc::waitid(libc::P_ALL, 0, &mut info, libc::WEXITED | libc::WNOHANG | libc::WNOWAIT) == 0
+    }
 }
 
 /// Makes playio the parent of its children's orphans, so that it hears at once when the last

@@ -57,13 +57,15 @@ pub struct Pty {
 impl Pty {
     /// Returns the master and the slave.
     pub fn open(newlines: Newlines) -> io::Result<(Self, File)> {
-        let master = match posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC) {
-            // The system's words for these would point at a disk, or at nothing.
-            Err(Errno::ENOSPC | Errno::EAGAIN) => {
-                return Err(io::Error::other("no terminal is free"));
-            }
-            opened => opened?,
-        };
+        let master =
+            posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC).map_err(|error| {
+                // The system's words for these would point at a disk, or at nothing.
+                let is_full = matches!(error, Errno::ENOSPC | Errno::EAGAIN);
+                io::Error::other(format!(
+                    "/dev/ptmx: {}",
+                    if is_full { "no terminal is free" } else { error.desc() }
+                ))
+            })?;
         grantpt(&master)?;
         unlockpt(&master)?;
         // SAFETY: playio has a single thread, so nothing else uses ptsname's static buffer.

@@ -4,7 +4,8 @@ use std::ffi::{c_int, c_void};
 use std::io::{self, IsTerminal, PipeReader, Read};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd};
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, Ordering::SeqCst};
+use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::sys::resource::{Resource, setrlimit};
@@ -32,7 +33,8 @@ static PIPE: AtomicI32 = AtomicI32::new(-1);
 static BLOCKING: AtomicI32 = AtomicI32::new(-1);
 static ARRIVED: AtomicBool = AtomicBool::new(false);
 static TERMINATING: AtomicBool = AtomicBool::new(false);
-static HUP_TERMINATES: AtomicBool = AtomicBool::new(true);
+/// The signals that set that, one bit for each.
+static TERMINATING_SET: AtomicU32 = AtomicU32::new(0);
 /// CONT has come since the last TSTP.
 static CONTINUED: AtomicBool = AtomicBool::new(false);
 
@@ -64,14 +66,14 @@ pub struct Signals {
 impl Signals {
     /// Catches every signal that the loop acts on, except those that came ignored, as under nohup.
     /// Process 1 catches those too, to pass them on.
-    pub fn catch() -> io::Result<Self> {
+    pub fn catch(terminating: SigSet) -> io::Result<Self> {
         let (pipe, writer) = io::pipe()?;
         set_mode(&pipe, Mode::NonBlocking)?;
         set_mode(&writer, Mode::NonBlocking)?;
         PIPE.store(writer.into_raw_fd(), SeqCst);
 
         let is_init = is_init();
-        set_hup_terminates(!is_init || started_at_terminal());
+        set_terminating(terminating);
         let wanted: Vec<_> = if is_init {
             disposition::all().filter(|&number| !is_among(number, &NOT_FOR_INIT)).collect()
         } else {
@@ -126,7 +128,8 @@ impl Signals {
     }
 }
 
-/// Stops playio's process group as Ctrl-Z does. Playio itself only gets a TSTP, to act on.
+/// Stops playio's process group as Ctrl-Z does. Playio itself only gets a TSTP, to act on. This is
+/// not for process 1.
 pub fn suspend_own_group() {
     Group::own().signal(SIGTSTP);
 }
@@ -172,9 +175,23 @@ pub(super) fn is_terminating() -> bool {
     TERMINATING.load(SeqCst)
 }
 
-/// Says whether HUP counts for `is_terminating`.
-pub fn set_hup_terminates(terminates: bool) {
-    HUP_TERMINATES.store(terminates, SeqCst);
+pub fn note_terminating() {
+    TERMINATING.store(true, SeqCst);
+}
+
+/// Says which signals count for `is_terminating` from now on.
+pub fn set_terminating(signals: SigSet) {
+    TERMINATING_SET.store(signals.iter().map(|signal| 1 << signal as u32).sum(), SeqCst);
+}
+
+/// The kernel does not stop process 1 for using its terminal from the background, but tries the call
+/// again at once, for ever. So the handler stands in for the stop, and sleeps.
+pub(super) fn catch_terminal_stops() {
+    for number in [libc::SIGTTIN, libc::SIGTTOU] {
+        if is_init() && disposition::is_default(number) {
+            disposition::set(number, Disposition::Handle(handle));
+        }
+    }
 }
 
 /// Whether a standard stream is a terminal. One that has been hung up no longer tells, so process 1
@@ -205,10 +222,10 @@ extern "C" fn handle(number: c_int, info: *mut libc::siginfo_t, _: *mut c_void) 
         return;
     }
     let errno = Errno::last_raw();
-    let from_terminal =
-        is_among(number, &[SIGINT, SIGQUIT, SIGTSTP, SIGWINCH]) && is_from_kernel(info);
+    let from_terminal = is_among(number, &[SIGINT, SIGQUIT, SIGTSTP, SIGWINCH, SIGTTIN, SIGTTOU])
+        && is_from_kernel(info);
     let byte = number as u8 | if from_terminal { FROM_TERMINAL } else { 0 };
-    // SAFETY: one byte is written from `byte`, to a pipe that stays open and never blocks.
+    // SAFETY: one byte is written from `byte`, to a pipe that never blocks, or before `catch` to -1.
     unsafe { libc::write(PIPE.load(SeqCst), (&raw const byte).cast(), 1) };
     ARRIVED.store(true, SeqCst);
     if let fd @ 0.. = BLOCKING.load(SeqCst) {
@@ -217,8 +234,10 @@ extern "C" fn handle(number: c_int, info: *mut libc::siginfo_t, _: *mut c_void) 
     }
     match number {
         libc::SIGTSTP | libc::SIGCONT => CONTINUED.store(number == libc::SIGCONT, SeqCst),
-        libc::SIGHUP if !HUP_TERMINATES.load(SeqCst) => {}
-        _ if is_among(number, &TERMINATIONS) => TERMINATING.store(true, SeqCst),
+        libc::SIGTTIN | libc::SIGTTOU if from_terminal => {
+            std::thread::sleep(Duration::from_millis(250))
+        }
+        ..32 if TERMINATING_SET.load(SeqCst) >> number & 1 == 1 => note_terminating(),
         _ => {}
     }
     Errno::set_raw(errno);

@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::unistd::write;
 
 use super::{PollFlags, fd, is_ready, is_transient, signals};
@@ -59,6 +60,11 @@ impl Sink {
         }
     }
 
+    /// The device and the inode.
+    pub fn identity(&self) -> Option<(u64, u64)> {
+        nix::sys::stat::fstat(self.fd()).ok().map(|file| (file.st_dev as _, file.st_ino as _))
+    }
+
     /// Writes what fits at once, which may be nothing.
     pub fn write_what_fits(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let mut written = 0;
@@ -78,7 +84,7 @@ impl Sink {
             Method::NoWait => write_no_wait(self.fd(), bytes),
             // The read end that stands in for a closed stream is hung up, and so ready.
             Method::Polled if is_ready(self.fd(), PollFlags::POLLOUT, Duration::ZERO) => {
-                write(self.fd(), &bytes[..bytes.len().min(libc::PIPE_BUF)]).map_err(Into::into)
+                write_polled(self.fd(), &bytes[..bytes.len().min(libc::PIPE_BUF)])
             }
             Method::Polled => Ok(0),
         };
@@ -121,6 +127,19 @@ fn method_for(fd: BorrowedFd) -> Method {
         Ok(libc::S_IFCHR) if fd.is_terminal() => Method::Polled,
         _ => Method::Plain,
     }
+}
+
+/// A terminal that poll(2) calls writable may take less, and block. A signal ends that wait, and
+/// after one that asks playio to end there is none, at the price of changing the flags for a moment.
+fn write_polled(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
+    if !signals::is_terminating() {
+        return Ok(write(fd, bytes)?);
+    }
+    let flags = OFlag::from_bits_retain(fcntl(fd, FcntlArg::F_GETFL)?);
+    fcntl(fd, FcntlArg::F_SETFL(flags | OFlag::O_NONBLOCK))?;
+    let written = write(fd, bytes);
+    fcntl(fd, FcntlArg::F_SETFL(flags))?;
+    Ok(written?)
 }
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -9,6 +9,7 @@ use std::path::Path;
 use nix::errno::Errno;
 use nix::sys::signal::{SigSet, SigmaskHow};
 
+use super::disposition::{self, Disposition};
 use super::signals::Signals;
 use super::{Pid, checked};
 
@@ -40,7 +41,7 @@ impl Spawn<'_> {
         output: BorrowedFd,
         signals: &Signals,
     ) -> io::Result<io::Result<Pid>> {
-        if self.isolation != Isolation::None {
+        if self.isolation != Isolation::None || super::is_init() {
             super::process::become_subreaper();
         }
         let words = self.command.iter().map(|word| c_string(word));
@@ -64,6 +65,12 @@ impl Spawn<'_> {
         let pid = fork(argv.len(), &mut || {
             if self.prepare(input.as_raw_fd(), output.as_raw_fd(), folder.as_ref()) {
                 signals.restore();
+                if self.isolation == Isolation::Session {
+                    // A shell has its background jobs ignore its own keys, not those of this terminal.
+                    for number in [libc::SIGINT, libc::SIGQUIT, libc::SIGTSTP] {
+                        disposition::set(number, Disposition::Default);
+                    }
+                }
                 // SAFETY: `argv` lists strings that end in NUL, and then a null pointer.
                 unsafe { libc::execvp(argv[0], argv.as_ptr()) };
             }

@@ -1,7 +1,7 @@
 //! The bytes that a terminal sends for a key: those of xterm, unless its terminfo entry differs.
 
 use super::{Family, Screen};
-use crate::report::did_you_mean;
+use crate::report::{did_you_mean, quote, secrets};
 
 const SHIFT: u8 = 1;
 const ALT: u8 = 2;
@@ -61,6 +61,7 @@ pub struct Key {
 impl Key {
     /// Reads a name such as `Enter`, `x` or `Ctrl+Shift+Up`.
     pub fn parse(word: &str) -> Result<Self, String> {
+        let shown = String::from_utf8_lossy(&secrets::mask(word.as_bytes())).into_owned();
         let mut name = word;
         let mut modifiers = 0;
         while let Some((prefix, rest)) = name.split_once('+').filter(|(_, rest)| !rest.is_empty()) {
@@ -68,7 +69,9 @@ impl Key {
                 "shift" => SHIFT,
                 "alt" => ALT,
                 "ctrl" => CTRL,
-                _ => return Err(format!("unknown key '{word}': use Ctrl+, Alt+ or Shift+")),
+                _ => {
+                    return Err(format!("unknown key '{shown}': use Ctrl+, Alt+ or Shift+"));
+                }
             };
             name = rest;
         }
@@ -76,12 +79,14 @@ impl Key {
         let base = match (named, name.parse()) {
             (Some(&(_, base)), _) => base,
             (None, Ok(character)) => Base::Character(character),
-            (None, Err(_)) => return Err(format!("unknown key '{word}'{}", suggestion(name))),
+            (None, Err(_)) => {
+                return Err(format!("unknown key '{shown}'{}", suggestion(name)));
+            }
         };
         let Base::Character(character) = base else { return Ok(Self { base, modifiers }) };
         match modify(character, modifiers) {
             Some(character) => Ok(Self { base: Base::Character(character), modifiers }),
-            None => Err(format!("the key '{word}' has no code of its own on a terminal")),
+            None => Err(format!("the key '{shown}' has no code of its own on a terminal")),
         }
     }
 
@@ -163,8 +168,8 @@ fn suggestion(name: &str) -> String {
         "pgup" => "PageUp".into(),
         "pgdn" | "pgdown" => "PageDown".into(),
         _ => match (after(&["ctrl-", "c-", "^"]), after(&["alt-", "m-"])) {
-            (Some(key), _) => format!("Ctrl+{key}"),
-            (_, Some(key)) => format!("Alt+{key}"),
+            (Some(key), _) => format!("Ctrl+{}", quote(key)),
+            (_, Some(key)) => format!("Alt+{}", quote(key)),
             _ => return did_you_mean(name, NAMES.map(|(known, _)| known), str::to_owned),
         },
     };

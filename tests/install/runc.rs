@@ -135,3 +135,28 @@ fn a_stop_reaches_a_server_that_is_stuck_in_its_warm_up() {
     let change = r#"sed -i 's/work) /&trap "echo got TERM; exit" TERM; echo stuck; sleep 1000 \& wait; /' server.sh"#;
     in_each_container(change, |container| _ = container.expect("stuck").stop("got TERM", 1));
 }
+
+/// Puts a process in front of the server that answers HUP and QUIT.
+const WITH_HANDLERS: &str = r#"cp server.sh inner.sh; echo '#!/bin/sh
+trap "echo reloaded" HUP; trap "echo threads" QUIT
+exec 3<&0; /inner.sh <&3 & until wait; do :; done' >server.sh"#;
+
+#[test]
+fn a_reload_and_a_thread_dump_leave_the_server_serving() {
+    in_each_container(WITH_HANDLERS, |container| {
+        container.serving().kill("HUP").expect("reloaded").ask();
+        container.kill("QUIT").expect("threads").ask().stop("state saved", 0);
+    });
+}
+
+#[test]
+fn an_open_exec_shell_does_not_delay_the_stop() {
+    in_each_container("", |container| {
+        let exec = format!("setsid -c {RUNC} exec --tty {} sh", container.serving().name);
+        let mut shell = container.folder.exec_on_terminal(&exec);
+        shell.send("echo op''en\n").expect("open");
+        // An interactive shell ignores TERM, so a wait for it would last the whole 5 seconds.
+        assert!(container.stop("state saved", 0) < Duration::from_secs(5));
+        shell.wait().exits(137);
+    });
+}

@@ -12,6 +12,8 @@ mod language;
 #[cfg(feature = "lux")]
 mod patterns;
 #[cfg(feature = "lux")]
+mod result;
+#[cfg(feature = "lux")]
 mod screen;
 
 use std::ops::Range;

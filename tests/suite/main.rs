@@ -25,7 +25,9 @@ mod extended {
     mod prompts;
     mod reading;
     mod reports;
+    mod results;
     mod scripts;
+    mod secrets;
     mod shells;
     mod standalone;
     mod statements;

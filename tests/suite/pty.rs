@@ -1,6 +1,6 @@
 //! `--pty` with the classic commands.
 
-use crate::common::{Scratch, playio, sh};
+use crate::common::{Scratch, can_run, playio, sh};
 
 fn on_pty(program: &str, script: &str) -> crate::common::Ran {
     playio(&["-p", "sh", "-c", program], script)
@@ -133,4 +133,25 @@ fn a_failure_hangs_the_terminal_up() {
     crate::common::eventually("PROGRAM is up", || folder.has("up"));
     live.send("f never\n").finish().fails(&["timed out"]);
     folder.assert_gone("pid");
+}
+
+#[test]
+fn where_no_terminal_can_be_opened_the_message_names_ptmx() {
+    let one = "mount -t devpts -o newinstance,max=1,ptmxmode=666 devpts /dev/pts; mount --bind /dev/pts/ptmx /dev/ptmx";
+    for setup in ["mount -t tmpfs none /dev", &format!("{one}; exec 7<>/dev/ptmx")] {
+        if can_run(&format!("unshare -rm sh -ec '{setup}'")) {
+            sh(&format!("unshare -rm sh -ec '{setup}; playio -p true'")).fails(&["/dev/ptmx"]);
+        }
+    }
+}
+
+#[test]
+fn on_a_terminal_the_signals_of_the_keyboard_start_at_their_defaults() {
+    let ignored = |signals: &str, playio: &str| {
+        let show = "grep SigIgn /proc/self/status";
+        sh(&format!("env --ignore-signal={signals} {playio} {show}")).exits(0).out.trim().to_owned()
+    };
+    let all = "INT,QUIT,TSTP,HUP";
+    assert_eq!(ignored(all, "playio -m"), ignored(all, ""));
+    assert_eq!(ignored(all, "playio -pm"), ignored("HUP", ""));
 }

@@ -1,6 +1,7 @@
 //! All that a child has only on a terminal: the pty, the emulator that reads its output, and the
 //! `writer` that gets its input through the line discipline.
 
+mod login;
 mod writer;
 
 use std::collections::VecDeque;
@@ -14,6 +15,7 @@ use crate::report::{Event, Reporter, Who, cannot};
 use crate::sys::signals::Signals;
 use crate::sys::{Buffer, Deadline, Newlines, PIPE_SIZE, Pid, Pty, Spawn, Stream};
 use crate::terminal::{Emulator, Family, LineFeed, QueryFilter, Size};
+pub use login::Login;
 use writer::Writer;
 
 /// What a pty starts with.
@@ -33,6 +35,8 @@ pub struct Terminal {
     pub size: Size,
     pub emulator: Emulator,
     writer: Writer,
+    /// Since the last `[secret]`.
+    pub(super) login: Option<Login>,
     queries: QueryFilter,
     /// The child is handed over to a person's terminal, which answers its queries.
     pub has_real_terminal: bool,
@@ -54,6 +58,7 @@ impl Terminal {
             size,
             emulator: if strips { emulator.with_stripping(size) } else { emulator },
             writer: Writer::default(),
+            login: None,
             queries: QueryFilter::default(),
             has_real_terminal: false,
             prompt_ends: VecDeque::new(),
@@ -86,7 +91,7 @@ impl Terminal {
     /// All is written. A terminal has no lasting EOF, so that may have to be given again.
     pub(super) fn finish_write(&mut self, is_closed: bool) {
         match &self.pty {
-            Some(pty) if is_closed => self.writer.repeat_eof(pty),
+            Some(pty) if is_closed => self.writer.repeat_eof(pty, self.login.as_mut()),
             _ => self.writer.next_check = Deadline::Never,
         }
     }
@@ -142,6 +147,9 @@ impl Child {
     pub(super) fn pass_through_terminal(&mut self, count: usize, report: &mut Reporter) {
         let Some(terminal) = &mut self.terminal else { return };
         let bytes = self.output.newest(count);
+        if let Some(login) = &mut terminal.login {
+            login.note_output(bytes);
+        }
         let mut answers = Vec::new();
         terminal.emulator.line_feed = terminal.line_feed();
         let is_stripped = terminal.emulator.feed(bytes, &mut answers);
@@ -171,6 +179,15 @@ impl Child {
             self.input.queue.push(&answers);
             self.write();
         }
+    }
+
+    /// The script has no more to send. Returns whether the child asks for a further password.
+    pub(super) fn end_login(&mut self) -> bool {
+        let login = self.terminal.as_mut().and_then(|terminal| terminal.login.as_mut());
+        login.is_some_and(|login| {
+            login.is_ending = true;
+            login.is_asked_again
+        })
     }
 
     /// The child has exited, so its output ends once nobody else has the terminal open.

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use memchr::memrchr2;
 
+use super::Login;
 use crate::sys::{Backoff, Deadline, Pty};
 
 /// The longest line of a terminal in canonical mode. It drops what is more.
@@ -70,11 +71,14 @@ impl Writer {
     }
 
     /// Writes EOF if the child has read all that it was given, and plans the next check.
-    pub fn repeat_eof(&mut self, pty: &Pty) {
+    pub fn repeat_eof(&mut self, pty: &Pty, login: Option<&mut Login>) {
         if self.next_check != Deadline::Never && !self.next_check.has_passed() {
             return;
         }
-        if let Some(discipline) = pty.discipline().filter(|_| !pty.has_unread_input()) {
+        if !pty.has_unread_input()
+            && let Some(discipline) = pty.discipline()
+            && login.is_none_or(|login| login.allows_eof(pty, discipline))
+        {
             self.raw_eofs = self.raw_eofs.saturating_add(u32::from(!discipline.canonical));
             // A line editor ignores EOF until its line is empty. Two are tried first, as for a
             // partial line in canonical mode, so that a program that takes EOF loses no input.

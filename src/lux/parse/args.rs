@@ -4,7 +4,8 @@
 use super::config::Rest;
 use super::definitions::{Definitions, Purpose};
 use super::expand::is_in_name;
-use super::line::{lossy, quoted_words, split_at};
+use super::line::{quoted_words, split_at};
+use crate::report::quote;
 use crate::script::Script;
 
 #[derive(PartialEq)]
@@ -70,7 +71,7 @@ fn parameters(words: &[Vec<u8>]) -> Result<Vec<Parameter<'_>>, String> {
                 continue;
             }
         };
-        return Err(format!("in [args], '{}' {error}", lossy(name)));
+        return Err(format!("in [args], '{}' {error}", quote(name)));
     }
     Ok(all)
 }
@@ -84,9 +85,9 @@ fn check_count(parameters: &[Parameter], count: usize, script: &str) -> Result<(
         _ => return Ok(()),
     };
     let show = |(name, takes): &Parameter| match takes {
-        Takes::One => format!(" {}", lossy(name)),
-        Takes::OneOr(_) => format!(" [{}]", lossy(name)),
-        Takes::All => format!(" [{}...]", lossy(name)),
+        Takes::One => format!(" {}", quote(name)),
+        Takes::OneOr(_) => format!(" [{}]", quote(name)),
+        Takes::All => format!(" [{}...]", quote(name)),
     };
     let names: String = parameters.iter().map(show).collect();
     Err(format!("too {what} arguments; usage: {script}{names}"))

@@ -3,10 +3,9 @@
 use std::collections::HashSet;
 
 use super::definitions::Definitions;
-use super::line::lossy;
 use super::mistakes::explain;
 use super::syntax::{Action, Argument, Guard, MAX_DEPTH, Macro, Select, Statement};
-use crate::report::{Failure, Place};
+use crate::report::{Failure, Place, quote};
 
 /// The macro to run for an invocation of `name` with `count` arguments, or why there is none.
 pub fn callee<'a>(
@@ -14,17 +13,17 @@ pub fn callee<'a>(
     found: Option<&'a Macro>,
     count: usize,
 ) -> Result<&'a Macro, String> {
-    let missing = || format!("there is no macro named {}", lossy(name));
+    let missing = || format!("there is no macro named {}", quote(name));
     let callee = found.ok_or_else(|| explain(missing(), name))?;
     match callee.parameters.len() {
         wanted if wanted == count => Ok(callee),
-        1 => Err(format!("the macro {} takes 1 argument, not {count}", lossy(name))),
-        wanted => Err(format!("the macro {} takes {wanted} arguments, not {count}", lossy(name))),
+        1 => Err(format!("the macro {} takes 1 argument, not {count}", quote(name))),
+        wanted => Err(format!("the macro {} takes {wanted} arguments, not {count}", quote(name))),
     }
 }
 
 pub fn within(failure: Failure, name: &[u8], invoked_at: &Place) -> Failure {
-    failure.within(&format!("in macro {}, invoked", lossy(name)), invoked_at)
+    failure.within(&format!("in macro {}, invoked", quote(name)), invoked_at)
 }
 
 /// Only the macros that the script uses are looked at: a library may have others, for scripts
@@ -98,7 +97,7 @@ impl<'a> Walk<'a> {
             Ok(_) if self.may_stop || self.stack.iter().all(|(outer, _)| *outer != name) => return,
             Ok(_) => format!(
                 "endless recursion: the macro {} would nest deeper than {MAX_DEPTH}",
-                lossy(name)
+                quote(name)
             ),
             Err(error) => error,
         };

@@ -10,7 +10,7 @@ use super::expand::{self, Table, Value};
 use super::line::{lossy, pattern_mode, split_at};
 use super::syntax::{Action, PatternMode};
 use crate::pattern::{Pattern, Patterns};
-use crate::report::did_you_mean;
+use crate::report::{did_you_mean, quote};
 use crate::sys::FOREVER;
 
 const KEYS: &str = "case_timeout cleanup_timeout multiplier newshell pattern_mode require \
@@ -95,7 +95,7 @@ impl Config {
         patterns: &mut Patterns,
     ) -> Result<Option<Action>, String> {
         let text = lossy(&value);
-        let wrong = |wanted| format!("[config {key}] takes {wanted}, not '{text}'");
+        let wrong = |wanted| format!("[config {key}] takes {wanted}, not '{}'", quote(&value));
         let time = || match text.as_str() {
             "infinity" | "inf" => Ok(FOREVER),
             _ => text.parse().map(Duration::from_millis).or(Err(wrong("milliseconds or infinity"))),
@@ -127,7 +127,7 @@ impl Config {
             _ => {
                 let nearest =
                     did_you_mean(key, KEYS.split(' ').chain(ignored_keys()), str::to_owned);
-                return Err(format!("unknown [config] key '{key}'{nearest}"));
+                return Err(format!("unknown [config] key '{}'{nearest}", quote(key)));
             }
         }
         Ok(None)
@@ -148,8 +148,8 @@ impl Config {
             split_at(test, b'=').map_or((test, None), |(name, value)| (name, Some(value)));
         let holds =
             self.variable(name).is_some_and(|actual| value.is_none_or(|value| *actual == *value));
-        let to = value.map(|value| format!(" to '{}'", lossy(value))).unwrap_or_default();
-        let say = |is| format!("the variable {} {is} set{to}", lossy(name));
+        let to = value.map(|value| format!(" to '{}'", quote(value))).unwrap_or_default();
+        let say = |is| format!("the variable {} {is} set{to}", quote(name));
         if holds { Ok(say("is")) } else { Err(say("is not")) }
     }
 

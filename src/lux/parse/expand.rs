@@ -10,6 +10,7 @@ use std::rc::Rc;
 use memchr::memchr;
 
 use super::syntax::MAX_DEPTH;
+use crate::report::quote;
 
 pub type Table = HashMap<Vec<u8>, Rc<[u8]>>;
 pub type Value<'a> = Cow<'a, [u8]>;
@@ -31,7 +32,7 @@ impl ExpandError {
                     }
                     None => "if a dollar sign is meant, write $$",
                 };
-                format!("the variable ${} is not set; {advice}", String::from_utf8_lossy(name))
+                format!("the variable ${} is not set; {advice}", quote(name))
             }
             Self::TooLong => format!(
                 "with its variables expanded, the text is longer than {limit} or memory allows"

@@ -10,6 +10,7 @@ use super::expand;
 use super::mistakes::unknown_statement;
 use super::syntax::{Action, Argument, Guard, PatternMode, Reader, Regex, Scope, Text};
 use crate::pattern::{Order, Pattern, Patterns};
+use crate::report::quote;
 use crate::script::{is_command, parameter, units};
 use crate::sys::Signal;
 use crate::terminal::keys::Key;
@@ -241,9 +242,8 @@ fn time(text: &[u8], _: &mut Patterns) -> Result<Duration, String> {
 }
 
 fn status(word: &[u8], _: &mut Patterns) -> Result<u8, String> {
-    let word = lossy(word);
-    let status = if word.is_empty() { Ok(0) } else { word.parse() };
-    status.map_err(|_| format!("'{word}' is not an exit status from 0 to 255"))
+    let status = if word.is_empty() { Ok(0) } else { lossy(word).parse() };
+    status.map_err(|_| format!("'{}' is not an exit status from 0 to 255", quote(word)))
 }
 
 fn gaps(text: &[u8], patterns: &mut Patterns) -> Result<Option<(Duration, Duration)>, String> {
@@ -262,7 +262,7 @@ pub fn pattern_mode(word: &[u8]) -> Result<PatternMode, String> {
 fn choice(word: &[u8], yes: &str, no: &str) -> Result<bool, String> {
     match lossy(word) {
         word if word == yes || word == no => Ok(word == yes),
-        word => Err(format!("'{word}' is neither {yes} nor {no}")),
+        word => Err(format!("'{}' is neither {yes} nor {no}", quote(word))),
     }
 }
 
@@ -273,5 +273,5 @@ fn signal(word: &[u8], _: &mut Patterns) -> Result<Signal, String> {
         Ok(number) => Signal::try_from(number),
         Err(_) => format!("SIG{}", name.strip_prefix("SIG").unwrap_or(&name)).parse(),
     };
-    signal.map_err(|_| format!("unknown signal '{}'", lossy(word)))
+    signal.map_err(|_| format!("unknown signal '{}'", quote(word)))
 }

@@ -1,6 +1,6 @@
 //! Messages that say what would have worked.
 
-use crate::report::did_you_mean;
+use crate::report::{did_you_mean, quote};
 
 const KEYWORDS: &str = "again args break case cleanup close config delay doc else enddoc endloop \
     endmacro endselect endshell eof exit fail global include interact invoke key kill local loop \
@@ -38,7 +38,7 @@ pub fn unknown_statement(keyword: &str) -> String {
         "wait" => "; [endshell] waits for an exit, and [sleep] for a time",
         _ => &did_you_mean(keyword, KEYWORDS.split(' '), |known| format!("[{known}]")),
     };
-    format!("unknown statement [{}]{advice}", keyword.chars().take(40).collect::<String>())
+    format!("unknown statement [{}]{advice}", quote(keyword).chars().take(40).collect::<String>())
 }
 
 /// Adds to the error of a line what is easily overlooked in it: an invisible character, or a

@@ -6,7 +6,7 @@
 //! terminal as they arrive.
 //!
 //! Some things must be known before their line's turn, such as a secret. For those, what has
-//! arrived on a pipe is parsed twice: first in a preview, whose definitions and errors are dropped.
+//! arrived is parsed twice: first in a preview, whose definitions and errors are dropped.
 
 mod args;
 pub mod calls;
@@ -73,7 +73,7 @@ impl ScriptParser {
     }
 
     /// Applies `--config`, as if each were a line before the script's first. Then the secrets
-    /// that have arrived on a pipe are hidden, since PROGRAM starts before a line is read.
+    /// that have arrived are hidden: PROGRAM may start, or an error be worded, before their lines.
     fn configure(&mut self, engine: &mut Engine) {
         for (index, (key, value)) in engine.settings.config.iter().enumerate() {
             if self.defined.halted {
@@ -90,7 +90,7 @@ impl ScriptParser {
             }
         }
         self.defined.max_buffer = engine.settings.max_buffer.0;
-        self.file.script.read_arrived();
+        self.file.script.read_arrived(engine.settings.max_buffer);
         self.look_ahead(engine);
     }
 
@@ -141,6 +141,14 @@ impl ScriptParser {
             }
         }
         Ok(None)
+    }
+
+    /// Whether all of a script that nobody types has been parsed.
+    pub fn is_whole(&self) -> bool {
+        self.ended
+            && !self.is_typed
+            && !self.file.script.has_timed_out
+            && !self.defined.has_unmet_precondition
     }
 
     pub fn config(&self) -> &Config {
@@ -206,6 +214,7 @@ impl ScriptParser {
         let mut file = SourceFile::new(self.file.script.arrived(), None, None);
         file.folder.clone_from(&self.file.folder);
         let mut previewed = Definitions::new(Purpose::Preview);
+        previewed.words.clone_from(&self.defined.words);
         previewed.max_buffer = self.defined.max_buffer;
         // The variables so far are lent, not copied. As arguments they hide later ones, as they must.
         previewed.config.arguments = std::mem::take(&mut self.defined.config.variables);

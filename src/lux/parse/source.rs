@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::mistakes;
 use crate::engine::{Engine, Stop};
-use crate::report::{Failure, MaxBuffer, Place};
+use crate::report::{Failure, MaxBuffer, Place, quote};
 use crate::script::{Script, is_command};
 use crate::sys::has_memory_for;
 
@@ -43,7 +43,8 @@ impl SourceFile {
     pub fn open(path: &Path, included_at: Option<Rc<Place>>) -> Result<Self, String> {
         // To open a named pipe would be to wait for its writer.
         if path.metadata().is_ok_and(|file| !file.is_file()) {
-            return Err(format!("cannot include {}: it is not a regular file", path.display()));
+            let name = quote(path.as_os_str().as_encoded_bytes());
+            return Err(format!("cannot include {name}: it is not a regular file"));
         }
         Ok(Self::new(Script::open(Some(path))?, Some(path), included_at))
     }

@@ -8,12 +8,12 @@ use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 
 use super::definitions::{Definitions, Purpose};
-use super::line::{self, LineParser, lossy, split_at, words};
+use super::line::{self, LineParser, split_at, words};
 use super::source::{JoinedLine, Joiner, SourceFile};
 use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Select, Statement};
 use super::{args, mistakes, warnings};
 use crate::engine::{Engine, Stop};
-use crate::report::{MaxBuffer, Place};
+use crate::report::{MaxBuffer, Place, quote};
 
 /// Files that each include the next twice would otherwise never end.
 const MOST_INCLUDES: usize = 10_000;
@@ -228,7 +228,7 @@ impl<'a> BlockParser<'a> {
             && other.to_string() != place.to_string()
             && self.lines.file.prompt.is_none()
         {
-            return Ok(Err(format!("the macro {} is already defined at {other}", lossy(&name))));
+            return Ok(Err(format!("the macro {} is already defined at {other}", quote(&name))));
         }
         let new = Macro { place: place.clone(), parameters: words.collect(), body };
         self.defined.macros.insert(name, Rc::new(new));
@@ -311,7 +311,10 @@ impl<'a> BlockParser<'a> {
         let path = self.lines.file.folder.join(OsStr::from_bytes(&self.defined.expand(name)?));
         let file = SourceFile::open(&path, Some(Rc::new(place.clone())))?;
         if self.open.contains(&identity(&file)) {
-            return Err(format!("circular include: {} includes itself", path.display()));
+            return Err(format!(
+                "circular include: {} includes itself",
+                quote(path.as_os_str().as_bytes())
+            ));
         }
         Ok(file)
     }

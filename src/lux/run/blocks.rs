@@ -88,7 +88,7 @@ impl Run<'_> {
                             } else {
                                 quote(&item)
                             };
-                            let round = format!("in the loop with {}={value}", lossy(name));
+                            let round = format!("in the loop with {}={value}", quote(name));
                             failure.within_block(&round, &statement.place)
                         })
                     },

@@ -28,7 +28,7 @@ impl GuardPattern {
             self.place.as_ref().map(|place| format!(", set at {place},")).unwrap_or_default(),
             quote(&unread[hit])
         );
-        engine.report.failure(message).with_output(&child.who.name, &unread[..end])
+        engine.report.failure(message).with_output(&child.who, &unread[..end])
     }
 }
 
@@ -190,15 +190,22 @@ impl Run<'_> {
         self.act_on_guards(index, search)
     }
 
-    /// The end of the main part or of the cleanup. A failure beats a success in another shell.
-    pub(super) fn check_unread(&mut self) -> Outcome {
-        let mut result = Ok(());
+    /// The main part or the cleanup is about to end with `result`, which is no failure. A fail
+    /// pattern in any unread output beats that, and the other patterns too.
+    pub(super) fn check_unread(&mut self, mut result: Outcome) -> Outcome {
+        let has_succeeded = matches!(result, Err(Unwind::Stop(Stop::Success)));
         for index in 0..self.shells.len() {
+            if has_succeeded && self.shells[index].fail.is_none() {
+                continue;
+            }
             match self.check_guards(index) {
-                success @ Err(Unwind::Stop(Stop::Success)) => result = success,
+                Err(Unwind::Break(_)) => {}
+                success @ Err(Unwind::Stop(Stop::Success)) => result = result.and(success),
                 other => other?,
             }
-            self.refuse_pending(index)?;
+            if !has_succeeded {
+                self.refuse_pending(index)?;
+            }
         }
         result
     }

@@ -102,6 +102,9 @@ impl Run<'_> {
     fn main_part_and_cleanup(&mut self) {
         let mut cleanup = None;
         let mut result = self.top_level(&mut cleanup);
+        // No line can select a shell any more, so none need wait for its output to be read.
+        let shells = self.engine.children.iter_mut().filter(|child| !child.who.is_program);
+        shells.for_each(|shell| shell.output.is_discarded = true);
         let is_interactive = self.engine.settings.interact;
         if is_interactive && matches!(result, Ok(()) | Err(Unwind::Stop(Stop::Success))) {
             result = self.hand_over_program().and(result);
@@ -127,6 +130,8 @@ impl Run<'_> {
                 result => self.engine.conclude(result),
             }
         }
+        let result = self.check_timeout_is_used();
+        self.engine.conclude(result);
         self.engine.facts.unstable = self.parser.config().unstable.clone();
     }
 
@@ -165,11 +170,12 @@ impl Run<'_> {
                         self.engine.report.say(b"\n");
                     }
                     *cleanup = end;
-                    return self.check_unread();
+                    return self.check_unread(Ok(()));
                 }
                 Err(stop) => Err(stop.into()),
             };
             match result {
+                Err(Unwind::Stop(Stop::Success)) => return self.check_unread(result),
                 Err(Unwind::Stop(stop)) if self.parser.is_typed => self.return_to_prompt(stop)?,
                 other => other?,
             }

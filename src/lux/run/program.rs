@@ -4,11 +4,12 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
-use super::shells::Shell;
+use super::shells::{NO_CHILD, Shell};
 use super::{Outcome, Run};
 use crate::engine::{ChildId, Stop};
 use crate::interact::hand_over;
 use crate::lux::parse::syntax::{Text, Time};
+use crate::report::{Failure, Place};
 
 pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
@@ -21,7 +22,9 @@ pub struct Program {
     pub count: usize,
     /// A `[timeout]` from before the first `[spawn]`, with which each one starts.
     timeout: Option<Duration>,
-    /// If the main part has ended early: the `count` at that time.
+    /// The first of those lines.
+    timeout_place: Option<Place>,
+    /// If the script has ended early or failed: the `count` at that time.
     pub abandoned: Option<usize>,
 }
 
@@ -58,7 +61,15 @@ impl Run<'_> {
         }
         self.check_guards(index)?;
         self.refuse_pending(index)?;
-        Ok(self.engine.end_program(id, self.replacement_timeout(index))?)
+        match self.engine.end_program(id, self.replacement_timeout(index)) {
+            // The run fails, but there is all the more need to clean up.
+            failed @ Err(Stop::Failed(_)) if self.cleanup_reason.is_some() => {
+                self.engine.conclude(failed);
+                self.program.abandoned = Some(self.program.count);
+                Ok(self.engine.abandon_program(id)?)
+            }
+            result => Ok(result?),
+        }
     }
 
     /// The early end of the main part does not concern a program that the cleanup has started.
@@ -89,10 +100,20 @@ impl Run<'_> {
         let time = self.optional(time)?;
         if self.selected.is_none() {
             self.program.timeout = time;
-        } else {
-            self.shell()?.timeout = time;
+            self.program.timeout_place =
+                self.program.timeout_place.take().or(self.engine.report.place.clone());
+            return Ok(self.check_timeout_is_used()?);
         }
+        self.shell()?.timeout = time;
         Ok(())
+    }
+
+    /// A `[timeout]` with no child needs a `[spawn]`. On a pipe, only the script's end tells that
+    /// none comes.
+    pub(super) fn check_timeout_is_used(&mut self) -> Result<(), Stop> {
+        let is_unused = self.parser.is_whole() && !self.parser.defined.has_spawn;
+        let place = self.program.timeout_place.take_if(|_| is_unused);
+        place.map_or(Ok(()), |place| Err(Failure::new(NO_CHILD).at(Some(place)).into()))
     }
 
     /// `--interact`.

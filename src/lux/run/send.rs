@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::{Outcome, Run};
 use crate::engine::ChildId;
 use crate::lux::parse::expand;
-use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{Argument, Text};
 use crate::report::secrets;
 use crate::sys::Deadline;
@@ -14,6 +13,9 @@ use crate::terminal::keys::Key;
 
 const UNSET_IN_SECRET: &str = "a variable in the secret is not set, or cannot be expanded; \
                                if a dollar sign is meant, write $$";
+
+const ECHO_STAYS_ON: &str = "the terminal would show the secret; if this prompt is the right one, \
+                             send the text with ! instead, which no report hides";
 
 impl Run<'_> {
     /// `w`, which a child that is gone ignores.
@@ -51,8 +53,9 @@ impl Run<'_> {
         if !self.engine.wait_for_echo_off(id, Deadline::after(timeout))? {
             let missed = self.engine.children[id].missed(timeout);
             let awaited = "the terminal's echo to be turned off";
-            return Err(self.engine.missed(id, &missed, awaited, None).into());
+            return Err(self.engine.missed(id, &missed, awaited, Some(ECHO_STAYS_ON)).into());
         }
+        self.engine.children[id].note_secret();
         self.write_line(&secret)
     }
 
@@ -81,7 +84,8 @@ impl Run<'_> {
             Some(status) if !shell.is_program => format!("it {status}"),
             _ => return Ok(id),
         };
-        Err(shell.failure(self.engine, format!("cannot send to {}: {error}", lossy(&shell.name))))
+        let message = format!("cannot send to {}: {error}", self.engine.children[id].who);
+        Err(self.engine.failure_with_output(id, message).into())
     }
 
     /// Sends `text`: at once, or under `[delay]` as these `strokes`.

@@ -15,6 +15,10 @@ use crate::lux::parse::expand::Table;
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{PatternMode, Text};
 use crate::pattern::Pattern;
+use crate::report::quote;
+
+pub const NO_CHILD: &str =
+    "this line needs a child: select one with [shell NAME], or give a PROGRAM, or [spawn] one";
 
 const PROMPT_COMMAND: &[u8] = b"export PS1=SH-PROMPT:";
 /// The prompt, and not the echo of the command. bash may put an escape sequence before it.
@@ -56,8 +60,7 @@ impl Shell {
 
 impl Run<'_> {
     pub(super) fn index(&self) -> Outcome<usize> {
-        const NONE: &str = "this line needs a child: select one with [shell NAME], or give a PROGRAM, or [spawn] one";
-        self.selected.map_or_else(|| self.fail(NONE), Ok)
+        self.selected.map_or_else(|| self.fail(NO_CHILD), Ok)
     }
 
     /// The selected shell.
@@ -104,14 +107,14 @@ impl Run<'_> {
             }
             None => return self.new_shell(&name),
         };
-        self.fail(format!("the shell {} {error}", lossy(&name)))
+        self.fail(format!("the shell {} {error}", quote(&name)))
     }
 
     /// `[newshell]`.
     pub(super) fn new_shell(&mut self, name: &[u8]) -> Outcome {
         if self.find_shell(name).is_some() {
             return self
-                .fail(format!("the shell {} already exists; [shell] selects it", lossy(name)));
+                .fail(format!("the shell {} already exists; [shell] selects it", quote(name)));
         }
         self.add(Shell { name: name.into(), ..Shell::default() });
         self.start_shell().map(|_| ())

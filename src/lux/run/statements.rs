@@ -26,7 +26,8 @@ impl Run<'_> {
         let hides_values = self.engine.report.trace && self.parser.defined.has_secret;
         let hidden = |name: &[u8], sign: &str| {
             let (keyword, _) = split_keyword(&statement.text).unwrap_or_default();
-            [b"[", keyword.as_bytes(), b" ", name, sign.as_bytes(), b"***]"].concat()
+            [b"[", keyword.as_bytes(), b" ", &secrets::mask(name), sign.as_bytes(), b"***]"]
+                .concat()
         };
         let shown = match &statement.action {
             Action::Invalid(_) => return Ok(()),
@@ -37,7 +38,7 @@ impl Run<'_> {
                 &hidden(name.source(), " ")
             }
             Action::Loop { items: Some((name, _)), .. } => &hidden(name, " "),
-            _ => &statement.text,
+            _ => &secrets::mask(&statement.text),
         };
         Ok(self.engine.report.begin_line(statement.place.line, shown)?)
     }
@@ -113,7 +114,7 @@ impl Run<'_> {
                 self.engine.print_line(&text)?;
             }
             Action::Progress(text) => {
-                let text = progress_line(&self.value(text)?);
+                let text = progress_line(&secrets::mask(&self.value(text)?));
                 self.engine.flush_stdout()?;
                 self.engine.report.say(&text);
             }
@@ -127,23 +128,13 @@ impl Run<'_> {
             Action::Skip(why) => return Err(Stop::Skip(why.clone()).into()),
             Action::Again => return Err(Unwind::Again),
             Action::Break => return Err(Unwind::Break(self.nesting.loops.len().saturating_sub(1))),
-            Action::Exit(status) => {
-                let status = self.value(status)?;
-                return self.exit(status);
-            }
+            Action::Exit(status) => match self.value(status)? {
+                0 => return self.check_unread(Err(Stop::Exit(0).into())),
+                status => return Err(Stop::Exit(status).into()),
+            },
             Action::Cleanup | Action::Invoke { .. } | Action::Loop { .. } | Action::Select(_) => {}
         }
         Ok(())
-    }
-
-    /// `[exit]`. It is no success if a fail pattern would have matched at the end of the script.
-    fn exit(&mut self, status: u8) -> Outcome {
-        match if status == 0 { self.check_unread() } else { Ok(()) } {
-            Ok(()) | Err(Unwind::Break(_) | Unwind::Stop(Stop::Success)) => {
-                Err(Stop::Exit(status).into())
-            }
-            failed => failed,
-        }
     }
 
     /// `[fail]`, which shows the selected child's unread output if there is any.

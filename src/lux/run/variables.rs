@@ -10,6 +10,7 @@ use super::{Outcome, Run};
 use crate::lux::parse::expand::{self, Table, Value};
 use crate::lux::parse::syntax::{Argument, PatternMode, Scope, Text};
 use crate::pattern::Pattern;
+use crate::report::secrets;
 use crate::sys::{FOREVER, has_memory_for};
 
 pub struct Variables {
@@ -113,6 +114,7 @@ impl Run<'_> {
     pub(super) fn capture(&mut self, captures: Captures) -> Outcome {
         for (number, name) in &captures.pattern.names {
             if let Some(Some(value)) = captures.groups.get(*number) {
+                secrets::add_pieces(value);
                 self.assign(Scope::Global, name, value[..].into())?;
             }
         }
@@ -133,6 +135,7 @@ impl Run<'_> {
         let Variables { captures, my, globals, .. } = &self.variables;
         let shell = self.selected.map(|index| &self.shells[index]);
         let capture = expand::number(name).and_then(|number| captures.get(number)?.as_deref());
+        let capture = capture.inspect(|text| secrets::add_pieces(text));
         let tables = [Some(my), shell.map(|shell| &shell.locals), Some(globals)];
         let stored = capture.or_else(|| {
             tables.into_iter().flatten().find_map(|table| table.get(name).map(|value| &**value))

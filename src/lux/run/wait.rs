@@ -8,7 +8,6 @@ use super::guards::Nothing;
 use super::variables::Captures;
 use super::{Outcome, Run};
 use crate::engine::{Child, ChildId, Waited};
-use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{Regex, Time};
 use crate::pattern::{LineSearch, Matcher, Pattern, Search};
 use crate::report::{Hint, quote, seconds};
@@ -76,27 +75,30 @@ impl Run<'_> {
         self.act_on_guards(index, search)?;
         let shell = &self.shells[index];
         let Some(status) = self.engine.children[id].status() else {
-            let awaited = format!("{} to exit", quote(&shell.name));
+            let awaited = format!("{} to exit", self.engine.children[id].who);
             return Err(self.engine.timed_out(id, timeout, &awaited).into());
         };
         self.engine.facts.is_status_taken |= shell.is_program;
         if !shell.is_program {
             self.engine.children[id].hang_up();
         }
-        let code = status.code().to_string().into_bytes();
-        let Some(found) = pattern.find(&code) else {
-            let counts =
-                if matches!(status, Status::Killed(_)) { ", which counts as status 1" } else { "" };
+        let code = self.engine.children[id].code_for_script(status).to_string();
+        let Some(found) = pattern.find(code.as_bytes()) else {
+            let counts = if matches!(status, Status::Killed(_)) {
+                format!(", which counts as status {code}")
+            } else {
+                String::new()
+            };
             let regex =
                 pattern.source.strip_prefix(b"^(?:").and_then(|rest| rest.strip_suffix(b")$"));
             let message = format!(
                 "{} {status}{counts}, and [endshell] expected {}",
-                lossy(&shell.name),
+                self.engine.children[id].who,
                 quote(regex.unwrap_or(&pattern.source))
             );
             return Err(shell.failure(self.engine, message));
         };
-        self.capture(Captures::new(&pattern, &code, found))
+        self.capture(Captures::new(&pattern, code.as_bytes(), found))
     }
 
     pub(super) fn quiet(&mut self, time: &Time) -> Outcome {
@@ -138,10 +140,10 @@ impl Run<'_> {
             }
             if deadline.has_passed() || !self.engine.wait_for_output(id, deadline)? {
                 let hint = self.hint(pattern, text.as_bytes());
-                let child = &self.engine.children[id];
+                let missed = self.engine.children[id].missed(timeout);
                 let awaited = format!("[screen {}]", quote(&pattern.source));
-                let failure = self.engine.missed(id, &child.missed(timeout), &awaited, hint);
-                return Err(failure.with_screen(&child.who.name, &text).into());
+                let failure = self.engine.missed(id, &missed, &awaited, hint);
+                return Err(failure.with_screen(&self.engine.children[id].who, &text).into());
             }
         }
     }

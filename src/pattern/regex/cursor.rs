@@ -1,5 +1,6 @@
 //! A position in the text of a regex, and the parts of that text that stand for one byte: escapes and classes.
 
+use crate::report::quote;
 use regex_syntax::hir::{ClassBytes, ClassBytesRange};
 
 /// What an escape or a member of a class stands for.
@@ -110,6 +111,7 @@ impl<'a> Cursor<'a> {
     /// After a `[`.
     pub fn class(&mut self, any_case: bool) -> Result<ClassBytes, String> {
         if let Some(name) = self.posix_name()? {
+            let name = quote(&*name);
             return Err(format!("[:{name}:] belongs within a class: write [[:{name}:]]"));
         }
         self.skip_quotes();
@@ -213,7 +215,7 @@ fn posix_class(name: &str, any_case: bool) -> Result<ClassBytes, String> {
         "upper" => b"AZ",
         "word" => WORD,
         "xdigit" => b"09AFaf",
-        _ => return Err(format!("unknown class [:{name}:]")),
+        _ => return Err(format!("unknown class [:{}:]", quote(name))),
     };
     Ok(set(ranges, name.starts_with('^'), any_case))
 }

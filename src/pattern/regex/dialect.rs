@@ -5,6 +5,7 @@ use std::mem::take;
 use regex_syntax::hir::{Capture, Class, Hir, Look, Repetition};
 
 use super::cursor::{Atom, Cursor, number, set};
+use crate::report::quote;
 
 /// `$` without `(?m)`. The regex crates have no such assertion, so one that PCRE lacks stands for
 /// it until the NFA is built.
@@ -299,7 +300,7 @@ impl RegexParser<'_> {
         } else if name.len() > LONGEST_NAME {
             return Err(format!("a group's name is longer than {LONGEST_NAME} characters"));
         } else if self.facts.names.iter().any(|(_, earlier)| earlier == name) {
-            return Err(format!("two groups are named {}", name.escape_ascii()));
+            return Err(format!("two groups are named {}", quote(name)));
         }
         self.facts.names.push((self.facts.groups as usize + 1, name.to_vec()));
         Ok(())

@@ -20,6 +20,7 @@ use regex_automata::nfa::thompson::pikevm::PikeVM;
 use regex_automata::{Anchored, Input};
 use regex_syntax::hir::{Hir, HirKind};
 
+use crate::report::quote;
 use automaton::Automaton;
 use bounds::Bounds;
 use dialect::Facts;
@@ -156,7 +157,7 @@ pub struct Patterns {
 impl Patterns {
     pub fn regex(&mut self, source: &[u8]) -> Result<Rc<Pattern>, String> {
         self.get(source, Form::Regex).map_err(|cause| match source.len() {
-            ..200 => format!("bad regex '{}': {cause}", String::from_utf8_lossy(source)),
+            ..200 => format!("bad regex '{}': {cause}", quote(source)),
             _ => format!("bad regex: {cause}"),
         })
     }

@@ -1,7 +1,11 @@
 //! Signals and the cleanup, as an entrypoint needs them.
 
+use std::time::{Duration, Instant};
+
 use crate::common::Signal::{SIGHUP, SIGQUIT, SIGTERM};
-use crate::common::{AS_PID_1, Live, Scratch, assert_never_wakes, has_namespaces, in_parallel};
+use crate::common::{
+    AS_PID_1, Live, Scratch, assert_never_wakes, can_run, has_namespaces, in_parallel, sh,
+};
 
 const STOPS_IT: &str = "[cleanup]\n[shell program]\n!stop\n[endshell 0]\n";
 const SERVER: &str = "echo up; while read c; do echo got $c; [ $c = stop ] && exit; done; echo eof";
@@ -123,6 +127,33 @@ fn hand_over(folder: &Scratch, options: &str, attached: Attached) -> Live {
 }
 
 #[test]
+fn as_process_1_hup_and_quit_are_only_passed_on_during_a_hand_over() {
+    if !has_namespaces() {
+        return;
+    }
+    let program = format!(
+        "trap 'echo reloaded' HUP; trap 'echo threads' QUIT; exec 3<&0; ({SERVER}) <&3 & until wait; do :; done"
+    );
+    let all = [Attached::Nobody, Attached::Pipe, Attached::Terminal];
+    in_parallel(
+        all.into_iter().flat_map(|one| [("-ixf", one), ("-pixf", one)]),
+        |(options, one)| {
+            let folder = Scratch::new();
+            let mut live =
+                hand_over(folder.write("s", STOPS_IT).write("program", &program), options, one);
+            live.signal(SIGHUP).expect("reloaded").signal(SIGQUIT).expect("threads");
+            if one == Attached::Terminal {
+                live.send("\x1c").expect("threads");
+            }
+            if one != Attached::Nobody {
+                live.send("more\n").expect("got more");
+            }
+            live.signal(SIGTERM).expect("got stop").wait().exits(0);
+        },
+    );
+}
+
+#[test]
 fn as_process_1_a_program_may_die_of_hup_or_quit_during_a_hand_over() {
     if !has_namespaces() {
         return;
@@ -153,6 +184,22 @@ fn as_process_1_a_terminal_that_hangs_up_ends_the_run() {
             .exits(129)
             .says(&["cleaned"]);
     }
+}
+
+#[test]
+fn a_terminal_that_hangs_up_still_lets_the_cleanup_stop_the_server() {
+    let starts = [Some("setsid"), has_namespaces().then_some(AS_PID_1)];
+    let cases = starts.into_iter().flatten().flat_map(|start| [(start, "-ixf"), (start, "-pixf")]);
+    in_parallel(cases, |(start, options)| {
+        let folder = Scratch::new();
+        // The second line comes when the first has met the closed terminal.
+        folder.write("s", "[cleanup]\n[shell program]\nw stop\n?saving\nw go\n[endshell 3]\n");
+        let program = "echo up; read x && echo saving && read x && echo saved && exit 3";
+        let command = format!("{start} -c playio {options} s sh -c '{program}'");
+        let mut live = folder.exec_on_terminal(&command);
+        assert_never_wakes(&live.expect("up").pid());
+        live.hang_up().wait().exits(3);
+    });
 }
 
 /// Sends TERM, and has both PROGRAM's save and the cleanup write more than standard output holds.
@@ -189,11 +236,88 @@ fn saves_despite_stdout(start: fn(&Scratch, &str) -> Live, spoil: fn(&mut Live),
 }
 
 #[test]
+fn after_a_signal_a_full_disk_spoils_no_save() {
+    // Output is lost, so the run may count as failed.
+    saves_despite_stdout(
+        |folder, playio| folder.exec(&format!("{playio} >/dev/full")),
+        |_| (),
+        &[1, 3],
+    );
+}
+
+#[test]
 fn after_a_signal_a_closed_pipe_spoils_no_save() {
     saves_despite_stdout(Scratch::exec, |live| _ = live.hang_up(), &[3]);
 }
 
 #[test]
+fn after_a_signal_a_closed_terminal_spoils_no_save() {
+    saves_despite_stdout(Scratch::exec_on_terminal, |live| _ = live.hang_up(), &[3]);
+}
+
+#[test]
 fn after_a_signal_an_unread_pipe_spoils_no_save() {
     saves_despite_stdout(Scratch::exec, |_| (), &[3]);
+}
+
+#[test]
+fn after_a_signal_an_unread_terminal_spoils_no_save() {
+    saves_despite_stdout(Scratch::exec_on_terminal, |_| (), &[3]);
+}
+
+/// Starts process 1 with a PROGRAM that leaves a worker, which on TERM saves what comes to `gate`.
+fn with_a_worker(folder: &Scratch, options: &str) -> Live {
+    let worker = "trap 'echo saving; cat gate; exit' TERM; echo up; sleep 1000 & wait";
+    folder.write("worker", worker).write("s", "p 1000\n").sh("mkfifo gate").prints("");
+    let program = "sh -c 'setsid sh worker & wait'";
+    let live = folder.exec(&format!("{AS_PID_1} playio -m {options} -f s {program}"));
+    let mut live = live.signalling_its_child();
+    live.expect("up\n");
+    live
+}
+
+#[test]
+fn as_process_1_a_process_from_outside_gets_term_but_is_not_awaited() {
+    if !has_namespaces() {
+        return;
+    }
+    in_parallel(["", "--runs 2"], |options| {
+        // A wait for it would last the whole 5 seconds in every try.
+        let is_early = |_| {
+            let folder = Scratch::new();
+            let mut live = with_a_worker(&folder, options);
+            let shell =
+                "trap 'echo saved >gate' TERM; echo in; while :; do sleep 1000 & wait; done";
+            let enter = format!("nsenter -t {} -U -p --preserve-credentials sh shell", live.pid());
+            let mut outsider = folder.write("shell", shell).exec(&enter);
+            outsider.expect("in\n");
+            let start = Instant::now();
+            live.signal(SIGTERM).wait().exits(143).stdout("up\nsaving\nsaved\n");
+            start.elapsed() < Duration::from_secs(5)
+        };
+        assert!((0..2).any(is_early), "{options}");
+    });
+}
+
+#[test]
+fn as_process_1_the_wait_for_descendants_needs_no_polling() {
+    if has_namespaces() {
+        let folder = Scratch::new();
+        let mut live = with_a_worker(&folder, "");
+        assert_never_wakes(&live.signal(SIGTERM).expect("saving\n").pid());
+        // This open does not wait for a reader, who may have been killed by now.
+        folder.sh("echo saved 1<>gate").prints("");
+        live.wait().exits(143).stdout("up\nsaving\nsaved\n");
+    }
+}
+
+#[test]
+fn as_process_1_a_program_that_drops_root_can_open_dev_stdout() {
+    // A user namespace would have no second user.
+    let (init, drop) =
+        (AS_PID_1.replace("-r", "-"), "setpriv --reuid 65534 --regid 65534 --clear-groups");
+    if can_run(&format!("{init} {drop} true")) {
+        let program = "sh -c 'echo out >/dev/stdout; echo err >/dev/stderr'";
+        sh(&format!("{init} playio -m {drop} {program}")).prints("out\nerr\n");
+    }
 }

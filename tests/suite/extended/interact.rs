@@ -1,6 +1,6 @@
 //! A person at a terminal, played by an outer playio: hand-over, and the prompt.
 
-use crate::common::{Ran, Scratch};
+use crate::common::{Ran, Scratch, assert_does_not_spin};
 
 /// Runs `command` on a terminal at which `person` types. Its status follows it, and then whether
 /// the terminal is as it was.
@@ -71,7 +71,11 @@ fn a_program_on_pipes_is_handed_over_line_by_line() {
 fn input_after_the_return_key_waits_for_the_next_hand_over() {
     let folder = Scratch::new();
     folder.write("s", "[interact]\n!script\n[interact]\n");
-    folder.playio(&["-xf", "s", "sh", "-c", "cat >got"], "one\n\x1dtwo\n").prints("");
+    let ran = folder.playio(&["-xf", "s", "sh", "-c", "cat >got"], "one\n\x1dtwo\n");
+    assert_eq!(
+        ran.exits(0).stdout("").err,
+        "playio: s:1: Ctrl-] has ended [interact], and the script goes on\n"
+    );
     assert_eq!(folder.read("got"), "one\nscript\ntwo\n");
 }
 
@@ -167,4 +171,39 @@ fn a_question_that_comes_again_or_late_is_no_command_prompt() {
     );
     at_terminal(&folder, "playio -pxf s sh", "-918273\n?yours\n[secret 918273]\n?got 6")
         .prints("0 restored\n");
+}
+
+#[test]
+fn a_shell_is_not_held_up_by_output_that_no_script_will_read() {
+    for options in ["-ixf", "-mixf"] {
+        let folder = Scratch::new();
+        folder.sh("mkfifo begun ended").prints("");
+        folder.write("s", "[shell helper]\n!cat begun; seq 50000; : >ended\n");
+        let program = "read go; : >begun; cat ended; exit 3";
+        folder.playio(&["--max-buffer=16K", options, "s", "sh", "-c", program], "go\n").exits(3);
+    }
+}
+
+#[test]
+fn an_eof_that_was_typed_before_the_hand_over_is_passed_on() {
+    for options in ["-if", "-pif"] {
+        let folder = Scratch::new();
+        folder.write("s", "f go\n").sh("mkfifo gate").prints("");
+        let command = format!("setsid -c playio {options} s sh -c 'cat gate; cat >got'");
+        let mut live = folder.exec_on_terminal(&command);
+        live.send("a\n\x04").expect("a\r\n");
+        folder.write("gate", "go\n");
+        live.wait().exits(0);
+        assert_eq!(folder.read("got"), "a\n");
+    }
+}
+
+#[test]
+fn a_hand_over_stops_reading_once_program_has_closed_its_input() {
+    let folder = Scratch::new();
+    let program = "exec <&-; mkfifo gate; echo closed; cat gate";
+    let mut live = folder.exec(&format!("playio -if /dev/null sh -c '{program}' </dev/zero"));
+    assert_does_not_spin(&live.expect("closed\n").pid());
+    folder.write("gate", "still shown\n");
+    live.wait().prints("closed\nstill shown\n");
 }

@@ -1,6 +1,10 @@
 //! Ctrl-Z, `fg` and background jobs, and process 1, which cannot be stopped.
 
-use crate::common::{Live, Scratch, assert_does_not_spin, has_stopped, in_parallel};
+use crate::common::Signal::*;
+use crate::common::{
+    AS_PID_1, Live, Scratch, assert_does_not_spin, eventually, has_namespaces, has_stopped,
+    in_parallel,
+};
 
 /// `person` types after `command` has been entered. `[invoke stopped]` checks that the process in
 /// the file `pid` stops, and that the terminal is as it was.
@@ -84,6 +88,15 @@ fn ctrl_z_leaves_the_alternate_screen_and_fg_enters_it_again() {
     at_shell(folder.write("program", program), "playio -pi -f /dev/null sh program", person);
 }
 
+#[test]
+fn ctrl_c_reaches_a_child_although_a_shell_has_started_playio_with_an_ampersand() {
+    let sleeper = "sh -c \"echo u''p; exec sleep 1000\"";
+    let script = format!(
+        "?up\n[key Ctrl+C]\n[endshell 1]\n[shell s]\n!{sleeper}\n?up\n[key Ctrl+C]\n?SH-PROMPT:\n[exit 3]\n"
+    );
+    Scratch::new().write("s", script).sh(&format!("playio -pxf s {sleeper} & wait $!")).exits(3);
+}
+
 /// Options that make playio use its terminal, each with what a person types for it to show `shown`.
 const USES_OF_THE_TERMINAL: [(&str, &str); 8] = [
     ("-if /dev/null", "shown\n\x04"),
@@ -116,4 +129,74 @@ fn a_background_job_stops_for_the_terminal_and_fg_continues_it() {
         folder.write("gate", "\n");
         live.expect("is shown").wait().exits(0);
     });
+}
+
+#[test]
+fn as_process_1_a_background_job_does_not_spin() {
+    if has_namespaces() {
+        // In a session of its own, it would not be a job of the shell's.
+        let unshare = AS_PID_1.strip_suffix("setsid").unwrap();
+        in_parallel(USES_OF_THE_TERMINAL, |(options, typed)| {
+            // Nothing else ends process 1 once the shell has gone.
+            let playio = format!("setpriv --pdeathsig KILL {unshare} playio {options}");
+            in_the_background(&Scratch::new(), &playio, typed);
+        });
+    }
+}
+
+/// Runs process 1 at a terminal in each way, beside a process that must get no TSTP. PROGRAM runs
+/// `command` first. After `act`, nothing may spin, and TERM must end the run.
+fn as_process_1_at_a_terminal(command: &str, act: impl Fn(&Scratch, &mut Live) + Sync) {
+    if !has_namespaces() {
+        return;
+    }
+    let ways = ["-if /dev/null", "-f s", "-xf s", "--runs 2 -f s", "-f s -f s"];
+    in_parallel(ways.into_iter().flat_map(|way| [("-m", way), ("-pm", way)]), |(mirror, way)| {
+        let folder = Scratch::new();
+        let other = "trap ': >tstp' TSTP; : >ready; sleep 1000 & until wait; do :; done";
+        let program = format!(
+            "mkfifo ready; setsid sh other & : <ready; echo up; {command}; exec sleep 1000"
+        );
+        folder.write("s", "p 1000\n").write("other", other).write("program", program);
+        let command = format!("{AS_PID_1} -c playio {mirror} {way} sh program");
+        let mut live = folder.exec_on_terminal(&command).signalling_its_child();
+        act(&folder, live.expect("up"));
+        assert_does_not_spin(&live.pid());
+        assert!(!folder.has("tstp"), "{mirror} {way}");
+        live.signal(SIGTERM).wait().exits(143);
+    });
+}
+
+#[test]
+fn as_process_1_a_program_that_stops_itself_stops_nobody_else() {
+    for signal in ["STOP", "TSTP"] {
+        as_process_1_at_a_terminal(&format!("kill -{signal} $$; : >on"), |folder, live| {
+            eventually("PROGRAM has stopped", || has_stopped(&live.pid()) || folder.has("on"));
+        });
+    }
+}
+
+#[test]
+fn as_process_1_ctrl_z_stops_nobody() {
+    as_process_1_at_a_terminal(":", |_, live| {
+        assert_does_not_spin(&live.send("\x1a").pid());
+        assert!(!has_stopped(&live.pid()));
+    });
+}
+
+#[test]
+fn as_process_1_a_signal_that_does_not_end_it_leaves_the_terminal_raw() {
+    if !has_namespaces() {
+        return;
+    }
+    let folder = Scratch::new();
+    let command = format!("{AS_PID_1} -c playio -pif /dev/null env --ignore-signal sed s/^/got/");
+    let mut live = folder.exec_on_terminal(&command).signalling_its_child();
+    let raw = live.send("0\r").expect("got0").modes();
+    let faults = [SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV, SIGSYS];
+    let others = [SIGPIPE, SIGALRM, SIGUSR1, SIGTTIN, SIGTTOU, SIGTSTP, SIGCONT, SIGHUP, SIGQUIT];
+    for signal in faults.into_iter().chain(others) {
+        live.signal(signal).send(format!("{signal}\r")).expect(&format!("got{signal}"));
+        assert!(live.modes() == raw, "{signal}");
+    }
 }

@@ -1,0 +1,127 @@
+//! The rules of the result as a table: the facts of a run, and what follows from them.
+
+use crate::engine::Stop;
+use crate::engine::result::{ClosedBy, Facts, Process, Unexplained, decide};
+use crate::report::{Failure, Verdict};
+use crate::sys::Status::{Exited, Killed};
+
+/// `exited:N` and `killed:N` are PROGRAM's end, and `signal:N` has come to playio while it ran.
+const TABLE: &str = "
+                                        => 0 pass
+exited:0                                => 0 pass
+exited:3                                => 3 fail
+killed:11                               => 1 fail, says the signal
+unstarted                               => 127 fail
+late                                    => 1 fail
+late skip                               => 1 fail
+late exit:3                             => 1 fail
+late unstable failed                    => 1 fail
+late signal:15 killed:15                => 1 fail
+skip                                    => 0 skip
+skip unstarted                          => 0 skip
+skip exit:0                             => 0 skip
+skip failed                             => 1 fail
+exit:0 exited:3                         => 0 pass
+exit:4 exited:0                         => 4 fail
+exit:4 unstable                         => 4 fail
+exit:0 unstarted                        => 127 fail
+exit:4 unstarted                        => 4 fail
+exit:0 unstarted taken                  => 0 pass
+exit:0 abandoned exited:0               => 127 fail
+exit:0 abandoned exited:0 taken         => 127 fail
+failed abandoned exited:0               => 1 fail
+failed exit:0                           => 1 fail
+failed exit:4                           => 4 fail
+exit:4 failed                           => 1 fail
+exit:4 exit:0                           => 4 fail
+exit:0 pipe exited:3                    => 3 fail
+success exit:0 signal:15 killed:15      => 0 pass
+failed unstarted                        => 127 fail
+failed exited:3                         => 1 fail
+failed killed:15 signal:15              => 1 fail
+failed unstable killed:15               => 0 todo
+unstable exited:0                       => 0 pass
+unstable exited:3                       => 0 todo, says the status
+unstable killed:11                      => 0 todo, says the signal
+unstable unstarted                      => 127 fail
+unstable exited:3 signal:15             => 3 fail
+success killed:15                       => 0 pass
+success exited:3 unstable               => 0 pass
+success stopped signal:15 killed:15     => signal 15 fail
+stopped signal:15 exited:0              => 0 pass
+stopped signal:15 exited:3              => 3 fail
+stopped signal:15 killed:15             => signal 15 fail
+stopped signal:2 signal:15 killed:15    => signal 15 fail
+stopped signal:15 killed:9              => 1 fail, says the signal
+stopped signal:15 exited:0 gone         => signal 15 fail
+judged stopped signal:15 exited:0       => signal 15 fail
+judged stopped signal:15 exit:0         => signal 15 fail
+judged stopped signal:15 exited:3       => 3 fail
+judged exited:0                         => 0 pass
+passed:3 killed:3                       => signal 3 fail
+passed:3 killed:9                       => 1 fail, says the signal
+passed:3 exited:0                       => 0 pass
+data exited:0                           => 0 pass
+judged data exited:0                    => 1 fail, says no command
+judged data exited:3                    => 3 fail, says no command
+pipe unread killed:13                   => 0 pass
+pipe unread killed:1                    => 0 pass
+pipe unread killed:11                   => 1 fail, says the signal
+pipe unread exited:3                    => 3 fail
+drained killed:13                       => 1 fail, says the signal
+";
+
+fn add(facts: &mut Facts, word: &str) {
+    let (name, number) = word.split_once(':').unwrap_or((word, "0"));
+    let number: u8 = number.parse().unwrap();
+    match name {
+        "failed" => facts.stops.push(Stop::Failed(Failure::new(""))),
+        "stopped" => facts.stops.push(Stop::Signal),
+        "pipe" => facts.stops.push(Stop::BrokenPipe),
+        "success" => facts.stops.push(Stop::Success),
+        "exit" => facts.stops.push(Stop::Exit(number)),
+        "skip" => facts.stops.push(Stop::Skip(String::new())),
+        "unstable" => facts.unstable = Some(String::new()),
+        "exited" => facts.program = Some(Process::Ended(Exited(number))),
+        "killed" => facts.program = Some(Process::Ended(Killed(number.into()))),
+        "unstarted" => facts.program = Some(Process::NotStarted),
+        "abandoned" => facts.has_abandoned_unstarted = true,
+        "taken" => facts.is_status_taken = true,
+        "data" => facts.has_no_command = true,
+        "unread" => facts.closed_by = Some(ClosedBy::BrokenPipe),
+        "drained" => facts.closed_by = Some(ClosedBy::Drain),
+        "signal" => facts.signals.push(number.into()),
+        "gone" => facts.signal_met_program = false,
+        "passed" => facts.passed_on.push(number.into()),
+        "late" => facts.has_late_failure = true,
+        "judged" => facts.is_judged = true,
+        other => panic!("{other} is no fact"),
+    }
+}
+
+#[test]
+fn each_rule_has_its_place() {
+    for row in TABLE.lines().skip(1) {
+        let (words, expected) = row.split_once("=> ").unwrap();
+        let mut facts = Facts { signal_met_program: true, ..Facts::default() };
+        words.split_whitespace().for_each(|word| add(&mut facts, word));
+        let decision = decide(&facts);
+        let exit = match decision.exit {
+            Exited(status) => status.to_string(),
+            Killed(signal) => format!("signal {signal}"),
+        };
+        let verdict = match decision.verdict {
+            Verdict::Passed => "pass",
+            Verdict::Failed => "fail",
+            Verdict::Skipped(_) => "skip",
+            Verdict::Unstable(_) => "todo",
+        };
+        let says = match decision.unexplained {
+            None => "",
+            Some(Unexplained::Program(Exited(_))) => ", says the status",
+            Some(Unexplained::Program(Killed(_))) => ", says the signal",
+            Some(Unexplained::NoCommand) => ", says no command",
+        };
+        assert_eq!(format!("{exit} {verdict}{says}"), expected, "{words}");
+    }
+}
