@@ -19,7 +19,7 @@ const MOST_REPEATS: u32 = 65_535;
 
 /// What the tree of a regex does not tell.
 #[derive(Default)]
-pub struct Facts {
+pub struct Outline {
     /// How many have a number. The tree lacks those under a `{0}`.
     pub groups: u32,
     pub names: Vec<(usize, Vec<u8>)>,
@@ -35,19 +35,19 @@ pub fn escape(text: &[u8]) -> Vec<u8> {
     text.iter().flat_map(quoted).collect()
 }
 
-pub fn parse(regex: &[u8]) -> Result<(Hir, Facts), String> {
+pub fn parse(regex: &[u8]) -> Result<(Hir, Outline), String> {
     let mut parser = RegexParser {
         cursor: Cursor { rest: regex, is_quoted: false },
         length: regex.len(),
         flags: Flags { multi_line: true, ..Flags::default() },
         depth: 0,
-        facts: Facts { size: regex.len(), ..Facts::default() },
+        outline: Outline { size: regex.len(), ..Outline::default() },
     };
     let tree = parser.alternation()?;
     if !parser.cursor.rest.is_empty() {
         return Err(r"unopened group: write \) for a parenthesis".into());
     }
-    Ok((tree, parser.facts))
+    Ok((tree, parser.outline))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -60,7 +60,7 @@ struct Flags {
 }
 
 /// The least and the greatest count of a repetition.
-type Counts = (u32, Option<u32>);
+type Repeats = (u32, Option<u32>);
 
 enum Item {
     Byte(u8),
@@ -75,7 +75,7 @@ struct RegexParser<'a> {
     flags: Flags,
     /// How many groups are open.
     depth: usize,
-    facts: Facts,
+    outline: Outline,
 }
 
 impl RegexParser<'_> {
@@ -177,7 +177,7 @@ impl RegexParser<'_> {
     }
 
     /// Takes a quantifier, if one comes next.
-    fn counts(&mut self) -> Option<Counts> {
+    fn counts(&mut self) -> Option<Repeats> {
         let (counts, rest) = match self.cursor.rest {
             _ if self.cursor.is_quoted => return None,
             [b'*', rest @ ..] => ((0, None), rest),
@@ -190,7 +190,7 @@ impl RegexParser<'_> {
         Some(counts)
     }
 
-    fn repetition(&mut self, tree: Hir, (min, max): Counts) -> Result<Hir, String> {
+    fn repetition(&mut self, tree: Hir, (min, max): Repeats) -> Result<Hir, String> {
         if max.is_some_and(|max| max < min) {
             return Err("a repetition's counts are out of order".into());
         } else if max.unwrap_or(min) > MOST_REPEATS {
@@ -207,7 +207,7 @@ impl RegexParser<'_> {
                 "a repetition is repeated: put the first in a group, as in (?:a{2})+".into()
             );
         }
-        self.facts.size = self.facts.size.saturating_mul(max.unwrap_or(min).max(1) as usize);
+        self.outline.size = self.outline.size.saturating_mul(max.unwrap_or(min).max(1) as usize);
         Ok(Hir::repetition(Repetition { min, max, greedy, sub: tree.into() }))
     }
 
@@ -248,7 +248,7 @@ impl RegexParser<'_> {
             .take_while(|byte| byte.is_ascii_digit())
             .take(4);
         let number = digits.fold(0, |number, digit| number * 10 + u32::from(digit - b'0'));
-        number < 10 || first > b'7' || number <= self.facts.groups
+        number < 10 || first > b'7' || number <= self.outline.groups
     }
 
     fn group(&mut self) -> Result<Item, String> {
@@ -275,8 +275,8 @@ impl RegexParser<'_> {
                 _ => Item::Single(Hir::empty()),
             });
         }
-        self.facts.groups += 1;
-        let index = self.facts.groups;
+        self.outline.groups += 1;
+        let index = self.outline.groups;
         Ok(Item::Tree(Hir::capture(Capture { index, name: None, sub: self.inside(outer)?.into() })))
     }
 
@@ -299,10 +299,10 @@ impl RegexParser<'_> {
             return Err("a group's name is letters, digits and _, and starts with no digit".into());
         } else if name.len() > LONGEST_NAME {
             return Err(format!("a group's name is longer than {LONGEST_NAME} characters"));
-        } else if self.facts.names.iter().any(|(_, earlier)| earlier == name) {
+        } else if self.outline.names.iter().any(|(_, earlier)| earlier == name) {
             return Err(format!("two groups are named {}", quote(name)));
         }
-        self.facts.names.push((self.facts.groups as usize + 1, name.to_vec()));
+        self.outline.names.push((self.outline.groups as usize + 1, name.to_vec()));
         Ok(())
     }
 
@@ -324,13 +324,13 @@ impl RegexParser<'_> {
     }
 
     fn line_end(&mut self) -> Item {
-        self.facts.has_line_end = true;
+        self.outline.has_line_end = true;
         Item::Tree(line_end())
     }
 }
 
 /// After a `{`: the counts of `{n}`, `{n,}` or `{n,m}`, if that is what it starts, and the rest.
-fn braces(text: &[u8]) -> Option<(Counts, &[u8])> {
+fn braces(text: &[u8]) -> Option<(Repeats, &[u8])> {
     let length = text.iter().position(|byte| !byte.is_ascii_digit() && *byte != b',')?;
     let mut counts = text[..length].splitn(2, |&byte| byte == b',');
     let least = number(counts.next()?, 10)?;

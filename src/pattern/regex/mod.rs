@@ -23,7 +23,7 @@ use regex_syntax::hir::{Hir, HirKind};
 use crate::report::quote;
 use automaton::Automaton;
 use bounds::Bounds;
-use dialect::Facts;
+use dialect::Outline;
 pub use nfa::Order;
 pub use search::{Earliest, Search};
 
@@ -44,9 +44,9 @@ enum Form {
 }
 
 impl Form {
-    /// The tree of each part, and the facts of the whole.
-    fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Facts), String> {
-        let (last, mut facts) = match self {
+    /// The tree of each part, and the outline of the whole.
+    fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Outline), String> {
+        let (last, mut outline) = match self {
             Self::Text => dialect::parse(&dialect::escape(source))?,
             _ => dialect::parse(source)?,
         };
@@ -54,13 +54,13 @@ impl Form {
         if let Self::AnyOrder(earlier, _) = self {
             for regex in earlier {
                 let (tree, part) = dialect::parse(regex)?;
-                facts.has_line_end |= part.has_line_end;
+                outline.has_line_end |= part.has_line_end;
                 trees.push(tree);
             }
-            facts.names.clear();
+            outline.names.clear();
         }
         trees.push(last);
-        Ok((trees, facts))
+        Ok((trees, outline))
     }
 }
 
@@ -189,18 +189,18 @@ impl Patterns {
             self.known.retain(|_, pattern| Rc::strong_count(pattern) > 1);
             self.in_use = self.known.len();
         }
-        let (trees, facts) = form.parse(source)?;
+        let (trees, outline) = form.parse(source)?;
         let finder = match (&trees[..], trees[0].kind()) {
             ([_], HirKind::Literal(text)) => Some(Finder::new(&text.0).into_owned().into()),
             _ => None,
         };
-        let is_checked = finder.is_some() || trees.len() == 1 && nfa::is_surely_small(&facts);
+        let is_checked = finder.is_some() || trees.len() == 1 && nfa::is_surely_small(&outline);
         let pattern = Rc::new(Pattern {
             source: source.to_vec(),
             is_text: form == Form::Text,
             looks_back: !trees[0].properties().look_set_prefix_any().is_empty(),
-            names: facts.names,
-            has_line_end: facts.has_line_end,
+            names: outline.names,
+            has_line_end: outline.has_line_end,
             bounds: match form {
                 Form::AnyOrder(_, Order::Apart) => Bounds::ANYTHING,
                 _ => Bounds::of_all(&trees, usize::saturating_add),

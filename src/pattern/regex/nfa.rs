@@ -10,7 +10,7 @@ use regex_automata::util::look::Look;
 use regex_automata::util::primitives::StateID;
 use regex_syntax::hir::Hir;
 
-use super::dialect::{Facts, LAST_LINE_END};
+use super::dialect::{LAST_LINE_END, Outline};
 
 /// The limit on the memory of an NFA, and again on that of the VM.
 pub const LARGEST: usize = 16 << 20;
@@ -60,8 +60,8 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
 ///
 /// No byte of a regex makes more states than a newline, which makes seven. With the eight copies
 /// that `finish` may make, they take less than 8K, and in the VM less than that for each group.
-pub fn is_surely_small(facts: &Facts) -> bool {
-    facts.size.saturating_mul(facts.groups as usize + 1) <= LARGEST / 8192
+pub fn is_surely_small(outline: &Outline) -> bool {
+    outline.size.saturating_mul(outline.groups as usize + 1) <= LARGEST / 8192
 }
 
 fn compile(tree: &Hir) -> Built<NFA> {
