@@ -259,7 +259,12 @@ impl RegexParser<'_> {
             [b'?', b'>', ..] => "an atomic group",
             [b'?', b'(', ..] => "a conditional group",
             [b'?', b'R' | b'&' | b'+' | b'0'..=b'9', ..] | [b'?', b'P', b'>', ..] => "recursion",
-            [b'*', b'A'..=b'Z', ..] => "a control verb",
+            [b'?', b'-', b'0'..=b'9', ..] => "recursion",
+            [b'*', b'a'..=b'z', ..] => "an assertion by name, as in (*pla:...),",
+            [b'*', b'A'..=b'Z' | b':', ..] => {
+                return Err("a control verb, (*VERB), is not supported".into());
+            }
+            [b'?', b'C', ..] => return Err("a callout, (?C), is not supported".into()),
             _ => "",
         };
         let outer = self.flags;
@@ -308,7 +313,7 @@ impl RegexParser<'_> {
 
     /// After `(?`: flags up to a `)`, or up to the `:` that starts a group. Returns which.
     fn set_flags(&mut self) -> Result<u8, String> {
-        let mut is_on = true;
+        let (flags, mut is_on) = (self.cursor.rest, true);
         loop {
             match self.cursor.next().ok_or("unclosed group")? {
                 end @ (b')' | b':') => return Ok(end),
@@ -318,7 +323,10 @@ impl RegexParser<'_> {
                 b's' => self.flags.dot_is_any = is_on,
                 b'x' => self.flags.spaced = is_on,
                 b'U' => self.flags.lazy = is_on,
-                other => return Err(format!("(?{} is not supported", other.escape_ascii())),
+                _ => {
+                    let written = &flags[..flags.len() - self.cursor.rest.len()];
+                    return Err(format!("(?{} is not supported", written.escape_ascii()));
+                }
             }
         }
     }
