@@ -231,10 +231,8 @@ fn verbatim(text: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String>
     patterns.text(text)
 }
 
-/// A regex that has to match all of a text.
 fn whole(regex: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
-    patterns.regex(regex)?;
-    patterns.regex(&[b"^(?:", regex, b")$"].concat())
+    patterns.whole(regex)
 }
 
 fn time(text: &[u8], _: &mut Patterns) -> Result<Duration, String> {

@@ -89,12 +89,10 @@ impl Run<'_> {
             } else {
                 String::new()
             };
-            let regex =
-                pattern.source.strip_prefix(b"^(?:").and_then(|rest| rest.strip_suffix(b")$"));
             let message = format!(
                 "{} {status}{counts}, and [endshell] expected {}",
                 self.engine.children[id].who,
-                quote(regex.unwrap_or(&pattern.source))
+                quote(&pattern.source)
             );
             return Err(shell.failure(self.engine, message));
         };

@@ -325,7 +325,7 @@ impl RegexParser<'_> {
                 b'U' => self.flags.lazy = is_on,
                 _ => {
                     let written = &flags[..flags.len() - self.cursor.rest.len()];
-                    return Err(format!("(?{} is not supported", written.escape_ascii()));
+                    return Err(format!("(?{} is not supported", quote(written)));
                 }
             }
         }

@@ -18,7 +18,7 @@ use std::rc::{Rc, Weak};
 use memchr::memmem::Finder;
 use regex_automata::nfa::thompson::pikevm::PikeVM;
 use regex_automata::{Anchored, Input};
-use regex_syntax::hir::{Hir, HirKind};
+use regex_syntax::hir::{Hir, HirKind, Look};
 
 use crate::report::quote;
 use automaton::Automaton;
@@ -39,6 +39,8 @@ const WEIGH_EVERY: usize = 32;
 enum Form {
     Regex,
     Text,
+    /// A regex that has to match all of a text.
+    Whole,
     /// It and these earlier regexes.
     AnyOrder(Vec<Vec<u8>>, Order),
 }
@@ -59,7 +61,10 @@ impl Form {
             }
             outline.names.clear();
         }
-        trees.push(last);
+        trees.push(match self {
+            Self::Whole => Hir::concat(vec![Hir::look(Look::Start), last, Hir::look(Look::End)]),
+            _ => last,
+        });
         Ok((trees, outline))
     }
 }
@@ -156,10 +161,12 @@ pub struct Patterns {
 
 impl Patterns {
     pub fn regex(&mut self, source: &[u8]) -> Result<Rc<Pattern>, String> {
-        self.get(source, Form::Regex).map_err(|cause| match source.len() {
-            ..200 => format!("bad regex '{}': {cause}", quote(source)),
-            _ => format!("bad regex: {cause}"),
-        })
+        self.get(source, Form::Regex).map_err(|cause| bad_regex(source, &cause))
+    }
+
+    /// A regex that has to match all of a text.
+    pub fn whole(&mut self, source: &[u8]) -> Result<Rc<Pattern>, String> {
+        self.get(source, Form::Whole).map_err(|cause| bad_regex(source, &cause))
     }
 
     /// Text to match as it is, except that each newline stands for any line end.
@@ -216,5 +223,12 @@ impl Patterns {
         }
         self.known.insert(key, pattern.clone());
         Ok(pattern)
+    }
+}
+
+fn bad_regex(source: &[u8], cause: &str) -> String {
+    match source.len() {
+        ..200 => format!("bad regex '{}': {cause}", quote(source)),
+        _ => format!("bad regex: {cause}"),
     }
 }

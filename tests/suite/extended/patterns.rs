@@ -132,6 +132,20 @@ fn without_multi_line_a_dollar_matches_before_a_final_line_end() {
 }
 
 #[test]
+fn any_regex_can_stand_for_a_whole_exit_status() {
+    let exit_12 = |regex| {
+        lux(&["sh", "-c", "exit 12"], format!("[endshell {regex}]\n[print $0]\n[exit 0]\n"))
+    };
+    for regex in [r"\Q12", "(?x) 1 2 # twelve", "1|12", r"\d+?", r"(?-m)^12$"] {
+        exit_12(regex).prints("12\n");
+    }
+    for regex in [r"\Q1", "(?x) 2 # two", "1|2"] {
+        exit_12(regex).fails(&[&format!("[endshell] expected {regex}\n")]);
+    }
+    exit_12("1)(2").fails(&["bad regex '1)(2'"]);
+}
+
+#[test]
 fn many_regexes_take_little_memory_and_serve_again() {
     let waits: String = (0..5000).map(|n| format!("?^job {n} (\\w+)\\R\n")).collect();
     let output: String = (0..5000).map(|n| format!("job {n} done\n")).collect();
