@@ -8,7 +8,7 @@ use std::ops::Range;
 
 pub use line::{LineSearch, find_lf};
 #[cfg(feature = "lux")]
-pub use regex::{Earliest, Order, Pattern, Patterns, Search};
+pub use regex::{Earliest, Order, Pattern, Patterns, Search, Trails};
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
 pub trait Matcher {

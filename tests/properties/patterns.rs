@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::{Random, cut, for_seeds, stream};
 use crate::lux::parse::syntax::PatternMode;
 use crate::lux::run::guards::{Guarded, Role};
-use crate::pattern::{Earliest, Pattern, Patterns, Search};
+use crate::pattern::{Earliest, Matcher, Pattern, Patterns, Search, Trails};
 
 type Holds = fn(u8) -> bool;
 
@@ -305,6 +305,45 @@ fn select_finds_the_earliest_match() {
             let found = nodes.iter().map(|node| node.find(text)).collect::<Option<Vec<_>>>()?;
             Some(found.into_iter().flatten().min_by_key(|found| found.start))
         });
+    });
+}
+
+#[test]
+fn select_in_a_loop_agrees_with_fresh_searches() {
+    for_seeds(40, |random| {
+        let far = |random: &mut Random| {
+            let start = random.pick(&["", "^", r"\A", r"\b", r"\B", r"\s*^", r"a?\A"]);
+            let middle = random.pick(&["[^#]*", "[^%]*?", "(?:[^#]{2})*", "(?s:.*)", "[^#]{300}"]);
+            let end = random.pick(&["#", "%", "# $", r"#\z", "#(?-m:$)", "never"]);
+            format!("{start}(?:{}){middle}{end}", Node::random(random, 0).source())
+        };
+        let mut sources = vec![far(random), far(random)];
+        for near in [Node::random(random, 1).source(), "[bx]".into()] {
+            sources.insert(random.below(sources.len() + 1), near);
+        }
+        let patterns: Vec<_> = sources.iter().map(|source| compile(random, source)).collect();
+        let mut text: Vec<u8> = (0..40).flat_map(|_| output(random)).collect();
+        for _ in 0..random.below(4) {
+            let at = text.len() - random.below(text.len() / 2);
+            text.splice(at..at, random.pick(&["#", "%", "# \n"]).bytes());
+        }
+        let (mut trails, mut consumed, mut arrived) = (Trails::default(), 0, text.len() / 2);
+        while consumed < arrived {
+            let unread = &text[consumed..arrived];
+            let fresh = patterns.iter().enumerate();
+            let fresh = fresh.filter_map(|(index, pattern)| Some((pattern.find(unread)?, index)));
+            let fresh = fresh.min_by_key(|(found, _)| found.start);
+            let mut search = Earliest::new(&patterns);
+            search.trails = trails;
+            search.trails.consumed = consumed as u64;
+            let found = search.find(unread).map(|found| (found, search.winner));
+            assert_eq!(found, fresh, "{sources:?} at {consumed}");
+            trails = search.trails;
+            // A short step keeps a backlog, as a nearer match of another wait would.
+            consumed +=
+                found.map_or(unread.len(), |(found, _)| found.end.min(1 + random.below(80)));
+            arrived = text.len().min(arrived + random.pick(&[0, 0, 1, 200]));
+        }
     });
 }
 

@@ -1,22 +1,14 @@
 //! `[select]`: a wait with branches, or with a text the language's `if`.
 
+use std::mem::take;
 use std::rc::Rc;
 
 use super::guards::Nothing;
 use super::variables::Captures;
 use super::{Outcome, Run, Unwind};
-use crate::engine::{Output, Waited};
+use crate::engine::Waited;
 use crate::lux::parse::syntax::{Case, Select, Statement, Text};
 use crate::pattern::{Earliest, Pattern};
-
-/// The cases of the last `[select]` that had no match. With `[again]`, searching the same backlog
-/// for them each time would be quadratic.
-#[derive(Default)]
-pub struct Unmatched {
-    patterns: Vec<Rc<Pattern>>,
-    /// How far the output then went.
-    end: u64,
-}
 
 impl Run<'_> {
     pub(super) fn select(&mut self, select: &Select, statement: &Statement) -> Outcome {
@@ -79,16 +71,12 @@ impl Run<'_> {
         if patterns.is_empty() {
             return self.search_with_guards(&mut Nothing::default(), self.timeout()?).map(Err);
         }
-        let end_of = |output: &Output| output.unread.consumed + output.unread.len() as u64;
         let mut search = Earliest::new(patterns);
-        let output = &self.engine.children[id].output;
-        if end_of(output) == self.shells[index].unmatched.end {
-            search.skip_unmatched(&self.shells[index].unmatched.patterns, output.unread.len());
-        }
-        let waited = self.search_with_guards(&mut search, self.timeout()?)?;
-        let output = &self.engine.children[id].output;
-        self.shells[index].unmatched =
-            Unmatched { patterns: search.unmatched(output.unread.len()), end: end_of(output) };
+        search.trails = take(&mut self.shells[index].trails);
+        search.trails.consumed = self.engine.children[id].output.unread.consumed;
+        let waited = self.search_with_guards(&mut search, self.timeout()?);
+        self.shells[index].trails = search.trails;
+        let waited = waited?;
         let Waited::Found(found) = waited else { return Ok(Err(waited)) };
         self.take_match(id, &patterns[search.winner], found)?;
         Ok(Ok(search.winner))

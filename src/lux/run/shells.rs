@@ -8,13 +8,12 @@ use std::time::Duration;
 use super::any_order::Also;
 use super::guards::GuardPattern;
 use super::prompts::Prompts;
-use super::select::Unmatched;
 use super::{Outcome, Run, Unwind};
 use crate::engine::{ChildId, Engine};
 use crate::lux::parse::expand::Table;
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{PatternMode, Text};
-use crate::pattern::Pattern;
+use crate::pattern::{Pattern, Trails};
 use crate::report::quote;
 
 pub const NO_CHILD: &str =
@@ -40,7 +39,8 @@ pub struct Shell {
     /// None for the configured one.
     pub pattern_mode: Option<PatternMode>,
     pub also: Option<Also>,
-    pub unmatched: Unmatched,
+    /// What `[select]` has learnt of the unread output.
+    pub trails: Trails,
     /// The shortest and the longest gap between two keys.
     pub delay: Option<(Duration, Duration)>,
     /// A wait has met the end of its output.

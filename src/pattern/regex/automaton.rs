@@ -136,7 +136,7 @@ impl Automaton {
     }
 }
 
-fn anchored(text: &[u8], range: Range<usize>) -> Input<'_> {
+pub fn anchored(text: &[u8], range: Range<usize>) -> Input<'_> {
     Input::new(text).range(range).anchored(Anchored::Yes)
 }
 

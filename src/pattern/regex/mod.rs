@@ -1,7 +1,8 @@
 //! Regexes: checked once, and compiled when they are used.
 //!
 //! A `cursor` goes through the text of one, which is parsed in PCRE's `dialect`, compiled by way of
-//! an `nfa` into an `automaton`, and run by a `search`. Its `bounds` tell what output can be passed.
+//! an `nfa` into an `automaton`, and run by a `search`. Its `bounds` tell what output can be passed,
+//! and its `trails` what need not be searched again.
 
 mod automaton;
 mod bounds;
@@ -9,6 +10,7 @@ mod cursor;
 mod dialect;
 mod nfa;
 mod search;
+mod trails;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, VecDeque};
@@ -26,6 +28,7 @@ use bounds::Bounds;
 use dialect::Outline;
 pub use nfa::Order;
 pub use search::{Earliest, Search};
+pub use trails::Trails;
 
 /// How many patterns that nothing refers to are kept for their next use.
 const SPARE_PATTERNS: usize = 256;
@@ -74,8 +77,6 @@ pub struct Pattern {
     pub source: Vec<u8>,
     pub is_text: bool,
     form: Form,
-    /// Whether it matches may depend on what comes before the match, as with `^`.
-    looks_back: bool,
     /// The named groups, with their numbers.
     pub names: Vec<(usize, Vec<u8>)>,
     /// It has a newline or `\R`, which may take a CR before its LF has come.
@@ -205,7 +206,6 @@ impl Patterns {
         let pattern = Rc::new(Pattern {
             source: source.to_vec(),
             is_text: form == Form::Text,
-            looks_back: !trees[0].properties().look_set_prefix_any().is_empty(),
             names: outline.names,
             has_line_end: outline.has_line_end,
             bounds: match form {

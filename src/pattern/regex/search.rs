@@ -14,12 +14,15 @@ use regex_automata::hybrid::dfa::Cache;
 
 use super::Pattern;
 use super::automaton::Automaton;
+use super::trails::Trails;
 use crate::pattern::Matcher;
 
 /// Text of about this length is cheap to look at again.
 const SHORT: usize = 256;
 /// A backlog is searched in pieces of this length, so that it is skipped as new output would be.
 const PIECE: usize = 64 * 1024;
+/// Trying one start costs about as much as searching this many bytes.
+const START_COST: usize = 64;
 
 pub struct Search {
     pattern: Rc<Pattern>,
@@ -39,8 +42,6 @@ struct Position {
     /// Where the next attempt to move `from` is due.
     due: usize,
     found: Option<Range<usize>>,
-    /// An earlier search has shown that the text has no match while it is this long.
-    no_match_in: Option<usize>,
 }
 
 impl Position {
@@ -60,7 +61,7 @@ impl Search {
         if at.found.as_ref().map_or(at.scanned, |found| found.end) > text.len() {
             *at = Position::new(at.from.min(text.len()));
         }
-        while at.found.is_none() && at.scanned <= upto && at.no_match_in != Some(text.len()) {
+        while at.found.is_none() && at.scanned <= upto {
             if let Some(finder) = &self.pattern.finder {
                 let length = finder.needle().len();
                 let from = at.from.max(at.scanned.saturating_sub(length));
@@ -141,7 +142,6 @@ impl Matcher for Search {
         at.from = if is_cut { 1 } else { at.from.saturating_sub(count) };
         at.scanned = at.scanned.saturating_sub(count).max(at.from);
         at.due = at.due.saturating_sub(count);
-        at.no_match_in = at.no_match_in.filter(|_| count == 0);
         at.found = at.found.take().map(|found| found.start - count..found.end - count);
     }
 }
@@ -159,33 +159,27 @@ pub struct Earliest {
     searches: Vec<Search>,
     /// Which pattern has matched.
     pub winner: usize,
+    pub trails: Trails,
 }
 
 impl Earliest {
     pub fn new(patterns: &[Rc<Pattern>]) -> Self {
-        Self { searches: patterns.iter().cloned().map(Search::new).collect(), winner: 0 }
+        let searches = patterns.iter().cloned().map(Search::new).collect();
+        Self { searches, winner: 0, trails: Trails::default() }
     }
 
-    /// The patterns that have no match in the `length` bytes searched, nor in any end of them.
-    /// Telling the next search spares it the whole backlog, for a pattern that can match far.
-    pub fn unmatched(&self, length: usize) -> Vec<Rc<Pattern>> {
-        let is_unmatched = |at: &Position| {
-            at.found.is_none() && (at.scanned == length || at.no_match_in == Some(length))
-        };
-        let searches = self
-            .searches
-            .iter()
-            .filter(|search| is_unmatched(&search.at) && !search.pattern.looks_back);
-        searches.map(|search| search.pattern.clone()).collect()
-    }
-
-    pub fn skip_unmatched(&mut self, unmatched: &[Rc<Pattern>], length: usize) {
-        for search in &mut self.searches {
-            search.at.no_match_in = unmatched
-                .iter()
-                .any(|pattern| Rc::ptr_eq(pattern, &search.pattern))
-                .then_some(length);
-        }
+    /// Whether no search that is still open can beat the winner's match at `start`. One such as
+    /// `^[^#]*#` stays open to the end of a backlog, so only the starts that matter are tried.
+    fn is_decided(&mut self, text: &[u8], start: usize) -> bool {
+        self.searches.iter().enumerate().all(|(index, Search { at, dfa, .. })| {
+            let mut starts = at.from..start + usize::from(index < self.winner);
+            if at.found.is_some() || starts.is_empty() {
+                return true;
+            }
+            let Some((automaton, _)) = dfa else { return false };
+            starts.len() < (text.len() - at.scanned) / START_COST
+                && !starts.any(|start| self.trails.matches_at(automaton, text, start))
+        })
     }
 }
 
@@ -200,17 +194,13 @@ impl Matcher for Earliest {
             let searches = self.searches.iter_mut().enumerate();
             let matches =
                 searches.filter_map(|(index, search)| Some((search.advance(text, upto)?, index)));
-            let best = matches.min_by_key(|(found, _)| found.start);
-            let is_out = |Search { at, .. }: &Search, start| {
-                at.found.is_some() || at.from > start || at.no_match_in == Some(text.len())
-            };
-            let is_sure = |found: &Range<usize>| {
-                self.searches.iter().all(|search| is_out(search, found.start))
-            };
-            if upto == text.len() || best.as_ref().is_some_and(|(found, _)| is_sure(found)) {
-                let (found, winner) = best?;
+            if let Some((found, winner)) = matches.min_by_key(|(found, _)| found.start) {
                 self.winner = winner;
-                return Some(found);
+                if upto == text.len() || self.is_decided(text, found.start) {
+                    return Some(found);
+                }
+            } else if upto == text.len() {
+                return None;
             }
         }
     }
@@ -229,5 +219,6 @@ impl Matcher for Earliest {
 
     fn shift(&mut self, count: usize) {
         self.searches.iter_mut().for_each(|search| search.shift(count));
+        self.trails.consumed += count as u64;
     }
 }

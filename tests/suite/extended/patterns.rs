@@ -304,6 +304,41 @@ fn select_does_not_search_a_backlog_again_for_each_line() {
 }
 
 #[test]
+fn after_again_a_case_matches_where_the_unread_output_starts() {
+    for regex in [r"\s*^b", r"x?\Ab", r"(?:x|\b)b", r"\A[^#]*b[^#]*#"] {
+        let select = format!("[select]\n[case \\Aa]\n[again]\n[case {regex}]\no b\n[endselect]\n");
+        for backlog in [0, 5000] {
+            against(format!("aab{}#", " ".repeat(backlog)), &select).prints("b\n");
+        }
+    }
+}
+
+/// Searching the backlog in each round would take minutes.
+#[test]
+fn an_anchored_case_does_not_search_a_backlog_again_for_each_line() {
+    let lines = "copied file\n".repeat(25_000);
+    for (regex, end, printed) in [
+        (r"^[^#]*# $", "", "end\n"),
+        (r"\A[^#]*# $", "", "end\n"),
+        (r"\A(?:[^#]{7})*#", "", "end\n"),
+        (r"^[^#]*# $", "#\n# ", "prompt\n"),
+    ] {
+        let cases = format!("[case {regex}]\no prompt\n[case copied]\n[again]\n");
+        let select = format!("[select]\n{cases}[eof]\no end\n[endselect]\n");
+        against(format!("{lines}{lines}{end}"), &select).prints(printed);
+    }
+}
+
+#[test]
+fn a_backlog_is_not_searched_again_when_it_grows_or_another_select_runs() {
+    let inner = "[select]\n[case ^[^%]*%]\n[case file]\n[endselect]\n!more\n";
+    let cases = format!("[case \\A[^#]*#]\n[case copied]\n{inner}[again]\n[case last]\no\n");
+    let output = "copied file\n".repeat(20_000) + "last\n" + &"filler\n".repeat(200_000);
+    let script = format!("[quiet 0.2]\n[select]\n{cases}[endselect]\n");
+    Scratch::new().write("output", output).lux(&["cat", "output", "-"], script).prints("last\n");
+}
+
+#[test]
 fn patterns_in_any_order_may_lie_far_apart() {
     let output = format!("hi\n1! 2! 3! 4! 5! 6! 7!\n{}8!", "a line of a log\n".repeat(200_000));
     against(output, "[loop n 1..7]\n?+$n!\n[endloop]\n?8!\n").prints("");
