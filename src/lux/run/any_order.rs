@@ -1,19 +1,21 @@
 //! `?+` and `?++`: several regexes, which match in any order.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::rc::Rc;
-use std::time::Duration;
 
 use super::variables::Captures;
 use super::{Outcome, Run};
 use crate::engine::{ChildId, Waited};
 use crate::lux::parse::syntax::Regex;
-use crate::pattern::{Earliest, Order, Pattern, Search};
+use crate::pattern::{Earliest, Matcher, Order, Pattern, Search};
 use crate::report::Place;
-use crate::sys::Deadline;
 
 /// Up to this many `?+` patterns become one automaton, which doubles in size with each. More are
 /// taken one by one, the earliest first; that differs only if their matches overlap.
 const MOST_COMBINED: usize = 8;
+/// What `(?-m)$` has to see after a match: a line end, and whether anything follows that.
+const LOOK_AHEAD: usize = 3;
 
 /// The `?+` or `?++` lines that wait for their `?`.
 pub struct Also {
@@ -42,14 +44,20 @@ impl Run<'_> {
         parts.push(last);
         let timeout = self.timeout()?;
         self.engine.report.place = place;
-        if order == Order::Apart && parts.len() > MOST_COMBINED {
-            return self.expect_one_by_one(id, parts, timeout);
-        }
-        let all =
-            self.parser.patterns().any_order(&parts, order).or_else(|error| self.fail(error))?;
-        let waited = self.search_with_guards(&mut Search::new(all.clone()), timeout)?;
+        let mut each = OneByOne::new(&parts);
+        let is_combined = order == Order::Adjacent || parts.len() <= MOST_COMBINED;
+        let waited = if is_combined {
+            let all = self.combine(&parts, order, None)?;
+            self.search_with_guards(&mut Search::new(all), timeout)?
+        } else {
+            self.search_with_guards(&mut each, timeout)?
+        };
         let unread = &self.engine.children[id].output.unread;
         let Waited::Found(found) = waited else {
+            if !is_combined {
+                let missing: Vec<_> = each.missing.into_iter().map(|(_, part)| part).collect();
+                return self.fail_match(&waited, &missing, " and ");
+            }
             let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
             let mut awaited = self.as_written(&parts, " and ") + how;
             parts.retain(|part| part.find(unread).is_none());
@@ -58,37 +66,35 @@ impl Run<'_> {
             }
             return self.fail_wait(&waited, &awaited, &parts);
         };
-        let text = unread[found.clone()].to_vec();
-        self.take_match(id, &all, found)?;
-        for part in &parts {
-            if let Some(found) = part.find(&text) {
-                self.capture(Captures::new(part, &text, found))?;
+        // The automaton prefers the earliest match at each step too, so if that gives the same span
+        // it gives the same groups, and is much quicker than the VM over a long gap.
+        let seen = &unread[..unread.len().min(found.end + LOOK_AHEAD)];
+        if order == Order::Adjacent || each.find(seen) != Some(found.clone()) {
+            each.captures.clear();
+            for (index, part) in parts.iter().enumerate() {
+                if index == parts.len() - 1 || !part.names.is_empty() {
+                    let all = self.combine(&parts, order, Some(index))?;
+                    let unread = &self.engine.children[id].output.unread;
+                    each.captures.insert(index, Captures::new(&all, unread, found.clone()));
+                }
             }
         }
+        let text = self.engine.take_match(id, found).to_vec();
+        let lacks_lf = text.ends_with(b"\r") && parts.iter().any(|part| part.has_line_end);
+        self.engine.children[id].skip_line_end(lacks_lf);
+        each.captures.into_values().try_for_each(|captures| self.capture(captures))?;
         self.capture_whole(text);
         Ok(())
     }
 
-    fn expect_one_by_one(
+    fn combine(
         &mut self,
-        id: ChildId,
-        mut parts: Vec<Rc<Pattern>>,
-        timeout: Duration,
-    ) -> Outcome {
-        let deadline = Deadline::after(timeout);
-        // On a tie the longer is more likely to be the one meant: `job 10` rather than `job 1`.
-        parts.sort_by_key(|part| std::cmp::Reverse(part.source.len()));
-        while !parts.is_empty() {
-            let mut search = Earliest::new(&parts);
-            match self.search_with_guards(&mut search, deadline.left().unwrap_or(timeout))? {
-                Waited::Found(found) => self.take_match(id, &parts.remove(search.winner), found)?,
-                _ => {
-                    let missed = self.engine.children[id].missed(timeout);
-                    return self.fail_match(&missed, &parts, " and ");
-                }
-            }
-        }
-        Ok(())
+        parts: &[Rc<Pattern>],
+        order: Order,
+        with_groups: Option<usize>,
+    ) -> Outcome<Rc<Pattern>> {
+        let all = self.parser.patterns().any_order(parts, order, with_groups);
+        all.or_else(|error| self.fail(error))
     }
 
     /// Fails if the shell at `index` has `?+` lines that are not going to get their `?`.
@@ -96,5 +102,61 @@ impl Run<'_> {
         let Some(also) = self.shells[index].also.take() else { return Ok(()) };
         self.engine.report.place = also.place;
         self.fail("?+ and ?++ must be followed by a ? with a regex")
+    }
+}
+
+/// Takes the earliest match of any part, then that of any other after it, and so on.
+struct OneByOne {
+    /// The parts that `search` is for, each with its index among all.
+    missing: Vec<(usize, Rc<Pattern>)>,
+    search: Earliest,
+    /// Those of the other parts, by that index.
+    captures: BTreeMap<usize, Captures>,
+    /// From the first match to the latest.
+    span: Option<Range<usize>>,
+}
+
+impl OneByOne {
+    fn new(parts: &[Rc<Pattern>]) -> Self {
+        let mut missing: Vec<_> = parts.iter().cloned().enumerate().collect();
+        if parts.len() > MOST_COMBINED {
+            // On a tie the longer is more likely to be the one meant: `job 10` rather than `job 1`.
+            missing.sort_by_key(|(_, part)| std::cmp::Reverse(part.source.len()));
+        }
+        let parts: Vec<_> = missing.iter().map(|(_, part)| part.clone()).collect();
+        Self { missing, search: Earliest::new(&parts), captures: BTreeMap::new(), span: None }
+    }
+}
+
+impl Matcher for OneByOne {
+    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
+        while !self.missing.is_empty() {
+            let found = self.search.find(text)?;
+            let (index, part) = self.missing.remove(self.search.winner);
+            self.search.remove_winner(found.end);
+            self.span.get_or_insert(found.clone()).end = found.end;
+            self.captures.insert(index, Captures::new(&part, text, found));
+        }
+        self.span.clone()
+    }
+
+    fn passed(&self) -> usize {
+        self.span.as_ref().map_or(self.search.passed(), |span| span.start)
+    }
+
+    fn narrow(&mut self, text: &[u8]) {
+        self.search.narrow(text);
+    }
+
+    fn droppable(&self, text: &[u8]) -> usize {
+        let taken = self.span.as_ref().map_or(0, |span| span.end.saturating_sub(1));
+        self.search.droppable(text).max(taken)
+    }
+
+    fn shift(&mut self, count: usize) {
+        self.search.shift(count);
+        if let Some(span) = &mut self.span {
+            *span = span.start.saturating_sub(count)..span.end.saturating_sub(count);
+        }
     }
 }

@@ -44,25 +44,26 @@ enum Form {
     Text,
     /// A regex that has to match all of a text.
     Whole,
-    /// It and these earlier regexes.
-    AnyOrder(Vec<Vec<u8>>, Order),
+    /// It and these earlier regexes, with the groups of the one at this index.
+    AnyOrder(Vec<Vec<u8>>, Order, Option<usize>),
 }
 
 impl Form {
-    /// The tree of each part, and the outline of the whole.
+    /// The tree of each part, and the outline of the one whose groups count.
     fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Outline), String> {
         let (last, mut outline) = match self {
             Self::Text => dialect::parse(&dialect::escape(source))?,
             _ => dialect::parse(source)?,
         };
         let mut trees = Vec::new();
-        if let Self::AnyOrder(earlier, _) = self {
-            for regex in earlier {
+        if let Self::AnyOrder(earlier, _, with_groups) = self {
+            for (index, regex) in earlier.iter().enumerate() {
                 let (tree, part) = dialect::parse(regex)?;
-                outline.has_line_end |= part.has_line_end;
+                if *with_groups == Some(index) {
+                    outline = part;
+                }
                 trees.push(tree);
             }
-            outline.names.clear();
         }
         trees.push(match self {
             Self::Whole => Hir::concat(vec![Hir::look(Look::Start), last, Hir::look(Look::End)]),
@@ -124,7 +125,7 @@ impl Pattern {
     fn build(self: &Rc<Self>) -> nfa::Built<Rc<Automaton>> {
         let (trees, _) = self.form.parse(&self.source)?;
         let nfa = match self.form {
-            Form::AnyOrder(_, order) => nfa::any_order(&trees, order)?,
+            Form::AnyOrder(_, order, with_groups) => nfa::any_order(&trees, order, with_groups)?,
             _ => nfa::single(&trees[0])?,
         };
         let automaton = Rc::new(Automaton::new(nfa, Hir::alternation(trees))?);
@@ -175,15 +176,16 @@ impl Patterns {
         self.get(text, Form::Text).map_err(|cause| format!("cannot wait for this text: {cause}"))
     }
 
-    /// All of `parts`, which are one or more, in any order.
+    /// All of `parts`, which are one or more, in any order. It has the groups of one part at most.
     pub fn any_order(
         &mut self,
         parts: &[Rc<Pattern>],
         order: Order,
+        with_groups: Option<usize>,
     ) -> Result<Rc<Pattern>, String> {
         let mut earlier: Vec<_> = parts.iter().map(|part| part.source.clone()).collect();
         let last = earlier.pop().unwrap_or_default();
-        self.get(&last, Form::AnyOrder(earlier, order)).map_err(|cause| {
+        self.get(&last, Form::AnyOrder(earlier, order, with_groups)).map_err(|cause| {
             format!("cannot match these {} patterns in any order: {cause}", parts.len())
         })
     }
@@ -209,7 +211,7 @@ impl Patterns {
             names: outline.names,
             has_line_end: outline.has_line_end,
             bounds: match form {
-                Form::AnyOrder(_, Order::Apart) => Bounds::ANYTHING,
+                Form::AnyOrder(_, Order::Apart, _) => Bounds::ANYTHING,
                 _ => Bounds::of_all(&trees, usize::saturating_add),
             },
             form,

@@ -35,11 +35,12 @@ pub fn with_empty(tree: &Hir) -> Built<NFA> {
     assemble(|builder, end| look_ahead(builder, &compile(tree)?, end))
 }
 
-pub fn any_order(trees: &[Hir], order: Order) -> Built<NFA> {
+/// It has the groups of the part at index `with_groups`. Those of all would multiply the VM's size.
+pub fn any_order(trees: &[Hir], order: Order, with_groups: Option<usize>) -> Built<NFA> {
     let parts = &trees.iter().map(compile).collect::<Built<Vec<_>>>()?;
     let all = 1_u32.checked_shl(parts.len() as u32).ok_or("too many")? - 1;
     finish(assemble(|builder, end| {
-        Orders { builder, parts, order, rests: HashMap::from([(0, end)]) }.next(all)
+        Orders { builder, parts, order, with_groups, rests: HashMap::from([(0, end)]) }.next(all)
     })?)
 }
 
@@ -200,6 +201,7 @@ struct Orders<'a> {
     builder: &'a mut Builder,
     parts: &'a [NFA],
     order: Order,
+    with_groups: Option<usize>,
     /// For each set of parts still to go, as bits, the state that follows the part before them.
     rests: HashMap<u32, StateID>,
 }
@@ -213,7 +215,7 @@ impl Orders<'_> {
         {
             let rest = self.rest(missing & !(1 << index))?;
             let layer = Layer { takes: &[(0..=255, 0)], after_dollar: None, end: rest };
-            choices.push(copy(self.builder, part, &[layer], false)?);
+            choices.push(copy(self.builder, part, &[layer], self.with_groups == Some(index))?);
         }
         Ok(self.builder.add_union(choices)?)
     }

@@ -168,6 +168,15 @@ impl Earliest {
         Self { searches, winner: 0, trails: Trails::default() }
     }
 
+    /// Goes on without the winner, from the `end` of its match. What came before still counts for
+    /// `^` and `\b`.
+    pub fn remove_winner(&mut self, end: usize) {
+        self.searches.remove(self.winner);
+        for search in self.searches.iter_mut().filter(|search| search.at.from < end) {
+            search.at = Position::new(end);
+        }
+    }
+
     /// Whether no search that is still open can beat the winner's match at `start`. One such as
     /// `^[^#]*#` stays open to the end of a backlog, so only the starts that matter are tried.
     fn is_decided(&mut self, text: &[u8], start: usize) -> bool {

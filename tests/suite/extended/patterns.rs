@@ -273,6 +273,47 @@ fn patterns_match_in_any_order() {
 }
 
 #[test]
+fn the_groups_are_those_of_the_joint_match() {
+    // The output, the lines that wait, and `$1` and `$n`.
+    let apart = [
+        ("port 80 pid 4711", "?+port (?<n>80)\n?(\\d+)", "4711 80"),
+        ("1 port 80", "?+port (?<n>\\d+)\n?(\\d)", "1 80"),
+        ("1 2", "?+(?<n>\\d)\n?(\\d)", "2 1"),
+        ("xa1 a2 b", "?+x\n?+(?<n>b)\n?\\ba(\\d)", "2 b"),
+        ("xa1\na2 b", "?+x\n?+(?<n>b)\n?^a(\\d)", "2 b"),
+        ("b a1x a2\n", "?+(?<n>b)\n?a(\\d)$", "2 b"),
+        ("b 1x", "?+(?<n>b)\n?(\\d)\\B", "1 b"),
+    ];
+    let overlapping = [
+        ("port 80", "?+(?<n>\\w+ \\d+)\n?(0)", "0 port 8"),
+        ("ab a", "?+(?<n>a)\n?(ab)", "ab a"),
+        ("b1 a b2\n", "?+(?<n>a)\n?(?-m)b(\\d)$", "2 a"),
+        ("a1", "?+(?<n>a1)\n?(x*)", " a1"),
+        ("1234", "?++(?<n>\\d+)\n?(\\d)", "4 123"),
+        ("abc", "?++(?<n>c)\n?(a|ab)", "ab c"),
+        ("aaab", "?++(?<n>b)\n?(a+?)", "aaa b"),
+    ];
+    for (output, waits, groups) in apart.iter().chain(&overlapping) {
+        against(output, &format!("{waits}\n[print $1 $n]\n")).prints(&format!("{groups}\n"));
+    }
+    for (output, waits, groups) in apart {
+        let script = format!("[loop i 1..9]\n?+(!)\n[endloop]\n{waits}\n[print $1 $n]\no\n");
+        let output = format!("!!!! {output} !!!!!");
+        against(format!("<{output}>"), &script).prints(&format!("{groups}\n{output}\n"));
+    }
+    against("1 a", "?+(\\d)\n?a\n[print $1]\n").fails(&["$1 is not set"]);
+}
+
+#[test]
+fn many_patterns_in_any_order_may_lie_further_apart_than_max_buffer() {
+    let script = "[loop n 1..9]\n?+^${n}0000\\R\n[endloop]\n?^(5)000\\R\n[print $1]\n";
+    lux(&["--max-buffer", "4K", "seq", "90000"], script).prints("5\n");
+    let script = "[loop n 1..9]\n?+ ${n}0000 \n[endloop]\n? (5)000 \n[print $1]\n";
+    lux(&["--max-buffer", "200K", "seq", "-s", " ", "90001"], script).prints("5\n");
+    against("1 2 3 4 5 7 8 9", "[loop n 1..8]\n?+$n\n[endloop]\n?9\n").fails(&["waiting for ?6\n"]);
+}
+
+#[test]
 fn many_patterns_in_any_order_stay_cheap() {
     let output: String = (1..=30).rev().map(|n| format!("job {n} ")).collect();
     against(&output, "[loop n 1..29]\n?+job $n\n[endloop]\n?job 30\n").prints("");
