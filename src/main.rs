@@ -28,6 +28,7 @@ use report::{Failure, Reporter, cannot};
 use script::Script;
 use sys::{FOREVER, Sink};
 
+// This is C's `main`. `sys/entry.rs` says why Rust's is left out.
 sys::entry::main!(playio);
 
 /// Returns the exit status.
@@ -73,7 +74,7 @@ fn run(settings: Settings, script: Option<Script>) -> u8 {
         Ok(mut script) if engine.settings.check => classic::check(&mut script, &mut engine),
         Ok(mut script) => classic::run(&mut script, &mut engine),
     };
-    engine.conclude(result);
+    engine.note_end(result);
     let timeout = engine.settings.timeout.unwrap_or(FOREVER);
     engine.finish(timeout)
 }

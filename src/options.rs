@@ -9,19 +9,18 @@ use std::path::{Path, PathBuf};
 use lexopt::Arg::{Long, Short, Value};
 use lexopt::Error;
 
-use crate::batch::Counts;
-use crate::batch::scripts::{self, is_script};
+use crate::batch::{Repeats, scripts};
 use crate::engine::Settings;
 #[cfg(feature = "lux")]
 use crate::lux::parse::{setting, takes_arguments};
 use crate::report::{MaxBuffer, say};
-use crate::script::units;
+use crate::script::{is_script, units};
 
 const USAGE: &str = "Usage: playio [OPTION...] PROGRAM [ARG...] < SCRIPT; see playio --help";
 
 pub enum Request {
     Run(Settings),
-    Repeat(Settings, Counts),
+    Repeat(Settings, Repeats),
     /// The settings for each script.
     Suite(Vec<Settings>),
     /// Print this, and do nothing else.
@@ -66,7 +65,7 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, String> {
         return scripts.collect::<Result<_, _>>().map(Request::Suite);
     }
     Ok(match runs.filter(|_| !settings.check) {
-        Some(runs) => Request::Repeat(settings, Counts { runs, warmup: warmup.unwrap_or(0) }),
+        Some(runs) => Request::Repeat(settings, Repeats { runs, warmup: warmup.unwrap_or(0) }),
         None => Request::Run(settings),
     })
 }

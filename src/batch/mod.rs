@@ -17,7 +17,7 @@ use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::rc::Rc;
 
-pub use runs::{Counts, repeat};
+pub use runs::{Repeats, repeat};
 pub use suite::suite;
 
 use crate::engine::{Attached, Response, SAVE_PERIOD, Settings, response_to, terminating};

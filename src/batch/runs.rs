@@ -12,7 +12,7 @@ use crate::script::Script;
 use crate::sys::Status;
 
 #[derive(Clone, Copy)]
-pub struct Counts {
+pub struct Repeats {
     pub runs: usize,
     pub warmup: usize,
 }
@@ -24,7 +24,7 @@ struct Stopped {
     stats: Stats,
 }
 
-pub fn repeat(mut settings: Settings, plan: Counts, single: SingleRun) -> Result<u8, String> {
+pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Result<u8, String> {
     let mut script = Script::open(settings.script.as_deref())?;
     if !script.is_whole() {
         script.load(settings.max_buffer)?;
@@ -70,7 +70,7 @@ pub fn repeat(mut settings: Settings, plan: Counts, single: SingleRun) -> Result
 }
 
 fn run_all(
-    plan: Counts,
+    plan: Repeats,
     batch: &mut Batch,
     settings: &Settings,
     job: &mut dyn FnMut(Settings) -> u8,

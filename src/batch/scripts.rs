@@ -6,11 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::report::cannot;
-use crate::script::Script;
-
-pub fn is_script(path: &Path) -> bool {
-    [&b".lux"[..], b".playio"].iter().any(|end| path.as_os_str().as_encoded_bytes().ends_with(end))
-}
+use crate::script::{Script, is_script};
 
 /// Each file in `paths`, and the scripts in each folder. Any that cannot be read is an error.
 pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, String> {

@@ -2,27 +2,48 @@
 
 use std::time::Duration;
 
+use super::Commands;
 use crate::engine::{Engine, Stop};
 use crate::report::{Failure, quote, seconds};
-use crate::script::{Script, check_result, is_command, parameter};
+use crate::script::{Line, Script, check_result, is_command, parameter};
 use crate::sys::atof;
 
-pub const FOR_LUX: &str = "this line is ignored: those that start with ?, !, ~ or [ need --lux";
+const FOR_LUX: &str = "this line is ignored: those that start with ?, !, ~ or [ need --lux";
 
-pub const IGNORED: &str = "this line is ignored: it does not start with f, o, p, t, w or #";
+const IGNORED: &str = "this line is ignored: it does not start with f, o, p, t, w or #";
 
 /// Whether it would be a command, but for its indentation or letter case.
-pub fn is_like_command(line: &[u8]) -> bool {
+fn is_like_command(line: &[u8]) -> bool {
     let ([first] | [first, b' ', ..]) = line.trim_ascii() else { return false };
     is_command(&first.to_ascii_lowercase())
 }
 
-pub fn is_comment(line: &[u8]) -> bool {
+fn is_comment(line: &[u8]) -> bool {
     matches!(line.trim_ascii(), [] | [b'#', ..])
 }
 
-pub fn is_for_lux(line: &[u8]) -> bool {
+fn is_for_lux(line: &[u8]) -> bool {
     matches!(line, [b'?' | b'!' | b'~' | b'[', ..])
+}
+
+impl Commands<'_> {
+    /// Passes over a line that is no command.
+    #[inline(never)]
+    pub(super) fn ignore(&mut self, line: Line) {
+        self.engine.facts.has_no_command |= !self.has_run_command && !is_comment(line.text());
+        let report = &mut self.engine.report;
+        let warning = match line.text() {
+            text if is_for_lux(text) => {
+                (!std::mem::replace(&mut self.has_named_lux, true)).then_some(FOR_LUX)
+            }
+            // Without the wait that it was meant to be, the times would be wrong.
+            text => (report.stats.is_some() && is_like_command(text)).then_some(IGNORED),
+        };
+        if let Some(warning) = warning {
+            report.set_line(line.number);
+            report.warn(warning);
+        }
+    }
 }
 
 /// `--check`.

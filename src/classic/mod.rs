@@ -1,6 +1,7 @@
 //! The five commands of PlayIO: `f`, `o`, `p`, `t` and `w`.
 
 mod check;
+mod fast_path;
 
 use std::time::Duration;
 
@@ -8,12 +9,9 @@ pub use check::check;
 
 use crate::engine::{Child, ChildId, Engine, Stop};
 use crate::interact::{Keyboard, hand_over};
-use crate::pattern::{LineSearch, Matcher};
-use crate::script::{Line, LineEnd, Lines, Script, found_line, is_command, parameter};
-use crate::sys::{FOREVER, PIPE_SIZE};
-
-/// How far `run_ready_reads` looks into the output.
-const NEAR: usize = 16 * 1024;
+use crate::pattern::LineSearch;
+use crate::script::{Line, LineEnd, Script, found_line, is_command, parameter};
+use crate::sys::FOREVER;
 
 /// Starts PROGRAM, and runs the script against it.
 pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
@@ -27,10 +25,10 @@ pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
         last: None,
         sends_cr: false,
         has_named_lux: false,
-        has_command: false,
+        has_run_command: false,
     };
     while let Some(mut lines) = script.next_lines(commands.engine)? {
-        while let Some(line) = commands.run_ready_reads(&mut lines)? {
+        while let Some(line) = commands.next_after_fast_path(&mut lines)? {
             commands.run(line)?;
         }
     }
@@ -50,8 +48,9 @@ struct Commands<'a> {
     last: Option<Vec<u8>>,
     /// The script is not saved with CRLF, so a CR at the end of a `w` line is meant.
     sends_cr: bool,
+    /// The warning that a line needs `--lux` has been given.
     has_named_lux: bool,
-    has_command: bool,
+    has_run_command: bool,
 }
 
 impl Commands<'_> {
@@ -69,7 +68,7 @@ impl Commands<'_> {
             self.ignore(line);
             return Ok(());
         };
-        (self.has_command, self.engine.facts.has_no_command) = (true, false);
+        (self.has_run_command, self.engine.facts.has_no_command) = (true, false);
         self.engine.report.begin_line(line.number, whole)?;
         let text = parameter(whole);
         match command {
@@ -77,26 +76,8 @@ impl Commands<'_> {
             b'o' => self.output(text),
             b'p' => self.pause(text),
             b't' => self.engine.print_time(text),
+            // `w`.
             _ => self.engine.queue_line(self.program, text, self.timeout),
-        }
-    }
-
-    #[inline(never)]
-    fn ignore(&mut self, line: Line) {
-        self.engine.facts.has_no_command |= !self.has_command && !check::is_comment(line.text());
-        let report = &mut self.engine.report;
-        let warning = match line.text() {
-            text if check::is_for_lux(text) => {
-                (!std::mem::replace(&mut self.has_named_lux, true)).then_some(check::FOR_LUX)
-            }
-            // Without the wait that it was meant to be, the times would be wrong.
-            text => {
-                (report.stats.is_some() && check::is_like_command(text)).then_some(check::IGNORED)
-            }
-        };
-        if let Some(warning) = warning {
-            report.set_line(line.number);
-            report.warn(warning);
         }
     }
 
@@ -122,49 +103,5 @@ impl Commands<'_> {
             self.engine.report.warn(&warning);
         }
         self.engine.pause(time)
-    }
-
-    /// Runs `f` lines whose output has arrived, and the `o` lines among them, in one go. That is
-    /// nearly twice as quick as `run` for each. Returns the first line that is left.
-    fn run_ready_reads<'a>(&mut self, lines: &mut Lines<'a>) -> Result<Option<Line<'a>>, Stop> {
-        let program = &self.engine.children[self.program];
-        // Nothing must have to be reported, sent first, or trimmed of a terminal's CRs.
-        if lines.rest.first() != Some(&b'f')
-            || self.engine.report.is_listening
-            || !program.input.queue.is_empty()
-            || program.is_on_pty()
-        {
-            return Ok(lines.next());
-        }
-        let output = &program.output.unread;
-        // `find` searches again where this has found nothing, so this does not look far.
-        let output = &output[..output.len().min(NEAR)];
-        let mut rest = output;
-        let mut last = None;
-        let mut printed = Vec::new();
-        let left = lines.find(|line| {
-            let text = parameter(line.text());
-            match (line.raw.first(), last) {
-                (Some(b'f'), _) if line.number > 1 => {
-                    let Some(found) = LineSearch::new(text).find(rest) else { return true };
-                    last = Some(&rest[found.start..found.end - 1]);
-                    rest = &rest[found.end..];
-                }
-                (Some(b'o'), Some(last)) if printed.len() < PIPE_SIZE => {
-                    printed.extend_from_slice(if text.is_empty() { last } else { text });
-                    printed.push(b'\n');
-                }
-                _ => return true,
-            }
-            false
-        });
-        if let Some(last) = last {
-            last.clone_into(self.last.get_or_insert_default());
-            let count = output.len() - rest.len();
-            self.engine.children[self.program].output.unread.consume(count);
-            self.engine.report.set_line(lines.number - usize::from(left.is_some()));
-            printed.strip_suffix(b"\n").map_or(Ok(()), |text| self.engine.print_line(text))?;
-        }
-        Ok(left)
     }
 }

@@ -72,13 +72,15 @@ impl Child {
         let (input, output, started) = match &mut terminal {
             Some(terminal) if terminal.modes.is_some() => terminal.start(&who, spawn, signals)?,
             _ => {
-                let ((stdin, input), (output, stdout)) = (io::pipe()?, io::pipe()?);
+                // `stdin` and `stdout` are the child's ends.
+                let (stdin, input) = io::pipe()?;
+                let (output, stdout) = io::pipe()?;
                 if sys::is_init() {
                     // A server that has dropped root may open /dev/stdout for its log.
                     [stdin.as_fd(), stdout.as_fd()].into_iter().for_each(sys::open_to_all);
                 }
                 let (input, output) = (Stream::new(input)?, Stream::new(output)?);
-                (input, output, spawn.run(stdin.as_fd(), stdout.as_fd(), signals)?)
+                (input, output, spawn.fork_and_exec(stdin.as_fd(), stdout.as_fd(), signals)?)
             }
         };
         let pid = started.as_ref().ok().copied();
@@ -141,7 +143,7 @@ impl Child {
 
     /// The descriptor to wait on, while the queue waits for room.
     pub(super) fn blocked_input(&self) -> Option<BorrowedFd<'_>> {
-        let is_blocked = !self.input.queue.is_empty() && self.next_check() == Deadline::Never;
+        let is_blocked = !self.input.queue.is_empty() && self.retry_at() == Deadline::Never;
         Some(self.input.stream.as_ref().filter(|_| is_blocked)?.as_fd())
     }
 }

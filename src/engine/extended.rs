@@ -4,9 +4,9 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::time::Duration;
 
+use super::kill::{GRACE_PERIOD, SAVE_PERIOD};
 use super::pty::{Login, PtyModes, Terminal};
 use super::result::Process;
-use super::shutdown::{GRACE_PERIOD, SAVE_PERIOD};
 use super::{Child, ChildId, Engine, Stop, Waited};
 use crate::report::{Event, Who, quote};
 use crate::sys::Signal::*;

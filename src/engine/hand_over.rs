@@ -101,6 +101,6 @@ impl Engine {
         // The shell may take the terminal back as soon as a wrapper of playio has stopped.
         self.person.console = None;
         signals::suspend_own_group();
-        self.check()
+        self.stop_if_due()
     }
 }

@@ -1,7 +1,8 @@
-//! The children, and the one loop that serves them. Whatever has to wait calls `turn`, which keeps
+//! The children, and the one `poll` that serves them. Each wait loops over `turn`, which keeps
 //! everything else moving: each child's input and output, standard output, and signals.
 //!
-//! A plain run is this file, `child`, `shutdown` and `result`. The rest meets it at three seams:
+//! A plain run is this file, `child`, `send`, `shutdown` and `result`, with `signals` to reap
+//! PROGRAM. The rest meets it at three seams:
 //! `Child::terminal` is all of `pty`, `Reporter::emit` tells the mirror and the reports, and what
 //! only `--lux` or a hand-over asks for is in `extended` and `hand_over`.
 
@@ -11,6 +12,7 @@ mod extended;
 mod failures;
 mod groups;
 mod hand_over;
+mod kill;
 mod pty;
 pub mod result;
 mod send;
@@ -27,9 +29,9 @@ use std::time::{Duration, UNIX_EPOCH};
 pub use child::Child;
 #[cfg(feature = "lux")]
 pub use child::Output;
+pub use kill::SAVE_PERIOD;
 pub use pty::Terminal;
 pub use settings::Settings;
-pub use shutdown::SAVE_PERIOD;
 pub use signals::{Attached, Response, response_to, terminating};
 
 use crate::pattern::Matcher;
@@ -105,7 +107,7 @@ impl Engine {
 
     /// If PROGRAM cannot run, that is said now, and the script meets the end of output.
     pub fn start_program(&mut self, command: &[OsString]) -> Result<ChildId, Stop> {
-        self.check()?;
+        self.stop_if_due()?;
         self.report.restart_clock();
         let id = self.program.unwrap_or(self.children.len());
         let who = Who { id, name: "program".into(), is_program: true };
@@ -129,7 +131,10 @@ impl Engine {
         if let Some(pid) = child.pid() {
             self.report.emit(Event::Start { child: &who, pid, command: spawn.command });
         }
-        self.children.splice(who.id..self.children.len().min(who.id + 1), [child]);
+        match self.children.get_mut(who.id) {
+            Some(earlier) => *earlier = child,
+            None => self.children.push(child),
+        }
         Ok(exec_error.map(|error| self.cannot_exec(who.id, &error)))
     }
 
@@ -138,7 +143,7 @@ impl Engine {
     /// Waits until something happens, or until `deadline`, and deals with all that has. Returns
     /// whether `also` has something to read.
     pub fn turn(&mut self, also: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
-        self.flush_writes()?;
+        self.flush_reports()?;
         self.poll(also, deadline)
     }
 
@@ -155,10 +160,11 @@ impl Engine {
             let has_room = !is_held_back && child.output.room(limit) > 0;
             wanted.push((child.output.fd().filter(|_| has_room), PollFlags::POLLIN));
             wanted.push((child.blocked_input(), PollFlags::POLLOUT));
-            deadline = deadline.min(child.next_check());
+            deadline = deadline.min(child.retry_at());
         }
         let ready = sys::poll(&wanted, deadline.left())
             .map_err(|error| self.fail(cannot("wait for events", &error)))?;
+        // After playio's own three, each child has two.
         for (id, &[output, input]) in ready[3..].as_chunks().0.iter().enumerate() {
             if !output.is_empty() {
                 self.read(id, Mode::NonBlocking)?;
@@ -167,11 +173,11 @@ impl Engine {
             if input.intersects(PollFlags::POLLHUP | PollFlags::POLLERR) {
                 // A pty with nobody at the other end takes no more, yet a write reports no error.
                 child.input.discard();
-            } else if !input.is_empty() || child.next_check().has_passed() {
+            } else if !input.is_empty() || child.retry_at().has_passed() {
                 child.write();
             }
         }
-        self.check()?;
+        self.stop_if_due()?;
         Ok(!ready[0].is_empty())
     }
 
@@ -203,7 +209,7 @@ impl Engine {
 
     /// Acts on signals, and says whether the script must stop. With no news, this is free.
     #[inline]
-    pub fn check(&mut self) -> Result<(), Stop> {
+    pub fn stop_if_due(&mut self) -> Result<(), Stop> {
         let caught = self.signals.take();
         if !caught.is_empty() {
             self.handle_signals(&caught)?;
@@ -247,7 +253,7 @@ impl Engine {
                 }
                 None => {}
             }
-            self.turn_for_output(id, *deadline.get_or_insert_with(|| Deadline::after(timeout)))?;
+            self.read_or_poll(id, *deadline.get_or_insert_with(|| Deadline::after(timeout)))?;
         }
     }
 
@@ -255,12 +261,12 @@ impl Engine {
     /// is there already, which saves an eighth of a round trip on one core, or if nothing else
     /// could need attention meanwhile, which saves a twentieth.
     #[inline]
-    fn turn_for_output(&mut self, id: ChildId, deadline: Deadline) -> Result<(), Stop> {
-        self.flush_writes()?;
+    fn read_or_poll(&mut self, id: ChildId, deadline: Deadline) -> Result<(), Stop> {
+        self.flush_reports()?;
         let child = &self.children[id];
         let may_block = self.children.len() == 1
             && child.input.queue.is_empty()
-            && deadline.min(self.case_timeout.0).min(child.next_check()) == Deadline::Never;
+            && deadline.min(self.case_timeout.0).min(child.retry_at()) == Deadline::Never;
         if self.report.stdout.queue.is_empty()
             && !child.output.has_ended()
             && (may_block || self.reads_since_poll < MOST_READS_PER_POLL)
@@ -268,7 +274,7 @@ impl Engine {
             self.reads_since_poll = self.reads_since_poll.saturating_add(1);
             let mode = if may_block { Mode::Blocking } else { Mode::NonBlocking };
             if self.read(id, mode)? > 0 || may_block || self.children[id].output.has_ended() {
-                return self.check();
+                return self.stop_if_due();
             }
         }
         self.reads_since_poll = 0;
@@ -329,21 +335,21 @@ impl Engine {
 
     /// Waits until standard output has taken all that is queued, unless a signal has come.
     pub fn flush_stdout(&mut self) -> Result<(), Stop> {
-        self.flush_writes()?;
+        self.flush_reports()?;
         while self.report.stdout.is_behind(self.settings.max_buffer.0) {
             // Whoever is to read this may be waiting for the child, and the child for its input.
             if self.sends.is_empty() {
                 self.poll(None, Deadline::Never)?;
             }
             self.flush_sends()?;
-            self.flush_writes()?;
+            self.flush_reports()?;
         }
-        self.check()
+        self.stop_if_due()
     }
 
     /// Writes what is queued for others to see, as far as that needs no waiting.
     #[inline]
-    fn flush_writes(&mut self) -> Result<(), Stop> {
+    fn flush_reports(&mut self) -> Result<(), Stop> {
         self.report.flush().map_err(Stop::Failed)?;
         self.check_stdout()
     }

@@ -24,7 +24,7 @@ pub enum ClosedBy {
 pub struct Facts {
     /// What has stopped the script, its cleanup, and the wait for PROGRAM, in that order.
     pub stops: Vec<Stop>,
-    /// Why a failure of the script is not to count.
+    /// Why a failure is not to count, if `[config unstable=...]` has said so.
     pub unstable: Option<String>,
     /// The last PROGRAM.
     pub program: Option<Process>,
@@ -61,7 +61,8 @@ pub struct Decision {
     pub unexplained: Option<Unexplained>,
 }
 
-/// The rules stand in order of priority.
+/// The rules stand in order of priority. A plain run gives PROGRAM's status, 127 if that never ran,
+/// and 1 if it was killed or the script has failed.
 pub fn decide(facts: &Facts) -> Decision {
     let ending = facts.ending();
     let has_failed = matches!(ending, Some(Stop::Failed(_)));

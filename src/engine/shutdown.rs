@@ -1,18 +1,14 @@
 //! The end of the run: PROGRAM gets EOF and time to exit, what is left is terminated, and the
-//! result is told.
+//! result is told. It is `signals` that reaps a child, and `kill` that terminates one.
 
 use std::time::Duration;
 
+use super::kill::{GRACE_PERIOD, SAVE_PERIOD};
 use super::result::{ClosedBy, Decision, Unexplained, decide};
-use super::{Child, ChildId, Engine, Stop};
+use super::{ChildId, Engine, Stop};
 use crate::report::{Event, quote, seconds};
-use crate::sys::Signal::{self, *};
-use crate::sys::{self, Backoff, Deadline, Everyone, Status, signals};
-
-/// How long a child has between TERM, or a hang-up, and KILL.
-pub const GRACE_PERIOD: Duration = Duration::from_secs(2);
-/// How long it has to save its state when the signal came from outside.
-pub const SAVE_PERIOD: Duration = Duration::from_secs(5);
+use crate::sys::Signal::{SIGHUP, SIGTERM};
+use crate::sys::{Deadline, Status, signals};
 
 const DRAINED: &str = "the program still runs a second after it wrote past the script's end, so its \
                        output is closed; --drain inf lets it finish";
@@ -23,7 +19,7 @@ const ASKS_AGAIN: &str =
 
 impl Engine {
     /// Notes how the script, or its cleanup, has ended, and reports a failure.
-    pub fn conclude(&mut self, result: Result<(), Stop>) {
+    pub fn note_end(&mut self, result: Result<(), Stop>) {
         if let Err(stop) = result.and_then(|()| self.flush_sends()) {
             if let Stop::Failed(failure) = &stop {
                 self.report.fail(failure);
@@ -55,17 +51,12 @@ impl Engine {
         if exit_timeout.is_some() {
             self.terminate(|child| !child.who.is_program, SIGHUP, GRACE_PERIOD);
         }
-        // EOF is kept back after TERM: many servers crash on it while they save.
-        while let Some(deadline) = self.terminations.saving_until()
-            && self.program.is_some_and(|id| self.children[id].is_running())
-        {
-            self.turn_after_script(deadline);
-        }
+        self.let_program_save();
         if let (Some(id), Some(timeout)) = (self.program, exit_timeout) {
             let result = self.wait_for_exit(id, timeout, true);
             // After a success pattern, it is no failure if PROGRAM has to be terminated.
             if !self.facts.has_succeeded() || self.report.has_lost_text {
-                self.conclude(result);
+                self.note_end(result);
             }
         }
         if self.terminations.any() {
@@ -124,85 +115,10 @@ impl Engine {
         }
     }
 
-    /// Ends the chosen children and their groups in stages: a hang-up, `signal`, and after `time`
-    /// KILL. With time to save, process 1 does so to every process, but waits only for its own
-    /// descendants: a shell of `docker exec` has nothing to save.
-    pub(super) fn terminate(
-        &mut self,
-        is_chosen: fn(&Child) -> bool,
-        signal: Signal,
-        time: Duration,
-    ) {
-        let is_saving = time == SAVE_PERIOD;
-        let everyone = Everyone::if_init().filter(|_| is_saving);
-        // The workers that a child has left to save keep their input.
-        for child in self.children.iter_mut().filter(|child| is_chosen(child)) {
-            if child.is_running() || !is_saving {
-                child.input.discard();
-                child.hang_up();
-            }
-        }
-        for (signal, time) in [(signal, time), (SIGKILL, GRACE_PERIOD)] {
-            let chosen = self.children.iter_mut().filter(|child| is_chosen(child));
-            match &everyone {
-                Some(everyone) => {
-                    [signal, SIGCONT].into_iter().for_each(|one| everyone.signal(one))
-                }
-                None => chosen.for_each(|child| child.terminate(signal)),
-            }
-            let deadline = Deadline::after(time);
-            // Process 1 hears of the end of each descendant. That of a group is no event.
-            let mut checks = Backoff::default();
-            while !deadline.has_passed() {
-                if everyone.is_some() && !sys::has_children()
-                    || everyone.is_none()
-                        && !self
-                            .children
-                            .iter_mut()
-                            .any(|child| is_chosen(child) && child.has_processes())
-                {
-                    return;
-                }
-                self.turn_after_script(if everyone.is_some() {
-                    deadline
-                } else {
-                    deadline.min(checks.next())
-                });
-            }
-        }
-    }
-
     /// Reads no more of a child's output, and has the reports write what they held back of it.
     pub(super) fn close_output(&mut self, id: ChildId) {
         self.children[id].output.stream = None;
         self.report.emit(Event::EndOfOutput(&self.children[id].who));
-    }
-
-    /// Gives PROGRAM the signals that have waited, and continues it in case it is stopped.
-    fn forward_terminations(&mut self) {
-        for caught in self.terminations.take_pending(SAVE_PERIOD) {
-            if let Some(program) = self.program.map(|id| &mut self.children[id])
-                && let Some(pid) = program.pid()
-            {
-                program.forward_signal(caught);
-                pid.signal(SIGCONT as i32);
-            }
-        }
-    }
-
-    fn turn_after_script(&mut self, deadline: Deadline) {
-        if let Err(stop) = self.turn(None, deadline) {
-            self.handle_late(stop);
-        }
-    }
-
-    /// Deals with what would stop a script, now that there is none to stop.
-    fn handle_late(&mut self, stop: Stop) {
-        self.forward_terminations();
-        if let Stop::Failed(failure) = stop {
-            self.report.fail(&failure);
-            self.facts.has_late_failure = true;
-        }
     }
 
     fn empty_stdout(&mut self) -> Result<(), Stop> {
@@ -228,6 +144,7 @@ impl Engine {
         decide(&self.facts)
     }
 
+    /// Each step may fail to write, so the next decides anew, and only the last one counts.
     fn tell_result(&mut self) -> Status {
         let message = match (self.flush_and_decide().unexplained, self.program) {
             (Some(Unexplained::Program(status)), Some(id)) => {

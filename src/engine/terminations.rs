@@ -7,7 +7,7 @@ use crate::sys::Deadline;
 use crate::sys::Signal::*;
 use crate::sys::signals::Caught;
 
-/// A signal that comes again within this time is the same request: timeout(1) sends two.
+/// A signal that comes again within this time is the same request: timeout(1) and npm send two.
 const REPEAT: Duration = Duration::from_millis(250);
 
 #[derive(Default)]

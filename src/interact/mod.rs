@@ -112,7 +112,7 @@ impl HandOver<'_> {
     /// Sets the terminal's modes and follows its size, at first and after each suspension.
     /// Returns false if there has been one more of those.
     fn prepare_console(&mut self, engine: &mut Engine, window: BorrowedFd) -> Result<bool, Stop> {
-        engine.check()?;
+        engine.stop_if_due()?;
         let child = &engine.children[self.id];
         // One that was stopped for using a terminal from the background would only do that again.
         if matches!(child.stopped_by, Some(SIGSTOP | SIGTSTP)) {

@@ -22,7 +22,7 @@ pub fn run(script: Script, mut engine: Engine) -> u8 {
     if is_whole || engine.settings.check || parser.defined.has_unmet_precondition {
         let result = check(&mut parser, &mut engine);
         if result.is_err() || engine.settings.check {
-            engine.conclude(result);
+            engine.note_end(result);
             return engine.finish(FOREVER);
         }
     }

@@ -6,6 +6,8 @@ pub mod near_miss;
 mod reader;
 pub mod units;
 
+use std::path::Path;
+
 use memchr::{memmem, memrchr};
 
 pub use line::{Line, LineEnd, Lines, is_command, parameter};
@@ -13,6 +15,11 @@ pub use reader::Script;
 
 use crate::engine::{ChildId, Engine, Stop, Waited};
 use crate::report::{Failure, quote};
+
+/// Whether the name is that of a script, by its ending.
+pub fn is_script(path: &Path) -> bool {
+    [&b".lux"[..], b".playio"].iter().any(|end| path.as_os_str().as_encoded_bytes().ends_with(end))
+}
 
 /// Completes the search of an `f` for `text`, and lends the line, if there was one.
 #[inline]

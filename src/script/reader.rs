@@ -190,7 +190,7 @@ impl Script {
 
     fn read_more(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         if self.metadata.is_file() {
-            engine.check()?;
+            engine.stop_if_due()?;
         } else if !engine.wait(Some(self.file.as_fd()), self.deadline)? {
             // Half a line must not run.
             self.has_timed_out = true;

@@ -14,6 +14,7 @@ pub struct CpuTime {
 /// A reading of a process's clocks.
 #[derive(Clone, Copy, Default)]
 pub struct CpuClocks {
+    /// For a thread that is running, it is as of the last clock tick.
     exact: Duration,
     /// These count whole ticks, and only serve to divide the exact time, as in getrusage(2).
     all_ticks: Duration,

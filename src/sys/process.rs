@@ -23,6 +23,7 @@ pub enum Status {
 pub struct Usage {
     pub user: Duration,
     pub system: Duration,
+    /// Linux counts in the size that playio had at the fork, which a huge script raises.
     pub max_rss_kb: u64,
 }
 

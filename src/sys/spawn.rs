@@ -32,10 +32,10 @@ pub struct Spawn<'a> {
 }
 
 impl Spawn<'_> {
-    /// Forks and execs. `output` becomes both standard output and standard error. The outer error is
+    /// `output` becomes both standard output and standard error. The outer error is
     /// playio's, which could not make a process; the inner one is the program's, which could not be
     /// run in it.
-    pub fn run(
+    pub fn fork_and_exec(
         &self,
         input: BorrowedFd,
         output: BorrowedFd,
@@ -57,12 +57,13 @@ impl Spawn<'_> {
 
         // No handler of playio's may run in the child, which shares its memory until the exec.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
+        // Until its exec the child must not allocate, so it is playio that changes the environment.
         let replaced: Vec<_> = self
             .environment
             .iter()
             .map(|(name, value)| swap_variable(name, value.as_ref()))
             .collect();
-        let pid = fork(argv.len(), &mut || {
+        let pid = vfork(argv.len(), &mut || {
             if self.prepare(input.as_raw_fd(), output.as_raw_fd(), folder.as_ref()) {
                 signals.restore();
                 if self.isolation == Isolation::Session {
@@ -113,20 +114,6 @@ impl Spawn<'_> {
     }
 }
 
-/// Runs `job` in a copy of playio, which has the signal settings that playio was started with, and
-/// exits with the job's result.
-pub fn run_in_copy(signals: &Signals, job: impl FnOnce() -> u8) -> io::Result<Pid> {
-    // SAFETY: playio has a single thread, so the copy may do all that playio may.
-    let pid = checked(unsafe { libc::fork() })?;
-    if pid == 0 {
-        signals.restore();
-        let status = job();
-        // SAFETY: `_exit` ends the copy without returning into its caller.
-        unsafe { libc::_exit(status.into()) }
-    }
-    Ok(Pid(nix::unistd::Pid::from_raw(pid)))
-}
-
 fn c_string(text: &OsStr) -> io::Result<CString> {
     CString::new(text.as_bytes())
         .map_err(|_| io::Error::other("a name or argument holds a NUL byte"))
@@ -149,7 +136,7 @@ fn swap_variable(name: &str, value: Option<&OsString>) -> Option<OsString> {
 /// same, but it cannot set a controlling terminal or run a script with no `#!`, and glibc's leaves
 /// two signals ignored.
 #[cfg(target_os = "linux")]
-fn fork(words: usize, mut child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
+fn vfork(words: usize, mut child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
     extern "C" fn enter(child: *mut libc::c_void) -> c_int {
         // SAFETY: this is the pointer passed to `clone` below, whose caller is suspended.
         let child = unsafe { &mut *child.cast::<&mut dyn FnMut() -> c_int>() };
@@ -165,8 +152,22 @@ fn fork(words: usize, mut child: &mut dyn FnMut() -> c_int) -> io::Result<c_int>
 }
 
 #[cfg(not(target_os = "linux"))]
-fn fork(_: usize, child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
+fn vfork(_: usize, child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
     // SAFETY: playio has a single thread, and `child` never returns.
     let pid = checked(unsafe { libc::fork() })?;
     Ok(if pid == 0 { child() } else { pid })
+}
+
+/// Runs `job` in a copy of playio, which has the signal settings that playio was started with, and
+/// exits with the job's result.
+pub fn run_in_copy(signals: &Signals, job: impl FnOnce() -> u8) -> io::Result<Pid> {
+    // SAFETY: playio has a single thread, so the copy may do all that playio may.
+    let pid = checked(unsafe { libc::fork() })?;
+    if pid == 0 {
+        signals.restore();
+        let status = job();
+        // SAFETY: `_exit` ends the copy without returning into its caller.
+        unsafe { libc::_exit(status.into()) }
+    }
+    Ok(Pid(nix::unistd::Pid::from_raw(pid)))
 }

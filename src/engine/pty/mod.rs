@@ -77,7 +77,7 @@ impl Terminal {
         let (pty, slave) = Pty::open(newlines)?;
         pty.set_echo(echo)?;
         pty.resize(self.size.cols, self.size.rows)?;
-        let started = spawn.run(slave.as_fd(), slave.as_fd(), signals)?;
+        let started = spawn.fork_and_exec(slave.as_fd(), slave.as_fd(), signals)?;
         self.slave = (who.is_program && started.is_ok()).then_some(slave);
         let master = &self.pty.insert(pty).master;
         Ok((master.clone(), master.clone(), started))
@@ -92,7 +92,7 @@ impl Terminal {
     pub(super) fn finish_write(&mut self, is_closed: bool) {
         match &self.pty {
             Some(pty) if is_closed => self.writer.repeat_eof(pty, self.login.as_mut()),
-            _ => self.writer.next_check = Deadline::Never,
+            _ => self.writer.retry_at = Deadline::Never,
         }
     }
 
@@ -137,9 +137,9 @@ impl Child {
 
     /// When `write` is due although no descriptor says so.
     #[inline]
-    pub(super) fn next_check(&self) -> Deadline {
+    pub(super) fn retry_at(&self) -> Deadline {
         let terminal = self.terminal.as_ref().filter(|_| self.input.stream.is_some());
-        terminal.map_or(Deadline::Never, |terminal| terminal.writer.next_check)
+        terminal.map_or(Deadline::Never, |terminal| terminal.writer.retry_at)
     }
 
     /// Deals with the `count` bytes just read: they are drawn and reported, their queries are

@@ -26,17 +26,17 @@ pub struct Writer {
     /// Until when a long line may wait for that. A child that lets it pass is not waited for again.
     reader_deadline: Deadline,
     /// When to check the terminal next, if there is something to check for.
-    pub next_check: Deadline,
+    pub retry_at: Deadline,
     checks: Backoff,
     /// How many EOF characters were written in raw mode, where a child may ignore any number.
     raw_eofs: u32,
 }
 
 impl Writer {
-    /// Writes the start of `text`, and returns how much. "Would block" with a `next_check` means
+    /// Writes the start of `text`, and returns how much. "Would block" with a `retry_at` means
     /// that it is for that, and not for room, that the caller should wait.
     pub fn write(&mut self, pty: &Pty, text: &[u8]) -> io::Result<usize> {
-        self.next_check = Deadline::Never;
+        self.retry_at = Deadline::Never;
         if self.column == MAX_CANON && !matches!(text, [b'\r' | b'\n', ..]) {
             self.flush_partial_line(pty)?;
         }
@@ -58,7 +58,7 @@ impl Writer {
                     self.reader_deadline = Deadline::after(READER_TIMEOUT);
                     self.checks = Backoff::default();
                 }
-                self.next_check = self.checks.next();
+                self.retry_at = self.checks.next();
                 return Err(ErrorKind::WouldBlock.into());
             }
             pty.master.write(&[discipline.end_of_file])?;
@@ -72,7 +72,7 @@ impl Writer {
 
     /// Writes EOF if the child has read all that it was given, and plans the next check.
     pub fn repeat_eof(&mut self, pty: &Pty, login: Option<&mut Login>) {
-        if self.next_check != Deadline::Never && !self.next_check.has_passed() {
+        if self.retry_at != Deadline::Never && !self.retry_at.has_passed() {
             return;
         }
         if !pty.has_unread_input()
@@ -88,14 +88,14 @@ impl Writer {
             let _ = pty.master.write(&[discipline.end_of_file]);
             self.checks = Backoff { checks: self.raw_eofs };
         }
-        self.next_check = self.checks.next();
+        self.retry_at = self.checks.next();
     }
 
     /// The child has written something, so it may soon read.
     pub fn check_soon(&mut self) {
-        if self.next_check != Deadline::Never {
+        if self.retry_at != Deadline::Never {
             self.checks = Backoff { checks: self.raw_eofs };
-            self.next_check = self.next_check.min(self.checks.next());
+            self.retry_at = self.retry_at.min(self.checks.next());
         }
     }
 }

@@ -30,7 +30,7 @@ impl Run<'_> {
                 .fail(format!("macros and blocks nest deeper than {MAX_TOTAL_DEPTH} in all"));
         }
         // An empty loop has no line at which to notice a signal.
-        self.engine.check()?;
+        self.engine.stop_if_due()?;
         self.nesting.blocks += 1;
         let result = body.iter().try_for_each(|statement| self.execute(statement));
         self.nesting.blocks -= 1;

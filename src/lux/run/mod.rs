@@ -84,7 +84,7 @@ pub fn run(parser: ScriptParser, mut engine: Engine) -> u8 {
     run.engine.report.extra_logs = Some(run.variables.extra_logs.clone().into());
     match run.start_command_line_program() {
         Ok(()) => run.main_part_and_cleanup(),
-        failed => run.engine.conclude(failed),
+        failed => run.engine.note_end(failed),
     }
     // It is that of the part that ran last.
     let timeout = run.exit_timeout();
@@ -120,18 +120,18 @@ impl Run<'_> {
             result = Ok(());
         }
         self.program.abandoned = result.is_err().then_some(self.program.count);
-        self.engine.conclude(result);
+        self.engine.note_end(result);
         // From a pipe, an unmet precondition may come after lines have run. Otherwise none is to.
         let has_run = self.has_sent || !self.parser.defined.has_unmet_precondition;
         if has_run && self.engine.terminations.defer_one() {
             match stop_of(self.clean_up(cleanup, reason)) {
                 // It ends the cleanup, and says nothing of the script.
                 Err(Stop::Success) => {}
-                result => self.engine.conclude(result),
+                result => self.engine.note_end(result),
             }
         }
         let result = self.check_timeout_is_used();
-        self.engine.conclude(result);
+        self.engine.note_end(result);
         self.engine.facts.unstable = self.parser.config().unstable.clone();
     }
 

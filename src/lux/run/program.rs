@@ -64,7 +64,7 @@ impl Run<'_> {
         match self.engine.end_program(id, self.replacement_timeout(index)) {
             // The run fails, but there is all the more need to clean up.
             failed @ Err(Stop::Failed(_)) if self.cleanup_reason.is_some() => {
-                self.engine.conclude(failed);
+                self.engine.note_end(failed);
                 self.program.abandoned = Some(self.program.count);
                 Ok(self.engine.abandon_program(id)?)
             }

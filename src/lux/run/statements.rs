@@ -21,7 +21,7 @@ impl Run<'_> {
     /// Makes `statement` the running line.
     pub(super) fn begin(&mut self, statement: &Statement) -> Outcome {
         self.engine.report.place = Some(statement.place.clone());
-        self.engine.check()?;
+        self.engine.stop_if_due()?;
         // A value may be on its way to a `[secret]`, and not be known as one yet.
         let hides_values = self.engine.report.trace && self.parser.defined.has_secret;
         let hidden = |name: &[u8], sign: &str| {
