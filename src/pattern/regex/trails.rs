@@ -21,12 +21,12 @@ const FIRST_STRIDE: u64 = 16;
 pub struct Trails {
     /// How much output came before the text that is searched.
     pub consumed: u64,
-    kept: Vec<(Rc<Automaton>, Cache, BTreeMap<Mark, Mark>)>,
+    kept: Vec<(Rc<Automaton>, Cache, BTreeMap<Waypoint, Waypoint>)>,
 }
 
 /// A point in a run of the DFA. Each that is kept leads to the furthest that its run has reached.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Mark {
+struct Waypoint {
     /// In all of the output.
     offset: u64,
     state: LazyStateID,
@@ -58,8 +58,11 @@ impl Trails {
             let end = ((offset + 1).next_multiple_of(stride) - consumed).min(text.len() as u64);
             let input = anchored(text, (offset - consumed) as usize..end as usize);
             let Ok((next, stop)) = automaton.run(cache, state, &input) else { break true };
-            let mark =
-                Mark { offset: consumed + stop as u64, state: next, clears: cache.clear_count() };
+            let mark = Waypoint {
+                offset: consumed + stop as u64,
+                state: next,
+                clears: cache.clear_count(),
+            };
             marks.push(mark);
             if next.is_dead() || stop == text.len() {
                 break false;
