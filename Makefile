@@ -11,8 +11,9 @@ STATIC ?= -C target-feature=+crt-static -C relocation-model=static
 endif
 RELEASE = RUSTFLAGS="$(RUSTFLAGS) $(STATIC)" $(CARGO)
 BINARY = $(CARGO_TARGET_DIR)/release/playio
+FAILED_TESTS = $(abspath $(CARGO_TARGET_DIR))/failed-tests
 
-.PHONY: all test test-apps test-install stress fuzz lint bench install uninstall clean
+.PHONY: all test test-apps test-install stress fuzz mutants lint bench install uninstall clean
 
 all:
 	$(RELEASE) build --locked --release
@@ -34,6 +35,11 @@ stress:
 FUZZ_SECONDS ?= 60
 fuzz:
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(CARGO) test --locked --profile fuzz --bin playio -- --show-output
+
+# Needs cargo-mutants. MUTANTS has its options, such as `-f src/engine/result.rs`.
+mutants:
+	mkdir -p $(CARGO_TARGET_DIR) && : >$(FAILED_TESTS)
+	FAILED_TESTS=$(FAILED_TESTS) $(CARGO) mutants --output $(CARGO_TARGET_DIR) $(MUTANTS)
 
 lint:
 	$(CARGO) fmt --check
