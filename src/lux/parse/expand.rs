@@ -30,6 +30,9 @@ impl ExpandError {
                     Some(_) => {
                         "it is a group of the last match, and a script's arguments need [args]"
                     }
+                    None if name.contains(&b'_') => {
+                        "if a dollar sign is meant, write $$, and to end a name at a _, ${NAME}_"
+                    }
                     None => "if a dollar sign is meant, write $$",
                 };
                 format!("the variable ${} is not set; {advice}", quote(name))
