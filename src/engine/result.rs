@@ -73,6 +73,8 @@ pub fn decide(facts: &Facts) -> Decision {
     };
     let never_ran = facts.program == Some(Process::NotStarted);
     let is_fatal = |signal: &&i32| !facts.signal_met_program || status == Status::Killed(**signal);
+    // What goes wrong in answer to a signal is no part of an unstable test.
+    let may_excuse = facts.unstable.is_some() && facts.signals.is_empty();
     let mut unexplained = None;
     let mut is_excused = has_failed;
     let exit = match (ending, facts.signals.iter().find(is_fatal), status) {
@@ -91,7 +93,7 @@ pub fn decide(facts: &Facts) -> Decision {
         }
         // As from a shell.
         _ if never_ran || facts.has_abandoned_unstarted && !has_failed => Status::Exited(127),
-        _ if has_failed && facts.unstable.is_none() => Status::Exited(1),
+        _ if has_failed && !may_excuse => Status::Exited(1),
         // PROGRAM may have had to be terminated.
         _ if facts.has_succeeded() && facts.signals.is_empty() => Status::Exited(0),
         // As any command would, playio dies of a signal that PROGRAM has not answered.
@@ -105,8 +107,8 @@ pub fn decide(facts: &Facts) -> Decision {
         (.., Status::Exited(0)) => status,
         // `yes | head` is no failure either.
         _ if facts.cut_off_by() == Some(ClosedBy::BrokenPipe) => Status::Exited(0),
-        // PROGRAM is part of what the script has called unstable. Its answer to a signal is not.
-        _ if facts.unstable.is_some() && facts.signals.is_empty() => {
+        // PROGRAM is part of what the script has called unstable.
+        _ if may_excuse => {
             (unexplained, is_excused) = (Some(Unexplained::Program(status)), true);
             Status::Exited(0)
         }

@@ -40,6 +40,7 @@ failed unstarted                        => 127 fail
 failed exited:3                         => 1 fail
 failed killed:15 signal:15              => 1 fail
 failed unstable killed:15               => 0 todo
+failed unstable signal:15 killed:15     => 1 fail
 unstable exited:0                       => 0 pass
 unstable exited:3                       => 0 todo, says the status
 unstable killed:11                      => 0 todo, says the signal
