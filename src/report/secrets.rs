@@ -23,12 +23,14 @@ thread_local! {
     pub static SECRETS: RefCell<Secrets> = RefCell::default();
 }
 
-/// Each line counts as a secret too, since a terminal changes the line ends between them. So does
-/// the form that a message gives to bytes that are not UTF-8.
+/// A terminal changes line ends and tabs, and a program may drop outer blanks, so what lies between
+/// them counts as a secret too. So does the form that a message gives to bytes that are not UTF-8.
 #[cfg(any(feature = "lux", test))]
 pub fn add(secret: &[u8]) {
     let as_text = String::from_utf8_lossy(secret);
-    for text in secret.split(|byte| b"\r\n".contains(byte)).chain([secret, as_text.as_bytes()]) {
+    let forms = [secret, as_text.as_bytes()];
+    let parts = forms.iter().flat_map(|form| form.split(|byte| b"\r\n\t".contains(byte)));
+    for text in parts.map(<[u8]>::trim_ascii).chain(forms) {
         SECRETS.with_borrow_mut(|secrets| {
             if !text.is_empty() && !secrets.texts.iter().any(|known| known == text) {
                 secrets.texts.push(text.to_vec());
@@ -37,7 +39,7 @@ pub fn add(secret: &[u8]) {
     }
 }
 
-/// A match may have cut a secret, and a variable can put the piece in the middle of another text.
+/// A match or a loop may have cut a secret, and a variable can put the piece within another text.
 #[cfg(feature = "lux")]
 pub fn add_pieces(text: &[u8]) {
     let piece =

@@ -8,7 +8,7 @@ use crate::lux::parse::calls;
 use crate::lux::parse::line::{lossy, words};
 use crate::lux::parse::syntax::{Block, MAX_DEPTH, Statement, Text};
 use crate::pattern::Pattern;
-use crate::report::{Failure, quote};
+use crate::report::{Failure, quote, secrets};
 
 /// How deep macros and the blocks within them may nest in all. It bounds the stack.
 const MAX_TOTAL_DEPTH: usize = 5 * MAX_DEPTH;
@@ -80,6 +80,7 @@ impl Run<'_> {
             Some((name, items)) => {
                 rest.into_iter().flatten().chain(words(items).flat_map(values_of)).try_for_each(
                     |item| {
+                        secrets::add_pieces(&item);
                         self.variables.my.insert(name.to_vec(), item.clone());
                         let result = self.block(body);
                         add_to_chain(result, |failure| {

@@ -25,6 +25,20 @@ fn a_secret_that_a_match_has_cut_is_hidden() {
 }
 
 #[test]
+fn a_secret_is_hidden_without_its_outer_blanks_on_the_screen_and_word_by_word() {
+    let scripts = [
+        ("[secret  tulip8842 ]\n?never", "read p; echo \"<$p>\""),
+        ("[secret tulip\t8842]\n[screen never]", "read p; echo \"<$p>\""),
+        ("[secret tulip 8842]\n[loop word tulip 8842]\n[mark ($word)]\n[endloop]", "cat"),
+    ];
+    for (script, program) in scripts {
+        let (folder, options) = (Scratch::new(), ["-p", "--log", "l", "sh", "-c", program]);
+        let all = folder.lux(&options, script).err + &folder.read("l");
+        assert!(all.contains("***") && !all.contains("tulip"), "{all}");
+    }
+}
+
+#[test]
 fn an_error_above_the_secret_s_line_does_not_show_it() {
     let lines = "[sleep S] [exit S] [key S] [key Ctrl+S] [key c-S] [kill S] [size S] [mirror S] [S] \
                  [invoke S] [include S] [config S=1] [config timeout=S] [config require=A=S] \
