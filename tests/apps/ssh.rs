@@ -4,7 +4,7 @@ use std::net::TcpListener;
 
 use nix::unistd::{Uid, User};
 
-use crate::common::{Live, Scratch, examples, readme_sessions};
+use crate::common::{Live, Scratch, Signal, examples, project, readme_sessions};
 
 const PASSPHRASE: &str = "open $esame [1]";
 
@@ -30,11 +30,15 @@ fn server(folder: &Scratch) -> Live {
 }
 
 fn server_of(folder: &Scratch, command: &str) -> Live {
+    server_with(folder, &format!("PasswordAuthentication no\nForceCommand {command}"))
+}
+
+fn server_with(folder: &Scratch, more: &str) -> Live {
     let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     client(folder, port);
     let path = folder.path().display();
     let mut settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
-StrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nSubsystem sftp internal-sftp\nForceCommand {command}\n");
+StrictModes no\nUsePAM no\nKbdInteractiveAuthentication no\nSubsystem sftp internal-sftp\n{more}\n");
     if Uid::effective().is_root() {
         std::fs::create_dir_all("/run/sshd").unwrap();
     } else {
@@ -89,6 +93,29 @@ fn a_wrong_passphrase_and_a_key_that_is_not_welcome() {
     login(&folder, "wrong", "-t 100").fails(&["ssh has refused the password"]);
     folder.sh("cp host.pub key.pub").exits(0);
     login(&folder, PASSPHRASE, "-t 100").fails(&["ssh says: Permission denied"]);
+}
+
+/// A server may lock the account after a few failures, and ssh takes EOF for an empty password.
+#[test]
+fn one_wrong_password_is_one_failed_login() {
+    let readme = std::fs::read_to_string(project("README.md")).unwrap();
+    let excerpt = readme.split("```\n").find(|block| block.contains("[spawn ssh $host]")).unwrap();
+    let bare = "?password: $\n[secret $PASSWORD]\n";
+    for command in [
+        "./login.playio box",
+        "./excerpt box",
+        "playio --echo -pxf bare ssh -o StrictHostKeyChecking=no box",
+    ] {
+        let folder = examples();
+        let mut sshd = server_with(&folder, "PasswordAuthentication yes");
+        // The user is made up, so that the failure counts against no real account.
+        folder.write("config", "User playio-test\nPubkeyAuthentication no\n");
+        folder.write("excerpt", excerpt).write("bare", bare).sh("chmod +x excerpt").prints("");
+        let ran = folder.sh(&format!("PATH=$PWD/bin:$PATH PASSWORD=stale {command}"));
+        let log = sshd.expect("Connection closed by").signal(Signal::SIGTERM).finish().out;
+        assert_eq!(log.matches("Failed ").count(), 1, "{command}\n{log}\n{}", ran.err);
+        ran.fails(&[]);
+    }
 }
 
 #[test]
