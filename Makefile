@@ -35,6 +35,7 @@ stress:
 FUZZ_SECONDS ?= 60
 fuzz:
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(CARGO) test --locked --profile fuzz --bin playio -- --show-output
+	FUZZ_SECONDS=$(FUZZ_SECONDS) $(CARGO) test --locked --profile fuzz --test suite -- --show-output extended::generated_
 
 # Needs cargo-mutants. MUTANTS has its options, such as `-f src/engine/result.rs`.
 mutants:

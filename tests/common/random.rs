@@ -1,5 +1,35 @@
 //! Seeded random numbers, by SplitMix64.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+/// No round takes this long, unless something hangs or is quadratic.
+const SLOW: Duration = Duration::from_secs(60);
+
+/// Runs `round` with one seed after another. `SEED` repeats a single one, and with
+/// `FUZZ_SECONDS` it goes on for that long, with new seeds.
+pub fn for_seeds(rounds: u64, round: impl Fn(&mut Random)) {
+    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    let (seconds, start) = (number("FUZZ_SECONDS"), Instant::now());
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_nanos() as u64;
+    let seeds = match (number("SEED"), seconds) {
+        (Some(seed), _) => seed..seed + 1,
+        (None, Some(_)) => now..u64::MAX,
+        (None, None) => 0..rounds,
+    };
+    let count = seeds
+        .take_while(|_| seconds.is_none_or(|seconds| start.elapsed().as_secs() < seconds))
+        .inspect(|&seed| {
+            let began = Instant::now();
+            assert!(
+                catch_unwind(AssertUnwindSafe(|| round(&mut Random(seed)))).is_ok(),
+                "SEED={seed} fails"
+            );
+            assert!(began.elapsed() < SLOW, "SEED={seed} is slow");
+        });
+    println!("{} rounds", count.count());
+}
+
 pub struct Random(pub u64);
 
 impl Random {

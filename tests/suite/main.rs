@@ -17,6 +17,8 @@ mod signals;
 mod extended {
     mod entrypoint;
     mod examples;
+    mod generated_results;
+    mod generated_secrets;
     mod interact;
     mod job_control;
     mod manual;

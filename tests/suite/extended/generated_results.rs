@@ -1,0 +1,611 @@
+//! Seeded random scripts and programs, whose result a model of the manual predicts for every way
+//! of running them.
+//!
+//! No case depends on timing. A child writes all its words at once, so they have all arrived when
+//! the first has, and a short timeout is set only for what will never come.
+
+use crate::common::Signal::{self, *};
+use crate::common::random::{Random, for_seeds};
+use crate::common::{Ran, Scratch};
+
+/// Prints its third argument and then, unless the fourth is `end`, obeys its input.
+const PROGRAM: &str = r#"
+ulimit -c 0
+ending=$1
+end() { case $ending in SIG*) trap - TERM INT; kill -${ending#SIG} $$;; *) exit $ending;; esac; }
+[ $2 = - ] || trap "exit $2" TERM INT
+printf "up $3 "
+$4
+while read -r line; do eval "$line"; done
+end
+"#;
+
+const CRASHES: [Signal; 7] = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
+/// What the fail, success and break patterns look for.
+const BAD: &str = "BAD";
+const GOOD: &str = "GOOD";
+const STOP: &str = "STOP";
+
+type Word = &'static str;
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+enum Ending {
+    Exits(i32),
+    Dies(Signal),
+    /// By the script's `[kill]`.
+    Killed(Signal),
+    CannotStart,
+    Never,
+}
+
+impl Ending {
+    /// As `[endshell]` sees it.
+    fn number(self) -> i32 {
+        match self {
+            Self::Dies(signal) if CRASHES.contains(&signal) => 128 + signal as i32,
+            _ => self.status(),
+        }
+    }
+
+    fn status(self) -> i32 {
+        match self {
+            Self::Exits(status) => status,
+            Self::CannotStart => 127,
+            _ => 1,
+        }
+    }
+}
+
+#[derive(Clone)]
+struct Program {
+    words: Vec<Word>,
+    ending: Ending,
+    /// It reads its input, and ends only when it is told to or at EOF.
+    listens: bool,
+    /// The status with which it answers TERM and INT.
+    trap: Option<i32>,
+}
+
+fn words(random: &mut Random) -> Vec<Word> {
+    (0..random.below(5)).map(|_| random.pick(&["one", "two", "two", BAD, GOOD, STOP])).collect()
+}
+
+impl Program {
+    fn new(random: &mut Random) -> Self {
+        let ending = match random.below(12) {
+            0 => Ending::CannotStart,
+            1 | 2 => Ending::Dies(random.pick(&CRASHES)),
+            3 => Ending::Dies(random.pick(&[SIGKILL, SIGTERM, SIGINT, SIGHUP, SIGPIPE])),
+            4..7 => Ending::Exits(random.pick(&[1, 1, 3, 127, 139, 255])),
+            _ => Ending::Exits(0),
+        };
+        let starts = ending != Ending::CannotStart;
+        Self {
+            words: if starts { words(random) } else { Vec::new() },
+            ending,
+            listens: starts && random.below(4) > 0,
+            trap: random.pick(&[None, Some(0), Some(5)]),
+        }
+    }
+
+    /// For a shell and for `[spawn]` alike.
+    fn command(&self) -> String {
+        let ending = match self.ending {
+            Ending::Exits(status) => status.to_string(),
+            Ending::Dies(signal) => signal.to_string(),
+            _ => return "./absent".into(),
+        };
+        let trap = self.trap.map_or("-".into(), |status| status.to_string());
+        let then = if self.listens { ":" } else { "end" };
+        format!("sh program {ending} {trap} \"{}\" {then}", self.words.join(" "))
+    }
+
+    /// The line that waits until its traps are set and its words have arrived.
+    fn greeting(&self) -> &'static str {
+        if self.ending == Ending::CannotStart { "" } else { "?up\n" }
+    }
+}
+
+#[derive(Clone)]
+enum Step {
+    Spawn(Program),
+    /// Sets the program's fail or success pattern.
+    Watch(Word),
+    /// Leaves a shell with these words unread, and its fail or success pattern set.
+    Shell(Vec<Word>, Word),
+    Wait(Word),
+    /// A wait in a loop of one item that has a break pattern.
+    WaitInLoop(Word),
+    /// Has the program write a last word and end.
+    Quit(Word),
+    Close,
+    Kill(Signal),
+    /// Makes the program deaf to EOF, and its timeout short.
+    Hang,
+    /// Expects this status, or any.
+    Endshell(Option<i32>),
+    Exit(i32),
+    /// In a loop whose break pattern may match the unread output.
+    ExitInLoop(i32),
+    Fail(&'static str),
+    /// To playio.
+    Signal(Signal),
+}
+
+impl Step {
+    fn new(random: &mut Random, run: &Run) -> Self {
+        let ending = run.program.as_ref().map_or(Ending::Never, |child| child.program.ending);
+        let word = random.pick(&["one", "two", "two"]);
+        match random.below(30) {
+            0..3 => Self::Spawn(Program::new(random)),
+            3..8 => Self::Watch(random.pick(&[BAD, GOOD])),
+            8 => Self::Shell(words(random), random.pick(&[BAD, GOOD])),
+            9..12 => Self::Wait(word),
+            12 => Self::WaitInLoop(word),
+            13..15 => Self::Quit(random.pick(&["bye", BAD, GOOD])),
+            15 => Self::Close,
+            16 => Self::Kill(random.pick(&[SIGSEGV, SIGABRT, SIGKILL, SIGUSR1])),
+            17 => Self::Hang,
+            18..24 => Self::Endshell(random.pick(&[None, Some(ending.number()), Some(0), Some(1)])),
+            24..26 => Self::Exit(random.pick(&[0, 0, 4])),
+            26 => Self::ExitInLoop(random.pick(&[0, 4])),
+            27 => Self::Fail(random.pick(&["[fail]", "[fail no luck]", "[print $unset]"])),
+            _ => Self::Signal(random.pick(&[SIGTERM, SIGINT])),
+        }
+    }
+
+    fn text(&self, run: &Run) -> String {
+        let sign = |word| if word == BAD { '-' } else { '+' };
+        let wait = |word| match &run.program {
+            Some(child) if child.program.listens && !child.unread.contains(&word) => {
+                format!("[timeout 0.01]\n?{word}\n[timeout]\n")
+            }
+            _ => format!("?{word}\n"),
+        };
+        match *self {
+            Self::Spawn(ref program) => {
+                format!("[spawn {}]\n{}", program.command(), program.greeting())
+            }
+            Self::Watch(word) => format!("{}{word}\n", sign(word)),
+            Self::Shell(ref words, word) => format!(
+                "[shell s{}]\n!printf '%sp {} ' u\n?up\n{}{word}\n[shell{}]\n",
+                run.shell_count,
+                words.join(" "),
+                sign(word),
+                if run.program.is_some() { " program" } else { "" }
+            ),
+            Self::Wait(word) => wait(word),
+            Self::WaitInLoop(word) => format!("[loop i 1]\n@{STOP}\n{}[endloop]\n", wait(word)),
+            Self::Quit(word) => format!("!printf {word}; end\n[endshell .*]\n"),
+            Self::Close => "[close]\n".into(),
+            Self::Kill(signal) => format!("[kill {}]\n", &signal.as_str()[3..]),
+            Self::Hang => "!exec sleep 100\n[timeout 0.01]\n".into(),
+            Self::Endshell(None) => "[endshell .*]\n".into(),
+            Self::Endshell(Some(status)) => format!("[endshell {status}]\n"),
+            Self::Exit(status) => format!("[exit {status}]\n"),
+            Self::ExitInLoop(status) => format!("[loop]\n@{STOP}\n[exit {status}]\n[endloop]\n"),
+            Self::Fail(line) => format!("{line}\n"),
+            Self::Signal(signal) => {
+                format!("[shell sender]\n!kill -{} $$PLAYIO\n[sleep 100]\n", signal as i32)
+            }
+        }
+    }
+}
+
+struct Child {
+    program: Program,
+    unread: Vec<Word>,
+    /// The words that its patterns look for.
+    watched: Vec<Word>,
+    /// An `[endshell]` has taken its status.
+    is_taken: bool,
+}
+
+impl Child {
+    fn new(program: &Program) -> Self {
+        let (program, unread) = (program.clone(), program.words.clone());
+        Self { program, unread, watched: Vec::new(), is_taken: false }
+    }
+
+    fn sightings(&self, length: usize) -> Vec<Word> {
+        self.unread[..length].iter().copied().filter(|word| self.watched.contains(word)).collect()
+    }
+}
+
+/// The model: what has happened so far.
+#[derive(Default)]
+struct Run {
+    program: Option<Child>,
+    /// The command line names no program.
+    may_spawn: bool,
+    shell_count: usize,
+    /// What the patterns of the shells will find in their unread output.
+    in_shells: Vec<Word>,
+    is_in_cleanup: bool,
+    /// No more lines of this part of the script run.
+    is_over: bool,
+    ended_early: bool,
+    failed: bool,
+    cleanup_failed: bool,
+    succeeded: bool,
+    exit: Option<i32>,
+    signal: Option<Signal>,
+    /// The program was running when the signal came.
+    was_there: bool,
+    /// The cleanup has started the last program.
+    is_replaced: bool,
+}
+
+impl Run {
+    /// Whether the step makes sense here, and has the same outcome however fast anything runs.
+    fn allows(&self, step: &Step) -> bool {
+        // The manual does not say whether patterns see the unread output after a signal.
+        let may_signal = !self.is_in_cleanup && !self.all_sightings().contains(&BAD);
+        let Some(child) = &self.program else {
+            return match step {
+                Step::Spawn(_) | Step::Shell(..) | Step::Exit(_) | Step::Fail(_) => true,
+                Step::Signal(_) => may_signal,
+                _ => false,
+            };
+        };
+        let (listens, hangs) = (child.program.listens, child.program.ending == Ending::Never);
+        match step {
+            // The manual does not say how far a wait has read that did not find its text.
+            Step::Watch(_) | Step::Wait(_) | Step::WaitInLoop(_) => {
+                !self.ended_early || self.is_replaced
+            }
+            Step::Spawn(_) => self.may_spawn,
+            Step::Quit(_) => listens,
+            Step::Close | Step::Kill(_) | Step::Hang => listens && self.signal.is_none(),
+            Step::Endshell(_) => !listens && !child.is_taken,
+            Step::Signal(_) => may_signal && !hangs && (listens || child.is_taken),
+            _ => true,
+        }
+    }
+
+    fn fail(&mut self) {
+        (self.failed, self.is_over, self.cleanup_failed) = (true, true, self.is_in_cleanup);
+    }
+
+    /// Acts on what patterns have found. A fail pattern comes first.
+    fn see(&mut self, words: &[Word]) {
+        if words.contains(&BAD) {
+            self.fail();
+        } else if words.contains(&GOOD) {
+            self.succeeded |= !self.is_in_cleanup;
+            self.is_over = true;
+        }
+    }
+
+    fn unread_sightings(&self) -> Vec<Word> {
+        self.program.iter().flat_map(|child| child.sightings(child.unread.len())).collect()
+    }
+
+    fn all_sightings(&self) -> Vec<Word> {
+        [self.unread_sightings(), self.in_shells.clone()].concat()
+    }
+
+    fn child(&mut self) -> &mut Child {
+        self.program.as_mut().unwrap()
+    }
+
+    fn take(&mut self, step: &Step) {
+        match *step {
+            Step::Spawn(ref program) => self.spawn(program),
+            Step::Watch(word) => self.child().watched.push(word),
+            Step::Shell(ref words, word) => {
+                self.shell_count += 1;
+                self.in_shells.extend(words.contains(&word).then_some(word));
+            }
+            Step::Wait(word) => self.wait(word, false),
+            Step::WaitInLoop(word) => self.wait(word, true),
+            Step::Quit(word) => {
+                self.child().unread.push(word);
+                self.take(&Step::Close);
+                self.take(&Step::Endshell(None));
+            }
+            Step::Close => self.child().program.listens = false,
+            Step::Kill(signal) => self.doom(Ending::Killed(signal)),
+            Step::Hang => self.doom(Ending::Never),
+            Step::Endshell(expected) => {
+                self.see(&self.unread_sightings());
+                if self.is_over {
+                    return;
+                }
+                let ending = self.child().program.ending;
+                self.child().is_taken = ending != Ending::Never;
+                if ending == Ending::Never || expected.is_some_and(|it| it != ending.number()) {
+                    self.fail();
+                }
+            }
+            Step::Exit(status) | Step::ExitInLoop(status) => {
+                // That of the cleanup does not take back a status that the script has chosen.
+                (self.exit, self.is_over) = (self.exit.max(Some(status)), true);
+            }
+            Step::Fail(_) => self.fail(),
+            Step::Signal(signal) => {
+                (self.signal, self.is_over) = (Some(signal), true);
+                self.was_there = self.program.as_ref().is_some_and(|child| !child.is_taken);
+            }
+        }
+    }
+
+    fn doom(&mut self, ending: Ending) {
+        let program = &mut self.child().program;
+        (program.ending, program.listens) = (ending, false);
+    }
+
+    fn wait(&mut self, word: Word, is_in_loop: bool) {
+        let child = self.child();
+        let found = child.unread.iter().position(|it| *it == word);
+        let length = found.map_or(child.unread.len(), |at| at + 1);
+        let (seen, stop) =
+            (child.sightings(length), child.unread.iter().position(|it| *it == STOP));
+        let end = if is_in_loop { stop.filter(|&at| at < length) } else { found };
+        self.see(&seen);
+        match end {
+            _ if self.is_over => {}
+            Some(at) => drop(self.child().unread.drain(..=at)),
+            None => self.fail(),
+        }
+    }
+
+    fn spawn(&mut self, program: &Program) {
+        self.see(&self.unread_sightings());
+        if self.is_over {
+            return;
+        }
+        let is_terminated = self.ended_early && !self.is_replaced;
+        if !is_terminated && self.has_failed_unseen() {
+            self.fail();
+            self.is_over = !self.is_in_cleanup;
+            self.take(&Step::Close);
+        }
+        if !self.is_over {
+            (self.program, self.is_replaced) = (Some(Child::new(program)), self.is_in_cleanup);
+        }
+    }
+
+    /// Makes up the part before the cleanup, or that in it, and takes its steps.
+    fn part(&mut self, random: &mut Random, most: usize) -> String {
+        let mut text = String::new();
+        for _ in 0..random.below(most + 1) {
+            let step = loop {
+                let step = Step::new(random, self);
+                if self.allows(&step) {
+                    break step;
+                }
+            };
+            text += &step.text(self);
+            self.take(&step);
+            if self.is_over {
+                text += random.pick(&["", "", "[exit 0]\n", "[fail not reached]\n"]);
+                break;
+            }
+        }
+        let mut seen = self.all_sightings();
+        self.in_shells.clear();
+        seen.retain(|word| *word == BAD || !self.is_over);
+        self.see(&seen);
+        text
+    }
+
+    fn start_cleanup(&mut self) -> &'static str {
+        (self.is_in_cleanup, self.ended_early, self.is_over) = (true, self.is_over, false);
+        let Some(child) = &mut self.program else { return "[cleanup]\n" };
+        child.watched.clear();
+        match child.program.ending {
+            Ending::Never => "[cleanup]\n[shell program]\n[timeout 0.01]\n",
+            _ => "[cleanup]\n[shell program]\n[timeout]\n",
+        }
+    }
+
+    /// After an early end, a program that the cleanup starts is just one of its steps.
+    fn end_cleanup(&mut self) {
+        if self.ended_early && self.is_replaced && !self.is_over && self.has_failed_unseen() {
+            self.fail();
+        }
+    }
+
+    fn has_failed_unseen(&self) -> bool {
+        self.program
+            .as_ref()
+            .is_some_and(|it| !it.is_taken && it.program.ending != Ending::Exits(0))
+    }
+
+    /// Unstable are the script and its program: not a status that it has chosen, nor a program
+    /// that never ran.
+    fn is_excusable(&self) -> bool {
+        let has_run =
+            self.program.as_ref().is_none_or(|it| it.program.ending != Ending::CannotStart);
+        has_run && (self.exit <= Some(0) || self.cleanup_failed)
+    }
+
+    /// That of playio, for a stable script that is not judged.
+    fn status(&self) -> Status {
+        let ending = self.program.as_ref().map_or(Ending::Exits(0), |child| child.program.ending);
+        let is_taken = self.program.as_ref().is_some_and(|child| child.is_taken);
+        match (self.exit, self.signal) {
+            (Some(status @ 1..), _) if !self.cleanup_failed => Ok(status),
+            (Some(0), _) if is_taken && !self.failed => Ok(0),
+            _ if ending == Ending::CannotStart => Ok(127),
+            _ if self.failed => Ok(1),
+            (Some(_), _) => Ok(0),
+            _ if self.succeeded => Ok(0),
+            (_, Some(signal)) if self.is_replaced => Err(signal),
+            (_, Some(signal)) => match &self.program {
+                Some(child) if self.was_there && !is_taken => child.program.trap.ok_or(signal),
+                _ if self.was_there && ending != Ending::Dies(signal) => Ok(ending.status()),
+                _ => Err(signal),
+            },
+            _ => Ok(ending.status()),
+        }
+    }
+}
+
+/// An exit status, or the signal that playio dies of.
+type Status = Result<i32, Signal>;
+
+struct Case {
+    script: String,
+    options: &'static str,
+    program: String,
+    status: Status,
+    mark: Mark,
+}
+
+/// What sets the verdict of a judged run apart from its status.
+#[derive(Clone, Copy, PartialEq, Debug)]
+enum Mark {
+    None,
+    Skipped,
+    /// It has failed, and is unstable.
+    Excused,
+    Signalled,
+    /// A classic script with text, and no command.
+    Data,
+    /// An `f` with a text has met the end of output, so the times mean nothing.
+    Untimed,
+}
+
+fn extended(random: &mut Random) -> Case {
+    let (mut run, mut script, mut program) = (Run::default(), String::new(), String::new());
+    let first = Program::new(random);
+    let is_spawning = random.below(2) == 0;
+    if random.below(8) > 0 {
+        run.may_spawn = is_spawning;
+        if is_spawning {
+            script = Step::Spawn(first.clone()).text(&run);
+        } else {
+            (script, program) = (first.greeting().into(), first.command());
+        }
+        run.spawn(&first);
+    } else {
+        run.may_spawn = true;
+    }
+    script += &run.part(random, 7);
+    if random.below(2) == 0 {
+        script += run.start_cleanup();
+        script += &run.part(random, 3);
+        run.end_cleanup();
+    }
+    let (mut status, mut mark) = (run.status(), Mark::None);
+    if run.signal.is_some() {
+        mark = Mark::Signalled;
+    }
+    let config = match random.below(20) {
+        0 => {
+            (status, mark) = (Ok(0), Mark::Skipped);
+            random.pick(&["[config skip=PATH]\n", "[config skip_unless=unset]\n"])
+        }
+        1..5 => {
+            if status != Ok(0) && mark == Mark::None && run.is_excusable() {
+                (status, mark) = (Ok(0), Mark::Excused);
+            }
+            random.pick(&["[config unstable=PATH]\n", "[config unstable_unless=unset]\n"])
+        }
+        5 => random.pick(&["[config unstable=unset]\n", "[config skip=unset]\n"]),
+        _ => "",
+    };
+    let options = random.pick(&["-x -t 30", "-x -t 30", "-px -t 30"]);
+    Case { script: format!("{config}{script}"), options, program, status, mark }
+}
+
+fn classic(random: &mut Random) -> Case {
+    let program = Program::new(random);
+    let (mut status, mut mark) = (Ok(program.ending.status()), Mark::None);
+    let mut options = random.pick(&["", "-t 30", "-p"]);
+    let lines = ["\n", " \n", "# note\n", "Some text\n", "?up\n", "o text\n", "t mark\n", "p 0\n"];
+    let lines: Vec<_> = (0..random.below(4)).map(|_| random.pick(&lines)).collect();
+    let mut script = lines.concat();
+    let has = |starts: &[char]| lines.iter().any(|line| line.starts_with(starts));
+    match random.below(8) {
+        0 if program.listens => {
+            let signal = random.pick(&[SIGTERM, SIGINT]);
+            script += &format!("w kill -{} $PLAYIO\np 100\n", signal as i32);
+            (status, mark) = (program.trap.ok_or(signal), Mark::Signalled);
+        }
+        1 if program.listens => {
+            script += random.pick(&["f never\n", "w exec sleep 100\n"]);
+            (status, options) = (Ok(1), "-t 0.02");
+        }
+        2 | 3 => {
+            script += "w end\nf never\n";
+            mark = Mark::Untimed;
+        }
+        4 => script += "w end\nf\nf\n",
+        _ if has(&['S', '?']) && !has(&['o', 't', 'p']) => mark = Mark::Data,
+        _ => {}
+    }
+    Case { script, options, program: program.command(), status, mark }
+}
+
+fn status_of(ran: &Ran) -> Status {
+    ran.code.ok_or_else(|| Signal::try_from(ran.signal.unwrap()).unwrap())
+}
+
+impl Case {
+    /// Runs it by a shell command in which `%` stands for playio and the options.
+    #[track_caller]
+    fn check(&self, folder: &Scratch, way: &str, holds: impl Fn(Status, &str) -> bool) {
+        let playio = format!("export PLAYIO=$$; exec playio {}", self.options);
+        let command = way.replace('%', &playio).replace("PROGRAM", &self.program);
+        let ran = folder.sh(&command);
+        let status = status_of(&ran);
+        assert!(
+            holds(status, &ran.out),
+            "the model says {:?} and {:?}, but playio {status:?}\n$ {command}\n--- t/s.playio\n{}--- stdout\n{}--- stderr\n{}",
+            self.status,
+            self.mark,
+            self.script,
+            ran.out,
+            ran.err
+        );
+    }
+}
+
+#[test]
+fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
+    for_seeds(60, |random| {
+        let case = if random.below(6) == 0 { classic(random) } else { extended(random) };
+        let folder = Scratch::new();
+        folder.write("program", PROGRAM).write("t/s.playio", &case.script);
+        let alone = |status, _: &str| status == case.status;
+        case.check(&folder, "% -f t/s.playio PROGRAM", alone);
+        case.check(&folder, "mkfifo pipe; cat t/s.playio >pipe & % PROGRAM <pipe", alone);
+
+        let (word, line) = match case.mark {
+            Mark::Skipped => ("SKIP", "ok 1 - t/s.playio # SKIP"),
+            Mark::Excused => ("TODO", "not ok 1 - t/s.playio # TODO"),
+            Mark::None | Mark::Untimed if case.status == Ok(0) => ("PASS", "ok 1 - t/s.playio"),
+            _ => ("FAIL", "not ok 1 - t/s.playio"),
+        };
+        let is_in_tap = |out: &str| {
+            let mut tests = out.lines().filter(|it| it.starts_with("ok") || it.starts_with("not"));
+            let is_right = |it: &str| it == line || line.contains('#') && it.starts_with(line);
+            tests.next().is_some_and(is_right) && tests.next().is_none()
+        };
+        let is_judged = |status: Status, otherwise: Status| match case.mark {
+            Mark::Signalled | Mark::Data => status != Ok(0),
+            _ => status == otherwise,
+        };
+        case.check(&folder, "% --tap -f t/s.playio PROGRAM", |status, out| {
+            is_judged(status, case.status) && is_in_tap(out)
+        });
+        let of_suite = Ok((word == "FAIL").into());
+        case.check(&folder, "% -f t PROGRAM", |status, out| {
+            is_judged(status, of_suite) && out.lines().any(|it| it.starts_with(word))
+        });
+        case.check(&folder, "% --tap -f t PROGRAM", |status, out| {
+            is_judged(status, of_suite) && is_in_tap(out)
+        });
+        let of_runs = match case.mark {
+            Mark::Excused | Mark::Untimed if case.status == Ok(0) => Ok(1),
+            _ => case.status,
+        };
+        case.check(&folder, "% --runs 2 -f t/s.playio PROGRAM", |status, out| {
+            let has_figures = out.lines().any(|it| it.starts_with("total"));
+            is_judged(status, of_runs) && has_figures == (word == "PASS" && of_runs == Ok(0))
+        });
+    });
+}
