@@ -30,8 +30,10 @@ use serde_json::Value;
 pub use sessions::{readme_entrypoint, readme_sessions};
 
 pub const PLAYIO: &str = env!("CARGO_BIN_EXE_playio");
-/// Only a hang takes this long.
-const TIMEOUT: Duration = Duration::from_secs(120);
+/// Only a hang takes this long. Many mutants hang, so `HANG_SECONDS` can make it less.
+static TIMEOUT: LazyLock<Duration> = LazyLock::new(|| {
+    Duration::from_secs(std::env::var("HANG_SECONDS").map_or(120, |text| text.parse().unwrap()))
+});
 
 /// Process 1 leads its own session, as under a container runtime. After this, `-c` makes the
 /// terminal on its standard input that session's.
@@ -189,7 +191,7 @@ pub fn succeeds(words: &[&str]) -> bool {
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < TIMEOUT, "never happened: {what}");
+        assert!(start.elapsed() < *TIMEOUT, "never happened: {what}");
         thread::sleep(Duration::from_millis(5));
     }
 }
@@ -322,7 +324,7 @@ impl Live {
         let Some(mut output) = self.output.as_ref() else { return false };
         let ready = poll(
             &mut [PollFd::new(output.as_fd(), PollFlags::POLLIN)],
-            PollTimeout::try_from(TIMEOUT).unwrap(),
+            PollTimeout::try_from(*TIMEOUT).unwrap(),
         );
         assert_ne!(ready, Ok(0), "it hangs: {}", self.describe());
         let mut buffer = [0; 65536];
