@@ -156,11 +156,11 @@ impl Step {
 
     fn text(&self, run: &Run) -> String {
         let sign = |word| if word == BAD { '-' } else { '+' };
-        let wait = |word| match &run.program {
+        let wait = |word, then| match &run.program {
             Some(child) if child.program.listens && !child.unread.contains(&word) => {
-                format!("[timeout 0.01]\n?{word}\n[timeout]\n")
+                format!("[timeout 0.01]\n?{word}\n{then}[timeout]\n")
             }
-            _ => format!("?{word}\n"),
+            _ => format!("?{word}\n{then}"),
         };
         match *self {
             Self::Spawn(ref program) => {
@@ -174,8 +174,8 @@ impl Step {
                 sign(word),
                 if run.program.is_some() { " program" } else { "" }
             ),
-            Self::Wait(word) => wait(word),
-            Self::WaitInLoop(word) => format!("[loop i 1]\n@{STOP}\n{}[endloop]\n", wait(word)),
+            Self::Wait(word) => wait(word, ""),
+            Self::WaitInLoop(word) => format!("[loop i 1]\n@{STOP}\n{}", wait(word, "[endloop]\n")),
             Self::Quit(word) => format!("!printf {word}; end\n[endshell .*]\n"),
             Self::Close => "[close]\n".into(),
             Self::Kill(signal) => format!("[kill {}]\n", &signal.as_str()[3..]),
