@@ -321,6 +321,11 @@ impl Run {
             Step::Exit(status) | Step::ExitInLoop(status) => {
                 // That of the cleanup does not take back a status that the script has chosen.
                 (self.exit, self.is_over) = (self.exit.max(Some(status)), true);
+                // Only `[exit 0]` claims a success that a fail pattern could deny.
+                if status > 0 {
+                    self.in_shells.clear();
+                    self.program.iter_mut().for_each(|child| child.watched.clear());
+                }
             }
             Step::Fail(_) => self.fail(),
             Step::Signal(signal) => {
