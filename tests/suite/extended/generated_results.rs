@@ -255,7 +255,10 @@ impl Run {
                 !self.ended_early || self.is_replaced
             }
             Step::Spawn(_) => self.may_spawn,
-            Step::Quit(_) => listens,
+            // A success pattern would end the wait, perhaps before the last word has come.
+            Step::Quit(word) => {
+                listens && (*word != BAD || !self.unread_sightings().contains(&GOOD))
+            }
             Step::Close | Step::Kill(_) | Step::Hang => listens && self.signal.is_none(),
             Step::Endshell(_) => !listens && !child.is_taken,
             Step::Signal(_) => may_signal && !hangs && (listens || child.is_taken),
