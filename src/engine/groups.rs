@@ -39,15 +39,13 @@ impl Child {
         self.signal_group(signal);
     }
 
-    /// A child that shares playio's group is signalled alone.
+    /// A child that shares playio's group, or has left its own, is signalled alone.
     fn signal_group(&mut self, signal: Signal) {
         self.groups.forget_empty();
         if let Some(group) = self.groups.own {
             group.signal(signal);
         }
-        if let Some(pid) = self.pid()
-            && (self.groups.own.is_none() || pid.group() != self.groups.own)
-        {
+        if let Some(pid) = self.pid().filter(|pid| pid.group() != self.groups.own) {
             pid.signal(signal as i32);
         }
     }
@@ -73,7 +71,8 @@ impl Child {
     /// Passes a TSTP on. A session leader takes no notice of that, so it gets STOP, and then its
     /// foreground job, which it would otherwise see stop.
     pub(super) fn suspend(&mut self, caught: Caught) {
-        if !self.has_processes() || self.groups.own.is_none() {
+        self.groups.forget_empty();
+        if self.groups.own.is_none() {
             return self.forward_signal(caught);
         }
         self.signal_group(if self.is_on_pty() { SIGSTOP } else { SIGTSTP });

@@ -35,9 +35,6 @@ pub fn response_to(caught: Caught, attached: Attached) -> Response {
     match caught.name() {
         Some(signal) if terminating(attached).contains(signal) => Response::Terminate,
         Some(SIGTSTP) if caught.from_terminal || !is_init => Response::Suspend,
-        Some(SIGWINCH) if caught.from_terminal && attached == Attached::Terminal => {
-            Response::Ignore
-        }
         Some(SIGHUP | SIGUSR1 | SIGUSR2) => Response::Forward,
         Some(SIGCHLD | SIGTTIN | SIGTTOU) => Response::Ignore,
         _ if is_init => Response::Forward,

@@ -60,7 +60,7 @@ impl Terminations {
     #[cfg(feature = "lux")]
     pub fn defer_one(&mut self) -> bool {
         self.deferring = true;
-        self.pending.len() < 2 && !self.pending.iter().any(|caught| caught.is(SIGQUIT))
+        !self.pending.iter().any(|caught| caught.is(SIGQUIT))
     }
 
     /// Forgets a Ctrl-C that was meant for the prompt. Returns false if another signal is pending.

@@ -234,9 +234,7 @@ extern "C" fn handle(number: c_int, info: *mut libc::siginfo_t, _: *mut c_void) 
     }
     match number {
         libc::SIGTSTP | libc::SIGCONT => CONTINUED.store(number == libc::SIGCONT, SeqCst),
-        libc::SIGTTIN | libc::SIGTTOU if from_terminal => {
-            std::thread::sleep(Duration::from_millis(250))
-        }
+        libc::SIGTTIN | libc::SIGTTOU => std::thread::sleep(Duration::from_millis(250)),
         ..32 if TERMINATING_SET.load(SeqCst) >> number & 1 == 1 => note_terminating(),
         _ => {}
     }

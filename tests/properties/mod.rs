@@ -15,6 +15,8 @@ mod patterns;
 mod result;
 #[cfg(feature = "lux")]
 mod screen;
+#[cfg(feature = "lux")]
+mod secrets;
 
 use std::ops::Range;
 

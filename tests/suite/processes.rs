@@ -206,3 +206,16 @@ fn an_idle_playio_does_not_wake() {
         live.finish().exits(0);
     });
 }
+
+#[test]
+fn a_program_that_has_closed_its_output_is_not_drained() {
+    playio(&["sh", "-c", "cat; sleep 0.1; echo bye; exec >&- 2>&- sleep 1.3"], "").prints("");
+}
+
+#[test]
+fn a_reader_that_goes_away_after_the_script_leaves_program_its_status() {
+    let program = "trap '' PIPE; cat; while echo a; do :; done 2>&-; exit 7";
+    sh(&format!("(playio -mf /dev/null sh -c \"{program}\"; echo $? >&2) | head -n 1"))
+        .stdout("a\n")
+        .says(&["7"]);
+}

@@ -1,9 +1,14 @@
 //! Signals to playio, and playio as process 1.
 
+use std::fs::File;
+use std::io::Read;
 use std::time::{Duration, Instant};
 
 use crate::common::Signal::{self, *};
-use crate::common::{AS_PID_1, Scratch, eventually, has_namespaces, in_parallel, sh, state_of};
+use crate::common::{
+    AS_PID_1, Live, Scratch, assert_never_wakes, eventually, has_namespaces, in_parallel, sh,
+    state_of,
+};
 
 /// A PROGRAM that tells of each of these signals, and exits with 5 at the end of its input.
 const LISTENER: &str = r#"for s in TERM INT HUP QUIT USR1 USR2; do trap "echo got $s" $s; done
@@ -266,4 +271,114 @@ fn tstp_stops_program_and_playio_and_the_time_does_not_count() {
         folder.sh(&format!("echo two >/proc/{}/fd/1", pids[1])).prints("");
         live.finish().exits(0).stdout("up\ntwo\n");
     });
+}
+
+/// Starts playio with a log that nobody reads yet, and waits until it is blocked in writing that.
+fn blocked_on_its_log(folder: &Scratch) -> (Live, File) {
+    folder.write("s", "f never\n").sh("mkfifo log").prints("");
+    let live = folder.start_as_job(&["--log", "log", "-f", "s", "seq", "100000"]);
+    let mut log = File::open(folder.path().join("log")).unwrap();
+    log.read_exact(&mut [0]).unwrap();
+    assert_never_wakes(&live.pid());
+    (live, log)
+}
+
+#[test]
+fn term_ends_a_run_that_is_blocked_on_a_report() {
+    let folder = Scratch::new();
+    let (mut live, _log) = blocked_on_its_log(&folder);
+    live.signal(SIGTERM).wait().fails(&["cannot write log: nothing reads it"]);
+}
+
+#[test]
+fn other_signals_let_it_wait_for_the_reader_and_cont_undoes_a_tstp_that_had_to_wait() {
+    let folder = Scratch::new();
+    let (mut live, mut log) = blocked_on_its_log(&folder);
+    live.signal(SIGWINCH).signal(SIGTSTP);
+    // After TERM, the reader would have been given up on by then.
+    std::thread::sleep(Duration::from_millis(1500));
+    live.signal(SIGCONT);
+    std::thread::spawn(move || std::io::copy(&mut log, &mut std::io::sink()));
+    live.wait().prints("");
+}
+
+/// Tells in the file `got` whether its input ends while it saves for half a second after TERM.
+const WORKER: &str = "trap 'timeout 0.5 cat && echo eof >got || echo open >got; exit' TERM
+: >ready; while :; do sleep 0.01; done 2>/dev/null";
+
+#[test]
+fn a_worker_keeps_its_input_while_it_saves() {
+    let folder = Scratch::new();
+    let program = "exec 3<&0; sh worker <&3 & wait";
+    let mut live = folder.write("worker", WORKER).start(&["-t", "inf", "sh", "-c", program]);
+    folder.wait_for("ready");
+    live.signal(SIGTERM).wait().dies_of(SIGTERM);
+    assert_eq!(folder.read("got"), "open\n");
+}
+
+#[test]
+fn after_a_failure_a_worker_that_ignores_term_gets_eof() {
+    let folder = Scratch::new();
+    let program = "trap '' TERM; exec 3<&0; (cat <&3; : >eof) &";
+    folder.playio(&["-t", "0.3", "sh", "-c", program], "f never\n").fails(&["timed out"]);
+    assert!(folder.has("eof"));
+}
+
+#[test]
+fn a_signal_during_the_wait_for_program_s_exit_reaches_it_and_ends_the_drain() {
+    let program = "trap 'sleep 1.2; seq 100000; exit 6' INT; cat; echo a; : >up; sleep 1000 & wait";
+    let folder = Scratch::new();
+    let mut live = folder.write("s", "").start(&["-t", "inf", "-f", "s", "sh", "-c", program]);
+    folder.wait_for("up");
+    assert_eq!(live.signal(SIGINT).wait().exits(6).err, "");
+}
+
+/// It tells of these signals, and exits on USR1, a moment later, in case one is on its way.
+fn listener(signals: &str) -> String {
+    format!(
+        "for s in {signals}; do trap \"echo got $s\" $s; done; trap 'e=1' USR1
+        echo up; until [ $e ]; do sleep 0.01; done; sleep 0.1"
+    )
+}
+
+#[test]
+fn a_signal_that_is_playio_s_own_is_not_passed_on() {
+    let folder = Scratch::new();
+    let mut live = folder.start(&["-m", "sh", "-c", &listener("WINCH CONT")]);
+    live.expect("up\n").signal(SIGWINCH).signal(SIGCONT).signal(SIGUSR1).finish().prints("up\n");
+    if has_namespaces() {
+        let mut live = folder.start_as_pid_1(&["-m", "sh", "-c", &listener("TTIN TTOU")]);
+        live.expect("up\n").signal(SIGTTIN).signal(SIGTTOU).signal(SIGUSR1).finish().prints("up\n");
+    }
+}
+
+#[test]
+fn hup_is_only_passed_on_during_a_hand_over_with_no_terminal() {
+    let folder = Scratch::new();
+    let program = format!("{}; read x; echo $x", listener("HUP"));
+    let mut live = folder.start(&["-if", "/dev/null", "sh", "-c", &program]);
+    live.expect("up\n").signal(SIGHUP).expect("got HUP\n").signal(SIGUSR1);
+    live.send("on\n").finish().prints("up\ngot HUP\non\n");
+}
+
+#[test]
+fn as_process_1_a_signal_that_came_ignored_is_only_passed_on() {
+    if has_namespaces() {
+        let folder = Scratch::new();
+        let playio = "env --ignore-signal=INT playio -m env --default-signal sh program";
+        folder.write("program", listener("INT"));
+        let mut live = folder.exec(&format!("{AS_PID_1} {playio}")).signalling_its_child();
+        live.expect("up\n").signal(SIGINT).expect("got INT\n").send("o on\n").expect("on\n");
+        live.signal(SIGUSR1).finish().exits(0);
+    }
+}
+
+#[test]
+fn a_signal_leaves_the_flags_of_standard_output_alone() {
+    let flags = "grep flags /proc/self/fdinfo/1";
+    for script in ["", "f"] {
+        let ran = sh(&format!("{flags}; echo {script} | playio sh -c 'echo a; cat'; {flags}"));
+        let (before, after) = ran.exits(0).out.split_once('\n').unwrap();
+        assert_eq!(before, after.trim_end());
+    }
 }

@@ -129,9 +129,8 @@ impl Matcher for Nothing {
         text.len()
     }
 
-    fn shift(&mut self, count: usize) {
-        self.seen -= count;
-    }
+    /// The next `find` counts anew.
+    fn shift(&mut self, _: usize) {}
 }
 
 impl Run<'_> {

@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use crate::common::Signal::{SIGHUP, SIGQUIT, SIGTERM};
+use crate::common::Signal::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use crate::common::{
-    AS_PID_1, Live, Scratch, assert_never_wakes, can_run, has_namespaces, in_parallel, sh,
+    AS_PID_1, Live, Scratch, assert_never_wakes, can_run, eventually, has_namespaces, in_parallel,
+    lux, sh,
 };
 
 const STOPS_IT: &str = "[cleanup]\n[shell program]\n!stop\n[endshell 0]\n";
@@ -319,5 +320,56 @@ fn as_process_1_a_program_that_drops_root_can_open_dev_stdout() {
     if can_run(&format!("{init} {drop} true")) {
         let program = "sh -c 'echo out >/dev/stdout; echo err >/dev/stderr'";
         sh(&format!("{init} playio -m {drop} {program}")).prints("out\nerr\n");
+    }
+}
+
+#[test]
+fn a_first_signal_waits_for_a_cleanup_that_has_begun_unless_it_is_quit() {
+    for (signal, printed) in [("TERM", "cleaned\n"), ("QUIT", "")] {
+        let program = format!("trap '' {signal}; read x; kill -{signal} $PPID; echo sent; cat");
+        let script = "[cleanup]\n[shell program]\n!go\n?sent\n[close]\n[print cleaned]\n";
+        lux(&["sh", "-c", &program], script).prints(printed);
+    }
+}
+
+#[test]
+fn ctrl_c_and_the_copy_that_a_wrapper_passes_on_are_one_request() {
+    let folder = Scratch::new();
+    folder.write("s", "?up\no\n[sleep inf]\n[cleanup]\n[shell program]\n!go\n?sent\no cleaned\n");
+    let program = "echo up; read x; kill -INT $PPID; echo sent; exec sleep 1000";
+    let mut live = folder.exec_on_terminal(&format!("setsid -c playio -xf s sh -c '{program}'"));
+    live.expect("up").send("\x03").expect("cleaned").wait().dies_of(SIGINT);
+}
+
+#[test]
+fn a_second_ctrl_c_counts_even_if_a_wrapper_s_copy_came_before_the_first() {
+    let folder = Scratch::new();
+    folder.write("s", "o up\n[sleep inf]\n[cleanup]\no cleaning\n[sleep inf]\n");
+    let mut live = folder.exec_on_terminal("setsid -c playio -xf s sleep 1000");
+    live.expect("up").signal(SIGINT).expect("cleaning").send("\x03").expect("^C");
+    // Two that are pending at once would be one. On a slow machine, the first has ended the run.
+    let status = format!("/proc/{}/status", live.pid());
+    eventually("the first is taken", || {
+        !std::fs::read_to_string(&status).unwrap().contains("ShdPnd:\t0000000000000002")
+    });
+    live.send("\x03").wait().dies_of(SIGINT);
+}
+
+#[test]
+fn at_the_prompt_only_ctrl_c_is_forgiven() {
+    let folder = Scratch::new();
+    let mut live = folder.exec_on_terminal("setsid -c playio -x sleep 1000 2>&1");
+    live.expect("playio> ").signal(SIGINT).wait().dies_of(SIGINT);
+}
+
+#[test]
+fn as_process_1_a_program_that_outlasts_its_time_is_killed_and_reported() {
+    if has_namespaces() {
+        let folder = Scratch::new();
+        folder.write("s", "[sleep inf]\n[cleanup]\n[fail]\n");
+        let program = "trap '' INT TERM; echo up; exec sleep 1000";
+        let mut live = folder.start_as_pid_1(&["--log", "l", "-mxf", "s", "sh", "-c", program]);
+        live.expect("up\n").signal(SIGINT).wait().fails(&["[fail]"]);
+        assert_eq!(folder.json_lines("l").last().unwrap()["signal"], 9);
     }
 }

@@ -161,3 +161,26 @@ fn a_message_starts_a_line_after_a_mirrored_prompt() {
     let ran = folder.exec_on_terminal("sh piped 3>&1").wait();
     assert!(ran.out.contains("\r\nplayio: "), "{}", ran.out);
 }
+
+#[test]
+fn a_reader_that_goes_away_before_a_further_spawn_ends_the_script_quietly() {
+    let folder = Scratch::new();
+    folder.write("s", "[spawn sh -c \"cat; exec yes\"]\n[spawn touch late]\n");
+    folder.sh("(playio -mxf s; echo $? >status) | head -n 1").prints("y\n");
+    assert!(folder.read("status") == "0\n" && !folder.has("late"));
+}
+
+#[test]
+fn a_fail_pattern_shows_the_output_to_the_end_of_its_line() {
+    let ran = lux(&["printf", r"one\ntwo BAD, and more\nthree\n"], "-BAD\n?three");
+    assert!(ran.fails(&[]).err.ends_with("  | one\n  | two BAD, and more\n"), "{}", ran.err);
+}
+
+#[test]
+fn the_wait_for_an_exit_drops_the_lines_that_the_patterns_have_passed() {
+    let script = "-BAD\n[endshell 0]\n?^(\\d+)\\R\n[print $1]";
+    let first: u32 = lux(&["seq", "200000"], script).exits(0).out.trim().parse().unwrap();
+    assert!(first > 100_000, "{first}");
+    // With no line end, there is nothing to keep at the limit either.
+    lux(&["--max-buffer", "1K", "head", "-c", "3000000", "/dev/zero"], "[endshell 0]").prints("");
+}

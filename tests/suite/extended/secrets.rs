@@ -63,6 +63,9 @@ fn playio_s_own_words_are_not_masked() {
     }
 }
 
+/// Waits for input without a read.
+const POLL: &str = "perl -e 'select $in = chr 1, undef, undef, undef'";
+
 /// Asks three times by `ask`, which sets `p`, and notes each answer, or EOF as an empty one.
 fn login(ask: &str) -> String {
     format!(
@@ -73,7 +76,7 @@ fn login(ask: &str) -> String {
 
 #[test]
 fn the_end_of_the_script_does_not_answer_a_second_prompt() {
-    let asks = ["read p", "read -t 1000 p", "echo; read p"];
+    let asks = ["read p", &format!("{POLL}; read p"), "echo; read p"];
     let ends = ["", "[spawn true]", "[cleanup]\n[spawn true]"];
     in_parallel(asks.into_iter().flat_map(|ask| ends.map(|end| (ask, end))), |(ask, end)| {
         let folder = Scratch::new();
@@ -91,7 +94,7 @@ fn after_a_secret_a_program_that_asks_no_more_gets_eof() {
         // It checks the password with echo still off.
         login("read p; sleep 0.3"),
         // It polls, and so is never seen to read.
-        login("read p").replace("exec cat", "{ read -t 1000 p; exit 0; }"),
+        login("read p").replace("exec cat", &format!("exec {POLL}")),
         login("read p").replace("exec cat", "stty raw -echo && exec head -c 1"),
     ];
     in_parallel(programs, |program| {
@@ -110,4 +113,18 @@ fn a_secret_is_not_sent_while_echo_stays_on_and_the_failure_says_what_to_do() {
     let ran = folder.lux(&["-p", "sh", "-c", "stty echo; echo password:; cat >got"], script);
     ran.fails(&["echo to be turned off", "hint: ", "with !"]);
     assert!(!folder.has("got") || folder.read("got").is_empty());
+}
+
+#[test]
+fn tap_gives_at_the_end_what_it_has_held_back_as_the_start_of_a_secret() {
+    let ran = lux(&["--tap", "-m", "printf", "one tul"], "[secret tulip]\n[endshell 0]");
+    ran.prints("# one tul\nok 1 - t.lux\n1..1\n");
+}
+
+#[test]
+fn the_log_gives_what_it_has_held_back_although_a_daemon_holds_the_output_open() {
+    let folder = Scratch::new();
+    let program = "read p; printf tul; while [ -e l ]; do sleep 0.05; done &";
+    folder.lux(&["--log", "l", "sh", "-c", program], "[secret tulip]").prints("");
+    assert!(folder.read("l").contains(r#""text":"tul""#));
 }
