@@ -308,12 +308,14 @@ const WORKER: &str = "trap 'timeout 0.5 cat && echo eof >got || echo open >got; 
 
 #[test]
 fn a_worker_keeps_its_input_while_it_saves() {
-    let folder = Scratch::new();
-    let program = "exec 3<&0; sh worker <&3 & wait";
-    let mut live = folder.write("worker", WORKER).start(&["-t", "inf", "sh", "-c", program]);
-    folder.wait_for("ready");
-    live.signal(SIGTERM).wait().dies_of(SIGTERM);
-    assert_eq!(folder.read("got"), "open\n");
+    in_parallel(["", "exec >&- 2>&-;"], |close| {
+        let folder = Scratch::new();
+        let program = format!("{close} exec 3<&0; sh worker <&3 & wait");
+        let mut live = folder.write("worker", WORKER).start(&["-t", "inf", "sh", "-c", &program]);
+        folder.wait_for("ready");
+        live.signal(SIGTERM).wait().dies_of(SIGTERM);
+        assert_eq!(folder.read("got"), "open\n");
+    });
 }
 
 #[test]

@@ -95,6 +95,7 @@ fn after_a_secret_a_program_that_asks_no_more_gets_eof() {
         login("read p; sleep 0.3"),
         // It polls, and so is never seen to read.
         login("read p").replace("exec cat", &format!("exec {POLL}")),
+        login(&format!("read p; exec {POLL}")),
         login("read p").replace("exec cat", "stty raw -echo && exec head -c 1"),
     ];
     in_parallel(programs, |program| {
