@@ -401,3 +401,30 @@ fn any_regex_is_compiled_or_refused() {
         assert_eq!(escaped.find(&text), (!text.is_empty()).then_some(0..text.len()));
     });
 }
+
+#[test]
+fn each_posix_class_holds_its_bytes() {
+    type Holds = fn(&u8) -> bool;
+    let classes: [(&str, Holds); 14] = [
+        ("alnum", u8::is_ascii_alphanumeric),
+        ("alpha", u8::is_ascii_alphabetic),
+        ("ascii", u8::is_ascii),
+        ("blank", |byte| b" \t".contains(byte)),
+        ("cntrl", u8::is_ascii_control),
+        ("digit", u8::is_ascii_digit),
+        ("graph", u8::is_ascii_graphic),
+        ("lower", u8::is_ascii_lowercase),
+        ("print", |byte| (b' '..=b'~').contains(byte)),
+        ("punct", u8::is_ascii_punctuation),
+        ("space", |byte| b" \t\n\x0b\x0c\r".contains(byte)),
+        ("upper", u8::is_ascii_uppercase),
+        ("word", |byte| byte.is_ascii_alphanumeric() || *byte == b'_'),
+        ("xdigit", u8::is_ascii_hexdigit),
+    ];
+    for (name, holds) in classes {
+        let pattern = Patterns::default().regex(format!("[[:{name}:]]").as_bytes()).unwrap();
+        for byte in 0..=u8::MAX {
+            assert_eq!(pattern.find(&[byte]).is_some(), holds(&byte), "{name} {byte}");
+        }
+    }
+}

@@ -176,3 +176,13 @@ fn check_names_the_lines_that_would_mislead() {
     assert!(!folder.has("ran"));
     playio(&["--check"], "w a\rw b").fails(&["<stdin>:1: ", "CR alone"]);
 }
+
+#[test]
+fn a_reader_that_takes_no_prints_holds_the_script_back() {
+    let folder = Scratch::new();
+    folder.write("s", format!("o {}\n", "x".repeat(70_000)).repeat(10) + "w go\nf\n");
+    let mut live = folder.start(&["-f", "s", "sh", "-c", "read x; : >got"]);
+    crate::common::assert_never_wakes(&live.expect("x").pid());
+    assert!(!folder.has("got"));
+    live.wait().exits(0);
+}

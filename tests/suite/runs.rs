@@ -258,3 +258,17 @@ fn the_table_and_the_verdicts_are_styled_only_on_a_terminal_that_wants_it() {
         }
     }
 }
+
+#[test]
+fn an_outlier_gets_a_warning_although_it_does_not_double_the_mean() {
+    let program = "echo >>count; sleep 0.3; [ $(wc -l <count) != 3 ] || sleep 1.2";
+    crate::common::sometimes("it warns", || {
+        playio(&["--runs=5", "sh", "-c", program], "").exits(0).err.contains("outliers (")
+    });
+}
+
+#[test]
+fn the_progress_never_fills_a_row() {
+    let ran = sh("playio -pm --size 10x5 sh -c 'playio --runs 1 true </dev/null >table'");
+    assert_eq!(ran.out.split("\r\x1b[K").nth(1), Some("[--------"));
+}

@@ -207,3 +207,10 @@ fn a_hand_over_stops_reading_once_program_has_closed_its_input() {
     folder.write("gate", "still shown\n");
     live.wait().prints("closed\nstill shown\n");
 }
+
+#[test]
+fn the_return_key_is_read_although_the_script_has_closed_the_child_s_input() {
+    let folder = Scratch::new();
+    folder.write("s", "[close]\n[interact]\n[exit 3]\n");
+    folder.playio(&["-xf", "s", "sleep", "1000"], "lost\n\x1d").exits(3);
+}

@@ -271,3 +271,11 @@ fn the_habits_of_expect_and_of_the_shell_are_named() {
     lux(&[], "[spawn echo 'a b']").exits(0).says(&["t.lux:1: single quotes do not keep words"]);
     lux(&[], "[spawn echo 'a' \"'b c'\" it's]").prints("");
 }
+
+#[test]
+fn a_message_knows_other_habits() {
+    lux(&[], "[key M-x]").fails(&["did you mean Alt+x?"]);
+    lux(&[], "[print $host_old]").fails(&["$host_old is not set", "${NAME}_"]);
+    lux(&[], "[print $host0ld]").fails(&["write $$\n"]);
+    lux(&[], "?[[:a[b:]]").fails(&["unknown class [:a[b:]"]);
+}

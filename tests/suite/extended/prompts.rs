@@ -62,3 +62,9 @@ fn the_cleanup_and_the_end_wait_for_the_answer_to_the_last_command() {
         sometimes("the fail pattern matches", || lux(&[], &script).err.contains("fail pattern"));
     }
 }
+
+#[test]
+fn a_prompt_that_is_still_unread_is_not_counted_again() {
+    let script = "[shell a]\n-BAD\n!true\n[quiet 0.05]\n!sleep 0.005; echo B''AD\n";
+    sometimes("the end waits for the second prompt", || lux(&[], script).code == Some(1));
+}

@@ -178,7 +178,7 @@ fn a_fail_pattern_shows_the_output_to_the_end_of_its_line() {
 
 #[test]
 fn the_wait_for_an_exit_drops_the_lines_that_the_patterns_have_passed() {
-    let script = "-BAD\n[endshell 0]\n?^(\\d+)\\R\n[print $1]";
+    let script = "-BAD\n[endshell 0]\nf\no";
     let first: u32 = lux(&["seq", "200000"], script).exits(0).out.trim().parse().unwrap();
     assert!(first > 100_000, "{first}");
     // With no line end, there is nothing to keep at the limit either.

@@ -220,3 +220,8 @@ fn a_script_can_be_its_own_command() {
         .prints("hi\n");
     playio(&["-x", "./absent"], "?x\n").exits(127);
 }
+
+#[test]
+fn a_default_may_follow_a_name_that_holds_a_variable() {
+    lux(&[], "[global b=1]\n[print ${a_${b}:-none}]").prints("none\n");
+}

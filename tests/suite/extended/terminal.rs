@@ -186,3 +186,30 @@ fn an_endless_sequence_takes_bounded_memory() {
         assert!(peaks[1] < (peaks[0] + allowed_kb).min(20_000), "{start}: {peaks:?}");
     }
 }
+
+/// The screen after `output`, and after a `y` has replaced the cell with this index.
+fn with_cell_replaced(output: &str, index: usize) -> String {
+    let output = format!("{output}\x1b[{}Gy", index + 1);
+    lux(&["-p", "printf", "%s", &output], "[endshell 0]\n[screen]").exits(0).out.trim_end().into()
+}
+
+#[test]
+fn a_mark_takes_no_cell_of_its_own() {
+    for mark in "\u{301}\u{200d}\u{202c}\u{2060}\u{1161}\u{feff}\u{e0041}\u{fe0f}".chars() {
+        let screen = with_cell_replaced(&format!("e{mark}e{mark}漢{mark}o{mark}xz"), 5);
+        assert_eq!(screen, format!("e{mark}e{mark}漢{mark}o{mark}yz"));
+    }
+    for letter in "é\u{ff9e}\u{ff9f}ж\u{2003}".chars() {
+        assert_eq!(with_cell_replaced(&format!("a{letter}xz"), 2), format!("a{letter}yz"));
+    }
+    // A cell keeps 32 bytes.
+    let accents = |count| "\u{301}".repeat(count);
+    assert_eq!(with_cell_replaced(&format!("é{}x", accents(20)), 1), format!("é{}y", accents(15)));
+}
+
+#[test]
+fn a_reset_ends_line_drawing() {
+    for reset in ["\x1bc", "\x1b[!p"] {
+        assert_eq!(with_cell_replaced(&format!("\x1b(0{reset}qx"), 1), "qy");
+    }
+}
