@@ -27,6 +27,11 @@ fn a_signal_at_any_moment_ends_everything_and_leaves_whole_files() {
         folder.write("s", script).write("log", "").write("stats", "");
         let mut live =
             folder.start(&[&["-f", "s", "--log", "log", "--stats", "stats"], arguments].concat());
+        // Until env(1) has started playio, a signal may be ignored, as INT is in a background job.
+        let name = format!("/proc/{}/comm", live.pid());
+        while std::fs::read(&name).unwrap() != b"playio\n" {
+            std::thread::yield_now();
+        }
         let longest = random.pick(&[500, 5000, 50_000]);
         std::thread::sleep(Duration::from_micros(random.below(longest) as u64));
         let signal = random.pick(&[SIGTERM, SIGINT, SIGHUP]);

@@ -303,7 +303,8 @@ fn other_signals_let_it_wait_for_the_reader_and_cont_undoes_a_tstp_that_had_to_w
 }
 
 /// Tells in the file `got` whether its input ends while it saves for half a second after TERM.
-const WORKER: &str = "trap 'timeout 0.5 cat && echo eof >got || echo open >got; exit' TERM
+const WORKER: &str =
+    "trap 'timeout 0.5 cat >/dev/null && echo eof >got || echo open >got; exit' TERM
 : >ready; while :; do sleep 0.01; done 2>/dev/null";
 
 #[test]

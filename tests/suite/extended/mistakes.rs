@@ -274,6 +274,7 @@ fn the_habits_of_expect_and_of_the_shell_are_named() {
 
 #[test]
 fn a_message_knows_other_habits() {
+    lux(&[], "?++").fails(&["a regex must follow"]);
     lux(&[], "[key M-x]").fails(&["did you mean Alt+x?"]);
     lux(&[], "[print $host_old]").fails(&["$host_old is not set", "${NAME}_"]);
     lux(&[], "[print $host0ld]").fails(&["write $$\n"]);

@@ -123,9 +123,9 @@ fn tap_gives_at_the_end_what_it_has_held_back_as_the_start_of_a_secret() {
 }
 
 #[test]
-fn the_log_gives_what_it_has_held_back_although_a_daemon_holds_the_output_open() {
+fn reports_give_what_they_have_held_back_although_a_daemon_holds_the_output_open() {
     let folder = Scratch::new();
     let program = "read p; printf tul; while [ -e l ]; do sleep 0.05; done &";
-    folder.lux(&["--log", "l", "sh", "-c", program], "[secret tulip]").prints("");
-    assert!(folder.read("l").contains(r#""text":"tul""#));
+    folder.lux(&["--log", "l", "--record", "r", "sh", "-c", program], "[secret tulip]").prints("");
+    assert!(folder.read("l").contains(r#""text":"tul""#) && folder.read("r").contains("tul"));
 }
