@@ -47,10 +47,10 @@ impl Engine {
         self.report.mirror.handed_over = Some(id);
         self.children[id].output.is_discarded = true;
         let time_left = std::mem::take(&mut self.case_timeout.0).left();
-        let result = self.flush_stdout().and_then(|()| {
-            self.attach(id, attached);
-            relay(self).and_then(|()| self.flush_stdout())
-        });
+        // Whoever has seen the output may send HUP, so this comes before anything acts on a signal.
+        self.attach(id, attached);
+        let result =
+            self.flush_stdout().and_then(|()| relay(self)).and_then(|()| self.flush_stdout());
         self.attach(id, Attached::Nothing);
         self.person.console = None;
         self.case_timeout.0 = Deadline::after(time_left.unwrap_or(FOREVER));

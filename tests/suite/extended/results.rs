@@ -184,3 +184,8 @@ fn the_wait_for_an_exit_drops_the_lines_that_the_patterns_have_passed() {
     // With no line end, there is nothing to keep at the limit either.
     lux(&["--max-buffer", "1K", "head", "-c", "3000000", "/dev/zero"], "[endshell 0]").prints("");
 }
+
+#[test]
+fn only_a_shell_s_output_ends_in_a_notice_of_its_death() {
+    lux(&["sh", "-c", "kill -9 $$"], "?terminated\n[exit 0]").fails(&["end of output"]);
+}

@@ -129,3 +129,9 @@ fn reports_give_what_they_have_held_back_although_a_daemon_holds_the_output_open
     folder.lux(&["--log", "l", "--record", "r", "sh", "-c", program], "[secret tulip]").prints("");
     assert!(folder.read("l").contains(r#""text":"tul""#) && folder.read("r").contains("tul"));
 }
+
+#[test]
+fn the_trace_hides_no_values_of_an_invocation_that_has_none() {
+    let script = "[macro m]\n[secret tulip]\n[endmacro]\n[invoke m]";
+    lux(&["-v", "cat"], script).exits(0).says(&["t.lux:4: [invoke m]\n"]);
+}
