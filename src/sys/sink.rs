@@ -1,4 +1,5 @@
-//! Writing to a descriptor that others share, without blocking and without changing its flags.
+//! Writing to a descriptor that others share, without blocking. Its flags stay as they are, but for
+//! the moment of a write after a signal has asked playio to end.
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
