@@ -24,7 +24,7 @@ use crate::engine::{Attached, Response, SAVE_PERIOD, Settings, response_to, term
 use crate::report::{InBatch, Summary, cannot};
 use crate::script::Script;
 use crate::sys::Signal::{self, *};
-use crate::sys::signals::{self, Signals};
+use crate::sys::signals::{self, Caught, Signals};
 use crate::sys::{self, Change, Deadline, Pid, PollFlags, Sink, Status};
 
 /// A single run of a script, which may be open already. It returns the exit status.
@@ -67,7 +67,8 @@ impl Batch {
 
         let mut reader = Some(reader);
         let mut bytes = Vec::new();
-        let mut status = None;
+        // A signal that came before the fork has not reached the run, even if a terminal sent it.
+        let mut status = self.handle_signals(Some(pid), |_| false);
         loop {
             if let (None, Some(status)) = (&reader, status) {
                 return Ok(Ended { status, summary: Summary::decode(&bytes) });
@@ -82,18 +83,23 @@ impl Batch {
                     _ => reader = None,
                 }
             }
-            status = status.or(self.handle_signals(status.is_none().then_some(pid)));
+            // A terminal sends its signals to the whole process group, which the run is in too.
+            let run = status.is_none().then_some(pid);
+            status = status.or(self.handle_signals(run, |caught| caught.from_terminal));
         }
     }
 
     /// Passes signals on to the current `run`, and returns its status if it has ended.
-    fn handle_signals(&mut self, run: Option<Pid>) -> Option<Status> {
+    fn handle_signals(
+        &mut self,
+        run: Option<Pid>,
+        has_reached_run: fn(Caught) -> bool,
+    ) -> Option<Status> {
         let all = self.signals.take();
         for &caught in &all {
             let response = response_to(caught, Attached::Nothing);
-            // What a terminal sends, the run has got too.
             let is_for_run = !matches!(response, Response::Ignore) || caught.is(SIGCONT);
-            if let Some(run) = run.filter(|_| is_for_run && !caught.from_terminal) {
+            if let Some(run) = run.filter(|_| is_for_run && !has_reached_run(caught)) {
                 run.signal(caught.number);
             }
             match (response, caught.name()) {
@@ -122,7 +128,7 @@ impl Batch {
 
     /// The signal that the batch is to end by, if one has come.
     fn termination(&mut self) -> Option<Signal> {
-        self.handle_signals(None);
+        self.handle_signals(None, |_| false);
         self.termination
     }
 
@@ -134,11 +140,7 @@ impl Batch {
             && sys::has_children()
             && !deadline.has_passed()
         {
-            sys::is_ready(
-                self.signals.fd(),
-                PollFlags::POLLIN,
-                deadline.left().unwrap_or_default(),
-            );
+            sys::sleep_on(self.signals.fd(), PollFlags::POLLIN, deadline);
         }
         self.termination.map_or(status, |signal| signals::die_of(signal as i32))
     }

@@ -45,7 +45,9 @@ impl Child {
         if let Some(group) = self.groups.own {
             group.signal(signal);
         }
-        if let Some(pid) = self.pid().filter(|pid| pid.group() != self.groups.own) {
+        if let Some(pid) =
+            self.pid().filter(|pid| self.groups.own.is_none() || pid.group() != self.groups.own)
+        {
             pid.signal(signal as i32);
         }
     }
@@ -63,7 +65,7 @@ impl Child {
         let Some(pid) = self.pid() else { return };
         match caught.name().filter(|_| caught.from_terminal) {
             None => pid.signal(caught.number),
-            Some(_) if pid.group() == Some(Group::own()) => {}
+            Some(_) if pid.shares_group() => {}
             Some(signal) => self.signal_group(signal),
         }
     }

@@ -187,8 +187,8 @@ impl HandOver<'_> {
 /// the kernel stops no group that is without a shell to continue it.
 fn find_suspend_key(child: &Child, keys: &[u8]) -> Option<usize> {
     let pty = child.pty().filter(|_| keys.iter().any(u8::is_ascii_control))?;
-    let discipline = pty.discipline().filter(|now| now.signals && now.suspend != 0)?;
-    let at = memchr::memchr(discipline.suspend, keys)?;
+    let discipline = pty.discipline().filter(|now| now.signals)?;
+    let at = memchr::memchr(discipline.suspend?, keys)?;
     let group = child.pid()?.led_group();
     (pty.foreground() == Some(group) && !group.ignores(&[SIGTSTP])).then_some(at)
 }

@@ -42,7 +42,6 @@ pub struct Stdout {
     pub error: Option<io::Error>,
     /// Playio has been asked to end, so a reader that takes nothing is given up on at `deadline`.
     pub is_impatient: bool,
-    deadline: Deadline,
     /// What was last relayed did not end its line.
     pub(super) is_mid_line: bool,
     is_enlarged: bool,
@@ -57,7 +56,6 @@ impl Stdout {
             is_closed,
             error: None,
             is_impatient: false,
-            deadline: Deadline::Never,
             is_mid_line: false,
             is_enlarged: false,
             is_terminal: OnceCell::new(),
@@ -126,29 +124,24 @@ impl Stdout {
     pub fn flush(&mut self) {
         if !self.queue.is_empty() {
             match self.sink.write_what_fits(&self.queue) {
-                Ok(0) if self.deadline.has_passed() => self.close(ErrorKind::BrokenPipe.into()),
-                Ok(0) => {}
-                Ok(count) => {
-                    self.queue.consume(count);
-                    self.deadline = Deadline::Never;
-                }
+                Ok(count) => self.queue.consume(count),
                 Err(error) => self.close(error),
             }
         }
     }
 
     /// When `flush` will give up on the reader. The time starts with the first call.
-    pub fn deadline(&mut self) -> Deadline {
-        if self.is_impatient && !self.queue.is_empty() {
-            self.deadline = self.deadline.min(Deadline::after(Sink::READER_TIMEOUT));
-        }
-        self.deadline
+    pub fn deadline(&self) -> Deadline {
+        if self.queue.is_empty() { Deadline::Never } else { self.sink.deadline() }
     }
 
     fn close(&mut self, error: io::Error) {
         self.is_closed = true;
         self.queue.truncate(0);
-        self.deadline = Deadline::Never;
-        self.error = Some(error);
+        self.error = Some(if error.kind() == ErrorKind::TimedOut {
+            ErrorKind::BrokenPipe.into()
+        } else {
+            error
+        });
     }
 }

@@ -115,7 +115,7 @@ impl Script {
             !script.ended
                 && !script.is_typed()
                 && script.text.len() <= limit.0
-                && sys::is_ready(script.file.as_fd(), sys::PollFlags::POLLIN, Default::default())
+                && sys::is_ready(script.file.as_fd(), sys::PollFlags::POLLIN)
         };
         while has_more(self) && self.fill().is_ok() && self.metadata.is_file() {}
         self.has_grown = true;

@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
-use std::time::Duration;
 
 use nix::sys::termios::SpecialCharacterIndices::{VEOF, VEOL};
 use nix::sys::termios::{
@@ -13,6 +12,7 @@ use nix::sys::termios::{
 };
 
 use super::disposition::{self, Disposition};
+use super::pty::special_character;
 use super::{Buffer, PIPE_SIZE, PollFlags, has_hung_up, is_init, is_ready};
 
 /// What the signal handler restores: null, or the `Saved` of the one live `Console`.
@@ -100,17 +100,21 @@ impl Saved {
     }
 }
 
-/// In raw mode, an EOF that was typed in canonical mode would be read as NUL. So the lines that have
-/// ended are read first, and each EOF becomes its key again.
+/// Reads the lines that were typed in canonical mode, and turns each EOF among them back into its
+/// key. After the change to raw mode, such an EOF would be read as NUL.
 fn read_lines(fd: BorrowedFd, mut modes: Termios, typed: &mut Buffer) -> io::Result<()> {
-    // One that is typed from now on stays a key.
-    let end_of_file = std::mem::replace(&mut modes.control_chars[VEOF as usize], _POSIX_VDISABLE);
+    let Some(end_of_file) = special_character(&modes, VEOF) else { return Ok(()) };
+    // An EOF that is typed from now on stays a key.
+    modes.control_chars[VEOF as usize] = _POSIX_VDISABLE;
     tcsetattr(fd, SetArg::TCSANOW, &modes)?;
-    while typed.len() < PIPE_SIZE
-        && !has_hung_up(fd)
-        && is_ready(fd, PollFlags::POLLIN, Duration::ZERO)
-    {
-        if typed.fill(fd, PIPE_SIZE)? == 0 || !typed.ends_with(b"\n") {
+    while typed.len() < PIPE_SIZE && !has_hung_up(fd) && is_ready(fd, PollFlags::POLLIN) {
+        // Only an empty read is an EOF. A read without a line end may be text that was typed while
+        // a shell's line editor had the terminal.
+        if typed.fill(fd, PIPE_SIZE)? == 0 {
+            // In the middle of a line, the first press of the key only passes that line on.
+            if typed.last().is_some_and(|last| ![b'\n', b'\r', end_of_file].contains(last)) {
+                typed.push(&[end_of_file]);
+            }
             typed.push(&[end_of_file]);
         }
     }

@@ -1,7 +1,7 @@
 //! Looking at and tuning descriptors.
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::stat::{fchmod, fstat, stat};
@@ -30,6 +30,14 @@ pub fn is_null_device(fd: BorrowedFd) -> bool {
     // Without /dev/null to compare with, its number on Linux.
     let null = stat("/dev/null").map_or(0x103, |null| null.st_rdev);
     fstat(fd).is_ok_and(|file| file.st_mode & libc::S_IFMT == libc::S_IFCHR && file.st_rdev == null)
+}
+
+/// How many bytes wait to be read in a pipe, asked at either end. It is 0 where that is not known.
+pub fn unread_bytes(fd: BorrowedFd) -> usize {
+    let mut count: libc::c_int = 0;
+    // SAFETY: FIONREAD writes one `int`, and on failure leaves the zero.
+    unsafe { libc::ioctl(fd.as_raw_fd(), libc::FIONREAD, &mut count) };
+    count as usize
 }
 
 /// Whether a read or write has only found nothing to do, and may be tried again.

@@ -25,7 +25,7 @@ pub use fd::{
 };
 pub use nix::poll::PollFlags;
 pub use nix::sys::signal::{SigSet, Signal};
-pub use poll::{has_hung_up, is_ready, poll};
+pub use poll::{has_hung_up, is_ready, poll, sleep_on};
 pub use process::{
     Change, Everyone, Group, Pid, Status, Usage, has_children, is_init, next_change,
 };

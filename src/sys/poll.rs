@@ -7,6 +7,8 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 
+use super::Deadline;
+
 /// Longer waits are cut to this, which every system's time types can hold.
 const LONGEST: Duration = Duration::from_secs(24 * 60 * 60);
 
@@ -38,11 +40,21 @@ pub fn poll(
 
 /// Whether the other end has gone, as that of a terminal whose window was closed.
 pub fn has_hung_up(fd: BorrowedFd) -> bool {
-    let ready = poll(&[(Some(fd), PollFlags::empty())], Some(Duration::ZERO));
-    ready.is_ok_and(|ready| ready[0].contains(PollFlags::POLLHUP))
+    events_now(fd, PollFlags::empty()).is_ok_and(|events| events.contains(PollFlags::POLLHUP))
 }
 
-/// Waits for a single descriptor. An error counts as ready: the next call on it reports it.
-pub fn is_ready(fd: BorrowedFd, flags: PollFlags, limit: Duration) -> bool {
-    poll(&[(Some(fd), flags)], Some(limit)).ok().is_none_or(|ready| !ready[0].is_empty())
+/// Whether a call on `fd` would return at once. An error counts as ready, because the next call on
+/// the descriptor reports it.
+pub fn is_ready(fd: BorrowedFd, flags: PollFlags) -> bool {
+    events_now(fd, flags).ok().is_none_or(|events| !events.is_empty())
+}
+
+/// Sleeps until `fd` is ready, a signal arrives or `deadline` passes. The caller has to find out
+/// which of these has happened.
+pub fn sleep_on(fd: BorrowedFd, flags: PollFlags, deadline: Deadline) {
+    let _ = poll(&[(Some(fd), flags)], deadline.left());
+}
+
+fn events_now(fd: BorrowedFd, flags: PollFlags) -> io::Result<PollFlags> {
+    Ok(poll(&[(Some(fd), flags)], Some(Duration::ZERO))?[0])
 }

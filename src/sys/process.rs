@@ -10,8 +10,9 @@ use nix::unistd::{self, getpgid, getpgrp};
 #[derive(Clone, Copy, PartialEq)]
 pub struct Pid(pub(super) unistd::Pid);
 
+/// A process group that can be signalled by its number.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Group(pub(super) unistd::Pid);
+pub struct Group(unistd::Pid);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Status {
@@ -74,13 +75,19 @@ impl Pid {
     }
 
     pub fn group(self) -> Option<Group> {
-        getpgid(Some(self.0)).ok().map(Group)
+        Group::with_id(getpgid(Some(self.0)).ok()?)
+    }
+
+    /// Whether the process is in playio's own process group.
+    pub fn shares_group(self) -> bool {
+        getpgid(Some(self.0)) == Ok(getpgrp())
     }
 }
 
 impl Group {
-    pub fn own() -> Self {
-        Self(getpgrp())
+    /// Refuses 0 and 1, which killpg(3) takes for playio's own group and for every process.
+    pub(super) fn with_id(id: unistd::Pid) -> Option<Self> {
+        (id.as_raw() > 1).then_some(Self(id))
     }
 
     pub fn signal(self, signal: Signal) {
@@ -178,4 +185,15 @@ pub fn has_children() -> bool {
 pub(super) fn become_subreaper() {
     #[cfg(target_os = "linux")]
     let _ = nix::sys::prctl::set_child_subreaper(true);
+}
+
+/// Asks the kernel to send this process TERM when its `parent` dies. Only Linux can do that.
+/// This function runs between vfork and exec, so it must not allocate.
+pub(super) fn terminate_with(parent: unistd::Pid) {
+    #[cfg(target_os = "linux")]
+    let _ = nix::sys::prctl::set_pdeathsig(Signal::SIGTERM);
+    // The parent may have died before the request was made.
+    if unistd::getppid() != parent {
+        let _ = kill(unistd::getpid(), Signal::SIGTERM);
+    }
 }

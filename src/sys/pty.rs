@@ -5,14 +5,13 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::rc::Rc;
-use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::pty::{grantpt, posix_openpt, ptsname, unlockpt};
-use nix::sys::termios::SpecialCharacterIndices::{VEOF, VKILL, VSUSP};
+use nix::sys::termios::SpecialCharacterIndices::{self, VEOF, VKILL, VSUSP};
+use nix::sys::termios::{_POSIX_VDISABLE, tcgetattr, tcsetattr};
 use nix::sys::termios::{InputFlags, LocalFlags, OutputFlags, SetArg, Termios};
-use nix::sys::termios::{tcgetattr, tcsetattr};
 
 use super::fd::{Mode, set_mode};
 use super::{Group, PollFlags, Stream, checked, is_ready};
@@ -44,9 +43,10 @@ pub struct Discipline {
     pub processes_output: bool,
     /// `set_marker` is in force.
     pub has_marker: bool,
-    pub end_of_file: u8,
-    pub erase_line: u8,
-    pub suspend: u8,
+    /// The characters VEOF, VKILL and VSUSP. Each is None if the child has disabled it.
+    pub end_of_file: Option<u8>,
+    pub erase_line: Option<u8>,
+    pub suspend: Option<u8>,
 }
 
 pub struct Pty {
@@ -100,9 +100,9 @@ impl Pty {
             #[cfg(feature = "lux")]
             processes_output: modes.output_flags.contains(OutputFlags::OPOST),
             has_marker: !modes.local_flags.contains(LocalFlags::ECHOKE),
-            end_of_file: modes.control_chars[VEOF as usize],
-            erase_line: modes.control_chars[VKILL as usize],
-            suspend: modes.control_chars[VSUSP as usize],
+            end_of_file: special_character(&modes, VEOF),
+            erase_line: special_character(&modes, VKILL),
+            suspend: special_character(&modes, VSUSP),
         })
     }
 
@@ -119,8 +119,7 @@ impl Pty {
     /// Whether a read by the child would find something, an end-of-file mark included.
     /// The slave is opened only for the question: held open, it would hide the end of output.
     pub fn has_unread_input(&self) -> bool {
-        self.open_slave()
-            .is_ok_and(|slave| is_ready(slave.as_fd(), PollFlags::POLLIN, Duration::ZERO))
+        self.open_slave().is_ok_and(|slave| is_ready(slave.as_fd(), PollFlags::POLLIN))
     }
 
     /// Whether a process is waiting in a read of the terminal. Linux lets only one read at a time,
@@ -134,9 +133,7 @@ impl Pty {
     }
 
     pub fn foreground(&self) -> Option<Group> {
-        let group = nix::unistd::tcgetpgrp(&*self.master).ok()?;
-        // Without a session there is no group, and 0 would mean playio's own to kill(2).
-        (group.as_raw() > 1).then_some(Group(group))
+        Group::with_id(nix::unistd::tcgetpgrp(&*self.master).ok()?)
     }
 
     fn open_slave(&self) -> io::Result<File> {
@@ -148,4 +145,9 @@ impl Pty {
         edit(&mut modes);
         Ok(tcsetattr(&*self.master, SetArg::TCSANOW, &modes)?)
     }
+}
+
+/// One of a terminal's special characters, unless it is disabled.
+pub(super) fn special_character(modes: &Termios, index: SpecialCharacterIndices) -> Option<u8> {
+    Some(modes.control_chars[index as usize]).filter(|&character| character != _POSIX_VDISABLE)
 }

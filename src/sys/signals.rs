@@ -10,11 +10,11 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::Signal::{self, *};
-use nix::sys::signal::{SigSet, SigmaskHow, raise};
+use nix::sys::signal::{SigSet, SigmaskHow, kill, raise};
 
 use super::disposition::{self, Disposition};
 use super::fd::{Mode, set_mode, standard};
-use super::{Group, Status, is_init};
+use super::{Status, is_init};
 
 /// The signals that ask playio to end.
 const TERMINATIONS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
@@ -119,19 +119,30 @@ impl Signals {
         self.inherited.iter().any(is_it)
     }
 
-    /// Undoes `catch` in a child. It allocates nothing.
-    pub(super) fn restore(&self) {
+    /// Gives a child the dispositions that playio was started with. This does not allocate.
+    pub(super) fn restore_dispositions(&self) {
         for &(number, before) in &self.inherited {
             disposition::set(number, before);
         }
+    }
+
+    /// Gives a child the signal mask that playio was started with. This does not allocate.
+    pub(super) fn restore_mask(&self) {
         let _ = self.inherited_mask.thread_set_mask();
     }
 }
 
-/// Stops playio's process group as Ctrl-Z does. Playio itself only gets a TSTP, to act on. This is
-/// not for process 1.
+/// Sends TSTP to playio's own process group, as Ctrl-Z does. playio catches its own copy, and acts
+/// on that. The group may be number 1, so kill(2) is given 0 for it.
 pub fn suspend_own_group() {
-    Group::own().signal(SIGTSTP);
+    let _ = kill(nix::unistd::Pid::from_raw(0), SIGTSTP);
+}
+
+/// Whether `signal` has been sent while it is blocked.
+pub(super) fn is_pending(signal: Signal) -> bool {
+    let mut pending = *SigSet::empty().as_ref();
+    // SAFETY: `pending` is an initialised set, which the first call fills and the second reads.
+    unsafe { libc::sigpending(&mut pending) == 0 && libc::sigismember(&pending, signal as _) == 1 }
 }
 
 /// Obeys a TSTP that was caught, and returns when playio is continued: at once if that has

@@ -9,7 +9,10 @@ use std::time::Duration;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::unistd::write;
 
-use super::{PollFlags, fd, is_ready, is_transient, signals};
+use super::{Deadline, PollFlags, fd, is_ready, is_transient, signals, sleep_on};
+
+/// Once a signal has asked playio to end, it gives up on a reader that takes nothing for this long.
+const READER_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
 enum Method {
@@ -31,13 +34,18 @@ pub struct Sink {
     target: Target,
     /// Chosen at the first write.
     method: Option<Method>,
-    timed_out: bool,
+    stall: Option<Stall>,
+}
+
+/// A signal has asked playio to end, and the last write found no room.
+struct Stall {
+    /// What the pipe held then. A reader that takes a few bytes changes this, but makes no room.
+    unread: usize,
+    /// When playio gives up on the reader.
+    deadline: Deadline,
 }
 
 impl Sink {
-    /// After a termination signal, a reader that takes nothing for this long is given up on.
-    pub const READER_TIMEOUT: Duration = Duration::from_secs(1);
-
     pub fn stdout() -> Self {
         Self::new(Target::Standard(fd::standard(libc::STDOUT_FILENO)))
     }
@@ -51,7 +59,7 @@ impl Sink {
     }
 
     fn new(target: Target) -> Self {
-        Self { target, method: None, timed_out: false }
+        Self { target, method: None, stall: None }
     }
 
     pub fn fd(&self) -> BorrowedFd<'_> {
@@ -66,15 +74,36 @@ impl Sink {
         nix::sys::stat::fstat(self.fd()).ok().map(|file| (file.st_dev as _, file.st_ino as _))
     }
 
-    /// Writes what fits at once, which may be nothing.
+    /// When a write will give up on the reader, unless that has taken something by then.
+    pub fn deadline(&self) -> Deadline {
+        self.stall.as_ref().map_or(Deadline::Never, |stall| stall.deadline)
+    }
+
+    /// Writes what fits at once, which may be nothing. The error `TimedOut` means that playio has
+    /// given up on the reader.
     pub fn write_what_fits(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let mut written = 0;
         while written < bytes.len()
             && let count @ 1.. = self.write_once(&bytes[written..])?
         {
             written += count;
+            self.stall = None;
+        }
+        if written < bytes.len() && signals::is_terminating() {
+            self.check_reader()?;
         }
         Ok(written)
+    }
+
+    fn check_reader(&mut self) -> io::Result<()> {
+        let unread = fd::unread_bytes(self.fd());
+        if self.stall.as_ref().is_none_or(|stall| stall.unread != unread) {
+            self.stall = Some(Stall { unread, deadline: Deadline::after(READER_TIMEOUT) });
+        }
+        if self.deadline().has_passed() {
+            return Err(io::Error::new(io::ErrorKind::TimedOut, "nothing reads it"));
+        }
+        Ok(())
     }
 
     fn write_once(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -84,7 +113,7 @@ impl Sink {
             Method::Plain => write(self.fd(), bytes).map_err(Into::into),
             Method::NoWait => write_no_wait(self.fd(), bytes),
             // The read end that stands in for a closed stream is hung up, and so ready.
-            Method::Polled if is_ready(self.fd(), PollFlags::POLLOUT, Duration::ZERO) => {
+            Method::Polled if is_ready(self.fd(), PollFlags::POLLOUT) => {
                 write_polled(self.fd(), &bytes[..bytes.len().min(libc::PIPE_BUF)])
             }
             Method::Polled => Ok(0),
@@ -100,18 +129,17 @@ impl Sink {
         }
     }
 
-    /// Writes all of `bytes`, waiting for the reader unless playio has been told to end.
+    /// Writes all of `bytes`, and waits for the reader as long as that takes.
     pub fn write_all(&mut self, mut bytes: &[u8]) -> io::Result<()> {
-        while !bytes.is_empty() && !self.timed_out {
-            let count = self.write_once(bytes)?;
-            bytes = &bytes[count..];
-            if count == 0 {
-                let terminating = signals::is_terminating();
-                self.timed_out =
-                    !is_ready(self.fd(), PollFlags::POLLOUT, Self::READER_TIMEOUT) && terminating;
+        loop {
+            bytes = &bytes[self.write_what_fits(bytes)?..];
+            if bytes.is_empty() {
+                return Ok(());
             }
+            // A signal that comes just before the sleep does not end it, so the sleep has a limit.
+            let deadline = self.deadline().min(Deadline::after(READER_TIMEOUT));
+            sleep_on(self.fd(), PollFlags::POLLOUT, deadline);
         }
-        if self.timed_out { Err(io::Error::other("nothing reads it")) } else { Ok(()) }
     }
 
     /// Removes what a failed write has left after the first `length` bytes of a file.

@@ -1,17 +1,23 @@
 //! Starting a process.
 
-use std::ffi::{CString, OsStr, OsString, c_int};
+use std::ffi::{CString, OsStr, OsString, c_int, c_void};
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use nix::errno::Errno;
+use nix::sys::signal::Signal::{self, SIGTSTP, SIGTTIN, SIGTTOU};
 use nix::sys::signal::{SigSet, SigmaskHow};
+use nix::unistd::getpid;
 
 use super::disposition::{self, Disposition};
-use super::signals::Signals;
+use super::process::{become_subreaper, terminate_with};
+use super::signals::{self, Signals};
 use super::{Pid, checked};
+
+/// The signals that stop a process, and that it can catch.
+const STOPS: [Signal; 3] = [SIGTSTP, SIGTTIN, SIGTTOU];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Isolation {
@@ -42,7 +48,7 @@ impl Spawn<'_> {
         signals: &Signals,
     ) -> io::Result<io::Result<Pid>> {
         if self.isolation != Isolation::None || super::is_init() {
-            super::process::become_subreaper();
+            become_subreaper();
         }
         let words = self.command.iter().map(|word| c_string(word));
         let words = words.collect::<io::Result<Vec<_>>>()?;
@@ -63,15 +69,10 @@ impl Spawn<'_> {
             .iter()
             .map(|(name, value)| swap_variable(name, value.as_ref()))
             .collect();
+        let parent = getpid();
         let pid = vfork(argv.len(), &mut || {
             if self.prepare(input.as_raw_fd(), output.as_raw_fd(), folder.as_ref()) {
-                signals.restore();
-                if self.isolation == Isolation::Session {
-                    // A shell has its background jobs ignore its own keys, not those of this terminal.
-                    for number in [libc::SIGINT, libc::SIGQUIT, libc::SIGTSTP] {
-                        disposition::set(number, Disposition::Default);
-                    }
-                }
+                self.prepare_signals(signals, parent);
                 // SAFETY: `argv` lists strings that end in NUL, and then a null pointer.
                 unsafe { libc::execvp(argv[0], argv.as_ptr()) };
             }
@@ -83,9 +84,16 @@ impl Spawn<'_> {
         for ((name, _), value) in self.environment.iter().zip(&replaced) {
             swap_variable(name, value.as_ref());
         }
+        let pid = pid.map(|pid| Pid(nix::unistd::Pid::from_raw(pid)));
+        if let (Ok(pid), Isolation::None) = (&pid, self.isolation) {
+            // The child has dropped a stop signal that came to the whole job before its exec.
+            for signal in STOPS.into_iter().filter(|&signal| signals::is_pending(signal)) {
+                pid.signal(signal as c_int);
+            }
+        }
         mask.thread_set_mask()?;
 
-        let pid = Pid(nix::unistd::Pid::from_raw(pid?));
+        let pid = pid?;
         drop(error_writer);
         let mut errno = [0; 4];
         Ok(match error_reader.read_exact(&mut errno) {
@@ -112,7 +120,33 @@ impl Spawn<'_> {
                 && folder.is_none_or(|folder| libc::chdir(folder.as_ptr()) == 0)
         }
     }
+
+    /// Runs in the child, so it must not allocate. Every signal is blocked until its last step.
+    fn prepare_signals(&self, signals: &Signals, parent: nix::unistd::Pid) {
+        signals.restore_dispositions();
+        if self.isolation == Isolation::Session {
+            // A shell makes its background jobs ignore these signals. That is meant for the keys of
+            // the shell's terminal, and not for those of the child's own.
+            for number in [libc::SIGINT, libc::SIGQUIT, libc::SIGTSTP] {
+                disposition::set(number, Disposition::Default);
+            }
+        }
+        if self.isolation != Isolation::None {
+            // Whoever kills playio's process group does not reach this child.
+            terminate_with(parent);
+        }
+        // playio sleeps until the exec, so a child that stopped before it would hang both. The exec
+        // turns these handlers back into the default action.
+        for number in STOPS.map(|signal| signal as c_int) {
+            if disposition::is_default(number) {
+                disposition::set(number, Disposition::Handle(do_nothing));
+            }
+        }
+        signals.restore_mask();
+    }
 }
+
+extern "C" fn do_nothing(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {}
 
 fn c_string(text: &OsStr) -> io::Result<CString> {
     CString::new(text.as_bytes())
@@ -137,7 +171,7 @@ fn swap_variable(name: &str, value: Option<&OsString>) -> Option<OsString> {
 /// two signals ignored.
 #[cfg(target_os = "linux")]
 fn vfork(words: usize, mut child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
-    extern "C" fn enter(child: *mut libc::c_void) -> c_int {
+    extern "C" fn enter(child: *mut c_void) -> c_int {
         // SAFETY: this is the pointer passed to `clone` below, whose caller is suspended.
         let child = unsafe { &mut *child.cast::<&mut dyn FnMut() -> c_int>() };
         child()
@@ -158,16 +192,22 @@ fn vfork(_: usize, child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
     Ok(if pid == 0 { child() } else { pid })
 }
 
-/// Runs `job` in a copy of playio, which has the signal settings that playio was started with, and
-/// exits with the job's result.
+/// Runs `job` in a copy of playio, which exits with the job's result. The copy has the signal
+/// settings that playio was started with, and gets TERM if playio is killed.
 pub fn run_in_copy(signals: &Signals, job: impl FnOnce() -> u8) -> io::Result<Pid> {
+    // A handler that ran in the copy would take the signal for one that has come to playio.
+    let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
+    let parent = getpid();
     // SAFETY: playio has a single thread, so the copy may do all that playio may.
-    let pid = checked(unsafe { libc::fork() })?;
-    if pid == 0 {
-        signals.restore();
+    let pid = checked(unsafe { libc::fork() });
+    if let Ok(0) = pid {
+        signals.restore_dispositions();
+        terminate_with(parent);
+        signals.restore_mask();
         let status = job();
         // SAFETY: `_exit` ends the copy without returning into its caller.
         unsafe { libc::_exit(status.into()) }
     }
-    Ok(Pid(nix::unistd::Pid::from_raw(pid)))
+    mask.thread_set_mask()?;
+    Ok(Pid(nix::unistd::Pid::from_raw(pid?)))
 }

@@ -12,6 +12,8 @@ use memchr::memrchr2;
 use super::Login;
 use crate::sys::{Backoff, Deadline, Pty};
 
+const CTRL_D: u8 = 0x04;
+const CTRL_U: u8 = 0x15;
 /// The longest line of a terminal in canonical mode. It drops what is more.
 const MAX_CANON: usize = if cfg!(target_os = "linux") { 4095 } else { 254 };
 /// How long a longer line waits to see whether the child reads lines or turns to raw mode.
@@ -61,7 +63,7 @@ impl Writer {
                 self.retry_at = self.checks.next();
                 return Err(ErrorKind::WouldBlock.into());
             }
-            pty.master.write(&[discipline.end_of_file])?;
+            pty.master.write(&[discipline.end_of_file.unwrap_or(CTRL_D)])?;
         }
         if !self.reader_deadline.has_passed() {
             self.reader_deadline = Deadline::Never;
@@ -83,9 +85,9 @@ impl Writer {
             // A line editor ignores EOF until its line is empty. Two are tried first, as for a
             // partial line in canonical mode, so that a program that takes EOF loses no input.
             if self.raw_eofs > 2 && discipline.signals && std::mem::take(&mut self.column) > 0 {
-                let _ = pty.master.write(&[discipline.erase_line]);
+                let _ = pty.master.write(&[discipline.erase_line.unwrap_or(CTRL_U)]);
             }
-            let _ = pty.master.write(&[discipline.end_of_file]);
+            let _ = pty.master.write(&[discipline.end_of_file.unwrap_or(CTRL_D)]);
             self.checks = Backoff { checks: self.raw_eofs };
         }
         self.retry_at = self.checks.next();
