@@ -6,6 +6,7 @@
 mod batch;
 mod classic;
 mod engine;
+mod found_line;
 mod interact;
 #[cfg(feature = "lux")]
 mod lux;
@@ -13,6 +14,7 @@ mod options;
 mod pattern;
 mod report;
 mod script;
+mod stop;
 mod sys;
 mod terminal;
 

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use super::Commands;
-use crate::engine::{Engine, Stop};
+use crate::engine::Engine;
 use crate::report::{Failure, quote, seconds};
 use crate::script::{Line, Script, check_result, is_command, parameter};
+use crate::stop::Stop;
 use crate::sys::atof;
 
 const FOR_LUX: &str = "this line is ignored: those that start with ?, !, ~ or [ need --lux";

@@ -1,9 +1,9 @@
 //! A quicker way through many `f` and `o` lines. Without it, a run does the same.
 
 use super::Commands;
-use crate::engine::Stop;
 use crate::pattern::{LineSearch, Matcher};
 use crate::script::{Line, Lines, parameter};
+use crate::stop::Stop;
 use crate::sys::PIPE_SIZE;
 
 /// How far it looks into the output.

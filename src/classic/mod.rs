@@ -7,10 +7,12 @@ use std::time::Duration;
 
 pub use check::check;
 
-use crate::engine::{Child, ChildId, Engine, Stop};
+use crate::engine::{Child, ChildId, Engine};
+use crate::found_line::found_line;
 use crate::interact::{Keyboard, hand_over};
 use crate::pattern::LineSearch;
-use crate::script::{Line, LineEnd, Script, found_line, is_command, parameter};
+use crate::script::{Line, LineEnd, Script, is_command, parameter};
+use crate::stop::Stop;
 use crate::sys::FOREVER;
 
 /// Starts PROGRAM, and runs the script against it.

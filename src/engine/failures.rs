@@ -4,8 +4,9 @@ use std::io;
 use std::time::Duration;
 
 use super::result::Process;
-use super::{Child, ChildId, Engine, Stop, Waited};
+use super::{Child, ChildId, Engine, Waited};
 use crate::report::{Failure, Hint, Who, cannot, quote, seconds};
+use crate::stop::Stop;
 use crate::sys::{Deadline, Isolation, Signal, Spawn};
 
 /// The output of a child may end a moment before the child does.
@@ -15,12 +16,6 @@ const STOPPED: Hint =
     "the program is stopped for using the terminal; --pty gives it one of its own";
 const SILENT: Hint =
     "the program has written nothing; on pipes many hold their output back, so try --pty";
-
-impl From<Failure> for Stop {
-    fn from(failure: Failure) -> Self {
-        Self::Failed(failure)
-    }
-}
 
 impl Engine {
     pub fn fail(&self, message: impl Into<String>) -> Stop {

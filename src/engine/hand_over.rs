@@ -4,8 +4,9 @@ use std::io::ErrorKind;
 use std::os::fd::BorrowedFd;
 
 use super::signals::terminating;
-use super::{Attached, Child, ChildId, Engine, Stop};
+use super::{Attached, Child, ChildId, Engine};
 use crate::report::cannot;
+use crate::stop::Stop;
 use crate::sys::Signal::*;
 use crate::sys::signals::{self, Caught};
 use crate::sys::{self, Buffer, Console, ConsoleMode, Deadline, FOREVER};

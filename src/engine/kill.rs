@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Child, Engine, Stop};
+use super::{Child, Engine};
+use crate::stop::Stop;
 use crate::sys::Signal::{self, *};
 use crate::sys::{self, Backoff, Deadline, Everyone};
 

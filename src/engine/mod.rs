@@ -36,6 +36,7 @@ pub use signals::{Attached, Response, response_to, terminating};
 
 use crate::pattern::Matcher;
 use crate::report::{Event, Failure, Reporter, Who, cannot};
+use crate::stop::Stop;
 use crate::sys::signals::Signals;
 use crate::sys::{self, Deadline, Mode, PIPE_SIZE, PollFlags, Spawn, has_memory_for};
 
@@ -46,22 +47,6 @@ const MOST_IN_KERNEL: usize = 4 * sys::LARGE_PIPE + PIPE_SIZE;
 
 /// An index into `Engine::children`.
 pub type ChildId = usize;
-
-/// Why a script ends before its last line.
-pub enum Stop {
-    Failed(Failure),
-    /// A signal asks playio to end.
-    Signal,
-    /// Nothing reads the mirrored output any more.
-    BrokenPipe,
-    /// A success pattern has matched.
-    #[cfg(feature = "lux")]
-    Success,
-    #[cfg(feature = "lux")]
-    Exit(u8),
-    #[cfg(feature = "lux")]
-    Skip(String),
-}
 
 /// How a wait for output has ended.
 pub enum Waited {

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::Stop;
 use crate::report::Verdict;
+use crate::stop::Stop;
 use crate::sys::{Pid, Signal, Status};
 
 #[derive(Clone, Copy, PartialEq)]

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::{ChildId, Engine, Stop};
+use super::{ChildId, Engine};
 use crate::report::Event;
+use crate::stop::Stop;
 use crate::sys::{Deadline, PIPE_SIZE};
 
 /// A child whose output is full, and that has taken no input for this long, is deadlocked.

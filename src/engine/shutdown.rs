@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use super::kill::{GRACE_PERIOD, SAVE_PERIOD};
 use super::result::{ClosedBy, Decision, Unexplained, decide};
-use super::{ChildId, Engine, Stop};
+use super::{ChildId, Engine};
 use crate::report::{Event, quote, seconds};
+use crate::stop::Stop;
 use crate::sys::Signal::{SIGHUP, SIGTERM};
 use crate::sys::{Deadline, Status, signals};
 

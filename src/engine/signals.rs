@@ -4,8 +4,9 @@
 use std::time::Instant;
 
 use super::result::Process;
-use super::{Child, Engine, Stop};
+use super::{Child, Engine};
 use crate::report::Event;
+use crate::stop::Stop;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Caught};
 use crate::sys::{self, Change, Deadline, SigSet};

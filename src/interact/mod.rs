@@ -7,7 +7,8 @@ use std::io::IsTerminal;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
-use crate::engine::{Attached, Child, ChildId, Engine, Stop};
+use crate::engine::{Attached, Child, ChildId, Engine};
+use crate::stop::Stop;
 use crate::sys::Signal::{SIGSTOP, SIGTSTP};
 use crate::sys::{self, Buffer, ConsoleMode, Deadline, Newlines, PIPE_SIZE};
 use crate::terminal::{QueryFilter, Size};

@@ -8,8 +8,9 @@
 pub mod parse;
 pub mod run;
 
-use crate::engine::{Engine, Stop};
+use crate::engine::Engine;
 use crate::script::{Script, check_result};
+use crate::stop::Stop;
 use crate::sys::FOREVER;
 use parse::ScriptParser;
 

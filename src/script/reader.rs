@@ -10,8 +10,9 @@ use memchr::{memchr, memchr_iter, memrchr};
 
 use super::decode::Decoder;
 use super::line::{Line, LineEnd, Lines};
-use crate::engine::{Engine, Stop};
+use crate::engine::Engine;
 use crate::report::{Failure, MaxBuffer, Place, cannot, quote};
+use crate::stop::Stop;
 use crate::sys::{self, Buffer, Deadline, PIPE_SIZE, has_memory_for};
 
 pub struct Script {

@@ -1,8 +1,8 @@
 //! The rules of the result as a table: the facts of a run, and what follows from them.
 
-use crate::engine::Stop;
 use crate::engine::result::{ClosedBy, Facts, Process, Unexplained, decide};
 use crate::report::{Failure, Verdict};
+use crate::stop::Stop;
 use crate::sys::Status::{Exited, Killed};
 
 /// `exited:N` and `killed:N` are PROGRAM's end, and `signal:N` has come to playio while it ran.

@@ -33,7 +33,8 @@ fn each_place_uses_only_those_below_it() {
     for file in sources(&project("src")) {
         let name = file.strip_prefix(project("src")).unwrap().to_str().unwrap();
         for rest in fs::read_to_string(&file).unwrap().split("crate::").skip(1) {
-            let used = rest.split(|c: char| !c.is_ascii_lowercase() && c != ':').next().unwrap();
+            let used =
+                rest.split(|c: char| !c.is_ascii_lowercase() && !":_".contains(c)).next().unwrap();
             let used = used.replace("::", "/") + "/";
             assert!(row_of(&used) >= row_of(name), "{name} uses {used}");
         }

@@ -10,8 +10,9 @@ use std::io::{self, ErrorKind};
 use std::os::fd::AsFd;
 use std::rc::Rc;
 
-use super::{Child, ChildId, Engine, Stop};
+use super::{Child, ChildId, Engine};
 use crate::report::{Event, Reporter, Who, cannot};
+use crate::stop::Stop;
 use crate::sys::signals::Signals;
 use crate::sys::{Buffer, Deadline, Newlines, PIPE_SIZE, Pid, Pty, Spawn, Stream};
 use crate::terminal::{Emulator, Family, LineFeed, QueryFilter, Size};

@@ -27,10 +27,11 @@ use std::time::Duration;
 
 pub use config::{Config, setting};
 
-use crate::engine::{Engine, Stop};
+use crate::engine::Engine;
 use crate::pattern::Patterns;
 use crate::report::{Failure, Place};
 use crate::script::Script;
+use crate::stop::Stop;
 use crate::sys::Deadline;
 use calls::Walk;
 use definitions::{Definitions, Purpose};

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::mistakes;
-use crate::engine::{Engine, Stop};
+use crate::engine::Engine;
 use crate::report::{Failure, MaxBuffer, Place, quote};
 use crate::script::{Script, is_command};
+use crate::stop::Stop;
 use crate::sys::has_memory_for;
 
 const QUOTES: &[u8] = br#"""""#;

@@ -12,8 +12,9 @@ use super::line::{self, LineParser, split_at, words};
 use super::source::{JoinedLine, Joiner, SourceFile};
 use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Select, Statement};
 use super::{args, mistakes, warnings};
-use crate::engine::{Engine, Stop};
+use crate::engine::Engine;
 use crate::report::{MaxBuffer, Place, quote};
+use crate::stop::Stop;
 
 /// Files that each include the next twice would otherwise never end.
 const MOST_INCLUDES: usize = 10_000;

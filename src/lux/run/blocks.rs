@@ -3,12 +3,12 @@
 use std::rc::Rc;
 
 use super::{Outcome, Run, Unwind};
-use crate::engine::Stop;
 use crate::lux::parse::calls;
 use crate::lux::parse::line::{lossy, words};
 use crate::lux::parse::syntax::{Block, MAX_DEPTH, Statement, Text};
 use crate::pattern::Pattern;
 use crate::report::{Failure, quote, secrets};
+use crate::stop::Stop;
 
 /// How deep macros and the blocks within them may nest in all. It bounds the stack.
 const MAX_TOTAL_DEPTH: usize = 5 * MAX_DEPTH;

@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Engine, Stop};
+use crate::engine::{ChildId, Engine};
 use crate::lux::parse::syntax::{Guard, PatternMode, Regex};
 use crate::pattern::{Matcher, Pattern, Search};
 use crate::report::{Failure, Place, quote};
+use crate::stop::Stop;
 
 /// A fail or success pattern, and the line that set it.
 pub struct GuardPattern {

@@ -19,9 +19,10 @@ mod wait;
 
 use super::parse::syntax::{Action, Statement};
 use super::parse::{ScriptParser, line};
-use crate::engine::{Engine, Stop};
+use crate::engine::Engine;
 use crate::interact::Keyboard;
 use crate::report::Failure;
+use crate::stop::Stop;
 use crate::sys::FOREVER;
 use blocks::Nesting;
 pub use program::NO_PROGRAM;

@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use super::shells::{NO_CHILD, Shell};
 use super::{Outcome, Run};
-use crate::engine::{ChildId, Stop};
+use crate::engine::ChildId;
 use crate::interact::hand_over;
 use crate::lux::parse::syntax::{Text, Time};
 use crate::report::{Failure, Place};
+use crate::stop::Stop;
 
 pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use memchr::memmem;
 
-use crate::engine::{ChildId, Engine, Output, Stop};
+use crate::engine::{ChildId, Engine, Output};
+use crate::stop::Stop;
 use crate::sys::Deadline;
 
 const PROMPT: &[u8] = b"SH-PROMPT:";

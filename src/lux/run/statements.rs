@@ -1,11 +1,11 @@
 //! The way from each statement to its handler, and the handlers that take only a few lines.
 
 use super::{Outcome, Run, Unwind};
-use crate::engine::Stop;
 use crate::lux::parse::line::{lossy, split_keyword};
 use crate::lux::parse::syntax::{Action, Scope, Statement, Text};
 use crate::report::json::Seconds;
 use crate::report::{Event, secrets};
+use crate::stop::Stop;
 
 impl Run<'_> {
     pub(super) fn execute(&mut self, statement: &Statement) -> Outcome {

@@ -8,10 +8,10 @@ use super::guards::Nothing;
 use super::variables::Captures;
 use super::{Outcome, Run};
 use crate::engine::{Child, ChildId, Waited};
+use crate::found_line::found_line;
 use crate::lux::parse::syntax::{Regex, Time};
 use crate::pattern::{LineSearch, Matcher, Pattern, Search};
 use crate::report::{Hint, quote, seconds};
-use crate::script::found_line;
 use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
 use crate::sys::{Deadline, Status};
 
