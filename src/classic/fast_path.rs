@@ -1,7 +1,7 @@
 //! A quicker way through many `f` and `o` lines. Without it, a run does the same.
 
 use super::Commands;
-use crate::pattern::{LineSearch, Matcher};
+use crate::pattern::LineSearch;
 use crate::script::{Line, Lines, parameter};
 use crate::stop::Stop;
 use crate::sys::PIPE_SIZE;
@@ -37,7 +37,7 @@ impl Commands<'_> {
             match (line.raw.first(), last) {
                 // The first line settles the script's line ends, and is always left to `run`.
                 (Some(b'f'), _) if line.number > 1 => {
-                    let Some(found) = LineSearch::new(text).find(rest) else { return true };
+                    let Some(found) = LineSearch::new(text).find_line(rest) else { return true };
                     last = Some(&rest[found.start..found.end - 1]);
                     rest = &rest[found.end..];
                 }

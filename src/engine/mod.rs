@@ -34,7 +34,7 @@ pub use pty::Terminal;
 pub use settings::Settings;
 pub use signals::{Attached, Response, response_to, terminating};
 
-use crate::pattern::Matcher;
+use crate::pattern::{Budget, Matcher};
 use crate::report::{Event, Failure, Reporter, Who, cannot};
 use crate::stop::Stop;
 use crate::sys::signals::Signals;
@@ -226,7 +226,20 @@ impl Engine {
         loop {
             let child = &mut self.children[id];
             let (has_ended, unread) = (has_ended(child), &child.output.unread);
-            match if has_ended { matcher.find_at_end(unread) } else { matcher.find(unread) } {
+            let budget = &mut Budget::new();
+            let found = if has_ended {
+                matcher.find_at_end(unread, budget)
+            } else {
+                matcher.find(unread, budget)
+            };
+            let Ok(found) = found else {
+                self.poll(None, Deadline::after(Duration::ZERO))?;
+                if deadline.get_or_insert_with(|| Deadline::after(timeout)).has_passed() {
+                    return Ok(Waited::TimedOut(timeout));
+                }
+                continue;
+            };
+            match found {
                 Some(found) if has_memory_for(found.len()) => return Ok(Waited::Found(found)),
                 Some(_) => return Err(self.fail(self.settings.max_buffer.out_of_memory())),
                 None if has_ended => return Ok(Waited::Ended),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use memchr::memmem::Finder;
 use memchr::{memchr, memrchr};
 
-use super::Matcher;
+use super::{Budget, Matcher, Paused};
 
 /// A script in step with its program finds its text within this many bytes. Looking there without
 /// building a `Finder` makes a run of such lines four times as quick.
@@ -49,6 +49,17 @@ impl<'a> LineSearch<'a> {
         Self { text, finder: None, probe: 0, line: 0, searched: 0 }
     }
 
+    /// Finds the line, with its LF if it has one.
+    #[inline(always)]
+    pub fn find_line(&mut self, output: &[u8]) -> Option<Range<usize>> {
+        if !self.text.is_empty() {
+            self.advance(output).then(|| self.text = b"")?;
+        }
+        let end = find_lf(&output[self.searched..]).map(|at| self.searched + at + 1);
+        self.searched = end.map_or(output.len(), |end| end - 1);
+        end.map(|end| self.line..end)
+    }
+
     /// Moves up to the text, or else to the end. Returns whether the text is there.
     fn advance(&mut self, output: &[u8]) -> bool {
         let text = self.text;
@@ -88,21 +99,19 @@ impl<'a> LineSearch<'a> {
 }
 
 impl Matcher for LineSearch<'_> {
-    /// Finds the line, with its LF if it has one.
     #[inline(always)]
-    fn find(&mut self, output: &[u8]) -> Option<Range<usize>> {
-        if !self.text.is_empty() {
-            self.advance(output).then(|| self.text = b"")?;
-        }
-        let end = find_lf(&output[self.searched..]).map(|at| self.searched + at + 1);
-        self.searched = end.map_or(output.len(), |end| end - 1);
-        end.map(|end| self.line..end)
+    fn find(&mut self, output: &[u8], _: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
+        Ok(self.find_line(output))
     }
 
-    fn find_at_end(&mut self, output: &[u8]) -> Option<Range<usize>> {
-        let found = self.find(output);
+    fn find_at_end(
+        &mut self,
+        output: &[u8],
+        _: &mut Budget,
+    ) -> Result<Option<Range<usize>>, Paused> {
+        let found = self.find_line(output);
         let is_unterminated = self.text.is_empty() && self.line < output.len();
-        found.or(is_unterminated.then_some(self.line..output.len()))
+        Ok(found.or(is_unterminated.then_some(self.line..output.len())))
     }
 
     fn passed(&self) -> usize {

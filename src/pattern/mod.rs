@@ -1,23 +1,39 @@
 //! Searches through output that arrives in pieces: for a line, and for regexes. No I/O.
 
+mod budget;
+#[cfg(feature = "lux")]
+mod guarded;
 mod line;
+#[cfg(feature = "lux")]
+mod one_by_one;
 #[cfg(feature = "lux")]
 mod regex;
 
 use std::ops::Range;
 
+pub use budget::{Budget, Paused};
+#[cfg(feature = "lux")]
+pub use guarded::{Guarded, Nothing, PatternMode};
 pub use line::{LineSearch, find_lf};
 #[cfg(feature = "lux")]
-pub use regex::{Earliest, Order, Pattern, Patterns, Search, Trails};
+pub use one_by_one::{MOST_COMBINED, OneByOne};
+#[cfg(feature = "lux")]
+pub use regex::{Captures, Earliest, Order, Pattern, Patterns, Search, Trails};
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
 pub trait Matcher {
     /// Looks at `text`, which starts as it did at the last call and may have grown since.
-    fn find(&mut self, text: &[u8]) -> Option<Range<usize>>;
+    ///
+    /// After `Paused`, the next call must be to `find` or `find_at_end`.
+    fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused>;
 
     /// The same for a text that will grow no more.
-    fn find_at_end(&mut self, text: &[u8]) -> Option<Range<usize>> {
-        self.find(text)
+    fn find_at_end(
+        &mut self,
+        text: &[u8],
+        budget: &mut Budget,
+    ) -> Result<Option<Range<usize>>, Paused> {
+        self.find(text, budget)
     }
 
     /// Nothing before this offset can be part of a match.

@@ -20,7 +20,7 @@ mod secrets;
 
 use std::ops::Range;
 
-use crate::pattern::Matcher;
+use crate::pattern::{Budget, Matcher};
 use random::{Random, for_seeds};
 
 /// Cuts `text` into pieces, none empty, of a size that is chosen at random too.
@@ -43,8 +43,16 @@ fn stream(
     let (mut unread, mut dropped) = (Vec::new(), 0);
     for piece in pieces.iter().map(Some).chain([None]) {
         unread.extend_from_slice(piece.unwrap_or(&&[][..]));
-        let found =
-            if piece.is_some() { matcher.find(&unread) } else { matcher.find_at_end(&unread) };
+        let found = loop {
+            let budget = &mut Budget::new();
+            let found = match piece {
+                Some(_) => matcher.find(&unread, budget),
+                None => matcher.find_at_end(&unread, budget),
+            };
+            if let Ok(found) = found {
+                break found;
+            }
+        };
         if let Some(found) = found {
             return (Some(found.start + dropped..found.end + dropped), dropped + unread.len());
         }

@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::{Random, cut, for_seeds, stream};
-use crate::lux::parse::syntax::PatternMode;
-use crate::lux::run::guards::{Guarded, Role};
-use crate::pattern::{Earliest, Matcher, Pattern, Patterns, Search, Trails};
+use crate::pattern::{
+    Budget, Earliest, Guarded, Matcher, Pattern, PatternMode, Patterns, Search, Trails,
+};
 
 type Holds = fn(u8) -> bool;
 
@@ -336,7 +336,11 @@ fn select_in_a_loop_agrees_with_fresh_searches() {
             let mut search = Earliest::new(&patterns);
             search.trails = trails;
             search.trails.consumed = consumed as u64;
-            let found = search.find(unread).map(|found| (found, search.winner));
+            let found = std::iter::repeat_with(|| search.find(unread, &mut Budget::new()))
+                .flatten()
+                .next()
+                .flatten();
+            let found = found.map(|found| (found, search.winner));
             assert_eq!(found, fresh, "{sources:?} at {consumed}");
             trails = search.trails;
             // A short step keeps a backlog, as a nearer match of another wait would.
@@ -360,7 +364,7 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
             .clone()
             .map_or(text.len(), |found| if skip_matched { found.start } else { found.end });
         let (sought, guards) =
-            (&mut Search::new(awaited), vec![(Role::Fail, Search::new(fail.clone()))]);
+            (&mut Search::new(awaited), vec![("fail", Search::new(fail.clone()))]);
         let mode = if skip_matched { PatternMode::Skip } else { PatternMode::All };
         let pieces = cut(random, &text);
         assert_eq!(

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+pub use crate::pattern::PatternMode;
 use crate::pattern::{Order, Pattern, Patterns};
 use crate::report::Place;
 use crate::sys::Signal;
@@ -61,15 +62,6 @@ pub enum Guard {
     Fail,
     Success,
     Break,
-}
-
-/// What fail, success and break patterns see of the text that a wait goes through.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum PatternMode {
-    #[default]
-    All,
-    /// Only what it skips, and not what it matches.
-    Skip,
 }
 
 pub enum Action {

@@ -1,19 +1,13 @@
 //! `?+` and `?++`: several regexes, which match in any order.
 
-use std::collections::BTreeMap;
-use std::ops::Range;
 use std::rc::Rc;
 
-use super::variables::Captures;
 use super::{Outcome, Run};
 use crate::engine::{ChildId, Waited};
 use crate::lux::parse::syntax::Regex;
-use crate::pattern::{Earliest, Matcher, Order, Pattern, Search};
+use crate::pattern::{Budget, Captures, MOST_COMBINED, Matcher, OneByOne, Order, Pattern, Search};
 use crate::report::Place;
 
-/// Up to this many `?+` patterns become one automaton, which doubles in size with each. More are
-/// taken one by one, the earliest first; that differs only if their matches overlap.
-const MOST_COMBINED: usize = 8;
 /// What `(?-m)$` has to see after a match: a line end, and whether anything follows that.
 const LOOK_AHEAD: usize = 3;
 
@@ -69,7 +63,9 @@ impl Run<'_> {
         // The automaton prefers the earliest match at each step too, so if that gives the same span
         // it gives the same groups, and is much quicker than the VM over a long gap.
         let seen = &unread[..unread.len().min(found.end + LOOK_AHEAD)];
-        if order == Order::Adjacent || each.find(seen) != Some(found.clone()) {
+        if order == Order::Adjacent
+            || each.find(seen, &mut Budget::new()) != Ok(Some(found.clone()))
+        {
             each.captures.clear();
             for (index, part) in parts.iter().enumerate() {
                 if index == parts.len() - 1 || !part.names.is_empty() {
@@ -102,61 +98,5 @@ impl Run<'_> {
         let Some(also) = self.shells[index].also.take() else { return Ok(()) };
         self.engine.report.place = also.place;
         self.fail("?+ and ?++ must be followed by a ? with a regex")
-    }
-}
-
-/// Takes the earliest match of any part, then that of any other after it, and so on.
-struct OneByOne {
-    /// The parts that `search` is for, each with its index among all.
-    missing: Vec<(usize, Rc<Pattern>)>,
-    search: Earliest,
-    /// Those of the other parts, by that index.
-    captures: BTreeMap<usize, Captures>,
-    /// From the first match to the latest.
-    span: Option<Range<usize>>,
-}
-
-impl OneByOne {
-    fn new(parts: &[Rc<Pattern>]) -> Self {
-        let mut missing: Vec<_> = parts.iter().cloned().enumerate().collect();
-        if parts.len() > MOST_COMBINED {
-            // On a tie the longer is more likely to be the one meant: `job 10` rather than `job 1`.
-            missing.sort_by_key(|(_, part)| std::cmp::Reverse(part.source.len()));
-        }
-        let parts: Vec<_> = missing.iter().map(|(_, part)| part.clone()).collect();
-        Self { missing, search: Earliest::new(&parts), captures: BTreeMap::new(), span: None }
-    }
-}
-
-impl Matcher for OneByOne {
-    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
-        while !self.missing.is_empty() {
-            let found = self.search.find(text)?;
-            let (index, part) = self.missing.remove(self.search.winner);
-            self.search.remove_winner(found.end);
-            self.span.get_or_insert(found.clone()).end = found.end;
-            self.captures.insert(index, Captures::new(&part, text, found));
-        }
-        self.span.clone()
-    }
-
-    fn passed(&self) -> usize {
-        self.span.as_ref().map_or(self.search.passed(), |span| span.start)
-    }
-
-    fn narrow(&mut self, text: &[u8]) {
-        self.search.narrow(text);
-    }
-
-    fn droppable(&self, text: &[u8]) -> usize {
-        let taken = self.span.as_ref().map_or(0, |span| span.end.saturating_sub(1));
-        self.search.droppable(text).max(taken)
-    }
-
-    fn shift(&mut self, count: usize) {
-        self.search.shift(count);
-        if let Some(span) = &mut self.span {
-            *span = span.start.saturating_sub(count)..span.end.saturating_sub(count);
-        }
     }
 }

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::{Outcome, Run, Unwind};
 use crate::engine::{ChildId, Engine};
-use crate::lux::parse::syntax::{Guard, PatternMode, Regex};
-use crate::pattern::{Matcher, Pattern, Search};
+use crate::lux::parse::syntax::{Guard, Regex};
+use crate::pattern::{Budget, Guarded, Matcher, Nothing, Pattern, Search};
 use crate::report::{Failure, Place, quote};
 use crate::stop::Stop;
 
@@ -41,99 +41,6 @@ pub enum Role {
     Break(usize),
 }
 
-/// A search with guards, which see the text up to its match.
-pub struct Guarded<'a> {
-    sought: &'a mut dyn Matcher,
-    /// In the order of their precedence.
-    guards: Vec<(Role, Search)>,
-    mode: PatternMode,
-    /// The guard that has matched, and where.
-    hit: Option<(Role, Range<usize>)>,
-}
-
-impl<'a> Guarded<'a> {
-    pub fn new(
-        sought: &'a mut dyn Matcher,
-        guards: Vec<(Role, Search)>,
-        mode: PatternMode,
-    ) -> Self {
-        Self { sought, guards, mode, hit: None }
-    }
-
-    /// Shows the guards the text up to what was `found`, or else all. A match of theirs wins.
-    fn guard(&mut self, text: &[u8], found: Option<Range<usize>>) -> Option<Range<usize>> {
-        let seen = match (&found, self.mode) {
-            (None, _) => text,
-            (Some(found), PatternMode::All) => &text[..found.end],
-            (Some(found), PatternMode::Skip) => &text[..found.start],
-        };
-        self.hit =
-            self.guards.iter_mut().find_map(|(role, guard)| Some((*role, guard.find(seen)?)));
-        self.hit.as_ref().map(|(_, hit)| hit.clone()).or(found)
-    }
-}
-
-impl Matcher for Guarded<'_> {
-    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
-        let found = self.sought.find(text);
-        if found.is_some() || self.mode == PatternMode::All {
-            return self.guard(text, found);
-        }
-        // What has not been passed may yet turn out to be part of the match.
-        self.hit = self.guards.iter_mut().find_map(|(role, guard)| {
-            let hit = guard.find(text)?;
-            self.sought.narrow(text);
-            (hit.end <= self.sought.passed()).then_some((*role, hit))
-        });
-        self.hit.as_ref().map(|(_, hit)| hit.clone())
-    }
-
-    fn find_at_end(&mut self, text: &[u8]) -> Option<Range<usize>> {
-        let found = self.sought.find_at_end(text);
-        self.guard(text, found)
-    }
-
-    fn passed(&self) -> usize {
-        self.guards.iter().map(|(_, search)| search.passed()).fold(self.sought.passed(), usize::min)
-    }
-
-    fn droppable(&self, text: &[u8]) -> usize {
-        self.guards
-            .iter()
-            .map(|(_, search)| search.droppable(text))
-            .fold(self.sought.droppable(text), usize::min)
-    }
-
-    fn shift(&mut self, count: usize) {
-        self.sought.shift(count);
-        self.guards.iter_mut().for_each(|(_, search)| search.shift(count));
-    }
-}
-
-/// Finds nothing, for a wait in which only the guards look at the output.
-#[derive(Default)]
-pub struct Nothing {
-    seen: usize,
-}
-
-impl Matcher for Nothing {
-    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
-        self.seen = text.len();
-        None
-    }
-
-    fn passed(&self) -> usize {
-        self.seen
-    }
-
-    fn droppable(&self, text: &[u8]) -> usize {
-        text.len()
-    }
-
-    /// The next `find` counts anew.
-    fn shift(&mut self, _: usize) {}
-}
-
 impl Run<'_> {
     pub(super) fn set_guard(&mut self, guard: Guard, regex: Option<&Regex>) -> Outcome {
         let pattern = self.optional(regex)?;
@@ -153,7 +60,11 @@ impl Run<'_> {
     }
 
     /// Puts the guards of the shell at `index` around a search.
-    pub(super) fn guarded<'a>(&self, index: usize, sought: &'a mut dyn Matcher) -> Guarded<'a> {
+    pub(super) fn guarded<'a>(
+        &self,
+        index: usize,
+        sought: &'a mut dyn Matcher,
+    ) -> Guarded<'a, Role> {
         let shell = &self.shells[index];
         let own = [(Role::Fail, &shell.fail), (Role::Success, &shell.success)];
         let own = own.into_iter().filter_map(|(role, set)| Some((role, &set.as_ref()?.pattern)));
@@ -165,9 +76,9 @@ impl Run<'_> {
     }
 
     /// Acts on the guard that has matched in `search`, if any.
-    pub(super) fn act_on_guards(&mut self, index: usize, search: Guarded) -> Outcome {
+    pub(super) fn act_on_guards(&mut self, index: usize, search: Guarded<Role>) -> Outcome {
         let shell = &mut self.shells[index];
-        let (Some(id), Some((role, hit))) = (shell.id, search.hit) else { return Ok(()) };
+        let (Some(id), Some((role, hit))) = (shell.id, search.into_hit()) else { return Ok(()) };
         let unwind = match (role, &shell.fail) {
             (Role::Fail, Some(guard)) => guard.failure(self.engine, id, hit.clone()).into(),
             (Role::Break(depth), _) => Unwind::Break(depth),
@@ -186,7 +97,8 @@ impl Run<'_> {
         shell.prompts.wait_for_all(self.engine, id)?;
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
-        search.find_at_end(&self.engine.children[id].output.unread);
+        let unread = &self.engine.children[id].output.unread;
+        while search.find_at_end(unread, &mut Budget::new()).is_err() {}
         self.act_on_guards(index, search)
     }
 

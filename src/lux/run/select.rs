@@ -3,12 +3,10 @@
 use std::mem::take;
 use std::rc::Rc;
 
-use super::guards::Nothing;
-use super::variables::Captures;
 use super::{Outcome, Run, Unwind};
 use crate::engine::Waited;
 use crate::lux::parse::syntax::{Case, Select, Statement, Text};
-use crate::pattern::{Earliest, Pattern};
+use crate::pattern::{Captures, Earliest, Nothing, Pattern};
 
 impl Run<'_> {
     pub(super) fn select(&mut self, select: &Select, statement: &Statement) -> Outcome {

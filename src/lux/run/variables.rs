@@ -2,14 +2,13 @@
 
 use std::borrow::Cow;
 use std::ffi::OsString;
-use std::ops::Range;
 use std::rc::Rc;
 use std::time::UNIX_EPOCH;
 
 use super::{Outcome, Run};
 use crate::lux::parse::expand::{self, Table, Value};
 use crate::lux::parse::syntax::{Argument, PatternMode, Scope, Text};
-use crate::pattern::Pattern;
+use crate::pattern::Captures;
 use crate::report::secrets;
 use crate::sys::{FOREVER, has_memory_for};
 
@@ -37,27 +36,6 @@ impl Variables {
             globals: Table::new(),
             extra_logs: extra_logs.into(),
         }
-    }
-}
-
-/// The groups of a match, before they become variables.
-pub struct Captures {
-    pattern: Rc<Pattern>,
-    groups: Vec<Option<Vec<u8>>>,
-}
-
-impl Captures {
-    /// Those of the first match in a value, for which an empty one at its start counts too.
-    pub fn of_value(pattern: &Rc<Pattern>, value: &[u8]) -> Option<Self> {
-        let groups = pattern.find(value).map(|found| pattern.groups(value, found));
-        Some(Self {
-            pattern: pattern.clone(),
-            groups: groups.or_else(|| pattern.empty_match(value))?,
-        })
-    }
-
-    pub fn new(pattern: &Rc<Pattern>, text: &[u8], found: Range<usize>) -> Self {
-        Self { pattern: pattern.clone(), groups: pattern.groups(text, found) }
     }
 }
 

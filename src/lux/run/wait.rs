@@ -4,13 +4,11 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::guards::Nothing;
-use super::variables::Captures;
 use super::{Outcome, Run};
 use crate::engine::{Child, ChildId, Waited};
 use crate::found_line::found_line;
 use crate::lux::parse::syntax::{Regex, Time};
-use crate::pattern::{LineSearch, Matcher, Pattern, Search};
+use crate::pattern::{Budget, Captures, LineSearch, Matcher, Nothing, Pattern, Search};
 use crate::report::{Hint, quote, seconds};
 use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
 use crate::sys::{Deadline, Status};
@@ -70,7 +68,8 @@ impl Run<'_> {
         if let Waited::TimedOut(_) =
             self.engine.search(id, &mut search, |child| !child.is_running(), timeout)?
         {
-            search.find_at_end(&self.engine.children[id].output.unread);
+            let unread = &self.engine.children[id].output.unread;
+            while search.find_at_end(unread, &mut Budget::new()).is_err() {}
         }
         self.act_on_guards(index, search)?;
         let shell = &self.shells[index];
@@ -175,7 +174,8 @@ impl Run<'_> {
             waited = self.engine.search(id, &mut search, Child::output_has_ended, timeout)?;
         }
         if let Waited::TimedOut(_) = waited {
-            search.find_at_end(&self.engine.children[id].output.unread);
+            let unread = &self.engine.children[id].output.unread;
+            while search.find_at_end(unread, &mut Budget::new()).is_err() {}
         }
         self.act_on_guards(index, search)?;
         self.shells[index].prompts.count(&self.engine.children[id].output);

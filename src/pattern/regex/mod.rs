@@ -6,6 +6,7 @@
 
 mod automaton;
 mod bounds;
+mod captures;
 mod cursor;
 mod dialect;
 mod nfa;
@@ -25,6 +26,7 @@ use regex_syntax::hir::{Hir, HirKind, Look};
 use crate::report::quote;
 use automaton::Automaton;
 use bounds::Bounds;
+pub use captures::Captures;
 use dialect::Outline;
 pub use nfa::Order;
 pub use search::{Earliest, Search};

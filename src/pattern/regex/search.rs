@@ -15,7 +15,7 @@ use regex_automata::hybrid::dfa::Cache;
 use super::Pattern;
 use super::automaton::Automaton;
 use super::trails::Trails;
-use crate::pattern::Matcher;
+use crate::pattern::{Budget, Matcher, Paused};
 
 /// Text of about this length is cheap to look at again.
 const SHORT: usize = 256;
@@ -104,8 +104,11 @@ impl Search {
 }
 
 impl Matcher for Search {
-    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
-        self.advance(text, text.len())
+    fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
+        let scanned = self.at.scanned;
+        let found = self.advance(text, text.len());
+        budget.spend(self.at.scanned.saturating_sub(scanned))?;
+        Ok(found)
     }
 
     fn passed(&self) -> usize {
@@ -194,7 +197,7 @@ impl Earliest {
 
 impl Matcher for Earliest {
     /// The searches advance together, so that an early match does not pay for a long backlog.
-    fn find(&mut self, text: &[u8]) -> Option<Range<usize>> {
+    fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
         let mut stride = SHORT;
         let mut upto = self.searches.iter().map(|search| search.at.scanned).min().unwrap_or(0);
         loop {
@@ -206,11 +209,12 @@ impl Matcher for Earliest {
             if let Some((found, winner)) = matches.min_by_key(|(found, _)| found.start) {
                 self.winner = winner;
                 if upto == text.len() || self.is_decided(text, found.start) {
-                    return Some(found);
+                    return Ok(Some(found));
                 }
             } else if upto == text.len() {
-                return None;
+                return Ok(None);
             }
+            budget.spend(stride)?;
         }
     }
 

@@ -1,0 +1,67 @@
+//! Several regexes in any order, when they are too many for one automaton.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::{Budget, Captures, Earliest, Matcher, Pattern, Paused};
+
+/// Up to this many `?+` patterns become one automaton, which doubles in size with each. More are
+/// taken one by one, the earliest first; that differs only if their matches overlap.
+pub const MOST_COMBINED: usize = 8;
+
+/// Takes the earliest match of any part, then that of any other after it, and so on.
+pub struct OneByOne {
+    /// The parts that `search` is for, each with its index among all.
+    pub missing: Vec<(usize, Rc<Pattern>)>,
+    search: Earliest,
+    /// Those of the other parts, by that index.
+    pub captures: BTreeMap<usize, Captures>,
+    /// From the first match to the latest.
+    span: Option<Range<usize>>,
+}
+
+impl OneByOne {
+    pub fn new(parts: &[Rc<Pattern>]) -> Self {
+        let mut missing: Vec<_> = parts.iter().cloned().enumerate().collect();
+        if parts.len() > MOST_COMBINED {
+            // On a tie the longer is more likely to be the one meant: `job 10` rather than `job 1`.
+            missing.sort_by_key(|(_, part)| std::cmp::Reverse(part.source.len()));
+        }
+        let parts: Vec<_> = missing.iter().map(|(_, part)| part.clone()).collect();
+        Self { missing, search: Earliest::new(&parts), captures: BTreeMap::new(), span: None }
+    }
+}
+
+impl Matcher for OneByOne {
+    fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
+        while !self.missing.is_empty() {
+            let Some(found) = self.search.find(text, budget)? else { return Ok(None) };
+            let (index, part) = self.missing.remove(self.search.winner);
+            self.search.remove_winner(found.end);
+            self.span.get_or_insert(found.clone()).end = found.end;
+            self.captures.insert(index, Captures::new(&part, text, found));
+        }
+        Ok(self.span.clone())
+    }
+
+    fn passed(&self) -> usize {
+        self.span.as_ref().map_or(self.search.passed(), |span| span.start)
+    }
+
+    fn narrow(&mut self, text: &[u8]) {
+        self.search.narrow(text);
+    }
+
+    fn droppable(&self, text: &[u8]) -> usize {
+        let taken = self.span.as_ref().map_or(0, |span| span.end.saturating_sub(1));
+        self.search.droppable(text).max(taken)
+    }
+
+    fn shift(&mut self, count: usize) {
+        self.search.shift(count);
+        if let Some(span) = &mut self.span {
+            *span = span.start.saturating_sub(count)..span.end.saturating_sub(count);
+        }
+    }
+}
