@@ -58,9 +58,10 @@ fn run(settings: Settings, script: Option<Script>) -> u8 {
     // The files are opened before signals are caught: a named pipe may make that a long wait.
     let path = settings.script.as_deref();
     let mut report = Reporter::new(&settings.reports, &Script::name(path));
-    let mut script = script.map_or_else(|| Script::open(path), Ok).map_err(Failure::new);
+    let mut script =
+        script.map_or_else(|| Script::open(path, settings.max_buffer), Ok).map_err(Failure::new);
     if !settings.check {
-        let metadata = script.as_ref().ok().map(|script| &script.metadata);
+        let metadata = script.as_ref().ok().map(Script::metadata);
         let size = settings.size.unwrap_or_default();
         script =
             report.create_files(&settings.reports, metadata, (size.cols, size.rows)).and(script);

@@ -1,6 +1,6 @@
 //! `--runs`: one script many times.
 
-use std::io::{self, IsTerminal, Seek, SeekFrom};
+use std::io::{self, IsTerminal};
 use std::rc::Rc;
 
 use super::progress::Progress;
@@ -25,12 +25,12 @@ struct Stopped {
 }
 
 pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Result<u8, String> {
-    let mut script = Script::open(settings.script.as_deref())?;
+    let mut script = Script::open(settings.script.as_deref(), settings.max_buffer)?;
     if !script.is_whole() {
-        script.load(settings.max_buffer)?;
+        script.load()?;
     }
     let reports = &mut settings.reports;
-    let files = ReportFile::create_all(&reports.paths, Some(&script.metadata))?;
+    let files = ReportFile::create_all(&reports.paths, Some(script.metadata()))?;
     let has_table = !files.iter().flatten().any(ReportFile::is_stdout);
     let has_progress = io::stderr().is_terminal() && !reports.trace && !reports.mirror;
     let mut batch = Batch::new(true, has_progress)?;
@@ -39,12 +39,11 @@ pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Resul
     *stats_path = None;
     let spools = [Spool::new(log, log_path, "log")?, Spool::new(record, record_path, "cast")?];
 
-    // The copies of playio share their place in the file. Only a copy takes the script.
-    let file = script.file.clone();
-    let start = (&*file).stream_position().unwrap_or(0);
+    let rewind = script.rewinder();
+    // Only a forked copy of playio takes the script.
     let mut script = Some(script);
     let result = run_all(plan, &mut batch, &settings, &mut |settings| {
-        let _ = (&*file).seek(SeekFrom::Start(start));
+        rewind();
         single(settings, script.take())
     })?;
     spools.into_iter().flatten().try_for_each(Spool::copy_out)?;

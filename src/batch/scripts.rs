@@ -28,7 +28,7 @@ pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
     }
     // A named pipe can be opened only once.
     let mut files = scripts.iter().filter(|path| path.is_file());
-    files.try_for_each(|path| Script::open(Some(path)).map(drop))?;
+    files.try_for_each(|path| Script::open(Some(path), Default::default()).map(drop))?;
     Ok(scripts)
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Commands;
 use crate::engine::Engine;
 use crate::report::{Failure, quote, seconds};
-use crate::script::{Line, Script, check_result, is_command, parameter};
+use crate::script::{Line, Script, check_result, is_blank_or_comment, is_command, parameter};
 use crate::stop::Stop;
 use crate::sys::atof;
 
@@ -19,10 +19,6 @@ fn is_like_command(line: &[u8]) -> bool {
     is_command(&first.to_ascii_lowercase())
 }
 
-fn is_comment(line: &[u8]) -> bool {
-    matches!(line.trim_ascii(), [] | [b'#', ..])
-}
-
 fn is_for_lux(line: &[u8]) -> bool {
     matches!(line, [b'?' | b'!' | b'~' | b'[', ..])
 }
@@ -31,7 +27,8 @@ impl Commands<'_> {
     /// Passes over a line that is no command.
     #[inline(never)]
     pub(super) fn ignore(&mut self, line: Line) {
-        self.engine.facts.has_no_command |= !self.has_run_command && !is_comment(line.text());
+        self.engine.facts.has_no_command |=
+            !self.has_run_command && !is_blank_or_comment(line.text());
         let report = &mut self.engine.report;
         let warning = match line.text() {
             text if is_for_lux(text) => {
@@ -65,12 +62,12 @@ pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
             engine.report.say_problem(&Failure::new(problem).at(Some(place.clone())));
         }
     };
-    check_result(engine, errors, read)
+    check_result(errors, read, |error| engine.report.say_problem(error))
 }
 
 fn warning(line: &[u8], has_named_lux: &mut bool) -> Option<String> {
     match line {
-        _ if is_comment(line) => None,
+        _ if is_blank_or_comment(line) => None,
         _ if is_for_lux(line) && !std::mem::replace(has_named_lux, true) => Some(FOR_LUX.into()),
         [first, ..] if !is_command(first) => Some(IGNORED.into()),
         [command, second, ..] if *second != b' ' => Some(format!(

@@ -15,6 +15,7 @@ mod hand_over;
 mod kill;
 mod pty;
 pub mod result;
+mod script_input;
 mod send;
 mod settings;
 mod shutdown;

@@ -12,15 +12,24 @@ use crate::engine::Engine;
 use crate::script::{Script, check_result};
 use crate::stop::Stop;
 use crate::sys::FOREVER;
-use parse::ScriptParser;
+use parse::{Purpose, ScriptParser, Setup};
 
 /// Runs or checks a script, and returns the exit status. One in a regular file is checked whole
 /// before it runs.
 pub fn run(script: Script, mut engine: Engine) -> u8 {
     let is_whole = script.is_whole();
-    let mut parser = ScriptParser::new(script, &mut engine);
+    let settings = &engine.settings;
+    let setup = Setup {
+        purpose: if settings.check { Purpose::Check } else { Purpose::Run },
+        path: settings.script.as_deref(),
+        words: &settings.command,
+        config: &settings.config,
+        limit: settings.max_buffer,
+    };
+    let mut parser = ScriptParser::new(script, setup);
+    parser.hand_warnings_to(&mut engine);
     // A precondition of `--config` is known before a script on a pipe has started anything.
-    if is_whole || engine.settings.check || parser.defined.has_unmet_precondition {
+    if is_whole || engine.settings.check || parser.has_unmet_precondition() {
         let result = check(&mut parser, &mut engine);
         if result.is_err() || engine.settings.check {
             engine.note_end(result);
@@ -34,12 +43,12 @@ fn check(parser: &mut ScriptParser, engine: &mut Engine) -> Result<(), Stop> {
     let (errors, read) = parser.parse_all(engine);
     if engine.settings.check {
         errors.iter().for_each(|error| engine.report.say_problem(error));
-        return check_result(engine, errors.len(), read);
+        return check_result(errors.len(), read, |error| engine.report.say_problem(error));
     }
     errors.into_iter().next().map_or(read, |error| Err(error.into()))?;
-    let has_program = parser.defined.has_spawn || !parser.defined.words.is_empty();
-    match parser.defined.skip_reason.take() {
-        Some(why) => Err(Stop::Skip(why)),
+    let has_program = !parser.never_spawns() || !parser.command().is_empty();
+    match parser.skip_reason() {
+        Some(why) => Err(Stop::Skip(why.into())),
         None if engine.settings.interact && !has_program => Err(engine.fail(run::NO_PROGRAM)),
         None => Ok(()),
     }

@@ -14,6 +14,10 @@ pub fn parameter(line: &[u8]) -> &[u8] {
     line.get(2..).unwrap_or_default()
 }
 
+pub fn is_blank_or_comment(line: &[u8]) -> bool {
+    matches!(line.trim_ascii_start(), [] | [b'#', ..])
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum LineEnd {
     Lf,

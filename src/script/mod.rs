@@ -1,4 +1,4 @@
-//! What the two languages share: bytes become lines, an `f` is completed, and mistakes are named.
+//! What the two languages share: bytes become lines, and a wait that has failed gets a hint.
 
 pub mod decode;
 mod line;
@@ -6,28 +6,48 @@ pub mod near_miss;
 mod reader;
 pub mod units;
 
+use std::os::fd::BorrowedFd;
 use std::path::Path;
 
-pub use line::{Line, LineEnd, Lines, is_command, parameter};
+pub use line::{Line, LineEnd, Lines, is_blank_or_comment, is_command, parameter};
 pub use reader::Script;
 
-use crate::engine::Engine;
 use crate::report::Failure;
+#[cfg(feature = "lux")]
+use crate::report::Place;
 use crate::stop::Stop;
+use crate::sys::Deadline;
+
+/// What the reading of a script needs from whoever runs it.
+pub trait Host {
+    /// Keeps the run going until `script` is readable. Returns false if `deadline` passes first.
+    fn wait_for_script(&mut self, script: BorrowedFd, deadline: Deadline) -> Result<bool, Stop>;
+
+    /// Returns an error if the run has to stop, as after a signal. This never waits.
+    fn stop_if_due(&mut self) -> Result<(), Stop>;
+
+    /// Asks the person who types the script for its next line.
+    #[cfg(feature = "lux")]
+    fn show_prompt(&mut self, prompt: &str) -> Result<(), Stop>;
+
+    #[cfg(feature = "lux")]
+    fn warn_about_line(&mut self, place: Place, warning: &str);
+}
 
 /// Whether the name is that of a script, by its ending.
 pub fn is_script(path: &Path) -> bool {
     [&b".lux"[..], b".playio"].iter().any(|end| path.as_os_str().as_encoded_bytes().ends_with(end))
 }
 
-/// The result of `--check`, given how many errors it has listed and the result of reading.
+/// The result of `--check`, given how many errors it has listed and the result of reading. A
+/// failure to read is one more error, which is given to `list`.
 pub fn check_result(
-    engine: &mut Engine,
     mut errors: usize,
     read: Result<(), Stop>,
+    list: impl FnOnce(&Failure),
 ) -> Result<(), Stop> {
     if let Err(Stop::Failed(failure)) = &read {
-        engine.report.say_problem(failure);
+        list(failure);
         errors += 1;
     } else {
         read?;

@@ -1,36 +1,44 @@
-//! Reads a script line by line, as the lines arrive, while the engine keeps running.
+//! Reads a script line by line, as the lines arrive.
 
 use std::fs::{File, Metadata};
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
 
 use memchr::{memchr, memchr_iter, memrchr};
 
+use super::Host;
 use super::decode::Decoder;
-use super::line::{Line, LineEnd, Lines};
-use crate::engine::Engine;
+use super::line::{Line, LineEnd, Lines, is_blank_or_comment};
 use crate::report::{Failure, MaxBuffer, Place, cannot, quote};
 use crate::stop::Stop;
-use crate::sys::{self, Buffer, Deadline, PIPE_SIZE, has_memory_for};
+use crate::sys::{self, Buffer, Deadline, PIPE_SIZE, PollFlags, has_memory_for};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Input {
+    /// More of the script may come.
+    Open,
+    Ended,
+    /// `load` has read all of the script, before any of it ran.
+    Loaded,
+    /// The script counts as ended, because its next line did not come by the deadline.
+    TimedOut,
+}
 
 pub struct Script {
     name: Rc<str>,
-    pub file: Rc<File>,
-    pub metadata: Metadata,
+    file: Rc<File>,
+    metadata: Metadata,
+    /// No line may be longer than this.
+    limit: MaxBuffer,
     decoder: Decoder,
+    /// What has been read and decoded, and not yet taken as lines.
     text: Buffer,
+    /// How many LFs have been taken from `text`.
     newlines: usize,
-    ended: bool,
-    /// It is no regular file, but has been read to its end before anything runs.
-    is_loaded: bool,
-    /// The script counts as ended if its next line has not come by then.
-    pub deadline: Deadline,
-    /// It has ended only because its next line came too late.
-    pub has_timed_out: bool,
-    /// More has been read since the parser last cleared this.
-    pub has_grown: bool,
+    input: Input,
+    deadline: Deadline,
 }
 
 impl Script {
@@ -39,64 +47,65 @@ impl Script {
         path.map_or("<stdin>".into(), |path| path.to_string_lossy().into())
     }
 
-    pub fn open(path: Option<&Path>) -> Result<Self, String> {
+    pub fn open(path: Option<&Path>, limit: MaxBuffer) -> Result<Self, String> {
         let name = Self::name(path);
-        let open = || {
-            let file = match path {
-                Some(path) => File::open(path)?,
-                None => io::stdin().as_fd().try_clone_to_owned()?.into(),
-            };
-            let metadata = file.metadata()?;
-            if metadata.is_dir() {
-                Err(ErrorKind::IsADirectory.into())
-            } else {
-                Ok((file, metadata))
-            }
-        };
         let (file, metadata) =
-            open().map_err(|error| cannot(&format!("read {}", quote(&*name)), &error))?;
-        Ok(Self::new(name, file.into(), metadata))
+            open_file(path).map_err(|error| cannot(&format!("read {}", quote(&*name)), &error))?;
+        Ok(Self::new(name, file.into(), metadata, limit))
     }
 
-    fn new(name: Rc<str>, file: Rc<File>, metadata: Metadata) -> Self {
+    fn new(name: Rc<str>, file: Rc<File>, metadata: Metadata, limit: MaxBuffer) -> Self {
         Self {
             name,
             file,
             metadata,
+            limit,
             decoder: Decoder::default(),
             text: Buffer::default(),
             newlines: 0,
-            ended: false,
-            is_loaded: false,
+            input: Input::Open,
             deadline: Deadline::Never,
-            has_timed_out: false,
-            has_grown: false,
         }
     }
 
-    /// Reads all of it now.
-    pub fn load(&mut self, limit: MaxBuffer) -> Result<(), String> {
+    /// Reads all of the script into memory.
+    pub fn load(&mut self) -> Result<(), String> {
+        let (name, limit) = (&self.name, self.limit);
         let mut bytes = Vec::new();
         let read = (&*self.file).take((limit.0 as u64).saturating_add(1)).read_to_end(&mut bytes);
-        read.map_err(|error| cannot(&format!("read {}", self.name), &error))?;
+        read.map_err(|error| cannot(&format!("read {name}"), &error))?;
         if bytes.len() > limit.0 {
-            return Err(format!("{} has to be read whole, and is longer than {limit}", self.name));
+            return Err(format!("{name} has to be read whole, and is longer than {limit}"));
         }
         self.text.push(&self.decoder.decode(&bytes));
         self.text.push(&self.decoder.decode(&[]));
-        self.ended = true;
-        self.is_loaded = true;
+        self.input = Input::Loaded;
         Ok(())
     }
 
-    /// Whether all of it is there to be checked before it runs.
-    pub fn is_whole(&self) -> bool {
-        self.metadata.is_file() || self.is_loaded
+    /// Returns a function that moves the file's offset back to where it is at present. Forked copies
+    /// of playio share that offset, so each has to rewind before it reads the script.
+    pub fn rewinder(&self) -> impl Fn() + use<> {
+        let file = self.file.clone();
+        let start = (&*file).stream_position().unwrap_or(0);
+        move || {
+            // A pipe cannot seek, and has been loaded instead.
+            let _ = (&*file).seek(SeekFrom::Start(start));
+        }
     }
 
-    #[cfg(feature = "lux")]
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
+    /// Whether all of the script is there to be checked before it runs.
+    pub fn is_whole(&self) -> bool {
+        self.metadata.is_file() || self.input == Input::Loaded
+    }
+
+    /// Whether a person types the script at a terminal while it runs.
     pub fn is_typed(&self) -> bool {
-        !self.is_loaded && io::IsTerminal::is_terminal(&*self.file)
+        !self.is_whole() && self.file.is_terminal()
     }
 
     pub fn place(&self, line: usize) -> Place {
@@ -108,58 +117,44 @@ impl Script {
         self.place(self.newlines + 1)
     }
 
-    /// Reads what a pipe holds, or a file up to `limit`, without waiting. An error comes again when
-    /// a line is needed.
-    #[cfg(feature = "lux")]
-    pub fn read_arrived(&mut self, limit: MaxBuffer) {
-        let has_more = |script: &Self| {
-            !script.ended
-                && !script.is_typed()
-                && script.text.len() <= limit.0
-                && sys::is_ready(script.file.as_fd(), sys::PollFlags::POLLIN)
-        };
-        while has_more(self) && self.fill().is_ok() && self.metadata.is_file() {}
-        self.has_grown = true;
-    }
-
-    /// A script of what has arrived of the lines to come.
-    #[cfg(feature = "lux")]
-    pub fn arrived(&self) -> Self {
-        let mut copy = Self::new(self.name.clone(), self.file.clone(), self.metadata.clone());
-        copy.text.push(&self.text);
-        Self { newlines: self.newlines, ended: true, ..copy }
-    }
-
-    /// The next line of such a copy or of a regular file, for which there is no waiting.
-    #[cfg(feature = "lux")]
-    pub fn arrived_line(&mut self, limit: MaxBuffer) -> Option<Line<'_>> {
-        if !self.ended {
-            self.load(limit).ok()?;
+    /// Reads what a pipe holds, or a file up to the limit, without waiting. An error is ignored,
+    /// because it comes again when a line is needed.
+    pub fn read_arrived(&mut self) {
+        while self.input == Input::Open
+            && !self.is_typed()
+            && self.text.len() <= self.limit.0
+            && sys::is_ready(self.file.as_fd(), PollFlags::POLLIN)
+        {
+            // One read empties a pipe. A second could follow a fast writer up to the limit.
+            if self.read_once().is_err() || !self.metadata.is_file() {
+                return;
+            }
         }
-        self.take_line(memchr(b'\n', &self.text))
     }
 
-    pub fn next_line(&mut self, engine: &mut Engine) -> Result<Option<Line<'_>>, Stop> {
-        let length = self.wait_for_line(engine)?;
-        Ok(self.take_line(length))
+    /// Whether a further line that is neither blank nor a comment has begun to arrive. This never
+    /// waits. The lines that `next_lines` has handed out do not count.
+    #[allow(dead_code)]
+    pub fn has_arrived_line(&mut self) -> bool {
+        self.read_arrived();
+        !self.text.split(|&byte| byte == b'\n').all(is_blank_or_comment)
     }
 
-    /// Takes the line that has an LF after `length` bytes, or else the last one.
-    fn take_line(&mut self, length: Option<usize>) -> Option<Line<'_>> {
+    pub fn next_line(&mut self, host: &mut dyn Host) -> Result<Option<Line<'_>>, Stop> {
         let number = self.newlines + 1;
-        let Some(length) = length else {
+        let Some(length) = self.wait_for_line(host)? else {
             let raw = self.text.take(usize::MAX);
-            return (!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None });
+            return Ok((!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None }));
         };
         self.newlines = number;
-        Some(Line::terminated(number, &self.text.take(length + 1)[..length]))
+        Ok(Some(Line::terminated(number, &self.text.take(length + 1)[..length])))
     }
 
     /// The next line, and whole ones after it that have arrived. Going through them is quicker.
-    pub fn next_lines(&mut self, engine: &mut Engine) -> Result<Option<Lines<'_>>, Stop> {
+    pub fn next_lines(&mut self, host: &mut dyn Host) -> Result<Option<Lines<'_>>, Stop> {
         // No line within this many bytes can be too long.
-        let extra = engine.settings.max_buffer.0.min(PIPE_SIZE);
-        let length = self.wait_for_line(engine)?.map_or(usize::MAX, |first| {
+        let extra = self.limit.0.min(PIPE_SIZE);
+        let length = self.wait_for_line(host)?.map_or(usize::MAX, |first| {
             let after = &self.text[first + 1..];
             first + 1 + memrchr(b'\n', &after[..extra.min(after.len())]).map_or(0, |last| last + 1)
         });
@@ -168,47 +163,49 @@ impl Script {
         Ok((!lines.rest.is_empty()).then_some(lines))
     }
 
-    /// Reads until a line is whole, and returns its length, or else to the end of the script.
-    fn wait_for_line(&mut self, engine: &mut Engine) -> Result<Option<usize>, Stop> {
-        let limit = engine.settings.max_buffer;
+    /// Reads until `text` holds an LF, and returns the length of the line before it. Returns None
+    /// if the script ends first.
+    fn wait_for_line(&mut self, host: &mut dyn Host) -> Result<Option<usize>, Stop> {
+        let limit = self.limit;
         let mut searched = 0;
         loop {
             let rest = self.text.get(searched..).unwrap_or_default();
             let lf = memchr(b'\n', rest).map(|at| searched + at);
             let length = lf.unwrap_or(self.text.len());
             if length > limit.0 {
-                return Err(self.fail(format!("the line is longer than {limit}")));
-            } else if lf.is_none() && !self.ended {
+                return Err(self.give_up(format!("the line is longer than {limit}")));
+            } else if lf.is_none() && self.input == Input::Open {
                 searched = self.text.len();
-                self.read_more(engine)?;
+                self.wait_and_read(host)?;
             } else if has_memory_for(length) {
                 return Ok(lf);
             } else {
-                return Err(self.fail(limit.out_of_memory()));
+                return Err(self.give_up(limit.out_of_memory()));
             }
         }
     }
 
-    fn read_more(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+    fn wait_and_read(&mut self, host: &mut dyn Host) -> Result<(), Stop> {
         if self.metadata.is_file() {
-            engine.stop_if_due()?;
-        } else if !engine.wait(Some(self.file.as_fd()), self.deadline)? {
+            host.stop_if_due()?;
+        } else if !host.wait_for_script(self.file.as_fd(), self.deadline)? {
             // Half a line must not run.
-            self.has_timed_out = true;
-            self.end_early();
+            self.text = Buffer::default();
+            self.input = Input::TimedOut;
             return Ok(());
         }
-        self.fill().or_else(|error| match error.kind() {
+        self.read_once().or_else(|error| match error.kind() {
             _ if sys::is_transient(&error) => Ok(()),
-            ErrorKind::OutOfMemory => Err(self.fail(engine.settings.max_buffer.out_of_memory())),
-            _ => Err(self.fail(cannot("read the script", &error))),
+            ErrorKind::OutOfMemory => Err(self.give_up(self.limit.out_of_memory())),
+            _ => Err(self.give_up(cannot("read the script", &error))),
         })
     }
 
-    fn fill(&mut self) -> io::Result<()> {
+    fn read_once(&mut self) -> io::Result<()> {
         let before = self.text.len();
-        self.ended = self.text.fill(self.file.as_fd(), PIPE_SIZE)? == 0;
-        self.has_grown = true;
+        if self.text.fill(self.file.as_fd(), PIPE_SIZE)? == 0 {
+            self.input = Input::Ended;
+        }
         if !self.decoder.is_transparent() {
             let decoded = self.decoder.decode(&self.text[before..]);
             self.text.truncate(before);
@@ -217,14 +214,47 @@ impl Script {
         Ok(())
     }
 
-    fn end_early(&mut self) {
-        self.text = Buffer::default();
-        self.ended = true;
-    }
-
+    /// Drops the rest of the script, and returns the failure that says why.
     #[cold]
-    fn fail(&mut self, message: String) -> Stop {
-        self.end_early();
+    fn give_up(&mut self, message: String) -> Stop {
+        self.text = Buffer::default();
+        self.input = Input::Ended;
         Failure::new(message).at(Some(self.position())).into()
     }
+}
+
+/// What only the extended language asks of a script.
+#[cfg(feature = "lux")]
+impl Script {
+    /// Makes the script count as ended if its next line has not come by `deadline`.
+    pub fn give_up_at(&mut self, deadline: Deadline) {
+        self.deadline = deadline;
+    }
+
+    pub fn has_timed_out(&self) -> bool {
+        self.input == Input::TimedOut
+    }
+
+    /// How many bytes of text have been read so far.
+    pub fn received(&self) -> u64 {
+        self.text.consumed + self.text.len() as u64
+    }
+
+    /// A script that consists of the text that has arrived and has not been taken yet. That text is
+    /// in memory already, so its lines need no limit.
+    pub fn copy_of_arrived(&self) -> Self {
+        let (name, file, metadata) = (self.name.clone(), self.file.clone(), self.metadata.clone());
+        let mut copy = Self::new(name, file, metadata, MaxBuffer(usize::MAX));
+        copy.text.push(&self.text);
+        Self { newlines: self.newlines, input: Input::Ended, ..copy }
+    }
+}
+
+fn open_file(path: Option<&Path>) -> io::Result<(File, Metadata)> {
+    let file = match path {
+        Some(path) => File::open(path)?,
+        None => io::stdin().as_fd().try_clone_to_owned()?.into(),
+    };
+    let metadata = file.metadata()?;
+    if metadata.is_dir() { Err(ErrorKind::IsADirectory.into()) } else { Ok((file, metadata)) }
 }

@@ -1,14 +1,12 @@
 //! The parsers of the extended language take any input without a panic.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
 
 use super::for_seeds;
-use crate::engine::{Engine, Settings};
 use crate::lux::parse::expand::expand;
-use crate::lux::parse::{ScriptParser, takes_arguments};
+use crate::lux::parse::{NoWaiting, ScriptParser, Setup, takes_arguments};
+use crate::report::MaxBuffer;
 use crate::report::secrets::SECRETS;
-use crate::report::{MaxBuffer, Reporter, Reports};
 use crate::script::Script;
 use crate::terminal::keys::Key;
 use crate::terminal::{Family, Screen, Size};
@@ -29,9 +27,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         "m", " ", "\t", "1", "=", "$", "${", "}", "\"", "\\", "(", "]", "\r", "é", "\0", "1..2",
         "skip", "timeout", "s", "80x", ":-", "...", "#", "256", "\"\"\"",
     ];
-    let settings = Settings { max_buffer: MaxBuffer(200), ..Settings::default() };
-    let engine =
-        RefCell::new(Engine::new(settings, Reporter::new(&Reports::default(), "s")).ok().unwrap());
+    let limit = MaxBuffer(200);
     let folder = scratch::Scratch::new();
     for_seeds(2000, |random| {
         let lines = (0..random.below(12)).map(|_| {
@@ -47,13 +43,12 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         });
         let script = lines.collect::<Vec<_>>().concat();
         let path = folder.write("s", &script).path().join("s");
-        let engine = &mut engine.borrow_mut();
-        engine.settings.script = Some(path.clone());
         SECRETS.take();
-        let mut parser = ScriptParser::new(Script::open(Some(&path)).unwrap(), engine);
-        let faults = parser.parse_all(engine).0;
+        let setup = Setup { path: Some(&path), limit, ..Setup::default() };
+        let mut parser = ScriptParser::new(Script::open(Some(&path), limit).unwrap(), setup);
+        let faults = parser.parse_all(&mut NoWaiting).0;
         // A preview finds the same [args] as a check.
-        assert_eq!(takes_arguments(&path), parser.defined.has_args);
+        assert_eq!(takes_arguments(&path), parser.has_args());
         for fault in faults {
             assert!(
                 (1..=script.iter().filter(|&&byte| byte == b'\n').count())

@@ -1,15 +1,12 @@
-//! `[args]`, which takes effect when it is read, so that `[include]`, `[config]` and the masking of
-//! a `[secret]` know the arguments too.
+//! The parameters that an `[args]` line declares.
 
-use super::config::Rest;
-use super::definitions::{Definitions, Purpose};
 use super::expand::is_in_name;
-use super::line::{quoted_words, split_at};
+use super::line::split_at;
 use crate::report::quote;
-use crate::script::Script;
 
+/// How many words of the command line a parameter takes.
 #[derive(PartialEq)]
-enum Takes<'a> {
+pub enum Takes<'a> {
     One,
     /// One, or else this text, which is yet to be expanded.
     OneOr(&'a [u8]),
@@ -18,40 +15,7 @@ enum Takes<'a> {
 
 type Parameter<'a> = (&'a [u8], Takes<'a>);
 
-pub fn take(names: &[u8], script: &Script, defined: &mut Definitions) -> Result<(), String> {
-    let is_run = defined.purpose == Purpose::Run;
-    if std::mem::replace(&mut defined.has_args, true) {
-        return Err("a script can have only one [args]".into());
-    } else if defined.has_action {
-        return Err("[args] must come before any line that runs".into());
-    } else if is_run && !script.is_whole() {
-        return Err("[args] needs a script in a regular file: this one runs as it arrives".into());
-    }
-    let names = quoted_words(names)?;
-    let parameters = parameters(&names)?;
-    let words = std::mem::take(&mut defined.words);
-    defined.around.selects_program = false;
-    if is_run {
-        check_count(&parameters, words.len(), &script.place(0).file)?;
-    }
-    let mut words = words.iter().map(|word| word.as_encoded_bytes());
-    for (name, takes) in parameters {
-        let value = match (takes, words.next()) {
-            (Takes::All, first) => {
-                let words: Vec<_> = first.into_iter().chain(&mut words).map(Into::into).collect();
-                Some(defined.config.rest.insert(Rest { name: name.into(), words }).joined())
-            }
-            (Takes::OneOr(default), None) if is_run => Some(defined.expand(default)?),
-            (Takes::OneOr(default), None) => defined.expand(default).ok(),
-            (_, word) => word.map(Vec::from),
-        };
-        defined.lacks_arguments |= value.is_none();
-        defined.config.arguments.extend(value.map(|value| (name.into(), value.into())));
-    }
-    Ok(())
-}
-
-fn parameters(words: &[Vec<u8>]) -> Result<Vec<Parameter<'_>>, String> {
+pub fn parameters(words: &[Vec<u8>]) -> Result<Vec<Parameter<'_>>, String> {
     let mut all: Vec<Parameter> = Vec::new();
     for word in words {
         let (name, takes) = match (split_at(word, b'='), word.strip_suffix(b"...")) {
@@ -77,7 +41,7 @@ fn parameters(words: &[Vec<u8>]) -> Result<Vec<Parameter<'_>>, String> {
 }
 
 /// Fails with a usage line if `count` arguments do not fit.
-fn check_count(parameters: &[Parameter], count: usize, script: &str) -> Result<(), String> {
+pub fn check_count(parameters: &[Parameter], count: usize, script: &str) -> Result<(), String> {
     let count_of = |kind| parameters.iter().filter(|(_, takes)| *takes == kind).count();
     let what = match count {
         _ if count < count_of(Takes::One) => "few",

@@ -86,7 +86,7 @@ impl<'a> Walk<'a> {
     }
 
     fn invoke(&mut self, name: &'a [u8], count: usize, place: &'a Place) {
-        let found = self.defined.iter().find_map(|defined| defined.macros.get(name));
+        let found = self.defined.iter().find_map(|defined| defined.find_macro(name));
         let error = match callee(name, found.map(|found| &**found), count) {
             Ok(callee) if self.seen.insert(name) => {
                 self.stack.push((name, place));

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::expand::{self, Table, Value};
 use super::line::{lossy, pattern_mode, split_at};
-use super::syntax::{Action, PatternMode};
+use super::syntax::PatternMode;
 use crate::pattern::{Pattern, Patterns};
 use crate::report::{did_you_mean, quote};
 use crate::sys::FOREVER;
@@ -63,6 +63,12 @@ impl Rest {
     }
 }
 
+/// A precondition that keeps the script from running, with the reason in words.
+pub enum Unmet {
+    Requirement(String),
+    Skip(String),
+}
+
 #[derive(Default)]
 pub struct Config {
     pub timeout: Option<Duration>,
@@ -86,14 +92,14 @@ pub struct Config {
 }
 
 impl Config {
-    /// Applies one line, whose `value` has been expanded. If it keeps the script from running, the
-    /// result is the action that says so.
+    /// Applies one line, whose `value` has been expanded. Returns the precondition that the line
+    /// states, if that keeps the script from running.
     pub fn set(
         &mut self,
         key: &str,
         value: Vec<u8>,
         patterns: &mut Patterns,
-    ) -> Result<Option<Action>, String> {
+    ) -> Result<Option<Unmet>, String> {
         let text = lossy(&value);
         let wrong = |wanted| format!("[config {key}] takes {wanted}, not '{}'", quote(&value));
         let time = || match text.as_str() {
@@ -107,12 +113,9 @@ impl Config {
             "multiplier" => self.multiplier = Some(text.parse().map_err(|_| wrong("thousandths"))?),
             "newshell" => self.newshell = text.parse().map_err(|_| wrong("true or false"))?,
             "pattern_mode" => self.pattern_mode = pattern_mode(&value)?,
-            "require" => {
-                let unmet = |why| Action::Invalid(format!("a requirement is not met: {why}"));
-                return Ok(self.test(&value).err().map(unmet));
-            }
-            "skip" => return Ok(self.test(&value).ok().map(Action::Skip)),
-            "skip_unless" => return Ok(self.test(&value).err().map(Action::Skip)),
+            "require" => return Ok(self.test(&value).err().map(Unmet::Requirement)),
+            "skip" => return Ok(self.test(&value).ok().map(Unmet::Skip)),
+            "skip_unless" => return Ok(self.test(&value).err().map(Unmet::Skip)),
             "unstable" => self.unstable = self.unstable.take().or(self.test(&value).ok()),
             "unstable_unless" => self.unstable = self.unstable.take().or(self.test(&value).err()),
             "var" => {

@@ -1,73 +1,161 @@
-//! What the lines read so far have defined, and the lines that take effect as they are read.
+//! What the lines read so far have defined: the arguments, the configuration and the macros.
+//!
+//! `[args]` and `[config]` take effect when they are read. So `[include]`, later `[config]` lines and
+//! the masking of a `[secret]` can use their variables before anything runs.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::ffi::OsString;
+use std::mem::take;
 use std::rc::Rc;
 
-use super::config::{self, Config};
+use super::args::{self, Takes};
+use super::config::{self, Config, Rest};
 use super::expand::{self, ExpandError};
-use super::line::{lossy, split_at};
+use super::line::{lossy, quoted_words, split_at};
+use super::problems::Problems;
 use super::syntax::{Action, Macro};
-use super::warnings::Surroundings;
-use crate::engine::Engine;
 use crate::pattern::Patterns;
-use crate::report::{Failure, MaxBuffer, Place, secrets};
+use crate::report::{MaxBuffer, Place};
+use crate::script::Script;
 
+/// Why a script is parsed.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Purpose {
     #[default]
     Run,
     Check,
-    /// To learn what the script will do. Only the lines in brackets can tell.
+    /// To learn early what the script will do. Only the lines in brackets are parsed.
     Preview,
 }
 
 #[derive(Default)]
 pub struct Definitions {
-    pub purpose: Purpose,
-    pub max_buffer: usize,
+    purpose: Purpose,
+    /// How long a text may become when its variables are expanded.
+    limit: MaxBuffer,
     /// The words after playio's options, until `[args]` takes them.
-    pub words: Vec<OsString>,
-    pub has_args: bool,
-    /// A check has not been given the arguments, and so has to pass over what needs them.
-    pub lacks_arguments: bool,
-    pub has_skipped_include: bool,
-    pub config: Config,
-    pub macros: HashMap<Vec<u8>, Rc<Macro>>,
-    pub patterns: Patterns,
-    pub errors: Vec<(Place, String)>,
-    /// These two wait for `report`.
-    pub warnings: Vec<(Place, String)>,
-    pub secrets: Vec<Vec<u8>>,
-    /// The warnings so far, since a file may be included twice.
-    pub warned: HashSet<String>,
-    pub around: Surroundings,
-    pub skip_reason: Option<String>,
-    /// A line has been read that runs.
-    pub has_action: bool,
-    pub has_secret: bool,
-    pub has_spawn: bool,
-    pub has_cleanup: bool,
-    /// `require` and `skip` have no effect: for `--check`, and on the way to a cleanup.
-    pub ignores_preconditions: bool,
-    /// A `[config]` line has skipped the script, or has a requirement that is not met.
-    pub has_unmet_precondition: bool,
-    /// There is no sense in reading on.
-    pub halted: bool,
-    pub includes: usize,
+    words: Vec<OsString>,
+    has_args: bool,
+    /// A check has not been given the script's arguments, so it passes over what needs them.
+    lacks_arguments: bool,
+    config: Config,
     /// The keys that `--config` has set.
-    pub overridden: Vec<String>,
+    overridden: Vec<String>,
+    /// `require`, `skip` and `skip_unless` have no effect.
+    ignores_preconditions: bool,
+    has_unmet_precondition: bool,
+    skip_reason: Option<String>,
+    macros: HashMap<Vec<u8>, Rc<Macro>>,
+    patterns: Patterns,
 }
 
 impl Definitions {
-    pub fn new(purpose: Purpose) -> Self {
-        // The environment of a check is not that of the run.
+    pub fn new(purpose: Purpose, words: Vec<OsString>, limit: MaxBuffer) -> Self {
+        // The environment of a check need not be that of the run.
         let ignores_preconditions = purpose != Purpose::Run;
-        Self { purpose, ignores_preconditions, max_buffer: usize::MAX, ..Self::default() }
+        Self { purpose, words, limit, ignores_preconditions, ..Self::default() }
     }
 
-    /// `[config]`.
-    pub fn configure(&mut self, setting: &[u8], place: &Place) -> Result<Option<Action>, String> {
+    /// Starts the definitions of a preview, and lends it the variables so far. A copy of them for
+    /// each piece of a piped script would take quadratic time.
+    pub fn begin_preview(&mut self, purpose: Purpose) -> Self {
+        let mut preview = Self::new(purpose, self.words.clone(), self.limit);
+        // As arguments, the variables hide a later `var` of the same name, as they do in the run.
+        preview.config.arguments = take(&mut self.config.variables);
+        preview
+    }
+
+    /// Takes back the variables that `begin_preview` has lent.
+    pub fn end_preview(&mut self, preview: &mut Self) {
+        self.config.variables = take(&mut preview.config.arguments);
+    }
+
+    pub fn purpose(&self) -> Purpose {
+        self.purpose
+    }
+
+    pub fn limit(&self) -> MaxBuffer {
+        self.limit
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    pub fn patterns(&mut self) -> &mut Patterns {
+        &mut self.patterns
+    }
+
+    /// PROGRAM and its arguments from the command line. Empty if `[args]` has taken the words.
+    pub fn command(&self) -> &[OsString] {
+        &self.words
+    }
+
+    pub fn has_args(&self) -> bool {
+        self.has_args
+    }
+
+    /// `[args]`: gives the words of the command line to the variables that are listed in `names`.
+    pub fn take_arguments(
+        &mut self,
+        names: &[u8],
+        script: &Script,
+        is_too_late: bool,
+    ) -> Result<(), String> {
+        let is_run = self.purpose == Purpose::Run;
+        if self.has_args {
+            return Err("a script can have only one [args]".into());
+        }
+        self.has_args = true;
+        if is_too_late {
+            return Err("[args] must come before any line that runs".into());
+        } else if is_run && !script.is_whole() {
+            return Err(
+                "[args] needs a script in a regular file: this one runs as it arrives".into()
+            );
+        }
+        let names = quoted_words(names)?;
+        let parameters = args::parameters(&names)?;
+        let words = take(&mut self.words);
+        if is_run {
+            args::check_count(&parameters, words.len(), &script.position().file)?;
+        }
+        let mut words = words.iter().map(|word| word.as_encoded_bytes());
+        for (name, takes) in parameters {
+            let value = match (takes, words.next()) {
+                (Takes::All, first) => {
+                    let words = first.into_iter().chain(&mut words).map(Into::into).collect();
+                    let rest = self.config.rest.insert(Rest { name: name.into(), words });
+                    Some(rest.joined())
+                }
+                (Takes::OneOr(default), None) if is_run => Some(self.expand(default)?),
+                (Takes::OneOr(default), None) => self.expand(default).ok(),
+                (_, word) => word.map(Vec::from),
+            };
+            self.lacks_arguments |= value.is_none();
+            self.config.arguments.extend(value.map(|value| (name.into(), value.into())));
+        }
+        Ok(())
+    }
+
+    /// `--config`. Unless the key accumulates, the script's own lines for it are then ignored.
+    pub fn override_setting(
+        &mut self,
+        (key, value): &(String, Vec<u8>),
+        place: &Place,
+        problems: &mut Problems,
+    ) -> Result<Option<Action>, String> {
+        self.overridden.push(key.clone());
+        self.set(key, value.clone(), place, problems)
+    }
+
+    /// `[config]`. Returns an action only if the line skips the script.
+    pub fn configure(
+        &mut self,
+        setting: &[u8],
+        place: &Place,
+        problems: &mut Problems,
+    ) -> Result<Option<Action>, String> {
         let (key, value) =
             split_at(setting.trim_ascii_start(), b'=').ok_or("[config] takes KEY=VALUE")?;
         let key = lossy(key);
@@ -75,21 +163,57 @@ impl Definitions {
         if is_overridden || self.needs_arguments(value) {
             return Ok(None);
         }
-        self.set(&key, self.expand(value)?, place)
+        self.set(&key, self.expand(value)?, place, problems)
     }
 
-    pub fn set(&mut self, key: &str, value: Vec<u8>, at: &Place) -> Result<Option<Action>, String> {
-        self.warnings.extend(config::warning(key, &value).map(|text| (at.clone(), text)));
-        let unmet = self.config.set(key, value, &mut self.patterns)?;
-        let unmet = unmet.filter(|_| !self.ignores_preconditions);
-        self.has_unmet_precondition |= unmet.is_some();
-        self.halted = unmet.is_some();
-        match &unmet {
-            Some(Action::Invalid(why)) => return Err(why.clone()),
-            Some(Action::Skip(why)) => self.skip_reason = Some(why.clone()),
-            _ => {}
+    fn set(
+        &mut self,
+        key: &str,
+        value: Vec<u8>,
+        place: &Place,
+        problems: &mut Problems,
+    ) -> Result<Option<Action>, String> {
+        if let Some(warning) = config::warning(key, &value) {
+            problems.add_warning(place, warning);
         }
-        Ok(unmet)
+        let unmet = self.config.set(key, value, &mut self.patterns)?;
+        let Some(unmet) = unmet.filter(|_| !self.ignores_preconditions) else { return Ok(None) };
+        self.has_unmet_precondition = true;
+        problems.halt();
+        match unmet {
+            config::Unmet::Requirement(why) => Err(format!("a requirement is not met: {why}")),
+            config::Unmet::Skip(why) => {
+                self.skip_reason = Some(why.clone());
+                Ok(Some(Action::Skip(why)))
+            }
+        }
+    }
+
+    /// After a `[newshell]` line, `[shell]` starts no shell, as with `[config newshell=true]`.
+    pub fn require_newshell(&mut self) {
+        self.config.newshell = true;
+    }
+
+    /// Keeps later preconditions from halting the search for the cleanup.
+    pub fn ignore_preconditions(&mut self) {
+        self.ignores_preconditions = true;
+    }
+
+    /// Whether a setting has skipped the script, or has a requirement that is not met.
+    pub fn has_unmet_precondition(&self) -> bool {
+        self.has_unmet_precondition
+    }
+
+    pub fn skip_reason(&self) -> Option<&str> {
+        self.skip_reason.as_deref()
+    }
+
+    pub fn define_macro(&mut self, name: Vec<u8>, definition: Macro) {
+        self.macros.insert(name, Rc::new(definition));
+    }
+
+    pub fn find_macro(&self, name: &[u8]) -> Option<&Rc<Macro>> {
+        self.macros.get(name)
     }
 
     /// Whether `text` may hold a variable that only the missing arguments would set.
@@ -100,23 +224,7 @@ impl Definitions {
 
     /// Expands a text with the variables that exist before the script runs.
     pub fn expand(&self, text: &[u8]) -> Result<Vec<u8>, String> {
-        expand::expand(text, self.max_buffer, &|name| self.config.variable(name))
-            .map_err(|error| error.describe(MaxBuffer(self.max_buffer)))
-    }
-
-    /// Has the new secrets hidden, and gives the new warnings.
-    pub fn report(&mut self, engine: &mut Engine) {
-        let report = &mut engine.report;
-        self.secrets.drain(..).for_each(|secret| secrets::add(&secret));
-        for (place, text) in self.warnings.drain(..) {
-            match self.purpose {
-                _ if !self.warned.insert(format!("{place}: {text}")) => {}
-                Purpose::Check => report.say_problem(
-                    &Failure::new(format!("warning: {text}"))
-                        .at(Some(Place { included_at: None, ..place })),
-                ),
-                _ => report.warn(&format!("{place}: {text}")),
-            }
-        }
+        expand::expand(text, self.limit.0, &|name| self.config.variable(name))
+            .map_err(|error| error.describe(self.limit))
     }
 }

@@ -124,7 +124,8 @@ impl LineParser<'_> {
             "cleanup" => Action::Cleanup,
             "again" => bare(Action::Again)?,
             "close" => bare(Action::Close)?,
-            "interact" => bare(Action::Interact)?,
+            "interact" if word.is_empty() => Action::Interact(None),
+            "interact" => Action::Interact(Some(self.regex(rest)?)),
             _ => return Err(unknown_statement(keyword)),
         })
     }

@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::mistakes;
-use crate::engine::Engine;
 use crate::report::{Failure, MaxBuffer, Place, quote};
-use crate::script::{Script, is_command};
+use crate::script::{Host, Script, is_command};
 use crate::stop::Stop;
 use crate::sys::has_memory_for;
 
+const PROMPT: &str = "playio> ";
+const CONTINUATION_PROMPT: &str = "   ...> ";
 const QUOTES: &[u8] = br#"""""#;
 /// lux ignores what follows these on their line.
 const LAX_CLOSERS: [&[u8]; 2] = [b"[endmacro]", b"[endloop]"];
@@ -25,40 +26,81 @@ pub struct JoinedLine {
 }
 
 pub struct SourceFile {
-    pub script: Script,
-    /// What the names of included files are relative to.
-    pub folder: PathBuf,
-    pub included_at: Option<Rc<Place>>,
-    /// A person types the script, and gets this prompt for the next line.
-    pub prompt: Option<&'static str>,
+    script: Script,
+    /// The folder that the names of included files are relative to.
+    folder: PathBuf,
+    included_at: Option<Rc<Place>>,
+    /// If a person types the script, the prompt for the next line.
+    prompt: Option<&'static str>,
     /// A line that was read too early, and is the next one again.
-    pub given_back: Option<JoinedLine>,
+    given_back: Option<JoinedLine>,
 }
 
 impl SourceFile {
-    pub fn new(script: Script, path: Option<&Path>, included_at: Option<Rc<Place>>) -> Self {
+    pub fn new(script: Script, path: Option<&Path>, is_typed: bool) -> Self {
         let folder = path.and_then(Path::parent).unwrap_or(Path::new("")).into();
-        Self { script, folder, included_at, prompt: None, given_back: None }
+        let prompt = is_typed.then_some(PROMPT);
+        Self { script, folder, included_at: None, prompt, given_back: None }
     }
 
-    pub fn open(path: &Path, included_at: Option<Rc<Place>>) -> Result<Self, String> {
-        // To open a named pipe would be to wait for its writer.
+    /// Opens a regular file. To open a named pipe would be to wait for its writer.
+    pub fn open(
+        path: &Path,
+        included_at: Option<Rc<Place>>,
+        limit: MaxBuffer,
+    ) -> Result<Self, String> {
         if path.metadata().is_ok_and(|file| !file.is_file()) {
             let name = quote(path.as_os_str().as_encoded_bytes());
             return Err(format!("cannot include {name}: it is not a regular file"));
         }
-        Ok(Self::new(Script::open(Some(path))?, Some(path), included_at))
+        Ok(Self { included_at, ..Self::new(Script::open(Some(path), limit)?, Some(path), false) })
+    }
+
+    /// A file that consists of the lines that have arrived and have not been taken yet.
+    pub fn copy_of_arrived(&self) -> Self {
+        let copy = Self::new(self.script.copy_of_arrived(), None, false);
+        Self { folder: self.folder.clone(), ..copy }
+    }
+
+    pub fn script(&self) -> &Script {
+        &self.script
+    }
+
+    pub fn script_mut(&mut self) -> &mut Script {
+        &mut self.script
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub fn is_typed(&self) -> bool {
+        self.prompt.is_some()
+    }
+
+    /// Makes the next prompt the one for a new statement.
+    pub fn reset_prompt(&mut self) {
+        self.prompt = self.prompt.and(Some(PROMPT));
+    }
+
+    pub fn give_back(&mut self, line: JoinedLine) {
+        self.given_back = Some(line);
     }
 
     pub fn place(&self, line: usize) -> Place {
         Place { included_at: self.included_at.clone(), ..self.script.place(line) }
     }
+
+    /// Changes the `[include]` that the places of later lines lead to, and returns the one before.
+    pub fn replace_inclusion(&mut self, included_at: Option<Rc<Place>>) -> Option<Rc<Place>> {
+        std::mem::replace(&mut self.included_at, included_at)
+    }
 }
 
+/// Takes lines from a file, and joins those that belong together.
 pub struct Joiner<'a> {
     pub file: &'a mut SourceFile,
-    /// It runs while a line is waited for. Without it, the file ends with what has arrived.
-    pub engine: Option<&'a mut Engine>,
+    pub host: &'a mut dyn Host,
     pub limit: MaxBuffer,
     /// Within a macro or a loop, lux keeps the indentation of a line that continues another.
     pub in_body: bool,
@@ -91,7 +133,7 @@ impl Joiner<'_> {
     /// Completes a statement that lacks its `]` with the quotation on the next line.
     fn quoted_value(&mut self, line: &mut JoinedLine) -> Result<(), Stop> {
         // A person is told of a typo at once.
-        let may_go_on = self.file.prompt.is_none() || line.text.contains(&b'=');
+        let may_go_on = !self.file.is_typed() || line.text.contains(&b'=');
         match if may_go_on { self.joined()? } else { None } {
             Some(mut next) if next.text.trim_ascii() == QUOTES => {
                 self.quotation(line, take_indent(&mut next.text), r#""""]"#)?;
@@ -157,7 +199,7 @@ impl Joiner<'_> {
         while line.text.pop_if(|last| *last == b'\\').is_some() && !line.text.ends_with(b"\\") {
             let Some(mut next) = self.physical()? else {
                 // If the rest is only late, this is half a line, which must not run.
-                return Ok((!self.file.script.has_timed_out).then_some(line));
+                return Ok((!self.file.script.has_timed_out()).then_some(line));
             };
             if !self.in_body {
                 take_indent(&mut next.text);
@@ -168,14 +210,11 @@ impl Joiner<'_> {
     }
 
     fn physical(&mut self) -> Result<Option<JoinedLine>, Stop> {
-        if let (Some(prompt), Some(engine)) = (&mut self.file.prompt, &mut self.engine) {
-            engine.flush_stdout()?;
-            engine.report.say(std::mem::replace(prompt, "   ...> ").as_bytes());
+        if let Some(prompt) = &mut self.file.prompt {
+            self.host.show_prompt(prompt)?;
+            *prompt = CONTINUATION_PROMPT;
         }
-        let line = match &mut self.engine {
-            Some(engine) => self.file.script.next_line(engine)?,
-            None => self.file.script.arrived_line(self.limit),
-        };
+        let line = self.file.script.next_line(self.host)?;
         Ok(line.map(|line| JoinedLine {
             number: line.number,
             text: line.text().to_vec(),

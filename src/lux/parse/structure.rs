@@ -7,17 +7,18 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 
+use super::Findings;
 use super::definitions::{Definitions, Purpose};
 use super::line::{self, LineParser, split_at, words};
+use super::outline::Outline;
+use super::problems::Problems;
 use super::source::{JoinedLine, Joiner, SourceFile};
 use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Select, Statement};
-use super::{args, mistakes, warnings};
-use crate::engine::Engine;
-use crate::report::{MaxBuffer, Place, quote};
+use super::warnings::Surroundings;
+use super::{mistakes, warnings};
+use crate::report::{Place, quote};
+use crate::script::{Host, is_blank_or_comment};
 use crate::stop::Stop;
-
-/// Files that each include the next twice would otherwise never end.
-const MOST_INCLUDES: usize = 10_000;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Open {
@@ -41,42 +42,46 @@ pub enum Closer {
 type Checked<T> = Result<Result<T, String>, Stop>;
 
 pub struct BlockParser<'a> {
+    file: &'a mut SourceFile,
+    host: &'a mut dyn Host,
     defined: &'a mut Definitions,
-    lines: Joiner<'a>,
-    /// What the next line is within, outermost first.
+    outline: &'a mut Outline,
+    problems: &'a mut Problems,
+    around: &'a mut Surroundings,
+    /// The files and blocks that the next line is within, outermost first.
     open: Vec<Open>,
 }
 
 impl<'a> BlockParser<'a> {
-    pub fn new(
+    pub(super) fn new(
         file: &'a mut SourceFile,
-        defined: &'a mut Definitions,
-        engine: Option<&'a mut Engine>,
+        found: &'a mut Findings,
+        host: &'a mut dyn Host,
     ) -> Self {
+        let Findings { defined, outline, problems, around } = found;
         let open = vec![identity(file)];
-        let lines = Joiner { file, engine, limit: MaxBuffer(defined.max_buffer), in_body: false };
-        Self { defined, lines, open }
+        Self { file, host, defined, outline, problems, around, open }
     }
 
-    /// The statements up to the end of the file, or to a line that cannot be read.
-    pub fn preview(mut self) -> Block {
-        let mut statements = Block::new();
-        while let Ok(None) = self.item(&mut statements) {}
-        statements
+    fn lines(&mut self) -> Joiner<'_> {
+        let in_body = self.blocks().any(|open| matches!(open, Open::Macro | Open::Loop));
+        Joiner { file: self.file, host: self.host, limit: self.defined.limit(), in_body }
+    }
+
+    fn line_parser(&mut self) -> LineParser<'_> {
+        LineParser(self.defined.patterns())
     }
 
     /// Adds the statements of one line, or of the block or file that it opens, to `out`.
     pub fn item(&mut self, out: &mut Block) -> Result<Option<Closer>, Stop> {
-        let in_body = self.blocks().any(|open| matches!(open, Open::Macro | Open::Loop));
-        self.lines.in_body = in_body;
-        let next = if self.defined.halted { None } else { self.lines.next()? };
+        let next = if self.problems.is_halted() { None } else { self.lines().next()? };
         let Some(mut line) = next else { return Ok(Some(Closer::EndOfFile)) };
-        let place = self.lines.file.place(line.number);
+        let place = self.file.place(line.number);
         let (keyword, rest) = line::split_keyword(&line.text).unwrap_or_default();
         let parsed = match keyword.as_str() {
             _ if line.error.is_some() => Err(line.error.take().unwrap_or_default()),
-            _ if matches!(line.text.trim_ascii(), [] | [b'#', ..]) => Ok(None),
-            _ if keyword.is_empty() && self.defined.purpose == Purpose::Preview => Ok(None),
+            _ if is_blank_or_comment(&line.text) => Ok(None),
+            _ if keyword.is_empty() && self.defined.purpose() == Purpose::Preview => Ok(None),
             "endmacro" | "endloop" | "case" | "eof" | "else" | "endselect" => {
                 match self.check_closer(&keyword, rest) {
                     Ok(()) => return Ok(Some(Closer::Line(line, keyword))),
@@ -84,25 +89,31 @@ impl<'a> BlockParser<'a> {
                 }
             }
             "macro" | "loop" | "select" | "include" if self.open.len() > MAX_DEPTH => {
-                self.defined.halted = true;
+                self.problems.halt();
                 Err(format!("blocks and includes nest deeper than {MAX_DEPTH}"))
             }
             "macro" => self.define(rest, &place)?.map(|()| None),
             "loop" => self.repeat(rest, &place)?.map(Some),
             "select" => self.select(rest, &place)?.map(Some),
             "include" if self.defined.needs_arguments(rest) => {
-                self.defined.has_skipped_include = true;
+                self.outline.add_skipped_include();
                 Ok(None)
             }
             "include" => self.include(rest.trim_ascii(), &place, out)?.map(|()| None),
-            "config" => self.defined.configure(rest, &place),
+            "config" => self.defined.configure(rest, &place, self.problems),
             "args" if self.open.len() > 1 => {
                 Err("[args] cannot be within a block or an included file".into())
             }
-            "args" => args::take(rest, &self.lines.file.script, self.defined).map(|()| None),
+            "args" => {
+                let is_too_late = self.outline.has_line_that_runs();
+                let taken = self.defined.take_arguments(rest, self.file.script(), is_too_late);
+                self.around.forget_program();
+                taken.map(|()| None)
+            }
             _ if is_doc(&keyword) && line.text[keyword.len() + 1] != b']' => Ok(None),
             _ if is_doc(&keyword) => self.doc(&keyword)?.map(|()| None),
-            _ => LineParser(&mut self.defined.patterns)
+            _ => self
+                .line_parser()
                 .parse(&line.text)
                 .and_then(|action| self.admit(action, rest))
                 .map(Some),
@@ -110,16 +121,20 @@ impl<'a> BlockParser<'a> {
         match parsed {
             Ok(None) => {}
             Ok(Some(action)) => {
-                self.defined.around.in_select = self.is_within(Open::Select);
-                let warning = warnings::warning(&action, &line.text, self.defined.around);
-                self.defined.warnings.extend(warning.map(|text| (place.clone(), text)));
-                self.defined.around.add(&action);
-                self.defined.has_action |= !self.open.contains(&Open::Macro);
+                let in_select = self.is_within(Open::Select);
+                if let Some(text) = warnings::warning(&action, &line.text, *self.around, in_select)
+                {
+                    self.problems.add_warning(&place, text);
+                }
+                self.around.add(&action);
+                self.outline.add(&action, self.open.contains(&Open::Macro));
                 out.push(Statement { place, text: line.text, action })
             }
             Err(error) => {
-                self.defined.has_secret |= mistakes::is_secret(&line.text);
-                self.error(&place, mistakes::explain(error, &line.text))
+                if mistakes::is_secret(&line.text) {
+                    self.outline.add_secret(None);
+                }
+                self.problems.add_error(&place, mistakes::explain(error, &line.text))
             }
         }
         Ok(None)
@@ -131,7 +146,7 @@ impl<'a> BlockParser<'a> {
             Action::Cleanup if self.open.iter().any(|open| !matches!(open, Open::File(..))) => {
                 return Err("[cleanup] cannot be within a macro, loop or [select]".into());
             }
-            Action::Cleanup if std::mem::replace(&mut self.defined.has_cleanup, true) => {
+            Action::Cleanup if self.outline.has_cleanup() => {
                 return Err("a script can have only one [cleanup]".into());
             }
             Action::Again if !self.is_within(Open::Select) => {
@@ -140,20 +155,12 @@ impl<'a> BlockParser<'a> {
             Action::Break if !self.is_within(Open::Loop) => {
                 return Err("[break] must be within a [loop]".into());
             }
-            Action::Spawn(_) => self.defined.has_spawn = true,
-            Action::NewShell(_) => self.defined.config.newshell = true,
-            Action::Secret(_) => {
-                // What is known already is hidden from the start, in case it shows before its line.
-                self.defined.has_secret = true;
-                self.defined.secrets.extend(self.defined.expand(argument));
-            }
+            Action::NewShell(_) => self.defined.require_newshell(),
+            // A text that is known already is hidden from the start, in case it shows before its line.
+            Action::Secret(_) => self.outline.add_secret(self.defined.expand(argument).ok()),
             _ => {}
         }
         Ok(action)
-    }
-
-    fn error(&mut self, place: &Place, message: String) {
-        self.defined.errors.push((place.clone(), message));
     }
 
     /// Whether such a block is open, and within a macro, whether it is open in that.
@@ -181,24 +188,23 @@ impl<'a> BlockParser<'a> {
     /// ends them, unless that is missing.
     fn block(&mut self, kind: Open, place: &Place) -> Result<(Block, Option<JoinedLine>), Stop> {
         let mut body = Block::new();
-        // The line before a block is not just above its first, and a macro or a branch may not run.
-        let selects_program = self.defined.around.selects_program;
-        self.defined.around.sets_for_program = false;
+        let before = *self.around;
+        self.around.cross_block_edge();
         let closer = self.within(kind, &mut body)?;
-        self.defined.around.sets_for_program = false;
+        self.around.cross_block_edge();
         if kind != Open::Loop {
-            self.defined.around.selects_program = selects_program;
+            self.around.restore_selection(before);
         }
         match closer {
             Closer::Line(line, keyword) if opener_of(&keyword) == kind.keyword() => {
                 return Ok((body, Some(line)));
             }
-            Closer::Line(line, _) => self.lines.file.given_back = Some(line),
-            Closer::EndOfFile if self.defined.halted => return Ok((body, None)),
+            Closer::Line(line, _) => self.file.give_back(line),
+            Closer::EndOfFile if self.problems.is_halted() => return Ok((body, None)),
             Closer::EndOfFile => {}
         }
         let name = kind.keyword();
-        self.error(place, format!("[{name}] is not closed: [end{name}] is missing"));
+        self.problems.add_error(place, format!("[{name}] is not closed: [end{name}] is missing"));
         Ok((body, None))
     }
 
@@ -214,25 +220,25 @@ impl<'a> BlockParser<'a> {
 
     fn define(&mut self, head: &[u8], place: &Place) -> Checked<()> {
         // The way to a macro's line is by its invocation, not by the inclusion of its file.
-        let included_at = self.lines.file.included_at.take();
-        let errors = self.defined.errors.len();
+        let included_at = self.file.replace_inclusion(None);
+        let errors = self.problems.error_count();
         let block = self.block(Open::Macro, place);
-        self.lines.file.included_at = included_at;
+        self.file.replace_inclusion(included_at);
         let (mut body, _) = block?;
-        if let Some(error) = self.defined.errors.get(errors) {
-            body = vec![invalid(error.clone())];
+        if let Some(invalid) = self.problems.error_as_statement(errors) {
+            body = vec![invalid];
         }
         let mut words = line::split_name(words(head).map(Vec::from).collect()).into_iter();
         let Some(name) = words.next() else { return Ok(Err("[macro] needs a name".into())) };
         // A file may be included twice, and a person may mend a macro by typing it again.
-        if let Some(Macro { place: other, .. }) = self.defined.macros.get(&name).map(Rc::as_ref)
+        if let Some(Macro { place: other, .. }) = self.defined.find_macro(&name).map(Rc::as_ref)
             && other.to_string() != place.to_string()
-            && self.lines.file.prompt.is_none()
+            && !self.file.is_typed()
         {
             return Ok(Err(format!("the macro {} is already defined at {other}", quote(&name))));
         }
         let new = Macro { place: place.clone(), parameters: words.collect(), body };
-        self.defined.macros.insert(name, Rc::new(new));
+        self.defined.define_macro(name, new);
         Ok(Ok(()))
     }
 
@@ -241,7 +247,7 @@ impl<'a> BlockParser<'a> {
         let head: Vec<_> =
             head.trim_ascii().iter().map(|&byte| if byte == b'\t' { b' ' } else { byte }).collect();
         let (name, items) = split_at(&head, b' ').unwrap_or((&head, b""));
-        let items = LineParser(&mut self.defined.patterns).text(items);
+        let items = self.line_parser().text(items);
         let items = items.map(|items| (!name.is_empty()).then(|| (name.to_vec(), items)));
         Ok(items.map(|items| Action::Loop { items, body }))
     }
@@ -251,7 +257,8 @@ impl<'a> BlockParser<'a> {
         let kind = if head.is_empty() { Open::Select } else { Open::SelectText };
         let (stray, mut closer) = self.block(kind, place)?;
         if let Some(statement) = stray.first() {
-            self.error(&statement.place, "a [case] must come first in a [select]".into());
+            self.problems
+                .add_error(&statement.place, "a [case] must come first in a [select]".into());
         }
         let mut select = Select::default();
         let mut has_branch = false;
@@ -260,7 +267,7 @@ impl<'a> BlockParser<'a> {
             if keyword == "endselect" {
                 break;
             }
-            let here = self.lines.file.place(line.number);
+            let here = self.file.place(line.number);
             let error = match keyword.as_str() {
                 "eof" if kind == Open::SelectText => {
                     Some("[eof] cannot be in a [select TEXT], which reads no output")
@@ -268,10 +275,14 @@ impl<'a> BlockParser<'a> {
                 "eof" => select.at_eof.as_ref().map(|_| "a [select] can have only one [eof]"),
                 _ => select.otherwise.as_ref().map(|_| "[else] must come last in a [select]"),
             };
-            self.defined.errors.extend(error.map(|error| (here.clone(), error.into())));
+            if let Some(error) = error {
+                self.problems.add_error(&here, error.into());
+            }
             let regex = (keyword == "case").then(|| {
-                let regex = LineParser(&mut self.defined.patterns).regex(regex);
-                regex.map_err(|error| self.error(&here, mistakes::explain(error, &line.text)))
+                let regex = self.line_parser().regex(regex);
+                regex.map_err(|error| {
+                    self.problems.add_error(&here, mistakes::explain(error, &line.text))
+                })
             });
             has_branch |= keyword != "else";
             let body;
@@ -284,7 +295,7 @@ impl<'a> BlockParser<'a> {
                 None => select.otherwise = Some(body),
             }
         }
-        let text = (!head.is_empty()).then(|| LineParser(&mut self.defined.patterns).text(head));
+        let text = (!head.is_empty()).then(|| self.line_parser().text(head));
         Ok(match text.transpose() {
             _ if !has_branch => Err("[select] needs a [case]".into()),
             text => text.map(|text| Action::Select(Select { text, ..select })),
@@ -293,24 +304,23 @@ impl<'a> BlockParser<'a> {
 
     fn include(&mut self, name: &[u8], place: &Place, out: &mut Block) -> Checked<()> {
         let outer = match self.open_include(name, place) {
-            Ok(inner) => std::mem::replace(self.lines.file, inner),
+            Ok(inner) => std::mem::replace(self.file, inner),
             Err(error) => return Ok(Err(error)),
         };
-        let read = self.within(identity(self.lines.file), out);
-        *self.lines.file = outer;
+        let read = self.within(identity(self.file), out);
+        *self.file = outer;
         read.map(|_| Ok(()))
     }
 
     fn open_include(&mut self, name: &[u8], place: &Place) -> Result<SourceFile, String> {
-        self.defined.includes += 1;
         if name.is_empty() {
             return Err("[include] needs a file".into());
-        } else if self.defined.includes > MOST_INCLUDES {
-            self.defined.halted = true;
-            return Err(format!("the script has more than {MOST_INCLUDES} includes"));
+        } else if let Err(error) = self.outline.add_include() {
+            self.problems.halt();
+            return Err(error);
         }
-        let path = self.lines.file.folder.join(OsStr::from_bytes(&self.defined.expand(name)?));
-        let file = SourceFile::open(&path, Some(Rc::new(place.clone())))?;
+        let path = self.file.folder().join(OsStr::from_bytes(&self.defined.expand(name)?));
+        let file = SourceFile::open(&path, Some(Rc::new(place.clone())), self.defined.limit())?;
         if self.open.contains(&identity(&file)) {
             return Err(format!(
                 "circular include: {} includes itself",
@@ -323,18 +333,13 @@ impl<'a> BlockParser<'a> {
     /// Skips a block of documentation.
     fn doc(&mut self, keyword: &str) -> Checked<()> {
         let closer = format!("[end{keyword}]");
-        while let Some(line) = self.lines.next_as_text()? {
+        while let Some(line) = self.lines().next_as_text()? {
             if line.text.trim_ascii_start().starts_with(closer.as_bytes()) {
                 return Ok(Ok(()));
             }
         }
         Ok(Err(format!("[{keyword}] is not closed: {closer} is missing")))
     }
-}
-
-/// The statement that stands for an error, in a script that runs as it arrives.
-pub fn invalid((place, error): (Place, String)) -> Statement {
-    Statement { place, text: Vec::new(), action: Action::Invalid(error) }
 }
 
 impl Open {
@@ -358,5 +363,6 @@ fn is_doc(keyword: &str) -> bool {
 }
 
 fn identity(file: &SourceFile) -> Open {
-    Open::File(file.script.metadata.dev(), file.script.metadata.ino())
+    let metadata = file.script().metadata();
+    Open::File(metadata.dev(), metadata.ino())
 }

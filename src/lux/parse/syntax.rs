@@ -44,6 +44,12 @@ pub struct Statement {
     pub action: Action,
 }
 
+impl Statement {
+    pub fn is_cleanup(&self) -> bool {
+        matches!(self.action, Action::Cleanup)
+    }
+}
+
 pub struct Macro {
     pub place: Place,
     pub parameters: Vec<Vec<u8>>,
@@ -100,7 +106,8 @@ pub enum Action {
     Resize(Argument<Size>),
     Kill(Argument<Signal>),
     Mirror(Argument<bool>),
-    Interact,
+    /// With a regex, the hand-over ends when the output matches it.
+    Interact(Option<Regex>),
 
     Set {
         scope: Scope,

@@ -1,23 +1,47 @@
 //! Lines that are valid, and almost surely not what their author meant. No warning quotes the
 //! script, so none shows a secret.
 
+use super::definitions::Purpose;
 use super::line::{lossy, marked_words, split_keyword};
 use super::mistakes::invisible;
 use super::syntax::Action;
 
-/// Where a line stands, and what the statements above it have done.
-#[derive(Clone, Copy, Default)]
+/// What the statements above a line have done, as far as a warning depends on it.
+#[derive(Clone, Copy)]
 pub struct Surroundings {
-    pub is_check: bool,
-    pub in_select: bool,
+    is_check: bool,
     /// PROGRAM is the selected child.
-    pub selects_program: bool,
-    /// The last one has set a pattern or the timeout of PROGRAM.
-    pub sets_for_program: bool,
+    selects_program: bool,
+    /// The previous statement has set a pattern or the timeout of PROGRAM.
+    sets_for_program: bool,
     has_timeout: bool,
 }
 
 impl Surroundings {
+    pub fn new(purpose: Purpose, has_program: bool) -> Self {
+        Self {
+            is_check: purpose == Purpose::Check,
+            selects_program: has_program,
+            sets_for_program: false,
+            has_timeout: false,
+        }
+    }
+
+    /// `[args]` has taken the words of the command line, so they name no PROGRAM.
+    pub fn forget_program(&mut self) {
+        self.selects_program = false;
+    }
+
+    /// A block begins or ends. The statements on either side are not directly above one another.
+    pub fn cross_block_edge(&mut self) {
+        self.sets_for_program = false;
+    }
+
+    /// A macro or a branch may not run, so after it the child counts as selected that was `before` it.
+    pub fn restore_selection(&mut self, before: Self) {
+        self.selects_program = before.selects_program;
+    }
+
     pub fn add(&mut self, action: &Action) {
         let sets = matches!(action, Action::Guard(_, Some(_)) | Action::Timeout(Some(_)));
         self.sets_for_program = sets && self.selects_program;
@@ -31,7 +55,12 @@ impl Surroundings {
     }
 }
 
-pub fn warning(action: &Action, line: &[u8], around: Surroundings) -> Option<String> {
+pub fn warning(
+    action: &Action,
+    line: &[u8],
+    around: Surroundings,
+    in_select: bool,
+) -> Option<String> {
     let text = match (action, line) {
         (Action::Guard(_, Some(_)), [_, regex @ ..]) if regex.trim_ascii().is_empty() => {
             "a blank is a regex, which matches nearly anything; remove it to clear the pattern"
@@ -42,7 +71,7 @@ pub fn warning(action: &Action, line: &[u8], around: Surroundings) -> Option<Str
         (Action::Set { name, .. }, _) if matches!(name.source(), [.., b' ' | b'\t']) => {
             "the blank before = is part of the variable's name; write NAME=VALUE"
         }
-        (Action::Timeout(None), _) if around.in_select && !around.has_timeout => {
+        (Action::Timeout(None), _) if in_select && !around.has_timeout => {
             "this only goes back to the default timeout; the branch for a time-out is [else]"
         }
         (Action::Send(_), [.., b'\\', b'r' | b'n']) => {

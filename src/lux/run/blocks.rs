@@ -44,7 +44,7 @@ impl Run<'_> {
         statement: &Statement,
     ) -> Outcome {
         let name = self.value(name)?;
-        let found = self.parser.find_macro(&name, self.engine)?;
+        let found = self.read_script(|parser, engine| parser.find_macro(&name, engine))?;
         let callee = calls::callee(&name, found.as_deref(), arguments.len())
             .or_else(|error| self.fail(error))?;
         if self.nesting.macros >= MAX_DEPTH {
@@ -84,11 +84,8 @@ impl Run<'_> {
                         self.variables.my.insert(name.to_vec(), item.clone());
                         let result = self.block(body);
                         add_to_chain(result, |failure| {
-                            let value = if self.parser.defined.has_secret {
-                                "***".into()
-                            } else {
-                                quote(&item)
-                            };
+                            let value =
+                                if self.parser.has_secret() { "***".into() } else { quote(&item) };
                             let round = format!("in the loop with {}={value}", quote(name));
                             failure.within_block(&round, &statement.place)
                         })

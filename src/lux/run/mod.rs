@@ -100,6 +100,14 @@ impl Run<'_> {
         Err(self.engine.fail(message).into())
     }
 
+    /// Lets the parser read on. No line is running meanwhile, so no message names one.
+    fn read_script<T>(&mut self, read: impl FnOnce(&mut ScriptParser, &mut Engine) -> T) -> T {
+        let running = self.engine.report.place.take();
+        let result = read(&mut self.parser, self.engine);
+        self.engine.report.place = running;
+        result
+    }
+
     fn main_part_and_cleanup(&mut self) {
         let mut cleanup = None;
         let mut result = self.top_level(&mut cleanup);
@@ -123,7 +131,7 @@ impl Run<'_> {
         self.program.abandoned = result.is_err().then_some(self.program.count);
         self.engine.note_end(result);
         // From a pipe, an unmet precondition may come after lines have run. Otherwise none is to.
-        let has_run = self.has_sent || !self.parser.defined.has_unmet_precondition;
+        let has_run = self.has_sent || !self.parser.has_unmet_precondition();
         if has_run && self.engine.terminations.defer_one() {
             match stop_of(self.clean_up(cleanup, reason)) {
                 // It ends the cleanup, and says nothing of the script.
@@ -140,7 +148,7 @@ impl Run<'_> {
     fn clean_up(&mut self, cleanup: Option<Statement>, reason: &'static str) -> Outcome {
         self.engine.set_case_timeout(FOREVER);
         let cleanup = match cleanup {
-            None => self.parser.skip_to_cleanup(self.engine)?,
+            None => self.read_script(|parser, engine| parser.skip_to_cleanup(engine))?,
             found => found,
         };
         let Some(cleanup) = cleanup else { return Ok(()) };
@@ -155,7 +163,7 @@ impl Run<'_> {
     fn top_level(&mut self, cleanup: &mut Option<Statement>) -> Outcome {
         let mut case_timeout = None;
         loop {
-            let result = match self.parser.next(self.engine) {
+            let result = match self.read_script(|parser, engine| parser.next(engine)) {
                 Ok(Some(statement)) if !matches!(statement.action, Action::Cleanup) => {
                     let config = self.parser.config();
                     if case_timeout != config.case_timeout {
@@ -166,8 +174,8 @@ impl Run<'_> {
                 }
                 Ok(end) => {
                     let place = end.as_ref().map(|end| end.place.clone());
-                    self.engine.report.place = place.or(Some(self.parser.file.script.position()));
-                    if self.parser.is_typed && end.is_none() {
+                    self.engine.report.place = place.or(Some(self.parser.position()));
+                    if self.parser.is_typed() && end.is_none() {
                         self.engine.report.say(b"\n");
                     }
                     *cleanup = end;
@@ -177,7 +185,7 @@ impl Run<'_> {
             };
             match result {
                 Err(Unwind::Stop(Stop::Success)) => return self.check_unread(result),
-                Err(Unwind::Stop(stop)) if self.parser.is_typed => self.return_to_prompt(stop)?,
+                Err(Unwind::Stop(stop)) if self.parser.is_typed() => self.return_to_prompt(stop)?,
                 other => other?,
             }
         }
@@ -193,7 +201,7 @@ impl Run<'_> {
             other => return Err(other),
         }
         // What follows in the same include is given up too.
-        self.parser.ahead.clear();
+        self.parser.discard_parsed();
         Ok(())
     }
 }

@@ -31,7 +31,7 @@ pub struct Program {
 
 impl Run<'_> {
     pub(super) fn start_command_line_program(&mut self) -> Result<(), Stop> {
-        let command = self.parser.defined.words.to_vec();
+        let command = self.parser.command().to_vec();
         if command.is_empty() { Ok(()) } else { self.start_program(&command) }
     }
 
@@ -112,7 +112,7 @@ impl Run<'_> {
     /// A `[timeout]` with no child needs a `[spawn]`. On a pipe, only the script's end tells that
     /// none comes.
     pub(super) fn check_timeout_is_used(&mut self) -> Result<(), Stop> {
-        let is_unused = self.parser.is_whole() && !self.parser.defined.has_spawn;
+        let is_unused = self.parser.never_spawns();
         let place = self.program.timeout_place.take_if(|_| is_unused);
         place.map_or(Ok(()), |place| Err(Failure::new(NO_CHILD).at(Some(place)).into()))
     }

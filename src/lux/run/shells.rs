@@ -152,7 +152,7 @@ impl Run<'_> {
             ("PS1", "$ ".into()),
         ];
         let command = self.parser.config().shell_command();
-        let folder = Some(&*self.parser.file.folder).filter(|path| !path.as_os_str().is_empty());
+        let folder = self.parser.folder();
         let id = self.engine.start_shell(&lossy(&name), &command, folder, own)?;
         self.shell()?.id = Some(id);
         self.set_prompt(id)?;

@@ -23,7 +23,7 @@ impl Run<'_> {
         self.engine.report.place = Some(statement.place.clone());
         self.engine.stop_if_due()?;
         // A value may be on its way to a `[secret]`, and not be known as one yet.
-        let hides_values = self.engine.report.trace && self.parser.defined.has_secret;
+        let hides_values = self.engine.report.trace && self.parser.has_secret();
         let hidden = |name: &[u8], sign: &str| {
             let (keyword, _) = split_keyword(&statement.text).unwrap_or_default();
             [b"[", keyword.as_bytes(), b" ", &secrets::mask(name), sign.as_bytes(), b"***]"]
@@ -99,7 +99,11 @@ impl Run<'_> {
                 let on = self.value(on)?;
                 (self.engine.report.mirror.is_on, self.engine.report.mirror.is_hidden) = (on, !on);
             }
-            Action::Interact => {
+            Action::Interact(Some(regex)) => {
+                self.value(regex)?;
+                return self.fail("[interact] cannot end on a regex");
+            }
+            Action::Interact(None) => {
                 let id = self.id()?;
                 self.hand_over(id, true)?;
             }
