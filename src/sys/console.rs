@@ -1,4 +1,4 @@
-//! The terminal of a person, borrowed for a while and given back as it was.
+//! The user's own terminal, whose modes playio changes for a hand-over and restores afterwards.
 
 use std::ffi::{c_int, c_void};
 use std::fs::File;
@@ -15,7 +15,8 @@ use super::disposition::{self, Disposition};
 use super::pty::special_character;
 use super::{Buffer, PIPE_SIZE, PollFlags, has_hung_up, is_init, is_ready};
 
-/// What the signal handler restores: null, or the `Saved` of the one live `Console`.
+/// The modes that `restore_and_die` restores. The pointer is null unless a `Console` exists, and at
+/// most one exists at a time.
 static SAVED: AtomicPtr<Saved> = AtomicPtr::new(std::ptr::null_mut());
 
 struct Saved {
@@ -25,23 +26,28 @@ struct Saved {
 
 #[derive(Clone, Copy)]
 pub enum ConsoleMode {
-    /// Each key is passed on as it is, and output too unless the terminal must add the CRs.
+    /// Each key is passed on as it is. Output is unchanged too, unless `process_output` leaves it
+    /// to the terminal to add a CR to each LF.
     Raw { process_output: bool },
-    /// Lines are edited as usual, but this key is delivered without waiting for Enter.
+    /// Lines are edited as usual, but the key `urgent` is delivered without waiting for Enter.
     Lines { urgent: u8 },
 }
 
 pub struct Console {
     saved: Box<Saved>,
-    /// The signals that would have ended playio without passing through its loop.
+    /// The signals that would kill playio at once. They are caught, to restore the modes first.
     caught: Vec<c_int>,
 }
 
 impl Console {
-    /// In the background, this stops playio, and fails as interrupted when that is continued.
-    /// What has to be read before the modes change is added to `typed`.
+    /// Puts the terminal into `mode` until the `Console` is dropped. Input that has to be read
+    /// before the modes change is added to `typed`.
+    ///
+    /// If playio is in the background, the kernel stops it here. When playio is continued, the call
+    /// fails with `Interrupted`.
     pub fn take(fd: BorrowedFd, mode: ConsoleMode, typed: &mut Buffer) -> io::Result<Self> {
-        // Until playio is in the foreground, the modes are another program's.
+        // tcdrain(3) stops a background job. That keeps playio from saving the modes of another
+        // program, which has the terminal until playio is in the foreground.
         tcdrain(fd)?;
         let before = tcgetattr(fd)?;
         let mut modes = before.clone();
@@ -87,7 +93,7 @@ impl Drop for Console {
 }
 
 impl Saved {
-    /// A terminal that has gone to another job, after a STOP, is left as that has set it.
+    /// Restores the modes, unless another job has taken the terminal while playio was stopped.
     fn restore(&self) {
         let fd = self.fd.as_raw_fd();
         // SAFETY: `modes` is a valid `termios`, and the calls are async-signal-safe.
@@ -104,7 +110,7 @@ impl Saved {
 /// key. After the change to raw mode, such an EOF would be read as NUL.
 fn read_lines(fd: BorrowedFd, mut modes: Termios, typed: &mut Buffer) -> io::Result<()> {
     let Some(end_of_file) = special_character(&modes, VEOF) else { return Ok(()) };
-    // An EOF that is typed from now on stays a key.
+    // With the EOF character disabled, a later press of that key arrives as an ordinary byte.
     modes.control_chars[VEOF as usize] = _POSIX_VDISABLE;
     tcsetattr(fd, SetArg::TCSANOW, &modes)?;
     while typed.len() < PIPE_SIZE && !has_hung_up(fd) && is_ready(fd, PollFlags::POLLIN) {
@@ -137,7 +143,8 @@ pub fn window_size(fd: BorrowedFd) -> Option<(u16, u16)> {
     (size.ws_col > 0 && size.ws_row > 0).then_some((size.ws_col, size.ws_row))
 }
 
-/// To process 1, none is.
+/// Whether this signal would kill playio, and can be caught. The kernel shields process 1 from
+/// default actions.
 fn is_fatal(number: c_int) -> bool {
     use libc::{SIGKILL, SIGSTOP, SIGTTIN, SIGTTOU, SIGURG};
     !is_init()

@@ -1,9 +1,14 @@
-//! The processor time of another process's own threads. Only Linux tells.
+//! The processor time that another process has used, without its children. Only Linux reports it.
 
 use std::ops::AddAssign;
 use std::time::Duration;
 
 use super::Pid;
+
+/// The kinds of a process's clocks, as Linux names and numbers them.
+const CPUCLOCK_PROF: i32 = 0;
+const CPUCLOCK_VIRT: i32 = 1;
+const CPUCLOCK_SCHED: i32 = 2;
 
 #[derive(Clone, Copy, Default)]
 pub struct CpuTime {
@@ -14,9 +19,10 @@ pub struct CpuTime {
 /// A reading of a process's clocks.
 #[derive(Clone, Copy, Default)]
 pub struct CpuClocks {
-    /// For a thread that is running, it is as of the last clock tick.
+    /// The user and system time together. A thread that is running is counted up to the last tick.
     exact: Duration,
-    /// These count whole ticks, and only serve to divide the exact time, as in getrusage(2).
+    /// The two tick counts are coarse. They only serve to divide `exact` into user and system time,
+    /// as getrusage(2) does.
     all_ticks: Duration,
     user_ticks: Duration,
 }
@@ -29,22 +35,28 @@ impl AddAssign for CpuTime {
 }
 
 impl CpuClocks {
-    /// They can be read until the process has been reaped.
+    /// Reads the clocks of a process, which is possible until the process has been reaped.
     pub fn of(pid: Pid) -> Option<Self> {
-        Some(Self { exact: read(pid, 2)?, all_ticks: read(pid, 0)?, user_ticks: read(pid, 1)? })
+        Some(Self {
+            exact: read(pid, CPUCLOCK_SCHED)?,
+            all_ticks: read(pid, CPUCLOCK_PROF)?,
+            user_ticks: read(pid, CPUCLOCK_VIRT)?,
+        })
     }
 
     pub fn since(self, before: Self) -> CpuTime {
         let exact = self.exact.saturating_sub(before.exact);
-        let all = self.all_ticks.saturating_sub(before.all_ticks);
-        let system = all.saturating_sub(self.user_ticks.saturating_sub(before.user_ticks));
-        let share = if all.is_zero() { 0.0 } else { system.div_duration_f64(all) };
-        let system = exact.mul_f64(share).min(exact);
+        let all_ticks = self.all_ticks.saturating_sub(before.all_ticks);
+        let user_ticks = self.user_ticks.saturating_sub(before.user_ticks);
+        let system_ticks = all_ticks.saturating_sub(user_ticks);
+        let system_share =
+            if all_ticks.is_zero() { 0.0 } else { system_ticks.div_duration_f64(all_ticks) };
+        let system = exact.mul_f64(system_share).min(exact);
         CpuTime { user: exact - system, system }
     }
 }
 
-/// The id of a process's clock holds the process, and in its lowest bits the `kind`.
+/// Reads one clock. Its id is the complement of the process id, followed by three bits for `kind`.
 #[cfg(target_os = "linux")]
 fn read(pid: Pid, kind: libc::clockid_t) -> Option<Duration> {
     let clock = nix::time::ClockId::from_raw(!pid.0.as_raw() << 3 | kind);

@@ -1,10 +1,11 @@
-//! What the process does when a signal comes. These take numbers: real-time signals have no names.
+//! What the process does when a signal comes. The functions take signal numbers, because real-time
+//! signals have no names.
 
 use std::ffi::{c_int, c_void};
 
 use nix::sys::signal::{SigSet, Signal};
 
-/// It must use only atomics and async-signal-safe calls.
+/// A signal handler, which must use only atomics and async-signal-safe calls.
 pub type Handler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
 
 #[derive(Clone, Copy)]
@@ -28,12 +29,14 @@ pub fn set_of(numbers: &[c_int]) -> SigSet {
         // SAFETY: `set` is an initialised set.
         unsafe { libc::sigaddset(&mut set, number) };
     }
-    // SAFETY: the same.
+    // SAFETY: `set` began as an empty set, and only sigaddset(3) has changed it.
     unsafe { SigSet::from_sigset_t_unchecked(set) }
 }
 
-/// Returns the disposition before as an exec would leave it, so a handler as the default.
-/// Without SA_RESTART, a signal that is handled ends a blocked call.
+/// Sets the disposition of a signal, and returns the previous one. A previous handler is returned
+/// as `Default`, which is what an exec makes of it.
+///
+/// A handler is set without SA_RESTART, so its signal interrupts a blocked system call.
 pub fn set(number: c_int, disposition: Disposition) -> Disposition {
     // SAFETY: `sigaction` holds only integers and pointers, for which zero is valid.
     let [mut action, mut before]: [libc::sigaction; 2] = unsafe { std::mem::zeroed() };
@@ -48,7 +51,7 @@ pub fn set(number: c_int, disposition: Disposition) -> Disposition {
 }
 
 pub fn is_default(number: c_int) -> bool {
-    // SAFETY: as in `set`.
+    // SAFETY: `sigaction` holds only integers and pointers, for which zero is valid.
     let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
     // SAFETY: with a null pointer for the new action, this only writes the old one.
     unsafe { libc::sigaction(number, std::ptr::null(), &mut action) };

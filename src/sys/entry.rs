@@ -1,7 +1,8 @@
-//! The way into the process.
+//! The entry point of the process.
 //!
-//! Rust's own start-up is left out. It costs a twentieth of a short run, and it would turn a
-//! closed standard output into `/dev/null`, so that a lost print looked like a success.
+//! playio does without Rust's own start-up code. That code costs a twentieth of a short run, and it
+//! would turn a closed standard output into `/dev/null`, so that a lost print looked like a
+//! success.
 
 use std::ffi::{CStr, OsStr, OsString, c_char, c_int};
 use std::os::fd::IntoRawFd;
@@ -35,8 +36,9 @@ pub unsafe fn start(count: c_int, values: *const *const c_char) -> Vec<OsString>
     (1..count as usize).map(argument).collect()
 }
 
-/// Keeps later descriptors off the numbers of closed standard streams. The read end of a pipe
-/// with no writer acts as the closed stream should: it is empty, and refuses writes.
+/// Fills the place of each closed standard stream, so that no file that is opened later gets its
+/// number. The filler is the read end of a pipe with no writer, which acts as a closed stream
+/// should: it is empty, and refuses writes.
 fn reserve_closed_streams() {
     for stream in 0..3 {
         // SAFETY: F_GETFD only asks whether the number is in use.

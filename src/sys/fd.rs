@@ -6,9 +6,9 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::stat::{fchmod, fstat, stat};
 
-/// How much is gathered before it is written, and read at a time: what a pipe holds.
+/// What a pipe holds by default. playio gathers this much for a write, and asks for it in a read.
 pub const PIPE_SIZE: usize = 64 * 1024;
-/// The size of a busy pipe and of a read from it: large, yet within a second-level cache.
+/// The size of a busy pipe, and of a read from it. The data still fits in a second-level cache.
 pub const LARGE_PIPE: usize = 256 * 1024;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,12 +27,12 @@ pub(super) fn standard(stream: i32) -> BorrowedFd<'static> {
 }
 
 pub fn is_null_device(fd: BorrowedFd) -> bool {
-    // Without /dev/null to compare with, its number on Linux.
+    // An empty container has no /dev/null to compare with. 0x103 is the device's number on Linux.
     let null = stat("/dev/null").map_or(0x103, |null| null.st_rdev);
     fstat(fd).is_ok_and(|file| file.st_mode & libc::S_IFMT == libc::S_IFCHR && file.st_rdev == null)
 }
 
-/// How many bytes wait to be read in a pipe, asked at either end. It is 0 where that is not known.
+/// How many bytes wait to be read in a pipe, or 0 if that is not known. `fd` may be either end.
 pub fn unread_bytes(fd: BorrowedFd) -> usize {
     let mut count: libc::c_int = 0;
     // SAFETY: FIONREAD writes one `int`, and on failure leaves the zero.
@@ -40,19 +40,22 @@ pub fn unread_bytes(fd: BorrowedFd) -> usize {
     count as usize
 }
 
-/// Whether a read or write has only found nothing to do, and may be tried again.
+/// Whether a read or write failed only because it would block or was interrupted, so that it may be
+/// tried again.
 pub fn is_transient(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted)
 }
 
-/// Only for descriptors that playio has just opened: the flag is shared with every duplicate.
+/// Makes `fd` blocking or non-blocking. The flag is shared with every duplicate of a descriptor, so
+/// this is only for descriptors that playio has opened itself.
 pub(super) fn set_mode(fd: impl AsFd, mode: Mode) -> io::Result<()> {
     let flags = if mode == Mode::Blocking { OFlag::empty() } else { OFlag::O_NONBLOCK };
     fcntl(fd, FcntlArg::F_SETFL(flags))?;
     Ok(())
 }
 
-/// Lets a process of any user open its own end of a pipe anew. Others cannot reach it by a name.
+/// Lets a child reopen its end of a pipe, as /dev/stdout for example, after it has changed its
+/// user. Other users gain nothing, because the pipe has no name by which they could reach it.
 pub fn open_to_all(pipe: BorrowedFd) {
     let _ = fchmod(pipe, nix::sys::stat::Mode::from_bits_truncate(0o666));
 }

@@ -1,4 +1,4 @@
-//! Thin wrappers around system calls: the only place with `unsafe`.
+//! Thin wrappers around system calls. This folder is the only place with `unsafe`.
 #![allow(unsafe_code)]
 
 mod buffer;

@@ -1,4 +1,4 @@
-//! poll(2).
+//! Waiting for descriptors with poll(2).
 
 use std::io;
 use std::os::fd::BorrowedFd;
@@ -12,13 +12,14 @@ use super::Deadline;
 /// Longer waits are cut to this, which every system's time types can hold.
 const LONGEST: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// Returns when a descriptor is ready, a signal arrives, or `limit` has passed, with what has
-/// happened to each of the `wanted`.
+/// Waits until a descriptor is ready, a signal arrives, or `limit` has passed. Returns the events
+/// of each entry of `wanted`, in order. An entry without a descriptor has no events.
 pub fn poll(
     wanted: &[(Option<BorrowedFd>, PollFlags)],
     limit: Option<Duration>,
 ) -> io::Result<Vec<PollFlags>> {
-    // The kernel would pass over absent ones, but it counts them against the limit on descriptors.
+    // Entries without a descriptor are left out. The kernel would skip them, but it counts them
+    // against the limit on open files.
     let mut entries: Vec<_> =
         wanted.iter().filter_map(|&(fd, flags)| Some(PollFd::new(fd?, flags))).collect();
     let limit = limit.map(|limit| limit.min(LONGEST));
@@ -34,11 +35,15 @@ pub fn poll(
         result?;
     }
     let mut entries = entries.iter();
-    let happened = wanted.iter().map(|(fd, _)| fd.and_then(|_| entries.next()?.revents()));
-    Ok(happened.map(|flags| flags.unwrap_or(PollFlags::empty())).collect())
+    let mut events = Vec::with_capacity(wanted.len());
+    for (fd, _) in wanted {
+        let entry = if fd.is_some() { entries.next() } else { None };
+        events.push(entry.and_then(PollFd::revents).unwrap_or(PollFlags::empty()));
+    }
+    Ok(events)
 }
 
-/// Whether the other end has gone, as that of a terminal whose window was closed.
+/// Whether the other end of `fd` has gone, as it has when the window of a terminal is closed.
 pub fn has_hung_up(fd: BorrowedFd) -> bool {
     events_now(fd, PollFlags::empty()).is_ok_and(|events| events.contains(PollFlags::POLLHUP))
 }

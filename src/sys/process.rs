@@ -24,12 +24,13 @@ pub enum Status {
 pub struct Usage {
     pub user: Duration,
     pub system: Duration,
-    /// Linux counts in the size that playio had at the fork, which a huge script raises.
+    /// The peak memory. On Linux it is at least the size that playio had when it started the child,
+    /// so a huge script raises it.
     pub max_rss_kb: u64,
 }
 
 impl Usage {
-    /// That of two processes, one after the other.
+    /// The usage of two processes that ran one after the other.
     pub fn and(self, next: Self) -> Self {
         let max_rss_kb = self.max_rss_kb.max(next.max_rss_kb);
         Self { user: self.user + next.user, system: self.system + next.system, max_rss_kb }
@@ -43,7 +44,7 @@ pub enum Change {
     Continued,
 }
 
-/// Every other process of the PID namespace. Only process 1 has this.
+/// Every other process of the PID namespace. Only process 1 can get this value, and so signal them.
 pub struct Everyone(());
 
 impl Everyone {
@@ -56,14 +57,15 @@ impl Everyone {
     }
 }
 
-/// Whether playio is process 1, or a copy that this has made for a run, and that stands in for it.
+/// Whether playio is process 1. The answer is kept, so a copy that process 1 forks for a run counts
+/// as process 1 too.
 pub fn is_init() -> bool {
     static IS_INIT: LazyLock<bool> = LazyLock::new(|| std::process::id() == 1);
     *IS_INIT
 }
 
 impl Pid {
-    /// It takes a number, since real-time signals have no names.
+    /// Sends a signal by its number, because real-time signals have no names.
     pub fn signal(self, number: i32) {
         // SAFETY: this takes only integers.
         unsafe { libc::kill(self.0.as_raw(), number) };
@@ -94,14 +96,16 @@ impl Group {
         let _ = killpg(self.0, signal);
     }
 
-    /// Whether its leader ignores all of `signals`. Only Linux tells.
+    /// Whether the group's leader ignores all of `signals`. Outside Linux the answer is always no.
     pub fn ignores(self, signals: &[Signal]) -> bool {
         let status =
             std::fs::read_to_string(format!("/proc/{}/status", self.0)).unwrap_or_default();
         let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-        let ignored = ignored.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
-        ignored
-            .is_some_and(|mask| signals.iter().all(|&signal| mask >> (signal as u32 - 1) & 1 == 1))
+        let Some(mask) = ignored.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok()) else {
+            return false;
+        };
+        // The lowest bit of the mask stands for signal 1.
+        signals.iter().all(|&signal| mask & (1 << (signal as u32 - 1)) != 0)
     }
 
     /// Whether the group has a member that playio may signal.
@@ -111,7 +115,7 @@ impl Group {
 }
 
 impl Status {
-    /// A death by signal counts as 1, as in PlayIO and in lux.
+    /// The exit status. A death by signal counts as 1, as in PlayIO and in lux.
     pub fn code(self) -> u8 {
         match self {
             Self::Exited(code) => code,
@@ -119,7 +123,7 @@ impl Status {
         }
     }
 
-    /// What a shell would give.
+    /// The exit status as a shell reports it: a death by signal counts as 128 plus the signal.
     pub fn shell_code(self) -> u8 {
         match self {
             Self::Exited(code) => code,
@@ -140,8 +144,8 @@ impl fmt::Display for Status {
     }
 }
 
-/// The next news of a child, whether playio started it or inherited it as an orphan. One that has
-/// ended is reaped by this.
+/// Returns the next child that has ended, stopped or continued, without waiting. A child that has
+/// ended is reaped. The child may be an orphan that playio has inherited.
 pub fn next_change() -> Option<(Pid, Change)> {
     let mut status = 0;
     // SAFETY: `rusage` holds only integers, for which zero is valid.
@@ -149,7 +153,10 @@ pub fn next_change() -> Option<(Pid, Change)> {
     let options = libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED;
     // SAFETY: both pointers are to locals of the right type.
     let pid = unsafe { libc::wait4(-1, &mut status, options, &mut usage) };
-    let pid = (pid > 0).then(|| Pid(unistd::Pid::from_raw(pid)))?;
+    if pid <= 0 {
+        return None;
+    }
+    let pid = Pid(unistd::Pid::from_raw(pid));
     if libc::WIFCONTINUED(status) {
         return Some((pid, Change::Continued));
     } else if libc::WIFSTOPPED(status) {
@@ -170,7 +177,7 @@ pub fn next_change() -> Option<(Pid, Change)> {
     Some((pid, Change::Ended(status, usage)))
 }
 
-/// Whether a child is left, be it one that has ended and is yet to be reaped.
+/// Whether playio has any child. A child that has ended counts until it is reaped.
 pub fn has_children() -> bool {
     // SAFETY: `siginfo_t` holds only integers and pointers, for which zero is valid.
     let mut info: libc::siginfo_t = unsafe { std::mem::zeroed() };
@@ -181,7 +188,7 @@ pub fn has_children() -> bool {
 }
 
 /// Makes playio the parent of its children's orphans, so that it hears at once when the last
-/// member of a process group ends. Without this, it finds out a moment later.
+/// member of a process group ends. Outside Linux, playio finds that out a moment later.
 pub(super) fn become_subreaper() {
     #[cfg(target_os = "linux")]
     let _ = nix::sys::prctl::set_child_subreaper(true);

@@ -36,12 +36,14 @@ pub struct Discipline {
     pub canonical: bool,
     /// Ctrl-C and its like become signals.
     pub signals: bool,
-    /// ICRNL, ECHOK and OPOST.
+    /// ICRNL: a CR in the input becomes an LF.
     pub maps_cr: bool,
+    /// ECHOK: the character that erases a line is echoed with a line end.
     pub echo_kill: bool,
+    /// OPOST: the kernel processes output, for example by adding a CR to each LF.
     #[cfg(feature = "lux")]
     pub processes_output: bool,
-    /// `set_marker` is in force.
+    /// The marker that `Pty::set_marker` has put into the modes is still there.
     pub has_marker: bool,
     /// The characters VEOF, VKILL and VSUSP. Each is None if the child has disabled it.
     pub end_of_file: Option<u8>,
@@ -59,7 +61,8 @@ impl Pty {
     pub fn open(newlines: Newlines) -> io::Result<(Self, File)> {
         let master =
             posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC).map_err(|error| {
-                // The system's words for these would point at a disk, or at nothing.
+                // The system's message for ENOSPC would suggest a full disk, and that for EAGAIN
+                // would explain nothing.
                 let is_full = matches!(error, Errno::ENOSPC | Errno::EAGAIN);
                 io::Error::other(format!(
                     "/dev/ptmx: {}",
@@ -110,26 +113,31 @@ impl Pty {
         self.change(|modes| modes.local_flags.set(LocalFlags::ECHO, echo))
     }
 
-    /// Makes a change that has no effect while echo is off. A child that puts back the modes that
-    /// it has saved undoes it.
+    /// Marks the current modes by clearing ECHOKE, which has no effect while echo is off. The
+    /// marker disappears when the child restores modes that it saved earlier, so playio can tell
+    /// that it has.
     pub fn set_marker(&self, is_set: bool) {
         let _ = self.change(|modes| modes.local_flags.set(LocalFlags::ECHOKE, !is_set));
     }
 
     /// Whether a read by the child would find something, an end-of-file mark included.
-    /// The slave is opened only for the question: held open, it would hide the end of output.
+    /// The slave is opened only for this check. If it stayed open, the output would never end.
     pub fn has_unread_input(&self) -> bool {
         self.open_slave().is_ok_and(|slave| is_ready(slave.as_fd(), PollFlags::POLLIN))
     }
 
-    /// Whether a process is waiting in a read of the terminal. Linux lets only one read at a time,
-    /// and refuses another that may not wait, even if it is for nothing. Elsewhere this is a guess.
+    /// Whether a process is waiting in a read of the terminal. Linux allows one read at a time, and
+    /// refuses a second, non-blocking one with EAGAIN even if that asks for no bytes. Where playio
+    /// cannot tell, as on other systems, the answer is yes.
     pub fn has_reader(&self) -> bool {
-        let refused = |slave: File| {
-            set_mode(&slave, Mode::NonBlocking).is_ok()
-                && nix::unistd::read(&slave, &mut []) == Err(Errno::EAGAIN)
-        };
-        !cfg!(target_os = "linux") || self.open_slave().map_or(true, refused)
+        if !cfg!(target_os = "linux") {
+            return true;
+        }
+        let Ok(slave) = self.open_slave() else { return true };
+        if set_mode(&slave, Mode::NonBlocking).is_err() {
+            return false;
+        }
+        nix::unistd::read(&slave, &mut []) == Err(Errno::EAGAIN)
     }
 
     pub fn foreground(&self) -> Option<Group> {

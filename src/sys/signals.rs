@@ -18,35 +18,39 @@ use super::{Status, is_init};
 
 /// The signals that ask playio to end.
 const TERMINATIONS: [Signal; 4] = [SIGTERM, SIGINT, SIGHUP, SIGQUIT];
-/// XFSZ is caught so that a file-size limit is an error of the write, like a full disk.
+/// The other signals that playio catches. XFSZ is among them so that a write beyond the file-size
+/// limit fails with an error, as on a full disk.
 const OTHERS: [Signal; 7] = [SIGUSR1, SIGUSR2, SIGCHLD, SIGWINCH, SIGXFSZ, SIGTSTP, SIGCONT];
-/// Process 1 catches all but these, which are about playio itself or cannot be caught.
+/// Process 1 catches every signal except these, which concern playio itself or cannot be caught.
 const NOT_FOR_INIT: [Signal; 12] = [
     SIGKILL, SIGSTOP, SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV, SIGSYS, SIGPIPE, SIGTTIN,
     SIGTTOU,
 ];
-/// Set in a signal's byte if a terminal sent it.
+/// The handler sets this bit in a signal's byte if a terminal sent the signal.
 const FROM_TERMINAL: u8 = 0x80;
 
+/// The write end of the pipe, or -1 before `Signals::catch`.
 static PIPE: AtomicI32 = AtomicI32::new(-1);
-/// The descriptor of an `interruptibly` that is under way.
+/// The descriptor that `interruptibly` is reading, or -1.
 static BLOCKING: AtomicI32 = AtomicI32::new(-1);
+/// Whether the pipe holds a signal that has not been taken.
 static ARRIVED: AtomicBool = AtomicBool::new(false);
+/// Whether a signal has ever asked playio to end.
 static TERMINATING: AtomicBool = AtomicBool::new(false);
-/// The signals that set that, one bit for each.
+/// The signals for which the handler sets `TERMINATING`. Bit n stands for signal n.
 static TERMINATING_SET: AtomicU32 = AtomicU32::new(0);
-/// CONT has come since the last TSTP.
+/// Whether CONT has come since the last TSTP.
 static CONTINUED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Copy)]
 pub struct Caught {
     pub number: c_int,
-    /// A terminal sent it, to the whole of playio's process group.
+    /// A terminal sent the signal, so the whole of playio's process group has got it.
     pub from_terminal: bool,
 }
 
 impl Caught {
-    /// A real-time signal has no name.
+    /// The signal's name, or None for a real-time signal.
     pub fn name(self) -> Option<Signal> {
         Signal::try_from(self.number).ok()
     }
@@ -64,8 +68,8 @@ pub struct Signals {
 }
 
 impl Signals {
-    /// Catches every signal that the loop acts on, except those that came ignored, as under nohup.
-    /// Process 1 catches those too, to pass them on.
+    /// Catches every signal that the loop acts on. A signal that was ignored when playio started,
+    /// as HUP is under nohup, stays ignored. Process 1 catches such a signal too, to pass it on.
     pub fn catch(terminating: SigSet) -> io::Result<Self> {
         let (pipe, writer) = io::pipe()?;
         set_mode(&pipe, Mode::NonBlocking)?;
@@ -99,12 +103,14 @@ impl Signals {
         self.pipe.as_fd()
     }
 
-    /// The signals since the last call, in order. With none, this costs no system call.
+    /// Returns the signals that have come since the last call, in order. If there are none, no
+    /// system call is made.
     pub fn take(&mut self) -> Vec<Caught> {
         let mut bytes = Vec::new();
         if ARRIVED.load(SeqCst) {
             ARRIVED.store(false, SeqCst);
-            // The pipe has no end: this stops at "would block", and keeps what it has read.
+            // The pipe never reaches EOF. The read stops at "would block", and keeps what it has
+            // got.
             let _ = self.pipe.read_to_end(&mut bytes);
         }
         let caught = |byte: u8| Caught {
@@ -115,8 +121,8 @@ impl Signals {
     }
 
     pub fn came_ignored(&self, signal: c_int) -> bool {
-        let is_it = |entry| matches!(entry, &(number, Disposition::Ignore) if number == signal);
-        self.inherited.iter().any(is_it)
+        let mut inherited = self.inherited.iter();
+        inherited.any(|&(number, before)| number == signal && matches!(before, Disposition::Ignore))
     }
 
     /// Gives a child the dispositions that playio was started with. This does not allocate.
@@ -132,8 +138,9 @@ impl Signals {
     }
 }
 
-/// Sends TSTP to playio's own process group, as Ctrl-Z does. playio catches its own copy, and acts
-/// on that. The group may be number 1, so kill(2) is given 0 for it.
+/// Sends TSTP to playio's own process group, as Ctrl-Z does. playio then catches the signal like
+/// any other. The group is named by 0, because its number may be 1, and to kill(2) -1 means every
+/// process.
 pub fn suspend_own_group() {
     let _ = kill(nix::unistd::Pid::from_raw(0), SIGTSTP);
 }
@@ -145,10 +152,12 @@ pub(super) fn is_pending(signal: Signal) -> bool {
     unsafe { libc::sigpending(&mut pending) == 0 && libc::sigismember(&pending, signal as _) == 1 }
 }
 
-/// Obeys a TSTP that was caught, and returns when playio is continued: at once if that has
-/// happened already, and in process 1 or an orphaned group, which the kernel does not stop.
+/// Stops playio after it has caught a TSTP, and returns when playio is continued. The function
+/// returns at once if the CONT has already come. It also does so in process 1 and in an orphaned
+/// process group, which the kernel does not stop.
 pub fn suspend() {
-    // Once the TSTP is pending, a CONT removes it. One that came before that is seen below.
+    // No CONT may be missed, so TSTP is raised while it is blocked. A later CONT removes the
+    // pending TSTP. An earlier CONT has set `CONTINUED`, and then ignoring the TSTP removes it.
     let blocked = SigSet::from(SIGTSTP);
     let _ = blocked.thread_block();
     disposition::set(libc::SIGTSTP, Disposition::Default);
@@ -160,8 +169,8 @@ pub fn suspend() {
     disposition::set(libc::SIGTSTP, Disposition::Handle(handle));
 }
 
-/// Runs a blocking `read` that sleeps through no signal: one during the read interrupts it, and
-/// one before it makes `fd` non-blocking.
+/// Runs a blocking `read` so that every signal ends it. A signal during the read interrupts it. A
+/// signal just before the read makes `fd` non-blocking, so that the read returns at once.
 pub(super) fn interruptibly<T>(fd: BorrowedFd, read: impl FnOnce(BorrowedFd) -> T) -> T {
     BLOCKING.store(fd.as_raw_fd(), SeqCst);
     if ARRIVED.load(SeqCst) {
@@ -181,7 +190,8 @@ pub fn ignore_broken_pipes() {
     disposition::set(libc::SIGPIPE, Disposition::Ignore);
 }
 
-/// Whether a signal has ever asked playio to end. A write that blocks outside the loop asks this.
+/// Whether a signal has ever asked playio to end. A write that blocks outside the loop checks this
+/// to learn that it may have to give up.
 pub(super) fn is_terminating() -> bool {
     TERMINATING.load(SeqCst)
 }
@@ -195,8 +205,9 @@ pub fn set_terminating(signals: SigSet) {
     TERMINATING_SET.store(signals.iter().map(|signal| 1 << signal as u32).sum(), SeqCst);
 }
 
-/// The kernel does not stop process 1 for using its terminal from the background, but tries the call
-/// again at once, for ever. So the handler stands in for the stop, and sleeps.
+/// Catches TTIN and TTOU in process 1. The kernel does not stop process 1 for using its terminal
+/// from the background, but retries the call at once and for ever. The handler sleeps in place of
+/// the stop.
 pub(super) fn catch_terminal_stops() {
     for number in [libc::SIGTTIN, libc::SIGTTOU] {
         if is_init() && disposition::is_default(number) {
@@ -205,16 +216,18 @@ pub(super) fn catch_terminal_stops() {
     }
 }
 
-/// Whether a standard stream is a terminal. One that has been hung up no longer tells, so process 1
-/// asks at once.
+/// Whether a standard stream was a terminal at the first call. A terminal that has been hung up no
+/// longer counts as one, so process 1 makes that call when it starts.
 pub fn started_at_terminal() -> bool {
-    static IS_SO: LazyLock<bool> = LazyLock::new(|| (0..3).any(|fd| standard(fd).is_terminal()));
-    *IS_SO
+    static HAS_TERMINAL: LazyLock<bool> =
+        LazyLock::new(|| (0..3).any(|fd| standard(fd).is_terminal()));
+    *HAS_TERMINAL
 }
 
-/// Ends playio by a signal. In process 1, which the kernel shields, this returns the status for it.
+/// Kills playio with a signal. The kernel shields process 1 from that, so there the function
+/// returns the exit status that stands for the signal.
 pub fn die_of(number: c_int) -> u8 {
-    // A core of playio's would be of no use, and could overwrite PROGRAM's.
+    // A core dump of playio would be of no use, and could overwrite that of PROGRAM.
     let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
     disposition::set(number, Disposition::Default);
     let _ = Signal::try_from(number).and_then(raise);
@@ -228,15 +241,17 @@ fn is_among(number: c_int, signals: &[Signal]) -> bool {
 extern "C" fn handle(number: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
     // SAFETY: with SA_SIGINFO the kernel passes a valid `siginfo_t`.
     let info = unsafe { &*info };
-    // SAFETY: XFSZ has a sender, which for playio's own write is playio.
+    // SAFETY: the kernel sets `si_pid` for XFSZ.
     if number == libc::SIGXFSZ && unsafe { info.si_pid() == libc::getpid() } {
+        // A write of playio's own has passed the file-size limit, and reports that as its error.
         return;
     }
     let errno = Errno::last_raw();
     let from_terminal = is_among(number, &[SIGINT, SIGQUIT, SIGTSTP, SIGWINCH, SIGTTIN, SIGTTOU])
         && is_from_kernel(info);
     let byte = number as u8 | if from_terminal { FROM_TERMINAL } else { 0 };
-    // SAFETY: one byte is written from `byte`, to a pipe that never blocks, or before `catch` to -1.
+    // SAFETY: the call reads one byte, from `byte`. The pipe never blocks, and before `catch` the
+    // descriptor is -1, so that the call just fails.
     unsafe { libc::write(PIPE.load(SeqCst), (&raw const byte).cast(), 1) };
     ARRIVED.store(true, SeqCst);
     if let fd @ 0.. = BLOCKING.load(SeqCst) {
@@ -246,13 +261,14 @@ extern "C" fn handle(number: c_int, info: *mut libc::siginfo_t, _: *mut c_void) 
     match number {
         libc::SIGTSTP | libc::SIGCONT => CONTINUED.store(number == libc::SIGCONT, SeqCst),
         libc::SIGTTIN | libc::SIGTTOU => std::thread::sleep(Duration::from_millis(250)),
-        ..32 if TERMINATING_SET.load(SeqCst) >> number & 1 == 1 => note_terminating(),
+        ..32 if TERMINATING_SET.load(SeqCst) & (1 << number) != 0 => note_terminating(),
         _ => {}
     }
     Errno::set_raw(errno);
 }
 
-/// On Linux a missing sender is not enough: a signal from outside a container has none either.
+/// Whether the kernel sent the signal, as it does for a terminal. On Linux a sender of 0 does not
+/// prove that, because a signal from outside a container has the same.
 #[cfg(target_os = "linux")]
 fn is_from_kernel(info: &libc::siginfo_t) -> bool {
     info.si_code == libc::SI_KERNEL

@@ -1,5 +1,7 @@
-//! Writing to a descriptor that others share, without blocking. Its flags stay as they are, but for
-//! the moment of a write after a signal has asked playio to end.
+//! Writing without blocking to a descriptor that other processes share, such as standard output.
+//!
+//! Those processes would notice O_NONBLOCK, so the descriptor's flags are left alone. The exception
+//! is in `write_polled`, for the moment of a write after a signal has asked playio to end.
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
@@ -11,17 +13,18 @@ use nix::unistd::write;
 
 use super::{Deadline, PollFlags, fd, is_ready, is_transient, signals, sleep_on};
 
-/// Once a signal has asked playio to end, it gives up on a reader that takes nothing for this long.
+/// After a signal has asked it to end, playio gives up on a reader that takes nothing for this
+/// long.
 const READER_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
 enum Method {
-    /// A file or a device: it never waits for a reader.
+    /// An ordinary write, for a file or a device, which never waits for a reader.
     Plain,
-    /// A pipe or a socket, where the kernel may offer a single write that does not wait.
-    /// A mirror is half as fast again with it.
+    /// A write with RWF_NOWAIT, for a pipe or a socket. It makes a mirror 1.5 times as fast as
+    /// `Polled` does, but not every kernel offers it.
     NoWait,
-    /// Ask poll(2) first, and write no more than a pipe that it calls writable is sure to take.
+    /// A poll(2) and then a write of at most PIPE_BUF bytes, which a writable pipe is sure to take.
     Polled,
 }
 
@@ -32,14 +35,15 @@ enum Target {
 
 pub struct Sink {
     target: Target,
-    /// Chosen at the first write.
+    /// The method is chosen at the first write.
     method: Option<Method>,
     stall: Option<Stall>,
 }
 
 /// A signal has asked playio to end, and the last write found no room.
 struct Stall {
-    /// What the pipe held then. A reader that takes a few bytes changes this, but makes no room.
+    /// How many bytes the pipe held at that write. A slow reader changes this count long before it
+    /// makes room for a write, so the count shows that the reader is alive.
     unread: usize,
     /// When playio gives up on the reader.
     deadline: Deadline,
@@ -69,12 +73,12 @@ impl Sink {
         }
     }
 
-    /// The device and the inode.
+    /// The device and the inode, which tell whether two sinks are the same file.
     pub fn identity(&self) -> Option<(u64, u64)> {
         nix::sys::stat::fstat(self.fd()).ok().map(|file| (file.st_dev as _, file.st_ino as _))
     }
 
-    /// When a write will give up on the reader, unless that has taken something by then.
+    /// When a write will give up on the reader, unless the reader has taken something by then.
     pub fn deadline(&self) -> Deadline {
         self.stall.as_ref().map_or(Deadline::Never, |stall| stall.deadline)
     }
@@ -83,9 +87,11 @@ impl Sink {
     /// given up on the reader.
     pub fn write_what_fits(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let mut written = 0;
-        while written < bytes.len()
-            && let count @ 1.. = self.write_once(&bytes[written..])?
-        {
+        while written < bytes.len() {
+            let count = self.write_once(&bytes[written..])?;
+            if count == 0 {
+                break;
+            }
             written += count;
             self.stall = None;
         }
@@ -112,7 +118,8 @@ impl Sink {
         let result = match method {
             Method::Plain => write(self.fd(), bytes).map_err(Into::into),
             Method::NoWait => write_no_wait(self.fd(), bytes),
-            // The read end that stands in for a closed stream is hung up, and so ready.
+            // The pipe that stands in for a closed stream counts as ready, because it is hung up.
+            // So the write is tried, and reports the error.
             Method::Polled if is_ready(self.fd(), PollFlags::POLLOUT) => {
                 write_polled(self.fd(), &bytes[..bytes.len().min(libc::PIPE_BUF)])
             }
@@ -120,7 +127,8 @@ impl Sink {
         };
         match (result, method) {
             (Err(error), _) if is_transient(&error) => Ok(0),
-            // An old kernel, a named pipe or a sandbox refuses the flag. A real error recurs.
+            // An old kernel, a named pipe or a sandbox refuses RWF_NOWAIT. If the error had another
+            // cause, the second try reports it.
             (Err(_), Method::NoWait) => {
                 self.method = Some(Method::Polled);
                 self.write_once(bytes)
@@ -158,8 +166,9 @@ fn method_for(fd: BorrowedFd) -> Method {
     }
 }
 
-/// A terminal that poll(2) calls writable may take less, and block. A signal ends that wait, and
-/// after one that asks playio to end there is none, at the price of changing the flags for a moment.
+/// Writes to a descriptor that poll(2) has called writable. A terminal may still take only a part
+/// of `bytes`, and block until a signal comes. After a signal has asked playio to end, no further
+/// one may come, so the descriptor is made non-blocking for the moment of the write.
 fn write_polled(fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
     if !signals::is_terminating() {
         return Ok(write(fd, bytes)?);

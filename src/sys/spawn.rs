@@ -38,9 +38,9 @@ pub struct Spawn<'a> {
 }
 
 impl Spawn<'_> {
-    /// `output` becomes both standard output and standard error. The outer error is
-    /// playio's, which could not make a process; the inner one is the program's, which could not be
-    /// run in it.
+    /// Starts the child, with `output` as both its standard output and its standard error. The
+    /// outer error means that playio could not make a process. The inner error means that the
+    /// program could not be run in that process.
     pub fn fork_and_exec(
         &self,
         input: BorrowedFd,
@@ -55,6 +55,7 @@ impl Spawn<'_> {
         let argv: Vec<_> =
             words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]).collect();
         let folder = self.folder.map(|folder| c_string(folder.as_os_str())).transpose()?;
+        // Setting a variable to a value with a NUL byte would panic.
         for value in self.environment.iter().filter_map(|(_, value)| value.as_ref()) {
             c_string(value)?;
         }
@@ -63,12 +64,13 @@ impl Spawn<'_> {
 
         // No handler of playio's may run in the child, which shares its memory until the exec.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
-        // Until its exec the child must not allocate, so it is playio that changes the environment.
-        let replaced: Vec<_> = self
-            .environment
-            .iter()
-            .map(|(name, value)| swap_variable(name, value.as_ref()))
-            .collect();
+        // The child must not allocate before its exec. So playio changes its own environment for
+        // the child to inherit, and changes it back afterwards.
+        let mut replaced = Vec::new();
+        for (name, value) in &self.environment {
+            replaced.push((name, std::env::var_os(name)));
+            set_variable(name, value.as_ref());
+        }
         let parent = getpid();
         let pid = vfork(argv.len(), &mut || {
             if self.prepare(input.as_raw_fd(), output.as_raw_fd(), folder.as_ref()) {
@@ -81,8 +83,8 @@ impl Spawn<'_> {
             // SAFETY: `_exit` ends the child without running anything of the parent's.
             unsafe { libc::_exit(127) }
         });
-        for ((name, _), value) in self.environment.iter().zip(&replaced) {
-            swap_variable(name, value.as_ref());
+        for (name, value) in replaced {
+            set_variable(name, value.as_ref());
         }
         let pid = pid.map(|pid| Pid(nix::unistd::Pid::from_raw(pid)));
         if let (Ok(pid), Isolation::None) = (&pid, self.isolation) {
@@ -102,7 +104,8 @@ impl Spawn<'_> {
         })
     }
 
-    /// Runs in the child, so it must not allocate. On failure it returns false, with errno set.
+    /// Sets up the child's group or session, its streams and its folder. On failure it returns
+    /// false, with errno set. This function runs in the child, so it must not allocate.
     fn prepare(&self, input: c_int, output: c_int, folder: Option<&CString>) -> bool {
         // SAFETY: these calls take integers, and strings that end in NUL.
         unsafe {
@@ -121,7 +124,8 @@ impl Spawn<'_> {
         }
     }
 
-    /// Runs in the child, so it must not allocate. Every signal is blocked until its last step.
+    /// Sets up the child's signals, which are all blocked until the last step. This function runs
+    /// in the child, so it must not allocate.
     fn prepare_signals(&self, signals: &Signals, parent: nix::unistd::Pid) {
         signals.restore_dispositions();
         if self.isolation == Isolation::Session {
@@ -153,8 +157,8 @@ fn c_string(text: &OsStr) -> io::Result<CString> {
         .map_err(|_| io::Error::other("a name or argument holds a NUL byte"))
 }
 
-fn swap_variable(name: &str, value: Option<&OsString>) -> Option<OsString> {
-    let before = std::env::var_os(name);
+/// Sets an environment variable, or removes it if there is no `value`.
+fn set_variable(name: &str, value: Option<&OsString>) {
     // SAFETY: playio has a single thread, so nothing reads the environment meanwhile.
     unsafe {
         match value {
@@ -162,13 +166,14 @@ fn swap_variable(name: &str, value: Option<&OsString>) -> Option<OsString> {
             None => std::env::remove_var(name),
         }
     }
-    before
 }
 
-/// Runs `child`, which never returns, in a new process. The child borrows playio's memory until
-/// its exec, which spares copying page tables, a twentieth of a short run. posix_spawn(3) does the
-/// same, but it cannot set a controlling terminal or run a script with no `#!`, and glibc's leaves
-/// two signals ignored.
+/// Runs `child`, which never returns, in a new process. `words` is the length of its argument list.
+///
+/// The child borrows playio's memory until its exec. That spares copying the page tables, which
+/// takes a twentieth of a short run. posix_spawn(3) spares that too, but it cannot set a
+/// controlling terminal or run a script with no `#!`, and glibc's version leaves two signals
+/// ignored.
 #[cfg(target_os = "linux")]
 fn vfork(words: usize, mut child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
     extern "C" fn enter(child: *mut c_void) -> c_int {
@@ -195,7 +200,8 @@ fn vfork(_: usize, child: &mut dyn FnMut() -> c_int) -> io::Result<c_int> {
 /// Runs `job` in a copy of playio, which exits with the job's result. The copy has the signal
 /// settings that playio was started with, and gets TERM if playio is killed.
 pub fn run_in_copy(signals: &Signals, job: impl FnOnce() -> u8) -> io::Result<Pid> {
-    // A handler that ran in the copy would take the signal for one that has come to playio.
+    // Signals are blocked until the copy has dropped playio's handlers. Those write to playio's
+    // pipe, so playio would take a signal to the copy for its own.
     let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
     let parent = getpid();
     // SAFETY: playio has a single thread, so the copy may do all that playio may.

@@ -1,4 +1,4 @@
-//! Playio's own end of a child's pipe or pty. It blocks only in a read that asks for that.
+//! playio's own end of a child's pipe or pty. Only a read with `Mode::Blocking` blocks.
 
 use std::cell::Cell;
 use std::io;
@@ -10,13 +10,15 @@ use super::{Buffer, signals};
 
 pub struct Stream {
     fd: OwnedFd,
-    /// It changes only when a call needs the other one. So a run of reads that wait pays for it
-    /// once, and no system call comes between such a read and the `t` that follows.
+    /// The descriptor's mode, which is changed only when a call needs the other mode. So a series
+    /// of blocking reads pays for one change, and no system call delays the `t` that follows a
+    /// read.
     mode: Cell<Mode>,
 }
 
 impl Stream {
-    /// It is shared, since a pty is both input and output, and closes with the last of its users.
+    /// A stream is shared, because a pty is both input and output. It closes when its last user
+    /// drops it.
     pub fn new(fd: impl Into<OwnedFd>) -> io::Result<Rc<Self>> {
         let stream = Self { fd: fd.into(), mode: Cell::new(Mode::Blocking) };
         stream.set_mode(Mode::NonBlocking)?;
@@ -29,7 +31,7 @@ impl Stream {
         Ok(nix::unistd::write(self, bytes)?)
     }
 
-    /// Reads once. If that blocks, it is until there is data, or a signal that has not been taken.
+    /// Reads once. A blocking read waits until there is data, or a signal that has not been taken.
     pub fn read(&self, into: &mut Buffer, most: usize, mode: Mode) -> io::Result<usize> {
         self.set_mode(mode)?;
         if mode == Mode::NonBlocking {
@@ -37,7 +39,8 @@ impl Stream {
         }
         let result = signals::interruptibly(self.as_fd(), |fd| into.fill(fd, most));
         if signals::have_arrived() {
-            // One may have changed the mode. What was read must not be lost over an error here.
+            // The signal handler may have made the descriptor non-blocking, so `mode` has to
+            // follow. An error is ignored here, because it would hide what was read.
             let _ = self.set_mode(Mode::NonBlocking);
         }
         result

@@ -1,8 +1,8 @@
 //! Characters that take no cell of their own: accents, joiners and variation selectors.
 //!
-//! avt holds one character in a cell, and would give each of these a cell too. So a character and
-//! its marks are drawn as one stand-in of the same width, from a part of Unicode that is not in
-//! use.
+//! avt holds one character in a cell, and would give each such mark a cell of its own. So a
+//! character and its marks, together called a cluster, are drawn as one stand-in character of the
+//! same width. The stand-ins come from parts of Unicode that are not in use.
 
 use std::collections::HashMap;
 
@@ -12,13 +12,13 @@ use avt::ansi::Function;
 /// The first stand-in that is one cell wide, and the first that is two.
 const NARROW: u32 = 0xe_8000;
 const WIDE: u32 = 0x3_8000;
-/// Marks beyond these limits are dropped.
+/// A mark is dropped if it would need more clusters than this, or a cluster of more bytes.
 const MOST_CLUSTERS: usize = 0x7000;
 const LONGEST_CLUSTER: usize = 32;
 
 pub fn is_zero_width(character: char) -> bool {
-    // The standard library knows Grapheme_Extend only in that it escapes such a character when
-    // it stands alone, and not when it follows another.
+    // The standard library has no test for the property Grapheme_Extend. But `escape_debug` escapes
+    // such a character when it stands alone, and not when it follows another.
     let extends = || {
         character.escape_debug().len() > 1 && format!("a{character}").escape_debug().count() == 2
     };
@@ -47,14 +47,14 @@ impl Clusters {
         self.spell(cells[col].char(), &mut text);
         text.push(mark);
         let first = if cells[col].width() == 2 { WIDE } else { NARROW };
-        if let Some(stand_in) = self.index_of(text).and_then(|at| char::from_u32(first + at as u32))
-        {
+        let Some(index) = self.find_or_add(text) else { return };
+        if let Some(stand_in) = char::from_u32(first + index as u32) {
             let print = Function::Print(stand_in.to_string().into());
             terminal.execute([Function::Cha(col as u16 + 1), print]);
         }
     }
 
-    /// Adds what a cell's character stands for to `text`.
+    /// Adds a cell's character to `text`, or its cluster if the character is a stand-in.
     pub fn spell(&self, character: char, text: &mut String) {
         let cluster = |first| self.texts.get(u32::from(character).checked_sub(first)? as usize);
         match cluster(NARROW).or(cluster(WIDE)) {
@@ -63,7 +63,8 @@ impl Clusters {
         }
     }
 
-    fn index_of(&mut self, text: String) -> Option<usize> {
+    /// Returns the index of a cluster, or None if the cluster is new and there is no room for it.
+    fn find_or_add(&mut self, text: String) -> Option<usize> {
         let has_room = self.texts.len() < MOST_CLUSTERS && text.len() <= LONGEST_CLUSTER;
         if has_room && !self.indices.contains_key(&text) {
             self.indices.insert(text.clone(), self.texts.len());

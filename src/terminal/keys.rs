@@ -1,8 +1,10 @@
-//! The bytes that a terminal sends for a key: those of xterm, unless its terminfo entry differs.
+//! The bytes that a terminal sends for a key. They are those of xterm, except where the terminfo
+//! entry of the child's kind of terminal differs.
 
 use super::{Family, Screen};
 use crate::report::{did_you_mean, quote, secrets};
 
+/// The bits of the modifiers. xterm's sequences carry their sum plus 1.
 const SHIFT: u8 = 1;
 const ALT: u8 = 2;
 const CTRL: u8 = 4;
@@ -10,7 +12,7 @@ const CTRL: u8 = 4;
 #[derive(Clone, Copy)]
 enum Base {
     Character(char),
-    /// Sends this control character, with or without Ctrl and Shift.
+    /// A key that sends this control character. Ctrl and Shift change only Backspace and Tab.
     Control(u8),
     /// `CSI letter`, or `SS3 letter` in application-cursor mode.
     Cursor(char),
@@ -96,6 +98,7 @@ impl Key {
         own.unwrap_or_else(|| self.as_xterm(screen)).into_bytes()
     }
 
+    /// What the key sends on this kind of terminal, or None if that is the same as on xterm.
     fn unlike_xterm(self, family: Family) -> Option<String> {
         // Shift+F1 to Shift+F8 are the Linux console's F13 to F20.
         let shifted = |index: u8| {
@@ -137,7 +140,8 @@ impl Key {
     }
 }
 
-/// Applies Shift and Ctrl. What Shift does to a digit or a sign depends on the keyboard.
+/// Applies Shift and Ctrl to a character, or returns None if the result has no code. Shift with a
+/// digit or a sign has none, because its result depends on the keyboard.
 fn modify(mut character: char, modifiers: u8) -> Option<char> {
     if modifiers & SHIFT != 0 && character != ' ' {
         character = character.to_uppercase().next().filter(|upper| upper.is_alphabetic())?;
@@ -155,7 +159,7 @@ fn modify(mut character: char, modifiers: u8) -> Option<char> {
     }))
 }
 
-/// Besides typos, this knows how other tools spell keys.
+/// A hint for an unknown key name, which may be a typo or the spelling of another tool.
 fn suggestion(name: &str) -> String {
     let lower = name.to_ascii_lowercase();
     let after = |prefixes: &[&str]| {

@@ -1,26 +1,27 @@
-//! Left and right margins, which xterm has and avt has not. Editors scroll a split window so.
+//! Left and right margins, which xterm has and avt lacks. Editors use them to scroll a split
+//! window.
 
 use std::ops::Range;
 
 use avt::ansi::Function::{self, *};
 use avt::{Cell, Terminal};
 
-use super::scanner::{count, private_mode};
+use super::scanner::{FULL_RESET, SOFT_RESET, count, private_mode};
 
 #[derive(Default)]
 pub struct Margins {
-    /// The mode is on in which `CSI s` sets them, and does not save the cursor.
+    /// Private mode 69 is on. In that mode `CSI s` sets the margins, and does not save the cursor.
     are_enabled: bool,
-    /// The columns between them, unless those are all.
+    /// The columns between the margins, or None if the margins are the edges of the screen.
     pub cols: Option<Range<usize>>,
 }
 
 impl Margins {
-    /// Returns whether the sequence sets the margins, which is then all that it does.
+    /// Applies what `sequence` does to the margins. Returns true if it does nothing else.
     pub fn set(&mut self, sequence: &[u8], terminal: &mut Terminal) -> bool {
         match (private_mode(sequence, &[b"69"]), sequence) {
             (Some(true), _) => self.are_enabled = true,
-            (Some(false), _) | (_, b"\x1bc" | b"\x1b[!p") => *self = Self::default(),
+            (Some(false), _) | (_, FULL_RESET | SOFT_RESET) => *self = Self::default(),
             (_, [_, b'[', parameters @ .., b's']) if self.are_enabled => {
                 let width = terminal.size().0;
                 let mut sides = parameters.split(|&byte| byte == b';').map(count);
@@ -75,7 +76,8 @@ fn execute_within(cols: &Range<usize>, function: Function, terminal: &mut Termin
     }
 }
 
-/// Scrolls whole rows, and then draws what was outside the margins again.
+/// Scrolls the columns between the margins. avt scrolls whole rows, so the text outside the margins
+/// is drawn again afterwards.
 fn scroll_within(cols: &Range<usize>, function: Function, terminal: &mut Terminal) {
     let text = |cells: &[Cell]| -> String {
         cells.iter().filter(|cell| cell.width() > 0).map(Cell::char).collect()

@@ -18,9 +18,11 @@ use std::ffi::OsStr;
 
 use queries::Query;
 pub use queries::QueryFilter;
-use scanner::{Scanner, Token, private_mode};
+use scanner::{FULL_RESET, Scanner, Token, private_mode};
 pub use screen::Screen;
 use strip::Stripper;
+
+const ALTERNATE_SCREEN_MODES: &[&[u8]] = &[b"47", b"1047", b"1049"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Size {
@@ -29,7 +31,7 @@ pub struct Size {
 }
 
 impl Size {
-    /// The limit on each side.
+    /// The largest number of columns, and of rows.
     pub const MOST: u16 = 1000;
 }
 
@@ -39,7 +41,7 @@ impl Default for Size {
     }
 }
 
-/// The kind of terminal that a child takes itself to be on.
+/// The kind of terminal that a child expects, according to TERM.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Family {
     Xterm,
@@ -58,13 +60,14 @@ impl Family {
     }
 }
 
-/// What an LF does, where the kernel would add a CR to it if playio had not turned that off.
+/// What an LF in the output does on the screen. A kernel usually adds a CR to each LF. Where playio
+/// has turned that off, the child still counts on the CR, so the screen has to supply it.
 #[derive(Clone, Copy, PartialEq)]
 pub enum LineFeed {
     MovesDown,
     AlsoReturns,
-    /// The child has the modes of both a line editor, which counts on the CR, and curses, which
-    /// counts on its absence. Only curses takes the alternate screen.
+    /// The child's modes would fit a line editor, which counts on the CR, and also curses, which
+    /// counts on its absence. Only curses uses the alternate screen, so that tells them apart.
     ReturnsUnlessFullScreen,
 }
 
@@ -72,10 +75,10 @@ pub enum LineFeed {
 pub struct Emulator {
     scanner: Scanner,
     family: Family,
-    /// Only a child on a pty has one, and has its queries answered.
+    /// Only a child on a pty has a screen. Queries are answered only if there is a screen.
     pub screen: Option<Screen>,
     stripper: Option<Stripper>,
-    /// What is left of the last `feed`, if that has changed it.
+    /// The output of the last `feed` without its escape sequences, if that call returned true.
     pub stripped: Vec<u8>,
     pub line_feed: LineFeed,
     /// The child is on the alternate screen.
@@ -83,7 +86,7 @@ pub struct Emulator {
 }
 
 impl Emulator {
-    /// One that does nothing yet.
+    /// An emulator that does nothing until `with_screen` or `with_stripping` gives it a job.
     pub fn new(family: Family) -> Self {
         Self {
             scanner: Scanner::default(),
@@ -113,13 +116,13 @@ impl Emulator {
         }
     }
 
-    /// Whether an LF now stands for CRLF.
+    /// Whether an LF stands for CRLF at this point of the output.
     pub fn lf_returns(&self) -> bool {
         self.line_feed.returns(self.is_full_screen)
     }
 
     /// Takes in `output`, and adds the answers to its queries to `answers`. Returns whether
-    /// stripping has changed it.
+    /// the script is to see `stripped` in place of `output`.
     pub fn feed(&mut self, output: &[u8], answers: &mut Vec<u8>) -> bool {
         self.stripped.clear();
         let mut rest = output;
@@ -134,15 +137,18 @@ impl Emulator {
                 (Token::Sequence(sequence), Some(screen)) => match Query::parse(sequence) {
                     Some(query) => answers.extend(query.answer(self.family, screen).bytes()),
                     None => {
-                        let switch = private_mode(sequence, &[b"47", b"1047", b"1049"]);
-                        self.is_full_screen =
-                            switch.unwrap_or(self.is_full_screen && sequence != b"\x1bc");
+                        if let Some(is_set) = private_mode(sequence, ALTERNATE_SCREEN_MODES) {
+                            self.is_full_screen = is_set;
+                        } else if sequence == FULL_RESET {
+                            self.is_full_screen = false;
+                        }
                         screen.execute(sequence);
                     }
                 },
                 _ => {}
             }
             match (token, &mut self.stripper) {
+                // Output that is all plain text stays as it is, and so needs no copy.
                 (Token::Text(text), Some(stripper))
                     if length == output.len() && stripper.is_idle() =>
                 {
@@ -167,6 +173,6 @@ impl Emulator {
 
 impl LineFeed {
     fn returns(self, is_full_screen: bool) -> bool {
-        self == Self::AlsoReturns || self == Self::ReturnsUnlessFullScreen && !is_full_screen
+        self == Self::AlsoReturns || (self == Self::ReturnsUnlessFullScreen && !is_full_screen)
     }
 }

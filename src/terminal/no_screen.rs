@@ -1,4 +1,4 @@
-//! The screen of a build without the `lux` feature: it shows nothing, and its cursor stays home.
+//! The screen of a build without the `lux` feature. It shows nothing, and its cursor never moves.
 
 use super::{Family, Size};
 

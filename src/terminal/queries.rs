@@ -1,10 +1,7 @@
 //! The queries that playio answers, as a terminal would.
 
-use super::scanner::{Scanner, Token};
+use super::scanner::{CAN, Scanner, Token};
 use super::{Family, Screen};
-
-/// It makes a terminal forget the sequence that it is in.
-const CANCEL: u8 = 0x18;
 
 #[derive(Clone, Copy)]
 pub enum Query {
@@ -27,7 +24,7 @@ impl Query {
         })
     }
 
-    /// The answers of a VT100 or VT102, which promise nothing that would invite further queries.
+    /// Answers as a VT100 or VT102 does. Those claim no feature that would invite further queries.
     pub fn answer(self, family: Family, screen: &mut Screen) -> String {
         let mut position = |prefix| {
             let (row, col) = screen.cursor();
@@ -44,21 +41,26 @@ impl Query {
     }
 }
 
-/// Keeps those queries from a second terminal, which would answer them again.
+/// Removes the queries that playio answers from mirrored output. The user's terminal would answer
+/// them a second time.
 #[derive(Default)]
 pub struct QueryFilter {
     scanner: Scanner,
 }
 
 impl QueryFilter {
-    /// Nothing is held back: a query whose start has been passed on already is cancelled.
+    /// Returns `output` without its queries. No bytes are held back for the next call, so the start
+    /// of a query may have been passed on already. CAN then makes the terminal forget that start.
     pub fn filter(&mut self, mut output: &[u8]) -> Vec<u8> {
         let mut kept = Vec::with_capacity(output.len());
         while !output.is_empty() {
             let (token, length) = self.scanner.next(output);
             match token {
                 Token::Sequence(sequence) if Query::parse(sequence).is_some() => {
-                    kept.extend((length < sequence.len()).then_some(CANCEL))
+                    let began_earlier = length < sequence.len();
+                    if began_earlier {
+                        kept.push(CAN);
+                    }
                 }
                 _ => kept.extend_from_slice(&output[..length]),
             }

@@ -6,14 +6,18 @@
 use memchr::memchr3;
 
 const BEL: u8 = 0x07;
-const CAN: u8 = 0x18;
+pub const CAN: u8 = 0x18;
 const SUB: u8 = 0x1a;
 const ESC: u8 = 0x1b;
-/// These two switch between character sets, and so count as sequences.
-const SHIFT_OUT: u8 = 0x0e;
-const SHIFT_IN: u8 = 0x0f;
+/// Shift Out and Shift In switch between character sets, and so count as sequences.
+pub const SHIFT_OUT: u8 = 0x0e;
+pub const SHIFT_IN: u8 = 0x0f;
 
-/// A longer sequence is ignored.
+pub const FULL_RESET: &[u8] = b"\x1bc";
+#[cfg(feature = "lux")]
+pub const SOFT_RESET: &[u8] = b"\x1b[!p";
+
+/// A sequence of more bytes than this is ignored.
 const LONGEST: usize = 256;
 
 #[derive(Clone, Copy)]
@@ -22,7 +26,7 @@ pub enum Token<'a> {
     Text(&'a [u8]),
     /// A whole sequence, even if it began in an earlier read.
     Sequence(&'a [u8]),
-    /// The start of a sequence, or one that neither shows nor asks anything, such as a title.
+    /// An unfinished sequence, or a sequence that neither shows nor asks anything, such as a title.
     Nothing,
 }
 
@@ -35,9 +39,10 @@ enum State {
     Intermediate,
     Csi,
     OscStart,
-    /// An OSC string, which BEL ends too.
+    /// An OSC string. Unlike the other strings, it may also end with BEL.
     Osc,
-    /// The Linux console's `OSC P`, which has no terminator, and this many digits to go.
+    /// The Linux console's `OSC P`, which has no terminator. The number is how many digits are
+    /// left.
     Palette(u8),
     /// A DCS, SOS, PM or APC string, or the title of a window in screen and tmux. The ESC of its
     /// terminator starts a sequence of its own.
@@ -51,8 +56,8 @@ pub struct Scanner {
 }
 
 impl Scanner {
-    /// What `bytes` starts with, and how much of them it takes. That is none only if the state has
-    /// changed.
+    /// Returns the token at the start of `bytes`, and how many bytes it takes. The length is 0 only
+    /// if the state has changed, so a loop over this function always makes progress.
     #[inline]
     pub fn next<'a>(&'a mut self, bytes: &'a [u8]) -> (Token<'a>, usize) {
         if self.state == State::Ground && !matches!(bytes, [ESC | SHIFT_OUT | SHIFT_IN, ..]) {
@@ -79,7 +84,8 @@ impl Scanner {
                 (_, SHIFT_OUT | SHIFT_IN) => return (Token::Sequence(&bytes[..1]), 1),
                 (_, 0..0x20) => return (Token::Text(&bytes[..1]), 1),
                 (_, 0x7f) => continue,
-                // No sequence holds such a byte, so it is text, and the sequence was none.
+                // No sequence holds a byte outside ASCII. The sequence is dropped, and the byte is
+                // text.
                 (_, 0x80..) => return self.end(index),
                 (State::Csi, 0x20..0x40) | (State::Escape, b'[') => State::Csi,
                 (State::Escape | State::Intermediate, 0x20..0x30) => State::Intermediate,
@@ -105,7 +111,7 @@ impl Scanner {
     }
 }
 
-/// The parameter of a sequence that takes one count, for which none or 0 means 1.
+/// Reads the parameter of a sequence that takes one count. An empty parameter and 0 both mean 1.
 pub fn count(parameter: &[u8]) -> Option<usize> {
     let append = |count: usize, digit: &u8| {
         let digit = char::from(*digit).to_digit(10)? as usize;
@@ -114,7 +120,8 @@ pub fn count(parameter: &[u8]) -> Option<usize> {
     parameter.iter().try_fold(0, append).map(|count| count.max(1))
 }
 
-/// Whether the sequence sets or resets one of these private modes, if it does either.
+/// Returns true if the sequence sets one of these private modes, false if it resets one, and None
+/// if it does neither.
 pub fn private_mode(sequence: &[u8], modes: &[&[u8]]) -> Option<bool> {
     let [ESC, b'[', b'?', list @ .., last @ (b'h' | b'l')] = sequence else { return None };
     list.split(|&byte| byte == b';').any(|mode| modes.contains(&mode)).then_some(*last == b'h')

@@ -1,7 +1,7 @@
 //! The screen, drawn by avt.
 //!
-//! Plain text waits in a backlog until someone looks, and lines that have scrolled off by then are
-//! never drawn, which saves nine tenths of playio's user time in a long search. Colours
+//! Plain text waits in a backlog until the screen is looked at. Lines that have scrolled off by
+//! then are never drawn, which saves nine tenths of playio's user time in a long search. Colours
 //! and other attributes are not kept.
 
 use avt::ansi::Function;
@@ -21,11 +21,12 @@ pub struct Screen {
     size: Size,
     pub family: Family,
     charsets: Charsets,
-    /// Text and erasures that are yet to be drawn. Nothing in it reaches beyond its own line.
+    /// Text, and erasures to the end of a line, that are yet to be drawn. No sequence in the
+    /// backlog reaches beyond its own line, so whole lines can be dropped.
     backlog: Vec<u8>,
     /// The pty does not add a CR to each LF, so the screen must.
     lf_returns: bool,
-    /// Made when something is first drawn.
+    /// The grid is made when something is first drawn.
     grid: Option<Box<Grid>>,
 }
 
@@ -34,7 +35,7 @@ struct Grid {
     terminal: Terminal,
     clusters: Clusters,
     margins: Margins,
-    /// Not every row may scroll.
+    /// The child has limited scrolling to some of the rows.
     has_scrolling_region: bool,
 }
 
@@ -66,10 +67,15 @@ impl Screen {
 
     /// Acts on a whole escape sequence.
     pub fn execute(&mut self, sequence: &[u8]) {
+        let is_done = self.charsets.execute(sequence);
+        if is_done {
+            return;
+        }
         match sequence {
-            _ if self.charsets.execute(sequence) => {}
+            // Colours and other attributes are not kept.
             [_, b'[', .., b'm'] => {}
-            // Coloured output has many of these, and no character set changes their bytes.
+            // Coloured output often erases to the end of the line. That sequence can wait in the
+            // backlog with the text, because no character set changes its bytes.
             b"\x1b[K" if self.backlog.len() < BACKLOG => self.backlog.extend_from_slice(sequence),
             _ => self.draw().execute(sequence),
         }
@@ -101,8 +107,8 @@ impl Screen {
         )
     }
 
-    /// The same, but rows that have wrapped are joined, and the cursor's keeps its blanks up to
-    /// the cursor.
+    /// The rows as `text` gives them, but with wrapped rows joined. The cursor's row keeps its
+    /// blanks up to the cursor.
     pub fn unwrapped_text(&mut self) -> String {
         let grid = self.draw();
         let cursor = grid.terminal.cursor();
@@ -114,10 +120,11 @@ impl Screen {
             if row.wraps_to_next() {
                 // A wide character that did not fit has left the last cell empty.
                 let is_wide = rows.get(index + 1).is_some_and(|next| next.cells()[0].width() == 2);
-                text += &grid.spell(&cells[..used.max(cells.len() - usize::from(is_wide))]);
+                let filled = cells.len() - usize::from(is_wide);
+                text += &grid.spell(&cells[..used.max(filled)]);
             } else {
-                text += &grid
-                    .spell(&cells[..used.max(if index == cursor.row { cursor.col } else { 0 })]);
+                let end = if index == cursor.row { used.max(cursor.col) } else { used };
+                text += &grid.spell(&cells[..end]);
                 text.push('\n');
             }
         }
@@ -134,7 +141,9 @@ impl Screen {
         Some(above + &grid.spell(&screen.row(cursor.row)?.cells()[..cursor.col]))
     }
 
-    /// Drops whole lines that have enough after them to reach the bottom row and fill the screen.
+    /// Drops the lines of the backlog that would scroll off the screen. Two screens of lines are
+    /// kept: one moves the cursor to the bottom row, wherever it was, and the other fills the
+    /// screen.
     fn drop_scrolled_off(&mut self) {
         let scrolls_in_part =
             |grid: &Grid| grid.has_scrolling_region || grid.margins.cols.is_some();
@@ -151,11 +160,11 @@ impl Screen {
     fn draw(&mut self) -> &mut Grid {
         self.drop_scrolled_off();
         let grid = self.grid.get_or_insert_with(|| Grid::new(self.size).into());
-        // A character that may be incomplete stays behind, to be drawn whole.
+        // An incomplete UTF-8 character stays in the backlog until the rest of it has come.
         let whole = whole_characters(&self.backlog);
         let mut text = String::from_utf8_lossy(&self.backlog[..whole]);
         if !text.is_ascii() {
-            // avt would take these for the 8-bit introducers.
+            // avt would take the C1 control characters for the starts of sequences.
             text.to_mut().retain(|character| !('\u{80}'..='\u{9f}').contains(&character));
         }
         if self.lf_returns {
@@ -180,14 +189,18 @@ impl Grid {
     }
 
     fn execute(&mut self, sequence: &[u8]) {
+        let is_done = self.margins.set(sequence, &mut self.terminal);
+        if is_done {
+            return;
+        }
         let cursor = self.terminal.cursor();
         let row = cursor.row + 1;
         let col = cursor.col + 1;
         match sequence {
-            _ if self.margins.set(sequence, &mut self.terminal) => {}
             // xterm's memory lock keeps the rows above the cursor from scrolling.
             b"\x1bl" => self.feed(&format!("\x1b[{row}r\x1b[{row};{col}H")),
             b"\x1bm" => self.feed(&format!("\x1b[r\x1b[{row};{col}H")),
+            // A repeat of the last character is cut to the width of a row.
             [_, b'[', parameter @ .., b'b'] => {
                 if let Some(count) = count(parameter) {
                     self.feed(&format!("\x1b[{}b", count.min(self.terminal.size().0)));
@@ -197,7 +210,8 @@ impl Grid {
         }
     }
 
-    /// One function at a time, since avt keeps the rows that scroll off until a call ends.
+    /// Draws `text`. avt is given one function at a time, because it keeps the rows that scroll off
+    /// in memory until a call ends.
     fn feed(&mut self, text: &str) {
         let is_ascii = text.is_ascii();
         for function in self.parser.feed(text) {
@@ -238,13 +252,15 @@ impl Grid {
     }
 }
 
-/// avt's numbers wrap around at 65536. No screen is as large as the one that stands in for them.
+/// Returns the sequence with every number above 9999 replaced by 9999, because avt's numbers wrap
+/// around at 65536. No screen is large enough to show the difference.
 fn with_small_counts(sequence: &[u8]) -> String {
     let part = |part: &[u8]| match count(part) {
         Some(10_000..) => "9999".into(),
         _ => String::from_utf8_lossy(part).into_owned(),
     };
-    if sequence.windows(5).all(|five| !five.iter().all(u8::is_ascii_digit)) {
+    let has_long_number = sequence.windows(5).any(|five| five.iter().all(u8::is_ascii_digit));
+    if !has_long_number {
         return String::from_utf8_lossy(sequence).into_owned();
     }
     sequence.chunk_by(|one, next| one.is_ascii_digit() == next.is_ascii_digit()).map(part).collect()

@@ -3,17 +3,17 @@
 use super::scanner::{Token, count, private_mode};
 
 pub struct Stripper {
-    /// What bounds a repeat or a move.
+    /// The terminal's width, which limits a repeat or a move of the cursor.
     pub width: usize,
     /// The last character of the text so far.
     last: Vec<u8>,
-    /// How far the cursor has moved to the right since then.
+    /// How far the cursor has moved to the right since the last character.
     moved: isize,
-    /// How many CRs have been dropped since bracketed-paste mode ended, until other text comes.
-    /// readline writes one there, which would pass for an empty line.
+    /// How many CRs have been dropped since bracketed-paste mode ended, or None once other text has
+    /// come. readline writes a CR at that point, which would pass for an empty line.
     paste_end: Option<u8>,
-    /// Where the output has a line end that readline wrote in place of an Enter that it did not
-    /// echo.
+    /// The offsets in the stripped output at which readline has ended a prompt with a line end of
+    /// its own. It does that for an Enter that it does not echo.
     pub prompt_ends: Vec<usize>,
 }
 
@@ -22,15 +22,17 @@ impl Stripper {
         Self { width, last: Vec::new(), moved: 0, paste_end: None, prompt_ends: Vec::new() }
     }
 
-    /// Whether text that comes now stays as it is, so that `note` can stand in for `strip`.
+    /// Whether the next text would stay unchanged, so that the caller may use `note` in place of
+    /// `strip`.
     pub fn is_idle(&self) -> bool {
         self.moved == 0 && self.paste_end.is_none()
     }
 
-    /// Remembers the last character of `text`, which may have begun before it.
+    /// Remembers the last character of `text`. Its first bytes may have come in an earlier text.
     pub fn note(&mut self, text: &[u8]) {
         for &byte in &text[text.len().saturating_sub(4)..] {
-            if byte & 0xc0 != 0x80 {
+            let starts_character = byte & 0xc0 != 0x80;
+            if starts_character {
                 self.last.clear();
             } else if self.last.len() == 4 {
                 self.last.remove(0);
@@ -50,10 +52,12 @@ impl Stripper {
     }
 
     fn sequence(&mut self, sequence: &[u8], out: &mut Vec<u8>) {
-        self.paste_end = (private_mode(sequence, &[b"2004"]) == Some(false)).then_some(0);
+        let ends_paste_mode = private_mode(sequence, &[b"2004"]) == Some(false);
+        self.paste_end = ends_paste_mode.then_some(0);
         let [_, b'[', parameter @ .., last] = sequence else { return };
         let Some(count) = count(parameter).map(|count| count.min(self.width)) else { return };
         let width = self.width as isize;
+        // `CSI b` repeats the last character. `CSI C` and `CSI D` move the cursor right and left.
         match last {
             b'b' if self.last.first().is_some_and(|first| !first.is_ascii_control()) => {
                 self.text(&self.last.repeat(count), out)
@@ -70,13 +74,15 @@ impl Stripper {
             text = rest;
         }
         let Some(first) = text.first() else { return };
-        if let (Some(dropped @ 1..), b'\n') = (self.paste_end.take(), first) {
+        let dropped = self.paste_end.take().unwrap_or(0);
+        if dropped > 0 && *first == b'\n' {
             if dropped > 1 && !matches!(self.last[..], [] | [b'\n']) {
                 self.prompt_ends.push(out.len());
             }
-            // The last of them was that of a CRLF.
+            // The last CR that was dropped belongs to this LF.
             out.push(b'\r');
         }
+        // A move to the right between two visible characters stands for blanks.
         let is_visible = |byte: &u8| *byte != b' ' && !byte.is_ascii_control();
         let blanks = std::mem::take(&mut self.moved).max(0) as usize;
         if is_visible(first) && self.last.first().is_some_and(is_visible) {
