@@ -1,6 +1,7 @@
 //! Runs the real binary in a scratch folder.
 #![allow(dead_code, reason = "each test program uses its own share")]
 
+mod clock;
 mod processes;
 pub mod random;
 mod scratch;
@@ -17,6 +18,8 @@ use std::sync::LazyLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
+#[allow(unused_imports, reason = "each test program uses its own share")]
+pub use clock::Clock;
 use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::pty::{grantpt, posix_openpt, ptsname_r, unlockpt};
@@ -194,12 +197,6 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
         assert!(start.elapsed() < *TIMEOUT, "never happened: {what}");
         thread::sleep(Duration::from_millis(5));
     }
-}
-
-/// For a result that load can spoil, and that wrong code would not give in any try.
-#[track_caller]
-pub fn sometimes(what: &str, mut holds: impl FnMut() -> bool) {
-    assert!((0..100).any(|_| holds()), "not once: {what}");
 }
 
 /// Runs all cases at once, for a test in which each has to wait.

@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
-use super::{eventually, sometimes};
+use super::eventually;
 
 /// A process's state letter, as ps(1) shows it.
 pub fn state_of(pid: &str) -> Option<char> {
@@ -46,11 +46,12 @@ fn switches(pid: &str) -> Option<u64> {
 /// Waits until a process and its descendants sleep, and wake at most `most` times in 0.3 seconds.
 #[track_caller]
 fn assert_wakes(pid: &str, most: u64) {
-    sometimes("it comes to rest", || {
+    let is_at_rest = || {
         let before = switches(pid);
         std::thread::sleep(Duration::from_millis(if before.is_some() { 300 } else { 100 }));
         before.zip(switches(pid)).is_some_and(|(before, after)| before.abs_diff(after) <= most)
-    });
+    };
+    assert!((0..100).any(|_| is_at_rest()), "process {pid} never comes to rest");
 }
 
 #[track_caller]

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::common::Signal::{SIGALRM, SIGHUP, SIGTERM};
-use crate::common::{Scratch, has_namespaces, in_parallel, playio, sh};
+use crate::common::{Clock, Scratch, has_namespaces, in_parallel, playio, sh};
 
 const PHASES: &str = "f ready\nt start \nw go\nf done\nt  work \no printed\n";
 const SERVER: &str = "echo >>count; echo ready; read x; sleep 0.05; echo done";
@@ -261,10 +261,10 @@ fn the_table_and_the_verdicts_are_styled_only_on_a_terminal_that_wants_it() {
 
 #[test]
 fn an_outlier_gets_a_warning_although_it_does_not_double_the_mean() {
-    let program = "echo >>count; sleep 0.3; [ $(wc -l <count) != 3 ] || sleep 1.2";
-    crate::common::sometimes("it warns", || {
-        playio(&["--runs=5", "sh", "-c", program], "").exits(0).err.contains("outliers (")
-    });
+    // The third run takes 1.5 seconds, and the others 0.3.
+    let program = "read go; echo >>count; printf %300s >>ticks; [ $(wc -l <count) != 3 ] || printf %1200s >>ticks";
+    let ran = Scratch::new().on_clock(Clock::Stopped, &["--runs=5", "sh", "-c", program], "w go\n");
+    ran.exits(0).says(&["outliers (1 of 5 runs)"]);
 }
 
 #[test]
