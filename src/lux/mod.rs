@@ -18,7 +18,7 @@ use parse::{Purpose, ScriptParser, Setup};
 /// before it runs.
 pub fn run(script: Script, mut engine: Engine) -> u8 {
     let is_whole = script.is_whole();
-    let settings = &engine.settings;
+    let settings = engine.settings.clone();
     let setup = Setup {
         purpose: if settings.check { Purpose::Check } else { Purpose::Run },
         path: settings.script.as_deref(),
@@ -26,8 +26,7 @@ pub fn run(script: Script, mut engine: Engine) -> u8 {
         config: &settings.config,
         limit: settings.max_buffer,
     };
-    let mut parser = ScriptParser::new(script, setup);
-    parser.hand_warnings_to(&mut engine);
+    let mut parser = ScriptParser::new(script, setup, &mut engine);
     // A precondition of `--config` is known before a script on a pipe has started anything.
     if is_whole || engine.settings.check || parser.has_unmet_precondition() {
         let result = check(&mut parser, &mut engine);

@@ -1,7 +1,7 @@
 //! Reads a script line by line, as the lines arrive.
 
 use std::fs::{File, Metadata};
-use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
+use std::io::{self, ErrorKind, IsTerminal, Seek, SeekFrom};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
@@ -70,15 +70,20 @@ impl Script {
 
     /// Reads all of the script into memory.
     pub fn load(&mut self) -> Result<(), String> {
-        let (name, limit) = (&self.name, self.limit);
-        let mut bytes = Vec::new();
-        let read = (&*self.file).take((limit.0 as u64).saturating_add(1)).read_to_end(&mut bytes);
-        read.map_err(|error| cannot(&format!("read {name}"), &error))?;
-        if bytes.len() > limit.0 {
-            return Err(format!("{name} has to be read whole, and is longer than {limit}"));
+        let (name, limit) = (self.name.clone(), self.limit);
+        while self.input == Input::Open {
+            match self.read_once() {
+                Ok(()) => {}
+                // Whoever shares the pipe may have made it non-blocking.
+                Err(error) if sys::is_transient(&error) => {
+                    sys::sleep_on(self.file.as_fd(), PollFlags::POLLIN, Deadline::Never)
+                }
+                Err(error) => return Err(cannot(&format!("read {name}"), &error)),
+            }
+            if self.text.len() > limit.0 {
+                return Err(format!("{name} has to be read whole, and is longer than {limit}"));
+            }
         }
-        self.text.push(&self.decoder.decode(&bytes));
-        self.text.push(&self.decoder.decode(&[]));
         self.input = Input::Loaded;
         Ok(())
     }
@@ -235,6 +240,11 @@ impl Script {
         self.input == Input::TimedOut
     }
 
+    /// Whether the script `is_whole`, and has been read to its end within the limit.
+    pub fn is_whole_in_memory(&self) -> bool {
+        self.is_whole() && self.input != Input::Open && self.text.len() <= self.limit.0
+    }
+
     /// How many bytes of text have been read so far.
     pub fn received(&self) -> u64 {
         self.text.consumed + self.text.len() as u64
@@ -246,7 +256,8 @@ impl Script {
         let (name, file, metadata) = (self.name.clone(), self.file.clone(), self.metadata.clone());
         let mut copy = Self::new(name, file, metadata, MaxBuffer(usize::MAX));
         copy.text.push(&self.text);
-        Self { newlines: self.newlines, input: Input::Ended, ..copy }
+        let input = if self.input == Input::Loaded { Input::Loaded } else { Input::Ended };
+        Self { newlines: self.newlines, input, ..copy }
     }
 }
 

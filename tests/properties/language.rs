@@ -45,7 +45,8 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         let path = folder.write("s", &script).path().join("s");
         SECRETS.take();
         let setup = Setup { path: Some(&path), limit, ..Setup::default() };
-        let mut parser = ScriptParser::new(Script::open(Some(&path), limit).unwrap(), setup);
+        let mut parser =
+            ScriptParser::new(Script::open(Some(&path), limit).unwrap(), setup, &mut NoWaiting);
         let faults = parser.parse_all(&mut NoWaiting).0;
         // A preview finds the same [args] as a check.
         assert_eq!(takes_arguments(&path), parser.has_args());

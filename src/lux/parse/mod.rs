@@ -7,8 +7,9 @@
 //! This file hands out the top-level statements. Those of a regular file come after all of it has been
 //! checked. Those from a pipe or a terminal come as they arrive.
 //!
-//! A secret must be known before its line's turn. So the lines that have arrived are first parsed in
-//! a preview, of which only the secrets are kept.
+//! A secret must be hidden before its line's turn. So the lines that have arrived on a pipe are first
+//! parsed in a preview, of which only the secrets are kept. A regular file needs a preview only if
+//! parsing it words a message that could quote a secret.
 
 mod args;
 pub mod calls;
@@ -92,7 +93,19 @@ pub struct ScriptParser {
 }
 
 impl ScriptParser {
-    pub fn new(script: Script, setup: Setup) -> Self {
+    pub fn new(mut script: Script, setup: Setup, host: &mut dyn Host) -> Self {
+        script.read_arrived();
+        let mut parser = Self::parse_in_one_pass(&script, setup, host).unwrap_or_else(|| {
+            let mut parser = Self::before_first_line(script, setup);
+            // PROGRAM may start, or an error be worded, before the line of a secret has its turn.
+            parser.hide_arrived_secrets();
+            parser
+        });
+        parser.found.problems.hand_warnings_to(host);
+        parser
+    }
+
+    fn before_first_line(script: Script, setup: Setup) -> Self {
         let shows_prompts = script.is_typed() && setup.purpose == Purpose::Run;
         let defined = Definitions::new(setup.purpose, setup.words.to_vec(), setup.limit);
         let mut parser = Self {
@@ -104,10 +117,23 @@ impl ScriptParser {
             previewed: 0,
         };
         parser.configure(setup.config);
-        // PROGRAM may start, or an error be worded, before the line of a secret has its turn.
-        parser.file.script_mut().read_arrived();
-        parser.hide_arrived_secrets();
         parser
+    }
+
+    /// Parses a script that is all in memory, without a preview. Returns None if that has worded an
+    /// error or the reason for a verdict: such a text may quote a secret from a later line.
+    fn parse_in_one_pass(script: &Script, setup: Setup, host: &mut dyn Host) -> Option<Self> {
+        if !script.is_whole_in_memory() {
+            return None;
+        }
+        let mut parser = Self::before_first_line(script.copy_of_arrived(), setup);
+        while !parser.has_ended {
+            parser.parse_item(host).ok()?;
+        }
+        let may_show_secret = parser.found.problems.error_count() > 0
+            || parser.skip_reason().is_some()
+            || parser.config().unstable.is_some();
+        if may_show_secret { None } else { Some(parser) }
     }
 
     /// Applies each `--config`, as if it were a line before the script's first.
@@ -128,16 +154,12 @@ impl ScriptParser {
         }
     }
 
-    /// Gives the host the warnings that it has not had yet. Reading a statement does so too.
-    pub fn hand_warnings_to(&mut self, host: &mut dyn Host) {
-        self.found.problems.hand_warnings_to(host);
-    }
-
-    /// Parses the whole script. Returns its errors, and whether it could be read to its end.
+    /// Parses the rest of the script. Returns its errors, and whether it could be read to its end.
     pub fn parse_all(&mut self, host: &mut dyn Host) -> (Vec<Failure>, Result<(), Stop>) {
         let mut read = Ok(());
         while read.is_ok() && !self.has_ended {
             read = self.parse_item(host);
+            self.found.problems.hand_warnings_to(host);
         }
         let Findings { defined, outline, problems, .. } = &mut self.found;
         let mut errors = problems.take_errors();
@@ -274,6 +296,7 @@ impl ScriptParser {
         }
         let before = self.ahead.len();
         let parsed = self.parse_item(host);
+        self.found.problems.hand_warnings_to(host);
         if let Some(invalid) = self.found.problems.error_as_statement(0) {
             self.found.problems.take_errors();
             self.ahead.truncate(before);
@@ -292,7 +315,6 @@ impl ScriptParser {
         let mut statements = Vec::new();
         let closer = BlockParser::new(&mut self.file, &mut self.found, host).item(&mut statements);
         self.found.outline.hide_secrets();
-        self.hand_warnings_to(host);
         self.has_ended = closer?.is_some();
         self.ahead.extend(statements);
         Ok(())

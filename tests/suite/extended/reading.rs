@@ -130,6 +130,34 @@ fn a_secret_that_has_arrived_on_a_pipe_is_hidden_from_the_start() {
 }
 
 #[test]
+fn a_message_about_an_earlier_line_of_a_file_hides_a_later_secret() {
+    for line in [
+        "[timeout tulip-8842]",
+        "[invoke tulip-8842]",
+        "[include tulip-8842]",
+        "[config require=ABSENT=tulip-8842]",
+        "[config skip_unless=ABSENT=tulip-8842]",
+        "[config unstable_unless=ABSENT=tulip-8842]\n[fail]",
+    ] {
+        let folder = Scratch::new();
+        folder.write("inc", "[secret tulip-8842]");
+        for rest in ["[secret tulip-8842]", "[include inc]"] {
+            let script = format!("{line}\n{rest}");
+            let loaded = folder.playio(&["-x", "--runs", "1"], &script);
+            for ran in [folder.lux(&[], &script), loaded] {
+                assert!(ran.err.contains("***") && !ran.err.contains("tulip"), "{}", ran.err);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_file_with_an_error_gets_each_warning_once() {
+    let ran = lux(&[], "[my a =1]\n[timeout soon]");
+    assert_eq!(ran.fails(&["not a time"]).err.matches("NAME=VALUE").count(), 1);
+}
+
+#[test]
 fn a_secret_that_arrives_later_is_hidden_from_then_on_and_program_does_not_wait() {
     let folder = Scratch::new();
     let mut live = folder.start(&["-mx", "sh", "-c", "echo up; read x; echo tulip-8842"]);
