@@ -93,7 +93,7 @@ impl Options {
                 Short('x') | Long("lux") => settings.lux = true,
                 Short('p') | Long("pty") => settings.pty = true,
                 Long("size") => settings.size = value(parser, "--size", units::terminal_size)?,
-                Long("echo") => settings.echo = true,
+                Short('e') | Long("echo") => settings.echo = true,
                 Long("escapes") => settings.strip_escapes = value(parser, "--escapes", is_strip)?,
                 Short('t') | Long("timeout") => {
                     settings.timeout = value(parser, "--timeout", units::time)?

@@ -5,6 +5,8 @@ use memchr::memmem;
 use crate::report::Hint;
 use crate::terminal::{Emulator, Family, Size};
 
+pub const NO_BREAK_SPACES: [char; 3] = ['\u{a0}', '\u{2007}', '\u{202f}'];
+
 /// The part of the output that is looked at.
 pub fn tail(output: &[u8]) -> &[u8] {
     &output[output.len().saturating_sub(1 << 20)..]
@@ -30,6 +32,7 @@ pub fn has_text(sought: &[u8], output: &[u8], case: LetterCase) -> bool {
 
 pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint> {
     let output = tail(output);
+    let stripped = without_escapes(output);
     let mut has = |sought: &[u8], output: &[u8]| finds(sought, output, LetterCase::Exact);
     Some(if has(sought, output) {
         // It has come too late, or was one of several that are needed.
@@ -38,8 +41,12 @@ pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint
         "it would match without the trailing blank that it has in the script"
     } else if has(sought, &lines_without_trailing_blanks(output)) {
         "it would match, but for a trailing blank in the output"
-    } else if without_escapes(output).is_some_and(|output| has(sought, &output)) {
+    } else if with_plain_blanks(sought).is_some_and(|sought| has(sought.as_bytes(), output)) {
+        "it would match, but for a no-break space in the script, such as U+00A0; type the line anew"
+    } else if stripped.as_ref().is_some_and(|output| has(sought, output)) {
         "it would match without the output's escape sequences; --escapes strip removes them"
+    } else if has(sought, &without_controls(stripped.as_deref().unwrap_or(output))) {
+        "it would match, but for control characters in the output"
     } else if from_latin_1(sought).is_some_and(|sought| has(sought.as_bytes(), output)) {
         "it would match if the script were saved as UTF-8"
     } else if finds(sought, output, LetterCase::Ignored) {
@@ -68,6 +75,19 @@ fn lines_without_trailing_blanks(output: &[u8]) -> Vec<u8> {
     output.split_inclusive(is_end).flat_map(trim).collect()
 }
 
+/// Replaces each no-break space. Returns None if the text has none, or is not UTF-8.
+fn with_plain_blanks(text: &[u8]) -> Option<String> {
+    let text = str::from_utf8(text).ok().filter(|text| text.contains(NO_BREAK_SPACES))?;
+    Some(text.replace(NO_BREAK_SPACES, " "))
+}
+
+/// Removes the control characters other than tabs and line ends.
+fn without_controls(output: &[u8]) -> Vec<u8> {
+    let is_kept = |byte: &u8| !byte.is_ascii_control() || b"\t\r\n".contains(byte);
+    output.iter().copied().filter(is_kept).collect()
+}
+
+/// Returns None if the output has no escape sequence.
 fn without_escapes(output: &[u8]) -> Option<Vec<u8>> {
     let mut emulator = Emulator::new(Family::Xterm).with_stripping(Size::default());
     emulator.feed(output, &mut Vec::new()).then_some(emulator.stripped)

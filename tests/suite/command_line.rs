@@ -1,6 +1,11 @@
 //! Options, and the errors that they can have.
 
-use crate::common::{Scratch, playio, sh};
+use std::io::{Write, pipe};
+use std::process::{Command, Stdio};
+
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
+
+use crate::common::{PLAYIO, Scratch, eventually, playio, sh, state_of};
 
 #[test]
 fn help_and_version() {
@@ -57,6 +62,39 @@ fn the_script_may_be_a_file() {
         .fails(&["cannot read absent", "No such file"]);
     folder.playio(&["-f", ".", "touch", "ran"], "").fails(&["cannot read .", "directory"]);
     assert!(!folder.has("ran"));
+}
+
+#[test]
+fn e_turns_the_echo_on() {
+    let script = "f echoe\no\n";
+    assert!(playio(&["-ep", "stty", "-a"], script).exits(0).out.contains(" echo "));
+    assert!(playio(&["-p", "stty", "-a"], script).exits(0).out.contains(" -echo "));
+}
+
+#[cfg(feature = "lux")]
+#[test]
+fn one_word_after_the_interpreter_holds_echo_pty_and_script() {
+    let script = format!("#!{PLAYIO} -eps\n[spawn stty -a]\n?\\s(-?echo)\\s\n[print $1]\n");
+    // The shell writes the file that it runs, so no other thread's child can hold it open.
+    Scratch::new().write("text", script).sh("cp text s; chmod +x s; ./s").prints("echo\n");
+}
+
+#[test]
+fn runs_waits_for_a_script_on_a_non_blocking_pipe() {
+    let (reader, mut writer) = pipe().unwrap();
+    fcntl(&reader, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).unwrap();
+    writer.write_all(b"t first\nt sec").unwrap();
+    let mut command = Command::new(PLAYIO);
+    command.args(["--runs", "2", "true"]).stdin(reader).stdout(Stdio::piped());
+    let child = command.spawn().unwrap();
+    eventually("playio has found the pipe empty", || {
+        matches!(state_of(&child.id().to_string()), Some('S' | 'Z'))
+    });
+    writer.write_all(b"ond\n").unwrap();
+    drop(writer);
+    let ran = child.wait_with_output().unwrap();
+    let table = String::from_utf8_lossy(&ran.stdout);
+    assert!(ran.status.success() && table.contains("first") && table.contains("second"), "{table}");
 }
 
 #[cfg(not(feature = "lux"))]

@@ -181,33 +181,43 @@ fn classic(command: u8, text: &[u8]) -> Result<Action, String> {
     })
 }
 
-pub fn quoted_words(text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
-    Ok(marked_words(text)?.into_iter().map(|(word, _)| word).collect())
+pub struct Word {
+    pub text: Vec<u8>,
+    pub is_quoted: bool,
 }
 
-/// Splits at blanks outside double quotes, and says of each word whether it was quoted. A
-/// backslash escapes a quote or a backslash.
-pub fn marked_words(mut text: &[u8]) -> Result<Vec<(Vec<u8>, bool)>, String> {
+/// The texts of `marked_words`.
+pub fn quoted_words(text: &[u8]) -> Result<Vec<Vec<u8>>, String> {
+    Ok(marked_words(text)?.into_iter().map(|word| word.text).collect())
+}
+
+/// Splits at blanks outside double quotes. A backslash escapes a quote or a backslash.
+pub fn marked_words(mut text: &[u8]) -> Result<Vec<Word>, String> {
     let mut words = Vec::new();
     let mut word = Vec::new();
-    let mut quoted = false;
+    let mut is_quoted = false;
     while let Some(&byte) = text.split_off_first() {
         match (byte, text) {
             (b'\\', [escaped @ (b'\\' | b'"'), rest @ ..]) => {
                 word.push(*escaped);
                 text = rest;
             }
-            (b'"', _) => {
-                words.extend(quoted.then(|| (take(&mut word), true)));
-                quoted = !quoted;
+            (b'"', _) if is_quoted => {
+                words.push(Word { text: take(&mut word), is_quoted });
+                is_quoted = false;
             }
-            (b' ', _) if !quoted && word.is_empty() => {}
-            (b' ', _) if !quoted => words.push((take(&mut word), false)),
+            (b'"', _) => is_quoted = true,
+            (b' ', _) if !is_quoted && word.is_empty() => {}
+            (b' ', _) if !is_quoted => words.push(Word { text: take(&mut word), is_quoted }),
             _ => word.push(byte),
         }
     }
-    words.extend((!word.is_empty()).then_some((word, false)));
-    if quoted { Err("an argument's double quote is not closed".into()) } else { Ok(words) }
+    if is_quoted {
+        return Err("an argument's double quote is not closed".into());
+    } else if !word.is_empty() {
+        words.push(Word { text: word, is_quoted });
+    }
+    Ok(words)
 }
 
 /// A tab ends the name of a macro too. Otherwise a value would be part of the name, and be shown.

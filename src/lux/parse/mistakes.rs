@@ -1,6 +1,7 @@
 //! Messages that say what would have worked.
 
 use crate::report::{did_you_mean, quote};
+use crate::script::near_miss::NO_BREAK_SPACES;
 
 const KEYWORDS: &str = "again args break case cleanup close config delay doc else enddoc endloop \
     endmacro endselect endshell eof exit fail global include interact invoke key kill local loop \
@@ -64,7 +65,7 @@ pub fn explain(error: String, line: &[u8]) -> String {
 pub fn invisible(text: &str) -> Option<String> {
     text.chars().find_map(|character| {
         let name = match character {
-            '\u{a0}' | '\u{2007}' | '\u{202f}' => "a no-break space",
+            _ if NO_BREAK_SPACES.contains(&character) => "a no-break space",
             '\u{feff}' => "a byte-order mark",
             '\u{200b}' => "a zero-width space",
             '\u{ad}' | '\u{2000}'..='\u{200f}' | '\u{3000}' => "an invisible character",

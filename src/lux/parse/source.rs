@@ -23,6 +23,8 @@ pub struct JoinedLine {
     pub text: Vec<u8>,
     /// Why the line cannot be understood.
     pub error: Option<String>,
+    /// The number of the first line in this one that ends in a backslash and blanks.
+    pub blank_after_backslash: Option<usize>,
 }
 
 pub struct SourceFile {
@@ -168,6 +170,7 @@ impl Joiner<'_> {
                 }
                 return Ok(());
             }
+            line.blank_after_backslash = line.blank_after_backslash.or(next.blank_after_backslash);
             self.append(line, &[before, &text].concat())?;
             before = separator;
         }
@@ -194,17 +197,26 @@ impl Joiner<'_> {
         self.physical()?.map_or(Ok(None), |line| self.join_continuations(line))
     }
 
-    /// Adds the lines that a trailing backslash joins to `line`. Two there stand for one.
+    /// Adds the lines that a trailing backslash joins to `line`. Two backslashes at the end stand for
+    /// one, and join nothing.
     fn join_continuations(&mut self, mut line: JoinedLine) -> Result<Option<JoinedLine>, Stop> {
-        while line.text.pop_if(|last| *last == b'\\').is_some() && !line.text.ends_with(b"\\") {
+        let mut last_number = line.number;
+        while ends_in_one_backslash(&line.text) {
+            line.text.pop();
             let Some(mut next) = self.physical()? else {
                 // If the rest is only late, this is half a line, which must not run.
-                return Ok((!self.file.script.has_timed_out()).then_some(line));
+                return Ok(if self.file.script.has_timed_out() { None } else { Some(line) });
             };
             if !self.in_body {
                 take_indent(&mut next.text);
             }
             self.append(&mut line, &next.text)?;
+            last_number = next.number;
+        }
+        if line.text.ends_with(br"\\") {
+            line.text.pop();
+        } else if ends_in_one_backslash(line.text.trim_ascii_end()) {
+            line.blank_after_backslash = Some(last_number);
         }
         Ok(Some(line))
     }
@@ -219,6 +231,7 @@ impl Joiner<'_> {
             number: line.number,
             text: line.text().to_vec(),
             error: line.encoding_error().map(String::from),
+            blank_after_backslash: None,
         }))
     }
 
@@ -237,6 +250,10 @@ impl Joiner<'_> {
         text.extend_from_slice(more);
         Ok(())
     }
+}
+
+fn ends_in_one_backslash(text: &[u8]) -> bool {
+    text.ends_with(br"\") && !text.ends_with(br"\\")
 }
 
 fn width(blank: u8) -> Option<usize> {

@@ -10,12 +10,12 @@ use std::rc::Rc;
 use super::Findings;
 use super::definitions::{Definitions, Purpose};
 use super::line::{self, LineParser, split_at, words};
+use super::mistakes;
 use super::outline::Outline;
 use super::problems::Problems;
 use super::source::{JoinedLine, Joiner, SourceFile};
 use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Select, Statement};
-use super::warnings::Surroundings;
-use super::{mistakes, warnings};
+use super::warnings::{BLANK_AFTER_BACKSLASH, Surroundings};
 use crate::report::{Place, quote};
 use crate::script::{Host, is_blank_or_comment};
 use crate::stop::Stop;
@@ -77,6 +77,11 @@ impl<'a> BlockParser<'a> {
         let next = if self.problems.is_halted() { None } else { self.lines().next()? };
         let Some(mut line) = next else { return Ok(Some(Closer::EndOfFile)) };
         let place = self.file.place(line.number);
+        if let Some(number) = line.blank_after_backslash
+            && !is_blank_or_comment(&line.text)
+        {
+            self.problems.add_warning(&self.file.place(number), BLANK_AFTER_BACKSLASH.into());
+        }
         let (keyword, rest) = line::split_keyword(&line.text).unwrap_or_default();
         let parsed = match keyword.as_str() {
             _ if line.error.is_some() => Err(line.error.take().unwrap_or_default()),
@@ -122,8 +127,7 @@ impl<'a> BlockParser<'a> {
             Ok(None) => {}
             Ok(Some(action)) => {
                 let in_select = self.is_within(Open::Select);
-                if let Some(text) = warnings::warning(&action, &line.text, *self.around, in_select)
-                {
+                if let Some(text) = self.around.warning(&action, &line.text, in_select) {
                     self.problems.add_warning(&place, text);
                 }
                 self.around.add(&action);
@@ -307,7 +311,9 @@ impl<'a> BlockParser<'a> {
             Ok(inner) => std::mem::replace(self.file, inner),
             Err(error) => return Ok(Err(error)),
         };
+        self.around.cross_file_edge();
         let read = self.within(identity(self.file), out);
+        self.around.cross_file_edge();
         *self.file = outer;
         read.map(|_| Ok(()))
     }

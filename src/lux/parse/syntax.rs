@@ -63,7 +63,7 @@ pub enum Scope {
     My,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Guard {
     Fail,
     Success,

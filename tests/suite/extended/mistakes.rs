@@ -31,6 +31,12 @@ fn a_failed_wait_names_its_likely_cause() {
         (b"??pass.", "PASS.", "letter case"),
         (b"?all ok", r"all \033[32mok", "--escapes strip"),
         (b"?caf\xe9 \x80", "café €", "UTF-8"),
+        (b"?Hello,\xc2\xa0Ann", "Hello, Ann", "no-break space in the script, such as U+00A0"),
+        (b"??10\xe2\x80\xafAM", "10 AM", "no-break space"),
+        (b"?Hello,\xc2\xa0Ann", "Hello, Bob", ""),
+        (b"??[NEW] lamp", r"[\001NEW\002] lamp", "control characters"),
+        (b"?NEW lamp", r"\001\033[32m\002NEW\001\033[0m\002 lamp", "control characters"),
+        (b"?ab", r"a\tb a\nb \001", ""),
         (b"?never", "something else", ""),
         (b"?never", "", ""),
     ] {
@@ -53,6 +59,8 @@ fn a_timeout_names_its_likely_cause() {
     assert!(hint(&after_up("f Name", "Name: ")).contains("f waits for a line end"));
     assert!(hint(&after_up("f", "Name: ")).contains("f waits for a line end"));
     assert!(hint(&after_up("f name", "Name\\n")).contains("letter case"));
+    assert!(hint(&after_up("f a\u{a0}b", "a b\\n")).contains("no-break space"));
+    assert!(hint(&after_up("f ab", "a\\007b\\n")).contains("control characters"));
     assert_eq!(hint(&after_up("f never", "Name: ")), "");
     assert!(hint(&playio(&["-t0.1", "sed", "s/x/y/"], "w a\nf a\n")).contains("try --pty"));
     assert_eq!(hint(&playio(&["-pt0.1", "cat"], "f a\n")), "");
@@ -219,6 +227,80 @@ fn the_signs_of_a_shell_and_curly_quotes_in_a_spawn_get_a_warning() {
 #[test]
 fn a_line_end_written_as_in_c_gets_a_warning() {
     warns("write !", &[r">>~yes\r", r">>~yes\n"], &[r"!printf a\n", r"~a\nb", r"~a\t", r"?a\n"]);
+}
+
+#[test]
+fn a_control_character_written_as_in_c_gets_a_warning() {
+    let mistaken = [r">>~\003", r">>~\x03", r">>!\004", r">>~\x1B"];
+    let meant = [r"~printf \003", r"~\003'", r"~\101", r"~\x41", r"?\003", r"w \003"];
+    warns("[key Ctrl+c]", &mistaken, &meant);
+}
+
+#[test]
+fn a_loop_with_a_name_and_no_items_gets_a_warning() {
+    let mistaken =
+        [">>[loop 5]\n[endloop]", ">>[loop 1..5 ]\n!a\n[endloop]", ">>[loop $n]\n[endloop]"];
+    let meant = ["[loop]\n[endloop]", "[loop i 5]\n[endloop]", "[loop i\t$none]\n[endloop]"];
+    warns("never runs", &mistaken, &meant);
+}
+
+#[test]
+fn a_pattern_directly_below_another_of_its_kind_gets_a_warning() {
+    let mistaken = ["-a\n>>-b", "+a\n\n# too\n>>+b", "[loop]\n@a\n>>@b\n[endloop]"];
+    let meant = [
+        "-a\n+b",
+        "-a\n-",
+        "-a\n-\n-b",
+        "-a\n?x\n-b",
+        "-a\n[shell s]\n-b",
+        "-a\n-$LUX_FAIL_PATTERN|b",
+        "-a\n[macro m]\n-b\n[endmacro]\n-c",
+        "[select x]\n[case x]\n-a\n[else]\n-b\n[endselect]",
+    ];
+    warns("join them with |", &mistaken, &meant);
+    Scratch::new().write("inc", "-b").lux(&["true"], "-a\n[include inc]\n-c").prints("");
+}
+
+#[test]
+fn a_blank_after_a_continuing_backslash_gets_a_warning() {
+    let mistaken = [
+        ">>!configure \\ \n  --prefix=/opt",
+        "!a \\\n>>  b \\\t \r\n?c",
+        "\"\"\"!\n>>a \\ \nb\n\"\"\"",
+    ];
+    let meant = [
+        "!a \\\n b ",
+        "!a \\\\ ",
+        "!a \\\\",
+        "!a\\ b",
+        "w a \\ ",
+        "# a \\ ",
+        "[doc]\n\\ \n[enddoc]",
+    ];
+    warns("is not joined", &mistaken, &meant);
+    lux(&[], "[print a \\ \nb]")
+        .fails(&["t.lux:1: the next line is not joined", "does not end with ]"]);
+}
+
+#[test]
+fn a_no_break_space_in_a_fail_pattern_gets_a_warning() {
+    let mistaken = [">>-not\u{a0}found", ">>-$a\u{202f}b"];
+    warns("no-break space", &mistaken, &["-not found", "?a\u{a0}b", "!a\u{a0}b"]);
+    // The form that the warning offers does match one.
+    lux(&["echo", "a\u{a0}b"], "-a\\xc2\\xa0b\n?never").fails(&["the fail pattern", "matched"]);
+}
+
+#[test]
+fn a_warning_is_the_same_for_a_file_a_pipe_and_an_include() {
+    let script = "[loop 5]\n[endloop]\n-a\n-b\n~c \\ \n-d\u{a0}e\n~\\003\n";
+    let folder = Scratch::new();
+    folder.write("inc", script);
+    let from_file = folder.lux(&["cat"], script);
+    let places = ["t.lux:1: ", "t.lux:4: ", "t.lux:5: ", "t.lux:6: ", "t.lux:7: "];
+    let warnings = &from_file.exits(0).says(&places).err;
+    assert_eq!(warnings.lines().count(), places.len());
+    assert_eq!(folder.playio(&["-x", "cat"], script).err, warnings.replace("t.lux", "<stdin>"));
+    assert_eq!(folder.lux(&["cat"], "[include inc]").err, warnings.replace("t.lux", "inc"));
 }
 
 #[test]

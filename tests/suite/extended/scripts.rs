@@ -103,7 +103,9 @@ fn loops_go_through_items_and_ranges() {
         &[],
         "[loop a 1 2]\n[loop b x y]\n[print $a$b]\n[endloop]\n[endloop]\n[loop c]\no no\n[endloop]",
     )
-    .prints("1x\n1y\n2x\n2y\n");
+    .exits(0)
+    .stdout("1x\n1y\n2x\n2y\n")
+    .says(&["t.lux:6: the loop has a name and no items"]);
     lux(&[], "[loop i 9223372036854775806..9223372036854775807]\no .\n[endloop]").prints(".\n.\n");
 }
 
