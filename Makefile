@@ -50,6 +50,7 @@ lint:
 	mandoc -T lint man/playio.1 man/playio.5
 
 # PLAYIO_C and LUX name the peers to compare with. ONLY picks the rows that hold a word.
+# PLAYIO_BEFORE names an earlier playio binary, for a quick comparison with that alone.
 bench:
 	$(RELEASE) bench --locked --bench bench -- $(ONLY)
 

@@ -1,7 +1,10 @@
 //! `make bench`: one table of playio's speed and memory, beside its peers and beside bare loops.
 //!
 //! Each ratio is the median over alternating pairs of runs, pinned to one core and then not.
-//! The exit status is 1 if a pinned figure misses its target.
+//! The exit status is 1 if a pinned figure misses its target, unless that is a known miss.
+//!
+//! If `PLAYIO_BEFORE` names an earlier playio binary, only the rows for speed are measured, and
+//! each beside that binary. This takes about three minutes.
 
 mod classic;
 mod helpers;

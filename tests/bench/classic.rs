@@ -98,7 +98,8 @@ pub fn pipes(bench: &mut Bench) {
     bench.memory("f TEXT through 5 GB", &scan(5000), 4.0);
 }
 
-/// The time from PROGRAM's write to the `t` after the `f` that finds it.
+/// The time from PROGRAM's write to the `t` after the `f` that finds it. The target comes from a
+/// bare loop that flushes its prints before each wait, as playio must to serve as a coprocess.
 pub fn lag(bench: &mut Bench) {
     const WORK: &str = "lag from a write to t";
     if !bench.wants(WORK) {
@@ -106,8 +107,9 @@ pub fn lag(bench: &mut Bench) {
     }
     bench.folder.write("stamps", "f\nt\no\n".repeat(500));
     let ours = Job::playio(&[&own_path(), ":clock", "500"]).reading("stamps");
-    let jobs: Vec<_> =
-        [Some(ours.clone()), ours.for_peer("PLAYIO_C")].into_iter().flatten().collect();
+    let bare = Job::helper(&[":stamps", &own_path(), ":clock", "500"]);
+    let peer = ours.for_peer("PLAYIO_C");
+    let jobs: Vec<_> = [ours, bare].into_iter().chain(peer).collect();
     let mut lags = bench.both_ways(|| {
         let mut lags = vec![Vec::new(); jobs.len()];
         for (index, job) in jobs.iter().enumerate().cycle().take(20 * jobs.len()) {
@@ -118,16 +120,25 @@ pub fn lag(bench: &mut Bench) {
         }
         lags
     });
+    // The stamps count whole microseconds, and the tail is noisy.
+    let limit = |[pinned, _]: [f64; 2]| (pinned * 1.25).round() + 1.0;
     for (name, percent) in [("median", 50), ("99th", 99)] {
-        let mut of = |job: usize| lags.each_mut().map(|lags| percentile(&mut lags[job], percent));
-        let theirs = (jobs.len() > 1).then(|| of(1));
-        // The stamps count whole microseconds, and the tail is noisy.
-        let target =
-            theirs.map_or(Target::None, |[pinned, _]| AtMost((pinned * 1.25).round() + 1.0));
-        bench.row(WORK, &format!("{name}, us"), of(0), None, target);
-        theirs.into_iter().for_each(|theirs| {
-            bench.row(WORK, &format!("{name}, us, PlayIO"), theirs, None, Target::None)
-        });
+        let mut figures = (0..jobs.len())
+            .map(|job| lags.each_mut().map(|lags| percentile(&mut lags[job], percent)));
+        let (ours, bare, peer) = (figures.next().unwrap(), figures.next().unwrap(), figures.next());
+        bench.row(WORK, &format!("{name}, us, bare loop"), bare, None, Target::None);
+        bench.row(WORK, &format!("{name}, us"), ours, None, AtMost(limit(bare)));
+        if let Some(peer) = peer {
+            let cause = "playio flushes its prints before each wait, and PlayIO does not";
+            bench.row(WORK, &format!("{name}, us, PlayIO"), peer, None, Target::None);
+            bench.row(
+                WORK,
+                &format!("{name}, us, beside PlayIO"),
+                ours,
+                None,
+                Target::KnownMiss(limit(peer), cause),
+            );
+        }
     }
 }
 

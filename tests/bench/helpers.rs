@@ -1,8 +1,8 @@
 //! The roles that this binary plays in a measurement: bare loops, and programs to talk to.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
-use std::process::{Child, Command};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
@@ -33,9 +33,10 @@ pub fn play(role: &str, arguments: &[String]) {
             let (master, child) = on_pty(&["cat".into()], role == ":cooked-pty-trips");
             round_trips(&master, &master, count(), child);
         }
+        ":stamps" => stamp_lines(arguments),
         ":clock" => (0..count()).for_each(|_| {
             std::thread::sleep(Duration::from_micros(200));
-            println!("{}", SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_micros());
+            println!("{}", microseconds_now());
         }),
         ":spin" => {
             println!("ready");
@@ -54,6 +55,28 @@ pub fn play(role: &str, arguments: &[String]) {
         }
         _ => panic!("unknown role {role}"),
     }
+}
+
+fn microseconds_now() -> u128 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_micros()
+}
+
+/// Does what `f`, `t` and `o` do for each line of a command's output: it prints the time at which
+/// the line was read, and then the line. The prints are flushed before each read that may wait.
+fn stamp_lines(command: &[String]) {
+    let mut child =
+        Command::new(&command[0]).args(&command[1..]).stdout(Stdio::piped()).spawn().unwrap();
+    let mut output = BufReader::new(child.stdout.take().unwrap());
+    let mut prints = BufWriter::new(io::stdout().lock());
+    let mut line = String::new();
+    while output.read_line(&mut line).unwrap() > 0 {
+        write!(prints, "{}\n{line}", microseconds_now()).unwrap();
+        line.clear();
+        if output.buffer().is_empty() {
+            prints.flush().unwrap();
+        }
+    }
+    child.wait().unwrap();
 }
 
 fn on_pty(command: &[String], process_output: bool) -> (File, Child) {

@@ -1,11 +1,14 @@
 //! Runs commands in alternating pairs, and prints the table.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
 use nix::unistd::Pid;
 
 use crate::scratch::Scratch;
@@ -14,6 +17,13 @@ use crate::scratch::Scratch;
 /// One with a slow peer makes do with three.
 const PAIRS: usize = 31;
 const SECONDS: f64 = 2.0;
+/// A comparison with an earlier playio takes this long, and at least five pairs.
+const QUICK_SECONDS: f64 = 6.0;
+/// The least speed, as a multiple of an earlier playio's, that counts as no loss. The rest is
+/// noise.
+const NO_LOSS: f64 = 0.95;
+
+const PLAYIO: &str = env!("CARGO_BIN_EXE_playio");
 
 /// A command, its script, and a text that it must print for its time to count.
 #[derive(Clone)]
@@ -33,7 +43,7 @@ impl Job {
     }
 
     pub fn playio(arguments: &[&str]) -> Self {
-        Self::new(&[&[env!("CARGO_BIN_EXE_playio")], arguments].concat())
+        Self::new(&[&[PLAYIO], arguments].concat())
     }
 
     /// One of the roles in `helpers`.
@@ -43,14 +53,13 @@ impl Job {
 
     /// The same job for the peer that the environment variable names, if it is set.
     pub fn for_peer(&self, variable: &str) -> Option<Self> {
-        let mut job = self.clone();
-        job.words[0] = std::fs::canonicalize(
-            Path::new(env!("CARGO_MANIFEST_DIR")).join(std::env::var_os(variable)?),
-        )
-        .expect(variable)
-        .display()
-        .to_string();
-        Some(job)
+        path_in(variable).map(|peer| self.with_binary(&peer))
+    }
+
+    /// The same job with another binary in place of playio, also within a shell command.
+    fn with_binary(&self, path: &str) -> Self {
+        let words = self.words.iter().map(|word| word.replace(PLAYIO, path)).collect();
+        Self { words, ..self.clone() }
     }
 
     pub fn reading(self, script: &'static str) -> Self {
@@ -62,6 +71,12 @@ impl Job {
     }
 }
 
+/// The absolute path of the file that an environment variable names, if the variable is set.
+fn path_in(variable: &str) -> Option<String> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(std::env::var_os(variable)?);
+    Some(std::fs::canonicalize(path).expect(variable).display().to_string())
+}
+
 pub fn own_path() -> String {
     std::env::current_exe().unwrap().display().to_string()
 }
@@ -70,6 +85,8 @@ pub fn own_path() -> String {
 pub enum Target {
     AtLeast(f64),
     AtMost(f64),
+    /// A limit that playio is known to miss, for this cause. The miss does not fail the benchmark.
+    KnownMiss(f64, &'static str),
     None,
 }
 
@@ -78,22 +95,28 @@ pub struct Bench {
     pub missed: bool,
     only: String,
     all_cores: CpuSet,
+    /// The earlier playio that takes the place of every peer, if `PLAYIO_BEFORE` names one.
+    before: Option<String>,
+    /// The work that has been compared with the earlier playio.
+    compared: HashSet<String>,
 }
 
 impl Bench {
     pub fn new(only: String) -> Self {
-        println!(
-            "{:<44} {:<25} {:>8} {:>9} {:>9}  target",
-            "work", "figure", "pinned", "unpinned", "playio"
-        );
+        let before = path_in("PLAYIO_BEFORE");
+        let [first, second] =
+            if before.is_some() { ["pinned", "cpu only"] } else { ["pinned", "unpinned"] };
+        println!("{:<44} {:<25} {first:>8} {second:>9} {:>9}  target", "work", "figure", "playio");
         // Changing folder for each command would make Rust fork, which costs more than a short job.
         let folder = Scratch::new();
         std::env::set_current_dir(folder.path()).unwrap();
-        Self { folder, missed: false, only, all_cores: sched_getaffinity(Pid::this()).unwrap() }
+        let all_cores = sched_getaffinity(Pid::this()).unwrap();
+        Self { folder, missed: false, only, all_cores, before, compared: HashSet::new() }
     }
 
+    /// Whether to measure a row. Beside an earlier playio, only the rows of `faster` are measured.
     pub fn wants(&self, work: &str) -> bool {
-        work.contains(&self.only)
+        work.contains(&self.only) && self.before.is_none()
     }
 
     /// Runs a job and returns its seconds. Its output is left in the file `out`.
@@ -125,10 +148,39 @@ impl Bench {
         (name, theirs): (&str, Option<&Job>),
         target: Target,
     ) {
-        if let Some(theirs) = theirs.filter(|_| self.wants(work)) {
+        if let Some(before) = &self.before {
+            self.beside_earlier(work, ours, &ours.with_binary(before));
+        } else if let Some(theirs) = theirs.filter(|_| self.wants(work)) {
             let [pinned, free] = self.both_ways(|| self.pairs(ours, theirs));
             self.row(work, &format!("speed / {name}"), [pinned.0, free.0], Some(pinned.1), target);
         }
+    }
+
+    /// A row for how many times faster `ours` is than the same job under an earlier playio, pinned.
+    /// The second figure counts only processor time, which other load disturbs less.
+    fn beside_earlier(&mut self, work: &str, ours: &Job, earlier: &Job) {
+        let is_new = self.compared.insert(work.into());
+        if !is_new || !work.contains(&self.only) {
+            return;
+        }
+        sched_setaffinity(Pid::this(), &self.one_core()).unwrap();
+        let measure = |job| {
+            let cpu_before = cpu_seconds_of_children();
+            let seconds = self.time(job);
+            (seconds, cpu_seconds_of_children() - cpu_before)
+        };
+        let (mut ratios, mut cpu_ratios, mut times) = (Vec::new(), Vec::new(), Vec::new());
+        let start = Instant::now();
+        while times.len() < 5 || start.elapsed().as_secs_f64() < QUICK_SECONDS {
+            let [(our_time, our_cpu), (their_time, their_cpu)] =
+                alternate(times.len(), [ours, earlier], measure);
+            ratios.push(their_time / our_time);
+            cpu_ratios.push(their_cpu / our_cpu);
+            times.push(our_time);
+        }
+        let medians = [percentile(&mut ratios, 50), percentile(&mut cpu_ratios, 50)];
+        let seconds = percentile(&mut times, 50);
+        self.row(work, "speed / earlier playio", medians, Some(seconds), Target::AtLeast(NO_LOSS));
     }
 
     /// A row for how much longer the job takes that is ten times the size.
@@ -158,14 +210,17 @@ impl Bench {
     }
 
     pub fn both_ways<T>(&self, measure: impl Fn() -> T) -> [T; 2] {
-        let mut one_core = CpuSet::new();
-        one_core
-            .set((0..CpuSet::count()).rfind(|&core| self.all_cores.is_set(core).unwrap()).unwrap())
-            .unwrap();
-        [one_core, self.all_cores].map(|cores| {
+        [self.one_core(), self.all_cores].map(|cores| {
             sched_setaffinity(Pid::this(), &cores).unwrap();
             measure()
         })
+    }
+
+    fn one_core(&self) -> CpuSet {
+        let last = (0..CpuSet::count()).rfind(|&core| self.all_cores.is_set(core).unwrap());
+        let mut cores = CpuSet::new();
+        cores.set(last.unwrap()).unwrap();
+        cores
     }
 
     /// The median of the second job's time over the first's, and the first's median time.
@@ -176,12 +231,7 @@ impl Bench {
             seconds => pairs >= PAIRS && seconds > SECONDS,
         };
         while !is_enough(ratios.len()) {
-            let (one, other) = if ratios.len() % 2 == 0 {
-                (self.time(first), self.time(second))
-            } else {
-                let other = self.time(second);
-                (self.time(first), other)
-            };
+            let [one, other] = alternate(ratios.len(), [first, second], |job| self.time(job));
             ratios.push(other / one);
             times.push(one);
         }
@@ -198,16 +248,39 @@ impl Bench {
     ) {
         let (goal, met) = match target {
             Target::AtLeast(least) => (format!(">= {least}"), pinned >= least),
-            Target::AtMost(most) => (format!("<= {most}"), pinned <= most),
+            Target::AtMost(most) | Target::KnownMiss(most, _) => {
+                (format!("<= {most}"), pinned <= most)
+            }
             Target::None => (String::new(), true),
         };
-        self.missed |= !met;
+        let verdict = match target {
+            _ if met => String::new(),
+            Target::KnownMiss(_, cause) => format!("  MISSED, as is known: {cause}"),
+            _ => "  MISSED".into(),
+        };
+        self.missed |= !met && !matches!(target, Target::KnownMiss(..));
         let time = seconds.map(|seconds| format!("{:.1} ms", seconds * 1000.0)).unwrap_or_default();
-        println!(
-            "{work:<44} {figure:<25} {pinned:>8.2} {free:>9.2} {time:>9}  {goal}{}",
-            if met { "" } else { "  MISSED" }
-        );
+        println!("{work:<44} {figure:<25} {pinned:>8.2} {free:>9.2} {time:>9}  {goal}{verdict}");
     }
+}
+
+/// Measures two jobs. Which of them goes first changes from one `round` to the next.
+fn alternate<'a, T>(
+    round: usize,
+    [one, other]: [&'a Job; 2],
+    measure: impl Fn(&'a Job) -> T,
+) -> [T; 2] {
+    if round.is_multiple_of(2) {
+        [measure(one), measure(other)]
+    } else {
+        let of_other = measure(other);
+        [measure(one), of_other]
+    }
+}
+
+fn cpu_seconds_of_children() -> f64 {
+    let usage = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap();
+    (usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6
 }
 
 pub fn percentile(values: &mut [f64], percent: usize) -> f64 {
