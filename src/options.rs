@@ -21,9 +21,9 @@ const USAGE: &str = "Usage: playio [OPTION...] PROGRAM [ARG...] < SCRIPT; see pl
 pub enum Request {
     Run(Settings),
     Repeat(Settings, Repeats),
-    /// The settings for each script.
+    /// Run several scripts, each with its own settings.
     Suite(Vec<Settings>),
-    /// Print this, and do nothing else.
+    /// Print this text, and do nothing else.
     Show(&'static str),
 }
 
@@ -32,7 +32,7 @@ struct Options {
     settings: Settings,
     /// Scripts and folders. With none, the script is standard input.
     files: Vec<PathBuf>,
-    /// Whether the first script has `[args]`. It is parsed for that only once.
+    /// Whether the first script has `[args]`. The answer is kept, because it takes a parse.
     first_takes_arguments: OnceCell<bool>,
     runs: Option<usize>,
     warmup: Option<usize>,
@@ -45,7 +45,8 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, String> {
         return Ok(Request::Show(text));
     }
     options.check().map_err(|error| usage(error.into()))?;
-    // A script of `-f *.lux` that is executable would otherwise not be run, and nobody would know.
+    // In `-f *.lux`, an executable script is taken as PROGRAM. Without this note, nobody would know
+    // that it has not run as a script.
     if let Some(program) = options.settings.command.first().map(Path::new)
         && options.is_like_script(program)
     {
@@ -71,7 +72,7 @@ pub fn parse(arguments: Vec<OsString>) -> Result<Request, String> {
 }
 
 impl Options {
-    /// Returns a text if all that is asked for is to show that.
+    /// Reads all the arguments. For `--help` and `--version`, returns the text to show.
     fn read(&mut self, mut parser: lexopt::Parser) -> Result<Option<&'static str>, Error> {
         let parser = &mut parser;
         while let Some(argument) = parser.next()? {
@@ -139,14 +140,16 @@ impl Options {
         Ok(None)
     }
 
-    /// After a `.lux` or `.playio` script that takes no arguments, a word like it is one too, as in
-    /// `-f *.lux`.
+    /// Whether `word` looks like a further script, as the shell makes them of `-f *.lux`. Both it
+    /// and an earlier script must end in `.lux` or `.playio`, and that script must have no
+    /// `[args]`.
     fn is_like_script(&self, word: &Path) -> bool {
         let first = self.files.iter().find(|script| is_script(script));
         let takes = |script| *self.first_takes_arguments.get_or_init(|| takes_arguments(script));
         is_script(word) && first.is_some_and(|script| !takes(script))
     }
 
+    /// Refuses options that do not go together.
     fn check(&self) -> Result<(), &'static str> {
         let Self { settings, files, .. } = self;
         match self.runs {
@@ -188,7 +191,7 @@ fn is_suite(files: &[PathBuf]) -> bool {
     files.len() > 1 || files.iter().any(|file| file.is_dir())
 }
 
-/// What the options lack for the language of their script.
+/// Checks that the options suit the script's language, and that this build has the language.
 fn check_language(settings: &Settings) -> Result<(), &'static str> {
     match settings.is_lux() {
         true if !cfg!(feature = "lux") => {
@@ -203,6 +206,8 @@ fn check_language(settings: &Settings) -> Result<(), &'static str> {
     }
 }
 
+/// Reads the value of `option`, and names the option in any error. The result is always Some, for
+/// the fields in which None means that the option was not given.
 fn value<T>(
     parser: &mut lexopt::Parser,
     option: &str,

@@ -1,9 +1,9 @@
 //! The extended language, `--lux`: lux's scripts, and playio's own lines.
 //!
 //! A new statement needs a variant of `Action` in `parse/syntax.rs`, an arm for its keyword in
-//! `LineParser::statement`, and an arm that runs it in `Run::execute_simple`. One that opens a
-//! block is parsed in `parse/structure.rs`, and run from `Run::execute`. `parse/mistakes.rs`,
-//! `help.txt` and the manual list the keywords, and a test compares them.
+//! `LineParser::statement`, and an arm that runs it in `Run::execute_simple`. A statement that
+//! opens a block is parsed in `parse/structure.rs`, and run from `Run::execute`.
+//! `parse/mistakes.rs`, `help.txt` and the manual list the keywords, and a test compares them.
 
 pub mod parse;
 pub mod run;
@@ -14,8 +14,8 @@ use crate::stop::Stop;
 use crate::sys::FOREVER;
 use parse::{Purpose, ScriptParser, Setup};
 
-/// Runs or checks a script, and returns the exit status. One in a regular file is checked whole
-/// before it runs.
+/// Runs or checks a script, and returns the exit status. A script in a regular file is checked as a
+/// whole before any of it runs.
 pub fn run(script: Script, mut engine: Engine) -> u8 {
     let is_whole = script.is_whole();
     let settings = engine.settings.clone();
@@ -27,7 +27,7 @@ pub fn run(script: Script, mut engine: Engine) -> u8 {
         limit: settings.max_buffer,
     };
     let mut parser = ScriptParser::new(script, setup, &mut engine);
-    // A precondition of `--config` is known before a script on a pipe has started anything.
+    // An unmet precondition from `--config` ends even a script on a pipe before PROGRAM starts.
     if is_whole || engine.settings.check || parser.has_unmet_precondition() {
         let result = check(&mut parser, &mut engine);
         if result.is_err() || engine.settings.check {
@@ -38,13 +38,17 @@ pub fn run(script: Script, mut engine: Engine) -> u8 {
     run::run(parser, engine)
 }
 
+/// Parses the rest of the script. `--check` lists every error, and a run stops at the first.
 fn check(parser: &mut ScriptParser, engine: &mut Engine) -> Result<(), Stop> {
     let (errors, read) = parser.parse_all(engine);
     if engine.settings.check {
         errors.iter().for_each(|error| engine.report.say_problem(error));
         return check_result(errors.len(), read, |error| engine.report.say_problem(error));
     }
-    errors.into_iter().next().map_or(read, |error| Err(error.into()))?;
+    if let Some(first) = errors.into_iter().next() {
+        return Err(first.into());
+    }
+    read?;
     let has_program = !parser.never_spawns() || !parser.command().is_empty();
     match parser.skip_reason() {
         Some(why) => Err(Stop::Skip(why.into())),

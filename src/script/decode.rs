@@ -2,10 +2,11 @@
 
 #[derive(Clone, Copy, Default)]
 enum Encoding {
-    /// Too little has arrived to tell.
+    /// Too little has arrived to tell whether the script starts with a byte-order mark.
     #[default]
     Unknown,
     Bytes,
+    /// The function joins two bytes in the right order.
     Utf16(fn([u8; 2]) -> u16),
 }
 
@@ -18,17 +19,17 @@ const MARKS: [(&[u8], Encoding); 3] = [
 #[derive(Default)]
 pub struct Decoder {
     encoding: Encoding,
-    /// Part of a mark or of a character, waiting for the rest.
+    /// The start of a byte-order mark or of a character, whose rest has not arrived yet.
     held: Vec<u8>,
 }
 
 impl Decoder {
-    /// Whether from here on the bytes need no decoding.
+    /// Whether all further bytes can be used as they are, without a call of `decode`.
     pub fn is_transparent(&self) -> bool {
         matches!(self.encoding, Encoding::Bytes)
     }
 
-    /// Decodes the next piece of the script. An empty piece is its end.
+    /// Decodes the next piece of the script. An empty piece means that the script has ended.
     pub fn decode(&mut self, piece: &[u8]) -> Vec<u8> {
         let ended = piece.is_empty();
         self.held.extend_from_slice(piece);
@@ -51,10 +52,13 @@ impl Decoder {
 
     fn decode_utf16(&mut self, unit: fn([u8; 2]) -> u16, ended: bool) -> String {
         let mut units: Vec<u16> = self.held.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+        // A high surrogate is half of a character, and is held until the other half arrives.
         units.pop_if(|last| !ended && (0xd800..0xdc00).contains(last));
         self.held.drain(..2 * units.len());
         let mut text = String::from_utf16_lossy(&units);
-        if ended && !std::mem::take(&mut self.held).is_empty() {
+        if ended && !self.held.is_empty() {
+            // The script ends in an odd byte.
+            self.held.clear();
             text.push(char::REPLACEMENT_CHARACTER);
         }
         text

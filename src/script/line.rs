@@ -8,7 +8,7 @@ pub fn is_command(byte: &u8) -> bool {
     matches!(byte, b'f' | b'o' | b'p' | b't' | b'w')
 }
 
-/// The parameter of such a command: all after its second byte, whatever that is.
+/// The parameter of a classic command. As in PlayIO, the second byte is skipped, whatever it is.
 #[inline]
 pub fn parameter(line: &[u8]) -> &[u8] {
     line.get(2..).unwrap_or_default()
@@ -22,14 +22,14 @@ pub fn is_blank_or_comment(line: &[u8]) -> bool {
 pub enum LineEnd {
     Lf,
     CrLf,
-    /// The script ends here.
+    /// The script ends without a line end.
     None,
 }
 
 #[derive(Clone, Copy)]
 pub struct Line<'a> {
     pub number: usize,
-    /// Everything before the LF, so with the CR of a CRLF.
+    /// Everything before the LF. This includes the CR of a CRLF.
     pub raw: &'a [u8],
     pub end: LineEnd,
 }
@@ -41,31 +41,22 @@ impl<'a> Line<'a> {
         Self { number, raw, end: if raw.ends_with(b"\r") { LineEnd::CrLf } else { LineEnd::Lf } }
     }
 
+    /// The line without its line end.
     #[inline]
     pub fn text(&self) -> &'a [u8] {
         &self.raw[..self.raw.len() - usize::from(self.end == LineEnd::CrLf)]
     }
 
-    /// What the first line shows to be wrong with the way that the script was saved.
+    /// The error, if this is the first line and shows that the script has an encoding or line ends
+    /// that playio cannot read.
     pub fn encoding_error(self) -> Option<&'static str> {
-        let wide = |half: usize| self.raw.iter().skip(half).step_by(2).take(3).eq(&[0; 3]);
-        let wide = |half| wide(half) && self.raw[1 - half] != 0;
-        let starts_line = |text: &[u8]| match text.trim_ascii_start() {
-            [command, b' ', ..] if is_command(command) => true,
-            [b'[' | b'!' | b'?' | b'#', ..] => true,
-            // What follows a comment cannot be a part of it.
-            [_, ..] => self.raw.trim_ascii_start().starts_with(b"#"),
-            [] => false,
-        };
         if self.number != 1 {
             None
-        } else if self.end == LineEnd::None && self.raw.contains(&b'\r')
-            || self.raw.split(|&byte| byte == b'\r').skip(1).any(starts_line)
-        {
+        } else if self.is_several_lines_that_end_in_cr() {
             Some(
                 "the script's lines end in CR alone, so it is read as one line; save it with LF or CRLF",
             )
-        } else if wide(0) || wide(1) {
+        } else if self.has_wide_characters() {
             Some(
                 "the script looks like UTF-32, or UTF-16 with no byte-order mark; save it as UTF-8",
             )
@@ -73,11 +64,30 @@ impl<'a> Line<'a> {
             None
         }
     }
+
+    fn is_several_lines_that_end_in_cr(self) -> bool {
+        let is_comment = self.raw.trim_ascii_start().starts_with(b"#");
+        let starts_line = |after_cr: &[u8]| match after_cr.trim_ascii_start() {
+            [command, b' ', ..] if is_command(command) => true,
+            [b'[' | b'!' | b'?' | b'#', ..] => true,
+            // A command may be meant to send a CR, but a comment has no use for one.
+            [_, ..] => is_comment,
+            [] => false,
+        };
+        let has_only_cr = self.end == LineEnd::None && self.raw.contains(&b'\r');
+        has_only_cr || self.raw.split(|&byte| byte == b'\r').skip(1).any(starts_line)
+    }
+
+    /// Whether every other byte at the start is NUL, as when ASCII text is saved in wider units.
+    fn has_wide_characters(self) -> bool {
+        matches!(self.raw, [0, 1..=255, 0, _, 0, ..] | [1..=255, 0, _, 0, _, 0, ..])
+    }
 }
 
+/// Whole lines that have been taken from a script at once.
 pub struct Lines<'a> {
     pub rest: &'a [u8],
-    /// That of the line last taken.
+    /// The number of the line that was returned last.
     pub number: usize,
 }
 
@@ -90,9 +100,11 @@ impl<'a> Iterator for Lines<'a> {
             return None;
         }
         self.number += 1;
-        // Many lines are one letter. Not waiting for a search makes those a tenth quicker.
+        // A bare `f` or `o` needs no search for its end. A million such pairs run 6% quicker for
+        // it.
         if let [b'a'..=b'z', b'\n', rest @ ..] = self.rest {
-            let raw = &std::mem::replace(&mut self.rest, rest)[..1];
+            let raw = &self.rest[..1];
+            self.rest = rest;
             return Some(Line { number: self.number, raw, end: LineEnd::Lf });
         }
         let Some(length) = find_lf(self.rest) else {

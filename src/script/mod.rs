@@ -34,7 +34,7 @@ pub trait Host {
     fn warn_about_line(&mut self, place: Place, warning: &str);
 }
 
-/// Whether the name is that of a script, by its ending.
+/// Whether the name ends in `.lux` or `.playio`.
 pub fn is_script(path: &Path) -> bool {
     [&b".lux"[..], b".playio"].iter().any(|end| path.as_os_str().as_encoded_bytes().ends_with(end))
 }

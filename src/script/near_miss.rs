@@ -1,4 +1,5 @@
-//! Looks for the small difference that has kept a wait from matching. Only a failure pays for it.
+//! Looks for the small difference that has kept a wait from matching. This runs only after a wait
+//! has failed, so it need not be quick.
 
 use memchr::memmem;
 
@@ -7,7 +8,7 @@ use crate::terminal::{Emulator, Family, Size};
 
 pub const NO_BREAK_SPACES: [char; 3] = ['\u{a0}', '\u{2007}', '\u{202f}'];
 
-/// The part of the output that is looked at.
+/// The last megabyte of the output, which is all that is searched for a hint.
 pub fn tail(output: &[u8]) -> &[u8] {
     &output[output.len().saturating_sub(1 << 20)..]
 }
@@ -18,9 +19,10 @@ pub enum LetterCase {
     Ignored,
 }
 
-/// Whether what is sought, the first text, is in the second.
+/// A search. Its arguments are what is sought, the output, and whether letter case matters.
 pub type Finds<'a> = dyn FnMut(&[u8], &[u8], LetterCase) -> bool + 'a;
 
+/// The search for a plain text, as opposed to a regex.
 pub fn has_text(sought: &[u8], output: &[u8], case: LetterCase) -> bool {
     let has = |sought: &[u8], output: &[u8]| memmem::find(output, sought).is_some();
     match case {
@@ -30,12 +32,14 @@ pub fn has_text(sought: &[u8], output: &[u8], case: LetterCase) -> bool {
     }
 }
 
+/// Tries small changes to `sought` and to the output, and names the first with which `finds`
+/// succeeds.
 pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint> {
     let output = tail(output);
     let stripped = without_escapes(output);
     let mut has = |sought: &[u8], output: &[u8]| finds(sought, output, LetterCase::Exact);
     Some(if has(sought, output) {
-        // It has come too late, or was one of several that are needed.
+        // There is no difference: the text came too late, or the wait needed other texts too.
         return None;
     } else if has(&without_last_blanks(sought), output) {
         "it would match without the trailing blank that it has in the script"
@@ -56,14 +60,15 @@ pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint
     })
 }
 
-/// Those before a final `$` or `\R` count too.
+/// Removes the blanks at the end of a pattern, or those before its final `$` or `\R`.
 fn without_last_blanks(sought: &[u8]) -> Vec<u8> {
     let text = sought.strip_suffix(b"$").or(sought.strip_suffix(br"\R")).unwrap_or(sought);
     [without_trailing_blanks(text), &sought[text.len()..]].concat()
 }
 
 fn without_trailing_blanks(text: &[u8]) -> &[u8] {
-    &text[..text.iter().rposition(|byte| !b" \t".contains(byte)).map_or(0, |last| last + 1)]
+    let blanks = text.iter().rev().take_while(|byte| b" \t".contains(byte)).count();
+    &text[..text.len() - blanks]
 }
 
 fn lines_without_trailing_blanks(output: &[u8]) -> Vec<u8> {
@@ -90,10 +95,11 @@ fn without_controls(output: &[u8]) -> Vec<u8> {
 /// Returns None if the output has no escape sequence.
 fn without_escapes(output: &[u8]) -> Option<Vec<u8>> {
     let mut emulator = Emulator::new(Family::Xterm).with_stripping(Size::default());
-    emulator.feed(output, &mut Vec::new()).then_some(emulator.stripped)
+    let has_escapes = emulator.feed(output, &mut Vec::new());
+    has_escapes.then_some(emulator.stripped)
 }
 
-/// A text that is not UTF-8, as Windows saves it in the West.
+/// Decodes a text as Windows-1252, which extends Latin-1. Returns None if the text is valid UTF-8.
 fn from_latin_1(text: &[u8]) -> Option<String> {
     const FROM_0X80: &str = "€ ‚ƒ„…†‡ˆ‰Š‹Œ Ž  ‘’“”•–—˜™š›œ žŸ";
     let character = |&byte: &u8| {

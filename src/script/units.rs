@@ -12,6 +12,7 @@ pub fn time(text: &str) -> Result<Duration, String> {
         return Ok(FOREVER);
     }
     let (number, unit) = split_unit(text, &[("ms", 0.001), ("s", 1.0), ("m", 60.0)], 1.0);
+    // Rust would also parse a sign, `nan` and `inf`.
     let is_plain = number.starts_with(|first: char| first.is_ascii_digit() || first == '.');
     match number.parse::<f64>() {
         Ok(number) if is_plain => Ok(Duration::try_from_secs_f64(number * unit).unwrap_or(FOREVER)),
@@ -43,6 +44,7 @@ pub fn terminal_size(text: &str) -> Result<Size, String> {
     })
 }
 
+/// Splits off a suffix that is among `units`, and returns its factor. With none, that is `plain`.
 fn split_unit<'a, T: Copy>(text: &'a str, units: &[(&str, T)], plain: T) -> (&'a str, T) {
     let split = |&(suffix, unit): &(&str, T)| Some((text.strip_suffix(suffix)?, unit));
     units.iter().find_map(split).unwrap_or((text, plain))

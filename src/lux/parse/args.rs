@@ -8,11 +8,13 @@ use crate::report::quote;
 #[derive(PartialEq)]
 pub enum Takes<'a> {
     One,
-    /// One, or else this text, which is yet to be expanded.
+    /// One word if any is left, and otherwise this default, which has yet to be expanded.
     OneOr(&'a [u8]),
+    /// All the words that are left.
     All,
 }
 
+/// A parameter's name, and what it takes.
 type Parameter<'a> = (&'a [u8], Takes<'a>);
 
 pub fn parameters(words: &[Vec<u8>]) -> Result<Vec<Parameter<'_>>, String> {

@@ -1,4 +1,5 @@
-//! Follows invocations before a script runs, above all to find those that are bound to fail.
+//! Follows the invocations of macros before a script runs. That finds those that are bound to fail,
+//! and tells whether some lines may select PROGRAM.
 
 use std::collections::HashSet;
 
@@ -22,23 +23,26 @@ pub fn callee<'a>(
     }
 }
 
+/// Adds an invocation of the macro `name` to the way that has led to a failure.
 pub fn within(failure: Failure, name: &[u8], invoked_at: &Place) -> Failure {
     failure.within(&format!("in macro {}, invoked", quote(name)), invoked_at)
 }
 
-/// Only the macros that the script uses are looked at: a library may have others, for scripts
-/// that define more.
+/// A pass through statements and the macros that they invoke. Unused macros are not checked,
+/// because a library's macro may invoke one that only some other script defines.
 #[derive(Default)]
 pub struct Walk<'a> {
     /// Where macros are looked for, in this order.
     defined: &'a [&'a Definitions],
+    /// The macros that have been entered. Each is checked once.
     seen: HashSet<&'a [u8]>,
-    /// The invocations that lead here.
+    /// The name and the place of each invocation that leads to the current statement.
     stack: Vec<(&'a [u8], &'a Place)>,
+    /// How many blocks and macros the current statement is within.
     depth: usize,
     /// A line has been passed that could end a recursion.
     may_stop: bool,
-    /// A name that holds a variable may be any.
+    /// A `[shell]` line names `program`, or has a variable in its name.
     pub may_select_program: bool,
     pub errors: Vec<Failure>,
 }
@@ -59,7 +63,7 @@ impl<'a> Walk<'a> {
                 self.invoke(name, arguments.len(), &statement.place)
             }
             Action::Loop { body, .. } => {
-                // Its items may be none.
+                // A loop in a macro may have no items, and so may end a recursion.
                 self.may_stop |= !self.stack.is_empty();
                 self.enter(body);
             }
@@ -77,7 +81,7 @@ impl<'a> Walk<'a> {
     }
 
     fn enter(&mut self, body: &'a [Statement]) {
-        // What lies deeper is left for the run to refuse.
+        // The limit keeps the stack from overflowing. The run refuses what lies deeper.
         if self.depth < 2 * MAX_DEPTH {
             self.depth += 1;
             body.iter().for_each(|statement| self.visit(statement));
@@ -87,14 +91,16 @@ impl<'a> Walk<'a> {
 
     fn invoke(&mut self, name: &'a [u8], count: usize, place: &'a Place) {
         let found = self.defined.iter().find_map(|defined| defined.find_macro(name));
+        let is_recursive = self.stack.iter().any(|(outer, _)| *outer == name);
         let error = match callee(name, found.map(|found| &**found), count) {
-            Ok(callee) if self.seen.insert(name) => {
+            Ok(callee) if !self.seen.contains(name) => {
+                self.seen.insert(name);
                 self.stack.push((name, place));
                 self.enter(&callee.body);
                 self.stack.pop();
                 return;
             }
-            Ok(_) if self.may_stop || self.stack.iter().all(|(outer, _)| *outer != name) => return,
+            Ok(_) if self.may_stop || !is_recursive => return,
             Ok(_) => format!(
                 "endless recursion: the macro {} would nest deeper than {MAX_DEPTH}",
                 quote(name)

@@ -17,26 +17,27 @@ const KEYS: &str = "case_timeout cleanup_timeout multiplier newshell pattern_mod
     shell_args shell_cmd shell_prompt_cmd shell_prompt_regexp skip skip_unless timeout unstable \
     unstable_unless var";
 
-/// The keys that concern lux's own logs, debugger and suites.
+/// The keys that playio ignores, because they concern lux's own logs, debugger and suites.
 const IGNORED: &str = "case_prefix case_subset config_dir debug debug_file log_dir post_case \
     progress risky_threshold shell_wrapper_mode skip_skip skip_unstable sloppy_threshold \
     suite_timeout system_env";
 
-/// The keys that are ignored although they can change a verdict of lux, and its defaults for them.
+/// The keys that playio ignores although they can change a verdict of lux, each with lux's default.
 const UNSUPPORTED: [(&str, &[&str]); 4] = [
     ("fail_when_warning", &["false"]),
-    // lux's manual gives the first, and its code has the second.
+    // The default is 0 in lux's manual, and 10 in its code.
     ("flush_timeout", &["0", "10"]),
     ("poll_timeout", &["0"]),
     ("shell_wrapper", &[]),
 ];
 
-/// Whether a line with this key adds to those before it. A shell's arguments go together, though.
+/// Whether the script's lines with this key still apply when `--config` gives the key too.
+/// `shell_args` is left out on purpose: the arguments of two different shells must not be mixed.
 pub fn accumulates(key: &str) -> bool {
     matches!(key, "var" | "require" | "skip" | "skip_unless" | "unstable" | "unstable_unless")
 }
 
-/// The key and the value of a `--config`, which are checked.
+/// Checks the argument of a `--config`, and splits it into its key and its value.
 pub fn setting(text: &[u8]) -> Result<(String, Vec<u8>), String> {
     let (key, value) = split_at(text, b'=').ok_or("it takes KEY=VALUE")?;
     let key = String::from_utf8_lossy(key).into_owned();
@@ -44,6 +45,7 @@ pub fn setting(text: &[u8]) -> Result<(String, Vec<u8>), String> {
     Ok((key, value.to_vec()))
 }
 
+/// The warning for a setting that playio ignores, if its value is not lux's default.
 pub fn warning(key: &str, value: &[u8]) -> Option<String> {
     let (_, defaults) = UNSUPPORTED.into_iter().find(|(known, _)| *known == key)?;
     let effect = "has no effect in playio, so the verdict may differ from that of lux";
@@ -57,7 +59,7 @@ pub struct Rest {
 }
 
 impl Rest {
-    /// Its value within a text.
+    /// The value of the variable within a longer text: the words, with a blank between each two.
     pub fn joined(&self) -> Vec<u8> {
         self.words.join(&b' ')
     }
@@ -74,16 +76,17 @@ pub struct Config {
     pub timeout: Option<Duration>,
     pub cleanup_timeout: Option<Duration>,
     pub case_timeout: Option<Duration>,
-    /// In thousandths.
+    /// The factor for every timeout, in thousandths.
     multiplier: Option<u32>,
-    /// Only `[newshell]` starts a shell.
+    /// Only `[newshell]` starts a shell, and `[shell]` only selects one.
     pub newshell: bool,
     pub pattern_mode: PatternMode,
-    /// Why a failure is not to count.
+    /// If the script is marked as unstable, so that its failure does not count, the reason.
     pub unstable: Option<String>,
-    /// The script's arguments, which hide `variables`.
+    /// The variables that `[args]` has set. They take precedence over `variables`.
     pub arguments: Table,
     pub rest: Option<Rest>,
+    /// The variables that `[config var=...]` has set.
     pub variables: Table,
     shell: Option<OsString>,
     shell_arguments: Vec<OsString>,
@@ -136,7 +139,7 @@ impl Config {
         Ok(None)
     }
 
-    /// The variables that exist before the script runs.
+    /// Looks a name up among the variables that exist before the script runs.
     pub fn variable(&self, name: &[u8]) -> Option<Value<'_>> {
         self.arguments
             .get(name)
@@ -145,7 +148,8 @@ impl Config {
             .or_else(|| expand::ambient(name))
     }
 
-    /// Tests `NAME` or `NAME=VALUE`, and either way puts the result into words.
+    /// Tests `NAME` or `NAME=VALUE`. The result is Ok if the test holds and Err if it does not, and
+    /// both carry a sentence that says so.
     fn test(&self, test: &[u8]) -> Result<String, String> {
         let (name, value) =
             split_at(test, b'=').map_or((test, None), |(name, value)| (name, Some(value)));
@@ -162,6 +166,7 @@ impl Config {
         time.checked_mul(multiplier).map_or(FOREVER, |time| time / 1000)
     }
 
+    /// The command that starts a shell. An empty `shell_args` only removes the default `-i`.
     pub fn shell_command(&self) -> Vec<OsString> {
         let shell = self.shell.clone().unwrap_or("/bin/sh".into());
         let given = self.shell_arguments.iter().filter(|argument| !argument.is_empty()).cloned();

@@ -1,7 +1,7 @@
 //! What the lines read so far have defined: the arguments, the configuration and the macros.
 //!
-//! `[args]` and `[config]` take effect when they are read. So `[include]`, later `[config]` lines and
-//! the masking of a `[secret]` can use their variables before anything runs.
+//! `[args]` and `[config]` take effect when they are read. So `[include]`, later `[config]` lines
+//! and the masking of a `[secret]` can use their variables before anything runs.
 
 use std::collections::HashMap;
 use std::ffi::OsString;

@@ -22,7 +22,7 @@ pub enum ExpandError {
 }
 
 impl ExpandError {
-    /// `limit` is `--max-buffer`, as messages name it.
+    /// The message for this error. `limit` is how the message is to name `--max-buffer`.
     pub fn describe(&self, limit: impl Display) -> String {
         match self {
             Self::Unset(name) => {
@@ -54,6 +54,7 @@ pub fn expand<'a>(
     expand_within(text, limit, look_up, 0)
 }
 
+/// `depth` counts the `${...}` that `text` is within.
 fn expand_within<'a>(
     mut text: &[u8],
     limit: usize,
@@ -71,7 +72,8 @@ fn expand_within<'a>(
         expanded.extend_from_slice(part);
         Ok(())
     };
-    // Found once for the whole text: a search from each unclosed `${` would be quadratic.
+    // The braces are paired once for the whole text. A search from each unclosed `${` would take
+    // quadratic time.
     let mut closers = None;
     let whole = text;
     while let Some(dollar) = memchr(b'$', text) {
@@ -79,6 +81,7 @@ fn expand_within<'a>(
         text = &text[dollar + 1..];
         let at = whole.len() - text.len();
         let word = text.iter().take_while(|byte| is_in_name(byte)).count();
+        // An empty name stands for a dollar sign. `length` is how much after the `$` is replaced.
         let (name, length) = match text {
             [b'$', ..] => (&text[..0], 1),
             [b'{', ..] => match closers.get_or_insert_with(|| brace_lengths(whole)).get(&at) {
@@ -93,11 +96,11 @@ fn expand_within<'a>(
         } else {
             let (name, default) = split_default(name);
             let name = expand_within(name, limit, look_up, depth + 1)?;
-            match (look_up(&name), default) {
-                (value, Some(default)) if value.as_ref().is_none_or(|value| value.is_empty()) => {
-                    append(&expand_within(default, limit, look_up, depth + 1)?)?
-                }
-                (value, _) => append(&value.ok_or(ExpandError::Unset(name))?)?,
+            let value = look_up(&name);
+            let is_unset_or_empty = value.as_ref().is_none_or(|value| value.is_empty());
+            match default.filter(|_| is_unset_or_empty) {
+                Some(default) => append(&expand_within(default, limit, look_up, depth + 1)?)?,
+                None => append(&value.ok_or(ExpandError::Unset(name))?)?,
             }
         }
     }
@@ -143,7 +146,8 @@ fn brace_lengths(text: &[u8]) -> HashMap<usize, usize> {
     lengths
 }
 
-/// The variables that do not depend on the script: control characters, and then the environment.
+/// Looks up a variable that the script does not set: the name of a character, such as `_TAB_`, or
+/// else a variable of the environment.
 pub fn ambient(name: &[u8]) -> Option<Value<'static>> {
     let character = match name {
         b"_BS_" => Some(0x08),
@@ -163,7 +167,7 @@ pub fn ambient(name: &[u8]) -> Option<Value<'static>> {
     character.map(|byte| vec![byte]).or_else(inherited).map(Cow::Owned)
 }
 
-/// A name that is all digits, as a number.
+/// The number that a name spells, if the name is all digits.
 pub fn number(name: &[u8]) -> Option<usize> {
     std::str::from_utf8(name).ok().filter(|_| name.iter().all(u8::is_ascii_digit))?.parse().ok()
 }

@@ -25,6 +25,7 @@ pub fn split_keyword(line: &[u8]) -> Option<(String, &[u8])> {
     Some((lossy(&inner[..length]), inner.get(length + 1..).unwrap_or_default()))
 }
 
+/// The text before the first `sign`, and the text after it.
 pub fn split_at(text: &[u8], sign: u8) -> Option<(&[u8], &[u8])> {
     memchr::memchr(sign, text).map(|at| (&text[..at], &text[at + 1..]))
 }
@@ -37,7 +38,7 @@ pub fn lossy(text: &[u8]) -> String {
     String::from_utf8_lossy(text).into_owned()
 }
 
-/// Parses one line into an action. It compiles the patterns that have no variables.
+/// Parses one line into an action, and compiles those of its patterns that have no variables.
 pub struct LineParser<'a>(pub &'a mut Patterns);
 
 impl LineParser<'_> {
@@ -148,11 +149,14 @@ impl LineParser<'_> {
         self.argument(text, compiled)
     }
 
+    /// An argument that may be left out, which gives None.
     fn optional<T>(&mut self, text: &[u8], read: Reader<T>) -> Result<Option<Argument<T>>, String> {
-        (!text.is_empty()).then(|| self.argument(text, read)).transpose()
+        if text.is_empty() { Ok(None) } else { self.argument(text, read).map(Some) }
     }
 
+    /// Reads an argument at once if it has no variables, and otherwise keeps its text for the run.
     fn argument<T>(&mut self, text: &[u8], read: Reader<T>) -> Result<Argument<T>, String> {
+        // An expansion in which no variable is set finds out whether there is one, and undoes `$$`.
         let has_variable = Cell::new(false);
         let note = |_: &[u8]| {
             has_variable.set(true);
@@ -172,6 +176,7 @@ fn classic(command: u8, text: &[u8]) -> Result<Action, String> {
         b'o' => Action::Output(text.to_vec()),
         b't' => Action::Time(text.to_vec()),
         b'w' => Action::Write(text.to_vec()),
+        // The command is `p`. As in a classic script, an empty or negative time is no error.
         _ => {
             let text = lossy(text.trim_ascii());
             let is_none = text.is_empty() || text.parse().is_ok_and(|seconds: f64| seconds <= 0.0);
@@ -220,8 +225,9 @@ pub fn marked_words(mut text: &[u8]) -> Result<Vec<Word>, String> {
     Ok(words)
 }
 
-/// A tab ends the name of a macro too. Otherwise a value would be part of the name, and be shown.
-/// In later words it is text, as in lux.
+/// Splits the first word, which is a macro's name, at tabs. Otherwise an argument after a tab would
+/// be part of the name, and the trace would show it even if it is secret. In later words a tab is
+/// plain text, as in lux.
 pub fn split_name(mut words: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
     if let Some(first) = words.first().filter(|first| !first.trim_ascii().is_empty()).cloned() {
         let parts = first.split(|&byte| byte == b'\t').filter(|part| !part.is_empty());
@@ -229,6 +235,8 @@ pub fn split_name(mut words: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
     }
     words
 }
+
+// The readers of arguments. Each has the form of `Reader`, and some need no patterns.
 
 fn plain(text: &[u8], _: &mut Patterns) -> Result<Rc<[u8]>, String> {
     Ok(text.into())
@@ -255,6 +263,7 @@ fn status(word: &[u8], _: &mut Patterns) -> Result<u8, String> {
     status.map_err(|_| format!("'{}' is not an exit status from 0 to 255", quote(word)))
 }
 
+/// The shortest and the longest gap of a `[delay]`. None turns the delay off.
 fn gaps(text: &[u8], patterns: &mut Patterns) -> Result<Option<(Duration, Duration)>, String> {
     match words(text).map(|word| time(word, patterns)).collect::<Result<Vec<_>, _>>()?[..] {
         [] => Ok(None),
@@ -268,6 +277,7 @@ pub fn pattern_mode(word: &[u8]) -> Result<PatternMode, String> {
     choice(word, "skip", "all").map(|skip| if skip { PatternMode::Skip } else { PatternMode::All })
 }
 
+/// Returns true for the word `yes`, and false for the word `no`.
 fn choice(word: &[u8], yes: &str, no: &str) -> Result<bool, String> {
     match lossy(word) {
         word if word == yes || word == no => Ok(word == yes),

@@ -1,4 +1,4 @@
-//! Messages that say what would have worked.
+//! Words the errors of a script so that they say what would have worked.
 
 use crate::report::{did_you_mean, quote};
 use crate::script::near_miss::NO_BREAK_SPACES;
@@ -14,6 +14,7 @@ const OWN_LINE: &str = "a comment needs a line of its own";
 pub fn unclosed(line: &[u8]) -> String {
     let count = |sign| line.iter().filter(|&&byte| byte == sign).count();
     let error = "the line starts with [ but does not end with ]";
+    // If the brackets are balanced, the text after the last one was probably meant as a comment.
     if count(b']') >= count(b'[') { format!("{error}; {OWN_LINE}") } else { error.into() }
 }
 
@@ -25,7 +26,7 @@ pub fn is_secret(text: &[u8]) -> bool {
 
 pub fn unknown_statement(keyword: &str) -> String {
     if is_secret(keyword.as_bytes()) {
-        // The text may have run into the keyword, which is therefore not quoted.
+        // The keyword is not quoted, because without a blank after it, it includes the secret.
         return "unknown statement; did you mean [secret]? A blank comes before its text".into();
     }
     let advice = match keyword.to_ascii_lowercase().as_str() {
@@ -45,18 +46,20 @@ pub fn unknown_statement(keyword: &str) -> String {
 /// Adds to the error of a line what is easily overlooked in it: an invisible character, or a
 /// comment that ends in `]`.
 pub fn explain(error: String, line: &[u8]) -> String {
-    let has_comment = |rest: &[u8]| rest.trim_ascii_start().starts_with(b"#");
-    let is_so = line.starts_with(b"[") && line.split(|&byte| byte == b']').skip(1).any(has_comment);
+    let is_comment = |rest: &[u8]| rest.trim_ascii_start().starts_with(b"#");
+    let has_comment =
+        line.starts_with(b"[") && line.split(|&byte| byte == b']').skip(1).any(is_comment);
     let mut text = String::from_utf8_lossy(line).to_ascii_lowercase();
     if let Some(keyword) = text.find("secret").filter(|_| is_secret(line)) {
-        // No character of its text is named: only the one after the keyword, and those after `]`.
-        let mut rest = text.split_off(keyword + "secret".len());
+        // No character of a secret may be named. So after the keyword, only the separator and what
+        // follows the last `]` are searched.
+        let rest = text.split_off(keyword + "secret".len());
         text.extend(rest.chars().next());
-        text.extend(rest.rfind(']').map(|end| rest.split_off(end)));
+        text.extend(rest.rfind(']').map(|end| &rest[end..]));
     }
     match invisible(&text) {
         Some(note) => format!("{error}; {note}"),
-        None if is_so && !error.ends_with(OWN_LINE) => format!("{error}; {OWN_LINE}"),
+        None if has_comment && !error.ends_with(OWN_LINE) => format!("{error}; {OWN_LINE}"),
         None => error,
     }
 }

@@ -1,15 +1,16 @@
 //! Turns the text of a script into a tree, and checks it. Nothing here touches a child.
 //!
-//! `source` joins continued lines, `line` parses one line, and `structure` parses blocks and includes.
-//! The result is the `syntax` tree. Parsing also fills in the `definitions` (arguments, settings and
-//! macros), the `outline` (facts about the whole script) and the `problems` (errors and warnings).
+//! `source` joins continued lines, `line` parses one line, and `structure` parses blocks and
+//! includes. The result is the `syntax` tree. Parsing also fills in the `definitions` (arguments,
+//! settings and macros), the `outline` (facts about the whole script) and the `problems` (errors
+//! and warnings).
 //!
-//! This file hands out the top-level statements. Those of a regular file come after all of it has been
-//! checked. Those from a pipe or a terminal come as they arrive.
+//! This file hands out the top-level statements. Those of a regular file come after all of it has
+//! been checked. Those from a pipe or a terminal come as they arrive.
 //!
-//! A secret must be hidden before its line's turn. So the lines that have arrived on a pipe are first
-//! parsed in a preview, of which only the secrets are kept. A regular file needs a preview only if
-//! parsing it words a message that could quote a secret.
+//! A secret must be hidden before its line's turn. So the lines that have arrived on a pipe are
+//! first parsed in a preview, of which only the secrets are kept. A regular file needs a preview
+//! only if parsing it words a message that could quote a secret.
 
 mod args;
 pub mod calls;
@@ -320,8 +321,8 @@ impl ScriptParser {
         Ok(())
     }
 
-    /// Hides the secrets in the lines that have arrived since the last call. The script is read further
-    /// only when no whole line is left, so no line is previewed twice.
+    /// Hides the secrets in the lines that have arrived since the last call. The script is read
+    /// further only when no whole line is left, so no line is previewed twice.
     fn hide_arrived_secrets(&mut self) {
         let received = self.file.script().received();
         if received != self.previewed {
@@ -332,8 +333,8 @@ impl ScriptParser {
         }
     }
 
-    /// Parses a copy of the lines that have arrived. A block that is cut short only adds an error to
-    /// the findings, and no caller looks at those errors.
+    /// Parses a copy of the lines that have arrived. A block that is cut short only adds an error
+    /// to the findings, and no caller looks at those errors.
     fn preview(&mut self, purpose: Purpose) -> (Findings, Block) {
         let mut previewed = Findings::new(self.found.defined.begin_preview(purpose));
         let statements = parse_without_waiting(&mut self.file.copy_of_arrived(), &mut previewed);

@@ -27,8 +27,8 @@ impl Outline {
         self.has_cleanup |= matches!(action, Action::Cleanup);
     }
 
-    /// Notes a line that is a `[secret]`, or seems meant as one. `text` is None if the secret is not
-    /// known before the script runs.
+    /// Notes a line that is a `[secret]`, or seems meant as one. `text` is None if the secret is
+    /// not known before the script runs.
     pub fn add_secret(&mut self, text: Option<Vec<u8>>) {
         self.has_secret = true;
         self.new_secrets.extend(text);

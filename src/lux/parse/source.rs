@@ -13,20 +13,22 @@ use crate::sys::has_memory_for;
 const PROMPT: &str = "playio> ";
 const CONTINUATION_PROMPT: &str = "   ...> ";
 const QUOTES: &[u8] = br#"""""#;
-/// lux ignores what follows these on their line.
+/// lux ignores any text that follows one of these closers on its line.
 const LAX_CLOSERS: [&[u8]; 2] = [b"[endmacro]", b"[endloop]"];
 const TAB_WIDTH: usize = 8;
 
+/// One line of the language, which may take several lines of the file.
 pub struct JoinedLine {
-    /// For a quotation, the line that closes it, as in lux.
+    /// The number of its first line. As in lux, a quotation has that of the line that closes it.
     pub number: usize,
     pub text: Vec<u8>,
-    /// Why the line cannot be understood.
+    /// Why the line cannot be parsed, if that is known already.
     pub error: Option<String>,
     /// The number of the first line in this one that ends in a backslash and blanks.
     pub blank_after_backslash: Option<usize>,
 }
 
+/// A script or an included file.
 pub struct SourceFile {
     script: Script,
     /// The folder that the names of included files are relative to.
@@ -114,7 +116,7 @@ impl Joiner<'_> {
         let Some(mut line) = self.joined()? else { return Ok(None) };
         let indent = take_indent(&mut line.text);
         if line.error.is_some() {
-            // It was saved wrongly, which is the cause of all else.
+            // The file has the wrong encoding or line ends, so any further error would mislead.
         } else if line.text.starts_with(QUOTES) {
             line.text.drain(..QUOTES.len());
             if line.text.trim_ascii().is_empty() {
@@ -132,13 +134,16 @@ impl Joiner<'_> {
         Ok(Some(line))
     }
 
-    /// Completes a statement that lacks its `]` with the quotation on the next line.
+    /// Completes a statement that lacks its `]`, by appending the quotation that begins on the next
+    /// line. If none begins there, the line gets an error.
     fn quoted_value(&mut self, line: &mut JoinedLine) -> Result<(), Stop> {
-        // A person is told of a typo at once.
+        // A person who has forgotten the `]` is told at once, unless the line is an assignment.
         let may_go_on = !self.file.is_typed() || line.text.contains(&b'=');
-        match if may_go_on { self.joined()? } else { None } {
+        let next = if may_go_on { self.joined()? } else { None };
+        match next {
             Some(mut next) if next.text.trim_ascii() == QUOTES => {
-                self.quotation(line, take_indent(&mut next.text), r#""""]"#)?;
+                let indent = take_indent(&mut next.text);
+                self.quotation(line, indent, r#""""]"#)?;
                 line.text.push(b']');
             }
             next => {
@@ -156,12 +161,14 @@ impl Joiner<'_> {
         indent: usize,
         closer: &str,
     ) -> Result<(), Stop> {
+        // The lines of a `~` quotation are sent with no line ends between them.
         let separator: &[u8] = if line.text == b"~" { b"" } else { b"\n" };
         let mut before: &[u8] = b"";
         while let Some(next) = self.next_as_text()? {
             let (removed, text) = unindent(&next.text, indent);
             if text.starts_with(QUOTES) {
-                let opened = std::mem::replace(&mut line.number, next.number);
+                let opened = line.number;
+                line.number = next.number;
                 if text.trim_ascii_end() != closer.as_bytes() || removed != indent {
                     line.error = Some(format!(
                         "the quotation of line {opened} must end with {closer} alone, \
@@ -179,7 +186,7 @@ impl Joiner<'_> {
         Ok(())
     }
 
-    /// The next line with its continuations, unless it is a classic command, which has none.
+    /// The next line with its continuations. A classic command is never continued.
     fn joined(&mut self) -> Result<Option<JoinedLine>, Stop> {
         if let Some(line) = self.file.given_back.take() {
             return Ok(Some(line));
@@ -197,8 +204,8 @@ impl Joiner<'_> {
         self.physical()?.map_or(Ok(None), |line| self.join_continuations(line))
     }
 
-    /// Adds the lines that a trailing backslash joins to `line`. Two backslashes at the end stand for
-    /// one, and join nothing.
+    /// Adds the lines that a trailing backslash joins to `line`. Two backslashes at the end stand
+    /// for one, and join nothing.
     fn join_continuations(&mut self, mut line: JoinedLine) -> Result<Option<JoinedLine>, Stop> {
         let mut last_number = line.number;
         while ends_in_one_backslash(&line.text) {
@@ -221,6 +228,7 @@ impl Joiner<'_> {
         Ok(Some(line))
     }
 
+    /// The next line as it stands in the file.
     fn physical(&mut self) -> Result<Option<JoinedLine>, Stop> {
         if let Some(prompt) = &mut self.file.prompt {
             self.host.show_prompt(prompt)?;
@@ -236,26 +244,31 @@ impl Joiner<'_> {
     }
 
     fn append(&self, line: &mut JoinedLine, more: &[u8]) -> Result<(), Stop> {
-        let (limit, text) = (self.limit, &mut line.text);
-        let length = text.len() + more.len();
-        let has_room = length <= limit.0
-            && (length <= text.capacity()
-                || text.try_reserve(more.len()).is_ok() && has_memory_for(text.capacity()));
-        if !has_room {
+        let limit = self.limit;
+        if line.text.len() + more.len() > limit.0 || !reserve(&mut line.text, more.len()) {
             let message = format!(
                 "the line, with those that continue it, is longer than {limit} or memory allows"
             );
             return Err(Failure::new(message).at(Some(self.file.place(line.number))).into());
         }
-        text.extend_from_slice(more);
+        line.text.extend_from_slice(more);
         Ok(())
     }
+}
+
+/// Makes room for `more` bytes. Returns false if memory would not suffice to work with the text.
+fn reserve(text: &mut Vec<u8>, more: usize) -> bool {
+    if text.len() + more <= text.capacity() {
+        return true;
+    }
+    text.try_reserve(more).is_ok() && has_memory_for(text.capacity())
 }
 
 fn ends_in_one_backslash(text: &[u8]) -> bool {
     text.ends_with(br"\") && !text.ends_with(br"\\")
 }
 
+/// How many columns of indentation a byte makes. None if it is neither a space nor a tab.
 fn width(blank: u8) -> Option<usize> {
     match blank {
         b' ' => Some(1),
@@ -270,13 +283,16 @@ fn take_indent(text: &mut Vec<u8>) -> usize {
     text.drain(..blanks).filter_map(width).sum()
 }
 
-/// Removes at most `columns` of indentation, and says how many. Of a tab, spaces may be left.
+/// Removes at most `columns` of indentation. Returns how many columns it has removed, and the rest.
+/// A tab that reaches past `columns` leaves spaces for the difference.
 fn unindent(mut text: &[u8], columns: usize) -> (usize, Vec<u8>) {
     let mut removed = 0;
-    while let Some(more) = text.first().and_then(|&byte| width(byte)).filter(|_| removed < columns)
+    while removed < columns
+        && let Some(more) = text.first().and_then(|&byte| width(byte))
     {
         removed += more;
         text = &text[1..];
     }
-    (removed.min(columns), [&b" ".repeat(removed.saturating_sub(columns)), text].concat())
+    let left_of_tab = b" ".repeat(removed.saturating_sub(columns));
+    (removed.min(columns), [&left_of_tab, text].concat())
 }

@@ -17,8 +17,9 @@ pub const MAX_DEPTH: usize = 100;
 pub type Reader<T> = fn(&[u8], &mut Patterns) -> Result<T, String>;
 
 pub enum Argument<T> {
-    /// It has no variables, so it was read, and checked, with the script.
+    /// The argument has no variables, so it was read and checked when the script was parsed.
     Fixed(T),
+    /// The argument has variables. Each time its line runs, the text is expanded and then read.
     Late(Vec<u8>, Reader<T>),
 }
 
@@ -28,7 +29,7 @@ pub type Time = Argument<Duration>;
 pub type Block = Vec<Statement>;
 
 impl Text {
-    /// As it is written, but for a `$$` in a text without variables.
+    /// The text as the script has it, except that `$$` has become `$` if there are no variables.
     pub fn source(&self) -> &[u8] {
         match self {
             Self::Fixed(text) => text,
@@ -71,18 +72,18 @@ pub enum Guard {
 }
 
 pub enum Action {
-    // The classic commands but `p`, which is a `Sleep`.
+    // The classic commands `f`, `o`, `t` and `w`. A `p` becomes a `Sleep`.
     Find(Vec<u8>),
     Output(Vec<u8>),
     Time(Vec<u8>),
     Write(Vec<u8>),
 
-    /// `!`: each text, and a line end after it.
+    /// `!` sends each text with a line end after it. Only a quotation has more than one text.
     SendLines(Vec<Text>),
     Send(Text),
     Secret(Text),
     Keys(Argument<Vec<Key>>),
-    /// The shortest and the longest gap.
+    /// The shortest and the longest gap between two keys. None turns the delay off.
     Delay(Argument<Option<(Duration, Duration)>>),
     Close,
 
@@ -91,7 +92,9 @@ pub enum Action {
     ExpectText(Regex),
     /// `?+` and `?++`.
     ExpectAlso(Regex, Order),
+    /// A bare `?`, which drops the output so far.
     Discard,
+    /// `-`, `+` and `@`. None clears the pattern.
     Guard(Guard, Option<Regex>),
     PatternMode(Option<Argument<PatternMode>>),
     Timeout(Option<Time>),
@@ -122,8 +125,8 @@ pub enum Action {
         name: Text,
         arguments: Vec<Text>,
     },
-    /// With no variable and items, it goes on until a break pattern matches.
     Loop {
+        /// The name of the variable, and its values. With None, the loop repeats until it is left.
         items: Option<(Vec<u8>, Text)>,
         body: Block,
     },
@@ -135,13 +138,13 @@ pub enum Action {
     Cleanup,
     /// A `[config]` line has skipped the script, for this reason.
     Skip(String),
-    /// A wrong line of a script that runs as it arrives.
+    /// Stands for a line with an error, in a script that runs as it arrives. Running it fails.
     Invalid(String),
 }
 
 #[derive(Default)]
 pub struct Select {
-    /// What the cases are matched against, if not the output.
+    /// The text that the cases are matched against. With None, they wait for output.
     pub text: Option<Text>,
     pub cases: Vec<Case>,
     pub at_eof: Option<Block>,
