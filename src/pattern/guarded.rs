@@ -66,16 +66,16 @@ impl<Role: Copy> Matcher for Guarded<'_, Role> {
         if found.is_some() || self.mode == PatternMode::All {
             return self.guard(text, found, budget);
         }
+        let mut hits = Vec::new();
         for (role, guard) in &mut self.guards {
-            let Some(hit) = guard.find(text, budget)? else { continue };
-            // Text that the search has not passed may yet turn out to be part of its match.
-            self.sought.narrow(text);
-            if hit.end <= self.sought.passed() {
-                self.hit = Some((*role, hit.clone()));
-                return Ok(Some(hit));
-            }
+            hits.extend(guard.find(text, budget)?.map(|hit| (*role, hit)));
         }
-        Ok(None)
+        if !hits.is_empty() {
+            self.sought.narrow(text, &mut Budget::new());
+        }
+        // Text that the search has not passed may yet turn out to be part of its match.
+        self.hit = hits.into_iter().find(|(_, hit)| hit.end <= self.sought.passed());
+        Ok(self.hit.as_ref().map(|(_, hit)| hit.clone()))
     }
 
     fn find_at_end(

@@ -39,9 +39,9 @@ pub trait Matcher {
     /// Nothing before this offset can be part of a match.
     fn passed(&self) -> usize;
 
-    /// Makes `passed` as large as it can be, at some cost.
+    /// Makes `passed` as large as it can within the budget.
     #[cfg(feature = "lux")]
-    fn narrow(&mut self, _text: &[u8]) {}
+    fn narrow(&mut self, _text: &[u8], _budget: &mut Budget) {}
 
     /// How much of `text` may be dropped because it fills the buffer. Zero is a failure.
     fn droppable(&self, text: &[u8]) -> usize;

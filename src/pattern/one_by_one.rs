@@ -37,10 +37,13 @@ impl Matcher for OneByOne {
     fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
         while !self.missing.is_empty() {
             let Some(found) = self.search.find(text, budget)? else { return Ok(None) };
-            let (index, part) = self.missing.remove(self.search.winner);
+            let Some((winner, captures)) = self.search.captures(text, budget)? else {
+                return Ok(None);
+            };
+            let (index, _) = self.missing.remove(winner);
             self.search.remove_winner(found.end);
             self.span.get_or_insert(found.clone()).end = found.end;
-            self.captures.insert(index, Captures::new(&part, text, found));
+            self.captures.insert(index, captures);
         }
         Ok(self.span.clone())
     }
@@ -49,8 +52,8 @@ impl Matcher for OneByOne {
         self.span.as_ref().map_or(self.search.passed(), |span| span.start)
     }
 
-    fn narrow(&mut self, text: &[u8]) {
-        self.search.narrow(text);
+    fn narrow(&mut self, text: &[u8], budget: &mut Budget) {
+        self.search.narrow(text, budget);
     }
 
     fn droppable(&self, text: &[u8]) -> usize {

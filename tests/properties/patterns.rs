@@ -3,8 +3,11 @@
 use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
+use std::time::Duration;
 
-use super::{Random, cut, for_seeds, stream};
+use regex_automata::meta;
+
+use super::{Random, cut, for_seeds, resumed, stream};
 use crate::pattern::{
     Budget, Earliest, Guarded, Matcher, Pattern, PatternMode, Patterns, Search, Trails,
 };
@@ -155,10 +158,25 @@ impl Walk<'_> {
     }
 }
 
+fn unlimited() -> Budget {
+    Budget::lasting(Duration::MAX)
+}
+
+/// The first match, from a search that never pauses.
+fn find(pattern: &Rc<Pattern>, text: &[u8]) -> Option<Range<usize>> {
+    Search::new(pattern.clone()).find(text, &mut unlimited()).unwrap()
+}
+
+/// The groups of the first match, from a search that never pauses.
+fn groups(pattern: &Rc<Pattern>, text: &[u8]) -> Vec<Option<Vec<u8>>> {
+    let captures = Search::new(pattern.clone()).captures(text, &mut unlimited()).unwrap();
+    captures.map(|captures| captures.groups).unwrap_or_default()
+}
+
 /// A pattern that is new, or that a long search has left skipping.
 fn compile(random: &mut Random, source: &str) -> Rc<Pattern> {
     let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
-    pattern.find(&vec![0; random.pick(&[0, 33_000])]);
+    find(&pattern, &vec![0; random.pick(&[0, 33_000])]);
     pattern
 }
 
@@ -212,12 +230,56 @@ fn a_regex_matches_as_soon_as_a_plain_search_would() {
             let result = stream(random, &mut Search::new(pattern.clone()), &pieces);
             if let (Some(found), arrived) = &result {
                 assert_eq!(
-                    pattern.groups(&text[..*arrived], found.clone())[0].as_deref(),
+                    groups(&pattern, &text[..*arrived])[0].as_deref(),
                     Some(&text[found.clone()])
                 );
             }
             check(random, &pieces, result, &node.source(), |text| node.find(text));
         }
+    });
+}
+
+/// The library's VM is the reference for the groups. It lacks `(?-m)$` and `\R`.
+#[test]
+fn the_groups_are_those_of_the_library_wherever_the_search_pauses() {
+    let parts =
+        ["(a)", "(a|ab)", "(b*)", "(.+?)", "(?:(a)|(b))+", "(c)?", r"\b", "[ab]", "((b)c|b)*"];
+    for_seeds(1500, |random| {
+        let source = String::from_utf8(random.join(&parts, 5)).unwrap() + "([ac ])";
+        let text = random.join(&["a", "b", "c", "ab", " "], 30);
+        let library =
+            meta::Regex::new(&format!("(?-u:{})", source.replace('.', "[a-z ]"))).unwrap();
+        let mut expected = library.create_captures();
+        library.captures(&text, &mut expected);
+        let expected = expected.iter().map(|span| Some(text[span?.range()].to_vec()));
+        let mut search = Search::new(compile(random, &source));
+        let captures = resumed(random, |budget| search.captures(&text, budget));
+        let groups = captures.map(|captures| captures.groups).unwrap_or_default();
+        assert_eq!(groups, expected.collect::<Vec<_>>(), "{source} in {}", text.escape_ascii());
+    });
+}
+
+#[test]
+fn output_that_arrives_during_a_pause_leaves_a_match_that_some_prefix_has() {
+    for_seeds(3000, |random| {
+        let source = Node::random(random, 3).source();
+        let (pattern, text) = (compile(random, &source), output(random));
+        let mut search = Search::new(pattern.clone());
+        let mut arrived = 0;
+        let captures = loop {
+            arrived = text.len().min(arrived + random.below(4));
+            match search.captures(&text[..arrived], &mut Budget::of_units(1)) {
+                Ok(captures) if captures.is_some() || arrived == text.len() => break captures,
+                _ => {}
+            }
+        };
+        let found = captures.map(|captures| captures.groups).unwrap_or_default();
+        let shortest = if found.is_empty() { arrived } else { 0 };
+        assert!(
+            (shortest..=arrived).any(|length| groups(&pattern, &text[..length]) == found),
+            "{source} in {}: {found:?}",
+            text.escape_ascii()
+        );
     });
 }
 
@@ -237,7 +299,10 @@ fn a_long_text_has_the_same_match_in_large_pieces_as_in_single_bytes() {
         let pattern = Patterns::default().regex(source.as_bytes()).unwrap();
         check(random, &pieces, result, &source, |text| {
             let mut search = Search::new(pattern.clone());
-            Some((0..=text.len()).find_map(|upto| search.advance(text, upto)))
+            Some(
+                (0..=text.len())
+                    .find_map(|upto| search.advance(text, upto, &mut unlimited()).unwrap()),
+            )
         });
     });
 }
@@ -331,16 +396,14 @@ fn select_in_a_loop_agrees_with_fresh_searches() {
         while consumed < arrived {
             let unread = &text[consumed..arrived];
             let fresh = patterns.iter().enumerate();
-            let fresh = fresh.filter_map(|(index, pattern)| Some((pattern.find(unread)?, index)));
+            let fresh = fresh.filter_map(|(index, pattern)| Some((find(pattern, unread)?, index)));
             let fresh = fresh.min_by_key(|(found, _)| found.start);
             let mut search = Earliest::new(&patterns);
             search.trails = trails;
             search.trails.consumed = consumed as u64;
-            let found = std::iter::repeat_with(|| search.find(unread, &mut Budget::new()))
-                .flatten()
-                .next()
-                .flatten();
-            let found = found.map(|found| (found, search.winner));
+            let found = resumed(random, |budget| search.find(unread, budget));
+            let winner = resumed(random, |budget| search.captures(unread, budget));
+            let found = found.zip(winner.map(|(winner, _)| winner));
             assert_eq!(found, fresh, "{sources:?} at {consumed}");
             trails = search.trails;
             // A short step keeps a backlog, as a nearer match of another wait would.
@@ -359,7 +422,7 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
         let [awaited, fail] =
             [(); 2].map(|()| random.pick(&sources)).map(|source| compile(random, source));
         let skip_matched = random.below(2) == 0;
-        let found = awaited.find(&text);
+        let found = find(&awaited, &text);
         let seen = found
             .clone()
             .map_or(text.len(), |found| if skip_matched { found.start } else { found.end });
@@ -369,7 +432,7 @@ fn a_fail_pattern_trips_however_the_output_is_cut() {
         let pieces = cut(random, &text);
         assert_eq!(
             stream(random, &mut Guarded::new(sought, guards, mode), &pieces).0,
-            fail.find(&text[..seen]).or(found)
+            find(&fail, &text[..seen]).or(found)
         );
     });
 }
@@ -382,7 +445,7 @@ fn a_regex_of_any_size_is_refused_or_runs() {
         let node = Node::random(random, 2).source();
         let source = format!("(?:{node}){{0,{count}}}{}(?-m:$)", "(x?)".repeat(groups));
         match Patterns::default().regex(source.as_bytes()) {
-            Ok(pattern) => assert_eq!(pattern.find(b""), None),
+            Ok(pattern) => assert_eq!(find(&pattern, b""), None),
             Err(fault) => assert!(fault.contains("too large"), "{fault}"),
         }
     });
@@ -395,14 +458,14 @@ fn any_regex_is_compiled_or_refused() {
     for_seeds(4000, |random| {
         let (source, text) = (random.join(&parts, 9), random.join(&parts, 20));
         match Patterns::default().regex(&source) {
-            Ok(pattern) => pattern.find(&text).into_iter().for_each(|found| {
+            Ok(pattern) => find(&pattern, &text).into_iter().for_each(|found| {
                 assert!(!found.is_empty());
-                assert_eq!(pattern.groups(&text, found.clone())[0].as_deref(), Some(&text[found]));
+                assert_eq!(groups(&pattern, &text)[0].as_deref(), Some(&text[found]));
             }),
             Err(fault) => assert!(fault.starts_with("bad regex")),
         }
         let escaped = Patterns::default().text(&text).unwrap();
-        assert_eq!(escaped.find(&text), (!text.is_empty()).then_some(0..text.len()));
+        assert_eq!(find(&escaped, &text), (!text.is_empty()).then_some(0..text.len()));
     });
 }
 
@@ -428,7 +491,7 @@ fn each_posix_class_holds_its_bytes() {
     for (name, holds) in classes {
         let pattern = Patterns::default().regex(format!("[[:{name}:]]").as_bytes()).unwrap();
         for byte in 0..=u8::MAX {
-            assert_eq!(pattern.find(&[byte]).is_some(), holds(&byte), "{name} {byte}");
+            assert_eq!(find(&pattern, &[byte]).is_some(), holds(&byte), "{name} {byte}");
         }
     }
 }

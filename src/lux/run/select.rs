@@ -73,10 +73,10 @@ impl Run<'_> {
         search.trails = take(&mut self.shells[index].trails);
         search.trails.consumed = self.engine.children[id].output.unread.consumed;
         let waited = self.search_with_guards(&mut search, self.timeout()?);
-        self.shells[index].trails = search.trails;
+        self.shells[index].trails = take(&mut search.trails);
         let waited = waited?;
         let Waited::Found(found) = waited else { return Ok(Err(waited)) };
-        self.take_match(id, &patterns[search.winner], found)?;
-        Ok(Ok(search.winner))
+        self.take_match(id, &patterns[search.winner()], found)?;
+        Ok(Ok(search.winner()))
     }
 }

@@ -11,7 +11,7 @@ pub struct Bounds {
     /// The bytes that it may hold, as a set of bits.
     bytes: [u64; 4],
     /// How many CRs and LFs, and how many bytes in all. `usize::MAX` is no limit.
-    pub breaks: usize,
+    breaks: usize,
     length: usize,
 }
 
@@ -66,6 +66,14 @@ impl Bounds {
             breaks: count(all.breaks, part.breaks),
             length: count(all.length, part.length),
         })
+    }
+
+    pub fn allow_line_ends(&self) -> bool {
+        self.breaks > 0
+    }
+
+    pub fn allow_any_number_of_lines(&self) -> bool {
+        self.breaks == usize::MAX
     }
 
     /// As with `.` or `[^#]`.

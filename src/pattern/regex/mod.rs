@@ -9,9 +9,13 @@ mod bounds;
 mod captures;
 mod cursor;
 mod dialect;
+mod earliest;
+mod locator;
 mod nfa;
 mod search;
+mod skipper;
 mod trails;
+mod vm;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, VecDeque};
@@ -19,8 +23,6 @@ use std::ops::Range;
 use std::rc::{Rc, Weak};
 
 use memchr::memmem::Finder;
-use regex_automata::nfa::thompson::pikevm::PikeVM;
-use regex_automata::{Anchored, Input};
 use regex_syntax::hir::{Hir, HirKind, Look};
 
 use crate::report::quote;
@@ -28,8 +30,9 @@ use automaton::Automaton;
 use bounds::Bounds;
 pub use captures::Captures;
 use dialect::Outline;
+pub use earliest::Earliest;
 pub use nfa::Order;
-pub use search::{Earliest, Search};
+pub use search::Search;
 pub use trails::Trails;
 
 /// How many patterns that nothing refers to are kept for their next use.
@@ -84,6 +87,7 @@ pub struct Pattern {
     pub names: Vec<(usize, Vec<u8>)>,
     /// It has a newline or `\R`, which may take a CR before its LF has come.
     pub has_line_end: bool,
+    has_groups: bool,
     bounds: Bounds,
     /// If it is plain text, which needs no automaton.
     finder: Option<Box<Finder<'static>>>,
@@ -96,27 +100,8 @@ pub struct Pattern {
 impl Pattern {
     /// The first match in a text that is all there.
     pub fn find(self: &Rc<Self>, text: &[u8]) -> Option<Range<usize>> {
-        Search::new(self.clone()).advance(text, text.len())
-    }
-
-    /// The groups of the match `found` in `text`. Group 0 is the match itself.
-    pub fn groups(self: &Rc<Self>, text: &[u8], found: Range<usize>) -> Vec<Option<Vec<u8>>> {
-        let spans = match self.finder {
-            Some(_) => vec![Some(found)],
-            None => self.automaton().groups(text, found),
-        };
-        spans.into_iter().map(|span| span.map(|span| text[span].to_vec())).collect()
-    }
-
-    /// For a regex that `find` has not found in `text`: the groups of an empty match at its start.
-    /// No wait takes one, but a test of a value does.
-    pub fn empty_match(&self, text: &[u8]) -> Option<Vec<Option<Vec<u8>>>> {
-        let (tree, _) = dialect::parse(&self.source).ok()?;
-        let tree = Some(tree).filter(|tree| tree.properties().minimum_len() == Some(0))?;
-        let vm = PikeVM::new_from_nfa(nfa::with_empty(&tree).ok()?).ok()?;
-        let mut groups = vm.create_captures();
-        vm.search(&mut vm.create_cache(), &Input::new(text).anchored(Anchored::Yes), &mut groups);
-        groups.is_match().then(|| groups.iter().map(|span| span.map(|_| Vec::new())).collect())
+        let unlimited = &mut super::Budget::lasting(std::time::Duration::MAX);
+        Search::new(self.clone()).advance(text, text.len(), unlimited).ok()?
     }
 
     fn automaton(self: &Rc<Self>) -> Rc<Automaton> {
@@ -210,6 +195,7 @@ impl Patterns {
         let pattern = Rc::new(Pattern {
             source: source.to_vec(),
             is_text: form == Form::Text,
+            has_groups: outline.groups > 0,
             names: outline.names,
             has_line_end: outline.has_line_end,
             bounds: match form {

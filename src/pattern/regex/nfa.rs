@@ -65,7 +65,13 @@ pub fn is_surely_small(outline: &Outline) -> bool {
     outline.size.saturating_mul(outline.groups as usize + 1) <= LARGEST / 8192
 }
 
-fn compile(tree: &Hir) -> Built<NFA> {
+/// The most work that one byte can cause in `nfa`, in the units of a `Budget`. The measure is the
+/// NFA's memory and not its number of states, because one state can have thousands of branches.
+pub fn step_cost(nfa: &NFA) -> usize {
+    nfa.memory_usage() / size_of::<State>()
+}
+
+pub fn compile(tree: &Hir) -> Built<NFA> {
     let config = Config::new().utf8(false).nfa_size_limit(Some(LARGEST));
     Ok(Compiler::new().configure(config).build_from_hir(tree)?)
 }

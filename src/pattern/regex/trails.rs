@@ -1,78 +1,122 @@
-//! Where the DFA has been without finding a match.
+//! Remembers where a regex has gone through the output without finding a match.
 //!
-//! A `[select]` in a loop asks in each round whether a case matches at the start of the same
-//! backlog. The answer depends on that start, as with `^`, so it cannot be kept. But runs from
-//! different starts soon come to the same state at the same offset, and from there on they agree.
+//! A `[select]` in a loop asks in each round whether a case matches near the start of the same
+//! backlog. The answer depends on that start, as with `^`, so the answer itself cannot be kept. But
+//! probes from different starts soon reach the same NFA states at the same offset, and from there on
+//! they agree. So a probe that meets the trail of an earlier one jumps to the end of that trail.
+//!
+//! The states are those of the NFA, because the DFA numbers its states anew when its cache is full.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::rc::Rc;
 
-use regex_automata::hybrid::LazyStateID;
-use regex_automata::hybrid::dfa::Cache;
+use regex_automata::util::primitives::StateID;
 
-use super::automaton::{Automaton, anchored};
+use super::automaton::Automaton;
+use super::vm::Vm;
+use crate::pattern::{Budget, Paused};
 
-/// A run leaves its marks at a multiple of this, then of twice this, and so on. So it leaves few,
-/// and later runs still come across them.
+/// A probe leaves a waypoint at a multiple of this offset, then at a multiple of twice this, and so
+/// on. So a probe leaves few waypoints, and later probes still come across them.
 const FIRST_STRIDE: u64 = 16;
 
-/// Those through the output of one child.
+/// The trails through the output of one child.
 #[derive(Default)]
 pub struct Trails {
     /// How much output came before the text that is searched.
     pub consumed: u64,
-    kept: Vec<(Rc<Automaton>, Cache, BTreeMap<Waypoint, Waypoint>)>,
+    kept: Vec<(Rc<Automaton>, Leads)>,
 }
 
-/// A point in a run of the DFA. Each that is kept leads to the furthest that its run has reached.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// Maps each waypoint to a later waypoint that a probe has reached from there with no match.
+type Leads = BTreeMap<Waypoint, Waypoint>;
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Waypoint {
-    /// In all of the output.
+    /// The offset in all of the child's output.
     offset: u64,
-    state: LazyStateID,
-    /// How often the cache had been cleared, which gives the states new numbers.
-    clears: usize,
+    states: Rc<[StateID]>,
 }
 
 impl Trails {
-    /// Whether a match starts at `start`.
-    pub(super) fn matches_at(
-        &mut self,
-        automaton: &Rc<Automaton>,
-        text: &[u8],
-        start: usize,
-    ) -> bool {
-        let known = self.kept.iter().position(|(kept, ..)| Rc::ptr_eq(kept, automaton));
+    /// The leads of `automaton` that lie in the unread output.
+    fn leads(&mut self, automaton: &Rc<Automaton>) -> &mut Leads {
+        let known = self.kept.iter().position(|(kept, _)| Rc::ptr_eq(kept, automaton));
         let index = known.unwrap_or_else(|| {
-            self.kept.retain(|(kept, ..)| Rc::strong_count(kept) > 1);
-            self.kept.push((automaton.clone(), automaton.take_cache(), BTreeMap::new()));
+            self.kept.retain(|(kept, _)| Rc::strong_count(kept) > 1);
+            self.kept.push((automaton.clone(), Leads::new()));
             self.kept.len() - 1
         });
-        let (consumed, (_, cache, leads)) = (self.consumed, &mut self.kept[index]);
-        while let Some(lead) = leads.first_entry().filter(|lead| lead.key().offset < consumed) {
+        let (_, leads) = &mut self.kept[index];
+        while let Some(lead) = leads.first_entry().filter(|lead| lead.key().offset < self.consumed)
+        {
             lead.remove();
         }
-        let (mut offset, mut state, mut marks) = (consumed + start as u64, None, Vec::new());
-        let mut stride = FIRST_STRIDE;
-        let is_match = loop {
-            let end = ((offset + 1).next_multiple_of(stride) - consumed).min(text.len() as u64);
-            let input = anchored(text, (offset - consumed) as usize..end as usize);
-            let Ok((next, stop)) = automaton.run(cache, state, &input) else { break true };
-            let mark = Waypoint {
-                offset: consumed + stop as u64,
-                state: next,
-                clears: cache.clear_count(),
-            };
-            marks.push(mark);
-            if next.is_dead() || stop == text.len() {
-                break false;
-            }
-            let furthest = leads.get(&mark).unwrap_or(&mark);
-            (offset, state, stride) = (furthest.offset, Some(furthest.state), 2 * stride);
-        };
-        if let Some(last) = marks.pop() {
-            leads.extend(marks.into_iter().map(|mark| (mark, last)));
+        leads
+    }
+}
+
+/// Finds out whether a match starts in a short range, however far away the match would end.
+pub struct Probe {
+    automaton: Rc<Automaton>,
+    vm: Vm,
+    /// The next waypoint is at the first multiple of `stride` after this offset in the text.
+    after: usize,
+    stride: u64,
+    waypoints: Vec<Waypoint>,
+    /// Whether a match starts in the range, once that is known.
+    answer: Option<bool>,
+}
+
+impl Probe {
+    pub fn new(automaton: &Rc<Automaton>, starts: Range<usize>) -> Self {
+        Self {
+            automaton: automaton.clone(),
+            after: starts.end,
+            vm: Vm::new(automaton.nfa(), starts, 0),
+            stride: FIRST_STRIDE,
+            waypoints: Vec::new(),
+            answer: None,
         }
-        is_match
+    }
+
+    pub fn finds_match(
+        &mut self,
+        trails: &mut Trails,
+        text: &[u8],
+        budget: &mut Budget,
+    ) -> Result<bool, Paused> {
+        if let Some(answer) = self.answer {
+            return Ok(answer);
+        }
+        let consumed = trails.consumed;
+        let leads = trails.leads(&self.automaton);
+        while self.after < text.len() {
+            let next = (consumed + self.after as u64 + 1).next_multiple_of(self.stride);
+            let end = text.len().min((next - consumed) as usize);
+            self.vm.run(text, end, budget)?;
+            if self.vm.has_matched() || self.vm.has_finished() {
+                break;
+            }
+            let here = Waypoint { offset: consumed + end as u64, states: self.vm.states().into() };
+            let mut furthest = &here;
+            while let Some(further) = leads.get(furthest) {
+                self.waypoints.push(furthest.clone());
+                furthest = further;
+            }
+            self.waypoints.push(furthest.clone());
+            self.after = (furthest.offset - consumed) as usize;
+            self.vm.jump(self.after, &furthest.states);
+            self.stride *= 2;
+        }
+        if !self.vm.has_matched() {
+            // The step at the end of the text is in no trail, since more text changes its result.
+            self.vm.run(text, usize::MAX, budget)?;
+        }
+        if let Some(last) = self.waypoints.pop() {
+            leads.extend(self.waypoints.drain(..).map(|waypoint| (waypoint, last.clone())));
+        }
+        Ok(*self.answer.insert(self.vm.has_matched()))
     }
 }
