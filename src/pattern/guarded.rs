@@ -9,7 +9,7 @@ use super::{Budget, Matcher, Paused, Search};
 pub enum PatternMode {
     #[default]
     All,
-    /// Only what it skips, and not what it matches.
+    /// The guards see only the text that the wait skips, and not the text that it matches.
     Skip,
 }
 
@@ -125,6 +125,6 @@ impl Matcher for Nothing {
         text.len()
     }
 
-    /// The next `find` counts anew.
+    /// The next `find` sets `seen` anew, so nothing has to be adjusted.
     fn shift(&mut self, _: usize) {}
 }

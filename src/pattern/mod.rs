@@ -22,12 +22,12 @@ pub use regex::{Captures, Earliest, Order, Pattern, Patterns, Search, Trails};
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
 pub trait Matcher {
-    /// Looks at `text`, which starts as it did at the last call and may have grown since.
+    /// Looks for a match in `text`, which starts as it did at the last call and may have grown.
     ///
     /// After `Paused`, the next call must be to `find` or `find_at_end`.
     fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused>;
 
-    /// The same for a text that will grow no more.
+    /// Like `find`, for a text that will grow no more.
     fn find_at_end(
         &mut self,
         text: &[u8],
@@ -43,9 +43,10 @@ pub trait Matcher {
     #[cfg(feature = "lux")]
     fn narrow(&mut self, _text: &[u8], _budget: &mut Budget) {}
 
-    /// How much of `text` may be dropped because it fills the buffer. Zero is a failure.
+    /// How many bytes may be dropped from the start of a `text` that fills the buffer. With zero,
+    /// the wait fails.
     fn droppable(&self, text: &[u8]) -> usize;
 
-    /// The first `count` bytes are gone.
+    /// Adjusts the offsets after the first `count` bytes of the text have been dropped.
     fn shift(&mut self, count: usize);
 }

@@ -1,5 +1,5 @@
-//! What a pattern tells about where its matches can start. That lets a search jump over output,
-//! and lets old output be dropped.
+//! What a pattern tells about where its matches can start. These bounds let a search jump over
+//! output, and let old output be dropped.
 
 use regex_syntax::hir::{Class, Hir, HirKind};
 
@@ -8,10 +8,11 @@ use super::dialect::LAST_LINE_END;
 /// Bounds on the text that a pattern can match.
 #[derive(Clone, Copy)]
 pub struct Bounds {
-    /// The bytes that it may hold, as a set of bits.
+    /// The bytes that a match may hold, as a set of bits.
     bytes: [u64; 4],
-    /// How many CRs and LFs, and how many bytes in all. `usize::MAX` is no limit.
+    /// The most CRs and LFs that a match may hold. `usize::MAX` means no limit.
     breaks: usize,
+    /// The most bytes that a match may hold. `usize::MAX` means no limit.
     length: usize,
 }
 
@@ -59,12 +60,13 @@ impl Bounds {
         bounds
     }
 
-    /// `count` makes one limit of those of two parts.
-    pub fn of_all(parts: &[Hir], count: fn(usize, usize) -> usize) -> Self {
+    /// The bounds of several parts together. `combine` makes one limit out of two: their sum for
+    /// parts in sequence, and the greater for alternatives.
+    pub fn of_all(parts: &[Hir], combine: fn(usize, usize) -> usize) -> Self {
         parts.iter().map(Self::of).fold(Self::NOTHING, |all, part| Self {
             bytes: std::array::from_fn(|word| all.bytes[word] | part.bytes[word]),
-            breaks: count(all.breaks, part.breaks),
-            length: count(all.length, part.length),
+            breaks: combine(all.breaks, part.breaks),
+            length: combine(all.length, part.length),
         })
     }
 
@@ -76,7 +78,7 @@ impl Bounds {
         self.breaks == usize::MAX
     }
 
-    /// As with `.` or `[^#]`.
+    /// Whether a match may hold more than half of all byte values, as with `.` or `[^#]`.
     pub fn have_most_bytes(&self) -> bool {
         self.bytes.map(u64::count_ones).iter().sum::<u32>() > 128
     }

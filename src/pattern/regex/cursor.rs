@@ -1,7 +1,11 @@
-//! A position in the text of a regex, and the parts of that text that stand for one byte: escapes and classes.
+//! Reads the text of a regex byte by byte, and parses the parts that match one byte: escapes and
+//! classes.
 
 use crate::report::quote;
 use regex_syntax::hir::{ClassBytes, ClassBytesRange};
+
+/// The least and the greatest count of a repetition.
+pub type Repeats = (u32, Option<u32>);
 
 /// What an escape or a member of a class stands for.
 pub enum Atom {
@@ -9,23 +13,56 @@ pub enum Atom {
     Set(ClassBytes),
 }
 
+/// A position in the text of a regex.
 pub struct Cursor<'a> {
-    pub rest: &'a [u8],
-    /// It is between `\Q` and `\E`.
-    pub is_quoted: bool,
+    rest: &'a [u8],
+    is_quoted: bool,
 }
 
 impl<'a> Cursor<'a> {
+    pub fn new(regex: &'a [u8]) -> Self {
+        Self { rest: regex, is_quoted: false }
+    }
+
+    /// The text that has not been taken yet.
+    pub fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+
+    /// Whether the cursor is between `\Q` and `\E`, where no byte has a special meaning.
+    pub fn is_quoted(&self) -> bool {
+        self.is_quoted
+    }
+
+    /// Takes a quantifier, if one comes next.
+    pub fn quantifier(&mut self) -> Option<Repeats> {
+        let (counts, rest) = match self.rest {
+            _ if self.is_quoted => return None,
+            [b'*', rest @ ..] => ((0, None), rest),
+            [b'+', rest @ ..] => ((1, None), rest),
+            [b'?', rest @ ..] => ((0, Some(1)), rest),
+            [b'{', rest @ ..] => braces(rest)?,
+            _ => return None,
+        };
+        self.rest = rest;
+        Some(counts)
+    }
+
     pub fn next(&mut self) -> Option<u8> {
         self.rest.split_off_first().copied()
     }
 
     /// Takes `syntax` if that comes next, and is not quoted.
     pub fn eat(&mut self, syntax: &[u8]) -> bool {
-        !self.is_quoted && self.rest.strip_prefix(syntax).map(|rest| self.rest = rest).is_some()
+        let comes_next = !self.is_quoted && self.rest.starts_with(syntax);
+        if comes_next {
+            self.rest = &self.rest[syntax.len()..];
+        }
+        comes_next
     }
 
-    /// Takes what comes before `end`, or else all, and says whether `end` was there.
+    /// Takes the text up to and including `end`, or all of it if there is no `end`. Returns the text
+    /// before `end`, and whether `end` was there.
     pub fn until(&mut self, end: u8) -> (&'a [u8], bool) {
         let length = memchr::memchr(end, self.rest).unwrap_or(self.rest.len());
         let (taken, rest) = self.rest.split_at(length);
@@ -38,11 +75,13 @@ impl<'a> Cursor<'a> {
         while let [b'\\', letter @ (b'Q' | b'E'), rest @ ..] = self.rest
             && !(self.is_quoted && *letter == b'Q')
         {
-            (self.rest, self.is_quoted) = (rest, *letter == b'Q');
+            self.rest = rest;
+            self.is_quoted = *letter == b'Q';
         }
     }
 
-    /// After a backslash and `letter`: the escapes that mean the same in a class as outside one.
+    /// Parses the rest of an escape whose backslash and `letter` have been taken. These escapes mean
+    /// the same in a class as outside one.
     pub fn escape(&mut self, letter: u8) -> Result<Atom, String> {
         let set = |ranges| Ok(Atom::Set(set(ranges, letter.is_ascii_uppercase(), false)));
         Ok(Atom::Byte(match letter {
@@ -78,7 +117,7 @@ impl<'a> Cursor<'a> {
         }))
     }
 
-    /// Appends up to two digits to `first`.
+    /// Takes up to two more digits of a character code whose value so far is `first`.
     fn code(&mut self, first: u8, radix: u32) -> Result<u8, &'static str> {
         let mut code = u32::from(first);
         for digit in self.rest.iter().take(2).map_while(|&byte| char::from(byte).to_digit(radix)) {
@@ -88,7 +127,8 @@ impl<'a> Cursor<'a> {
         code.try_into().map_err(|_| r"an octal code must be that of one byte, at most \377")
     }
 
-    /// What to write for an escape of Perl, Python or JavaScript.
+    /// The error for an escape that Perl, Python or JavaScript has and PCRE lacks. The message says
+    /// what to write instead.
     fn foreign_escape(&self, letter: u8) -> String {
         let digits = match (letter, self.rest) {
             (b'u', [b'{', rest @ ..]) => rest.split(|&byte| byte == b'}').next(),
@@ -108,7 +148,7 @@ impl<'a> Cursor<'a> {
         format!(r"PCRE has no \{}: {advice}", char::from(letter))
     }
 
-    /// After a `[`.
+    /// Parses a class whose `[` has been taken.
     pub fn class(&mut self, any_case: bool) -> Result<ClassBytes, String> {
         if let Some(name) = self.posix_name()? {
             let name = quote(&*name);
@@ -128,7 +168,8 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// The end of the range that `low` starts, or else `low`.
+    /// Takes the rest of a range such as `a-z`, and returns its last byte. Returns `low` if no range
+    /// starts with it.
     fn range_end(&mut self, low: u8) -> Result<u8, String> {
         let mut ahead = Self { ..*self };
         let has_dash = ahead.eat(b"-");
@@ -171,7 +212,8 @@ impl<'a> Cursor<'a> {
         Ok(atom)
     }
 
-    /// After a `[`: takes the rest of what PCRE reads as `[:name:]`, `[.name.]` or `[=name=]`.
+    /// Takes the rest of a `[:name:]` whose `[` has been taken, and returns the name. `[.name.]` and
+    /// `[=name=]` are errors, as in PCRE.
     fn posix_name(&mut self) -> Result<Option<String>, String> {
         let [sign @ (b':' | b'.' | b'='), inner @ ..] = self.rest else { return Ok(None) };
         let mut rest = inner;
@@ -194,6 +236,21 @@ impl<'a> Cursor<'a> {
     }
 }
 
+/// Parses the `text` after a `{` as the rest of `{n}`, `{n,}` or `{n,m}`. Returns the counts, and the
+/// text after the `}`.
+pub fn braces(text: &[u8]) -> Option<(Repeats, &[u8])> {
+    let length = text.iter().position(|byte| !byte.is_ascii_digit() && *byte != b',')?;
+    let mut counts = text[..length].splitn(2, |&byte| byte == b',');
+    let least = number(counts.next()?, 10)?;
+    let most = match counts.next() {
+        None => Some(least),
+        Some([]) => None,
+        Some(digits) => Some(number(digits, 10)?),
+    };
+    Some(((least, most), text[length..].strip_prefix(b"}")?))
+}
+
+// Each of these lists the first and the last byte of one range after another.
 const BLANK: &[u8] = b"\t\t  ";
 const DIGIT: &[u8] = b"09";
 const SPACE: &[u8] = b"\t\r  ";
@@ -220,7 +277,7 @@ fn posix_class(name: &str, any_case: bool) -> Result<ClassBytes, String> {
     Ok(set(ranges, name.starts_with('^'), any_case))
 }
 
-/// `ranges` holds the first and the last byte of each.
+/// Makes a class out of `ranges`, which lists the first and the last byte of each range.
 pub fn set(ranges: &[u8], is_negated: bool, any_case: bool) -> ClassBytes {
     let ranges = ranges.chunks(2).map(|range| ClassBytesRange::new(range[0], range[1]));
     finish(ClassBytes::new(ranges), is_negated, any_case)
@@ -236,8 +293,8 @@ fn finish(mut class: ClassBytes, is_negated: bool, any_case: bool) -> ClassBytes
     class
 }
 
-/// The value of one or more digits, or `u32::MAX` if that is less.
-pub fn number(digits: &[u8], radix: u32) -> Option<u32> {
+/// The value of one or more digits. A value that is too large becomes `u32::MAX`.
+fn number(digits: &[u8], radix: u32) -> Option<u32> {
     let append = |value: u32, &digit: &u8| {
         Some(value.saturating_mul(radix).saturating_add(char::from(digit).to_digit(radix)?))
     };

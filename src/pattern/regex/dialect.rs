@@ -4,27 +4,30 @@ use std::mem::take;
 
 use regex_syntax::hir::{Capture, Class, Hir, Look, Repetition};
 
-use super::cursor::{Atom, Cursor, number, set};
+use super::cursor::{Atom, Cursor, Repeats, braces, set};
 use crate::report::quote;
 
-/// `$` without `(?m)`. The regex crates have no such assertion, so one that PCRE lacks stands for
-/// it until the NFA is built.
+/// `$` under `(?-m)`, which matches at the end of the text or before a final line end. The regex
+/// crates have no such assertion. So until the NFA is built, an assertion that no PCRE syntax
+/// produces stands in for it.
 pub const LAST_LINE_END: Look = Look::WordEndHalfAscii;
-/// The limit on a pattern that is not plain text, whose tree is a hundred times its size.
+/// The longest regex, unless it is plain text. The tree of a regex is a hundred times its size.
 const LONGEST: usize = 128 * 1024;
-/// PCRE's limits.
+// These three limits are PCRE's.
 const DEEPEST: usize = 250;
 const LONGEST_NAME: usize = 32;
 const MOST_REPEATS: u32 = 65_535;
 
-/// What the tree of a regex does not tell.
+/// The facts about a regex that its tree does not tell.
 #[derive(Default)]
 pub struct Outline {
-    /// How many have a number. The tree lacks those under a `{0}`.
+    /// How many capturing groups the regex has. The tree lacks the groups under a `{0}`.
     pub groups: u32,
+    /// The named groups, with their numbers.
     pub names: Vec<(usize, Vec<u8>)>,
+    /// Whether the regex has a newline or a `\R`.
     pub has_line_end: bool,
-    /// No less than the length of the regex with each counted repetition written out.
+    /// An upper bound on the length that the regex would have with each `{n,m}` written out.
     pub size: usize,
 }
 
@@ -37,14 +40,14 @@ pub fn escape(text: &[u8]) -> Vec<u8> {
 
 pub fn parse(regex: &[u8]) -> Result<(Hir, Outline), String> {
     let mut parser = RegexParser {
-        cursor: Cursor { rest: regex, is_quoted: false },
+        cursor: Cursor::new(regex),
         length: regex.len(),
         flags: Flags { multi_line: true, ..Flags::default() },
         depth: 0,
         outline: Outline { size: regex.len(), ..Outline::default() },
     };
     let tree = parser.alternation()?;
-    if !parser.cursor.rest.is_empty() {
+    if !parser.cursor.rest().is_empty() {
         return Err(r"unopened group: write \) for a parenthesis".into());
     }
     Ok((tree, parser.outline))
@@ -59,18 +62,16 @@ struct Flags {
     lazy: bool,
 }
 
-/// The least and the greatest count of a repetition.
-type Repeats = (u32, Option<u32>);
-
 enum Item {
     Byte(u8),
     Tree(Hir),
-    /// An assertion, or flags: no quantifier may follow.
+    /// An assertion or a setting of flags, which no quantifier may follow.
     Single(Hir),
 }
 
 struct RegexParser<'a> {
     cursor: Cursor<'a>,
+    /// The length of the whole regex.
     length: usize,
     flags: Flags,
     /// How many groups are open.
@@ -91,10 +92,10 @@ impl RegexParser<'_> {
     fn sequence(&mut self) -> Result<Hir, String> {
         let (mut parts, mut text) = (Vec::new(), Vec::new());
         self.skip_ignored()?;
-        while let Some(&byte) = self.cursor.rest.first()
-            && (self.cursor.is_quoted || !matches!(byte, b'|' | b')'))
+        while let Some(&byte) = self.cursor.rest().first()
+            && (self.cursor.is_quoted() || !matches!(byte, b'|' | b')'))
         {
-            if self.counts().is_some() {
+            if self.cursor.quantifier().is_some() {
                 let sign = char::from(byte);
                 return Err(format!(
                     r"a repetition has nothing to repeat: write \{sign} for a {sign}, or .* for any text"
@@ -103,7 +104,8 @@ impl RegexParser<'_> {
             self.cursor.next();
             let item = self.item(byte)?;
             self.skip_ignored()?;
-            let counts = if matches!(item, Item::Single(_)) { None } else { self.counts() };
+            let counts =
+                if matches!(item, Item::Single(_)) { None } else { self.cursor.quantifier() };
             let tree = match item {
                 Item::Byte(byte) if self.flags.any_case => bytes(&[byte, byte], false, true),
                 Item::Byte(byte) if counts.is_none() => {
@@ -114,7 +116,9 @@ impl RegexParser<'_> {
                 Item::Tree(tree) | Item::Single(tree) => tree,
             };
             self.check_length()?;
-            parts.extend((!text.is_empty()).then(|| Hir::literal(take(&mut text))));
+            if !text.is_empty() {
+                parts.push(Hir::literal(take(&mut text)));
+            }
             parts.push(match counts {
                 Some(counts) => self.repetition(tree, counts)?,
                 None => tree,
@@ -138,10 +142,13 @@ impl RegexParser<'_> {
     fn skip_ignored(&mut self) -> Result<(), String> {
         loop {
             self.cursor.skip_quotes();
-            match self.cursor.rest {
-                _ if self.cursor.is_quoted => return Ok(()),
+            match self.cursor.rest() {
+                _ if self.cursor.is_quoted() => return Ok(()),
                 [b'(', b'?', b'#', ..] => {
-                    self.cursor.until(b')').1.then_some(()).ok_or("unclosed comment")?
+                    let (_, is_closed) = self.cursor.until(b')');
+                    if !is_closed {
+                        return Err("unclosed comment".into());
+                    }
                 }
                 [b'#', ..] if self.flags.spaced => _ = self.cursor.until(b'\n'),
                 [byte, ..] if self.flags.spaced && byte.is_ascii_whitespace() => {
@@ -155,9 +162,11 @@ impl RegexParser<'_> {
     fn item(&mut self, byte: u8) -> Result<Item, String> {
         let Flags { any_case, multi_line, dot_is_any, .. } = self.flags;
         Ok(match byte {
-            _ if self.cursor.is_quoted => Item::Byte(byte),
+            _ if self.cursor.is_quoted() => Item::Byte(byte),
             b'\r' | b'\n' => {
-                _ = byte == b'\r' && self.cursor.eat(b"\n");
+                if byte == b'\r' {
+                    self.cursor.eat(b"\n");
+                }
                 self.line_end()
             }
             b'\\' => self.backslash()?,
@@ -167,27 +176,13 @@ impl RegexParser<'_> {
             b'(' => self.group()?,
             b'.' => Item::Tree(dot(dot_is_any)),
             b'^' => Item::Single(Hir::look(if multi_line { Look::StartCRLF } else { Look::Start })),
-            // As in PCRE, also between the CR and the LF of a line end.
+            // As in PCRE, `$` also matches between the CR and the LF of a line end.
             b'$' if multi_line => {
                 Item::Single(Hir::alternation([Look::EndCRLF, Look::EndLF].map(Hir::look).into()))
             }
             b'$' => Item::Single(Hir::look(LAST_LINE_END)),
             _ => Item::Byte(byte),
         })
-    }
-
-    /// Takes a quantifier, if one comes next.
-    fn counts(&mut self) -> Option<Repeats> {
-        let (counts, rest) = match self.cursor.rest {
-            _ if self.cursor.is_quoted => return None,
-            [b'*', rest @ ..] => ((0, None), rest),
-            [b'+', rest @ ..] => ((1, None), rest),
-            [b'?', rest @ ..] => ((0, Some(1)), rest),
-            [b'{', rest @ ..] => braces(rest)?,
-            _ => return None,
-        };
-        self.cursor.rest = rest;
-        Some(counts)
     }
 
     fn repetition(&mut self, tree: Hir, (min, max): Repeats) -> Result<Hir, String> {
@@ -202,7 +197,7 @@ impl RegexParser<'_> {
         }
         let greedy = self.cursor.eat(b"?") == self.flags.lazy;
         self.skip_ignored()?;
-        if self.counts().is_some() {
+        if self.cursor.quantifier().is_some() {
             return Err(
                 "a repetition is repeated: put the first in a group, as in (?:a{2})+".into()
             );
@@ -214,7 +209,7 @@ impl RegexParser<'_> {
     fn backslash(&mut self) -> Result<Item, String> {
         Ok(match self.cursor.next().ok_or("it ends in a backslash")? {
             b'R' => self.line_end(),
-            b'N' if matches!(self.cursor.rest, [b'{', rest @ ..] if braces(rest).is_none()) => {
+            b'N' if matches!(self.cursor.rest(), [b'{', rest @ ..] if braces(rest).is_none()) => {
                 return Err(r"PCRE has no \N{name}: write the character itself".into());
             }
             b'N' => Item::Tree(dot(false)),
@@ -244,7 +239,7 @@ impl RegexParser<'_> {
     /// Whether the number that starts with `first` refers to a group, and is not an octal code.
     fn is_group_number(&self, first: u8) -> bool {
         let digits = std::iter::once(&first)
-            .chain(self.cursor.rest)
+            .chain(self.cursor.rest())
             .take_while(|byte| byte.is_ascii_digit())
             .take(4);
         let number = digits.fold(0, |number, digit| number * 10 + u32::from(digit - b'0'));
@@ -252,7 +247,7 @@ impl RegexParser<'_> {
     }
 
     fn group(&mut self) -> Result<Item, String> {
-        let refused = match self.cursor.rest {
+        let refused = match self.cursor.rest() {
             [b'?', b'=' | b'!', ..] => "look-ahead, a kind of look-around,",
             [b'?', b'<', b'=' | b'!', ..] => "look-behind, a kind of look-around,",
             [b'?', b'P', b'=', ..] => "a back-reference",
@@ -285,7 +280,7 @@ impl RegexParser<'_> {
         Ok(Item::Tree(Hir::capture(Capture { index, name: None, sub: self.inside(outer)?.into() })))
     }
 
-    /// What a group holds. Its `)` brings back the `outer` flags.
+    /// Parses the contents of a group. The group's `)` brings back the `outer` flags.
     fn inside(&mut self, outer: Flags) -> Result<Hir, String> {
         if self.depth == DEEPEST {
             return Err(format!("groups are nested more than {DEEPEST} deep"));
@@ -311,9 +306,10 @@ impl RegexParser<'_> {
         Ok(())
     }
 
-    /// After `(?`: flags up to a `)`, or up to the `:` that starts a group. Returns which.
+    /// Parses the flags after a `(?`. Returns the byte that ends them, which is `)`, or `:` if a
+    /// group follows.
     fn set_flags(&mut self) -> Result<u8, String> {
-        let (flags, mut is_on) = (self.cursor.rest, true);
+        let (flags, mut is_on) = (self.cursor.rest(), true);
         loop {
             match self.cursor.next().ok_or("unclosed group")? {
                 end @ (b')' | b':') => return Ok(end),
@@ -324,7 +320,7 @@ impl RegexParser<'_> {
                 b'x' => self.flags.spaced = is_on,
                 b'U' => self.flags.lazy = is_on,
                 _ => {
-                    let written = &flags[..flags.len() - self.cursor.rest.len()];
+                    let written = &flags[..flags.len() - self.cursor.rest().len()];
                     return Err(format!("(?{} is not supported", quote(written)));
                 }
             }
@@ -335,19 +331,6 @@ impl RegexParser<'_> {
         self.outline.has_line_end = true;
         Item::Tree(line_end())
     }
-}
-
-/// After a `{`: the counts of `{n}`, `{n,}` or `{n,m}`, if that is what it starts, and the rest.
-fn braces(text: &[u8]) -> Option<(Repeats, &[u8])> {
-    let length = text.iter().position(|byte| !byte.is_ascii_digit() && *byte != b',')?;
-    let mut counts = text[..length].splitn(2, |&byte| byte == b',');
-    let least = number(counts.next()?, 10)?;
-    let most = match counts.next() {
-        None => Some(least),
-        Some([]) => None,
-        Some(digits) => Some(number(digits, 10)?),
-    };
-    Some(((least, most), text[length..].strip_prefix(b"}")?))
 }
 
 /// One LF, CR or CRLF. The assertion keeps the CR of a CRLF from counting on its own.

@@ -1,8 +1,10 @@
 //! Regexes: checked once, and compiled when they are used.
 //!
-//! A `cursor` goes through the text of one, which is parsed in PCRE's `dialect`, compiled by way of
-//! an `nfa` into an `automaton`, and run by a `search`. Its `bounds` tell what output can be passed,
-//! and its `trails` what need not be searched again.
+//! The text of a regex is parsed in PCRE's `dialect` with a `cursor`, and compiled to an `nfa`, from
+//! which the `automaton` makes a lazy DFA. A `search` runs that DFA through the output, with the
+//! `skipper` and the pattern's `bounds` to jump over text. Once the DFA shows a match, the `locator`
+//! finds its span and the `vm` its `captures`. `earliest` runs several searches together, and its
+//! `trails` keep a loop from searching the same output again.
 
 mod automaton;
 mod bounds;
@@ -38,23 +40,23 @@ pub use trails::Trails;
 /// How many patterns that nothing refers to are kept for their next use.
 const SPARE_PATTERNS: usize = 256;
 /// How much memory the automata that are kept may take.
-const BUDGET: usize = 6 << 20;
-/// They grow with use, and are weighed whenever their number is a multiple of this.
+const MOST_MEMORY: usize = 6 << 20;
+/// Automata grow with use, so their memory is added up whenever their number is a multiple of this.
 const WEIGH_EVERY: usize = 32;
 
-/// What is made of a pattern's source.
+/// How a pattern's source is to be read.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Form {
     Regex,
     Text,
     /// A regex that has to match all of a text.
     Whole,
-    /// It and these earlier regexes, with the groups of the one at this index.
+    /// The source and these earlier regexes, in any order. Only the regex at this index has groups.
     AnyOrder(Vec<Vec<u8>>, Order, Option<usize>),
 }
 
 impl Form {
-    /// The tree of each part, and the outline of the one whose groups count.
+    /// The tree of each part, and the outline of the part whose groups count.
     fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Outline), String> {
         let (last, mut outline) = match self {
             Self::Text => dialect::parse(&dialect::escape(source))?,
@@ -85,13 +87,14 @@ pub struct Pattern {
     form: Form,
     /// The named groups, with their numbers.
     pub names: Vec<(usize, Vec<u8>)>,
-    /// It has a newline or `\R`, which may take a CR before its LF has come.
+    /// Whether the pattern has a newline or `\R`, which may match a CR before its LF has come.
     pub has_line_end: bool,
     has_groups: bool,
     bounds: Bounds,
-    /// If it is plain text, which needs no automaton.
+    /// The search for a pattern that is plain text, and so needs no automaton.
     finder: Option<Box<Finder<'static>>>,
     automaton: RefCell<Option<Rc<Automaton>>>,
+    /// How often the automaton has been built.
     builds: Cell<u64>,
     /// All the patterns that have an automaton, the newest first.
     built: Rc<RefCell<VecDeque<Weak<Pattern>>>>,
@@ -126,16 +129,22 @@ impl Pattern {
     }
 }
 
-/// A script may have more patterns than fit in memory once they are compiled. Most serve one wait,
-/// and freeing those is cheapest while they are in the processor's cache. One that has had to be
-/// built again is likely to be in a loop, and is kept if it is among the newest that fit.
+/// Frees automata, since a script may have more patterns than fit in memory once they are compiled.
+///
+/// Most patterns serve one wait, so an automaton that has been built once is freed at once, which is
+/// cheapest while it is in the processor's cache. An automaton that has had to be built again is
+/// likely to be in a loop, and is kept if it is among the newest that fit.
 fn free_automata(built: &mut VecDeque<Weak<Pattern>>) {
     let mut total = 0;
     built.retain(|pattern| {
         let Some(pattern) = pattern.upgrade() else { return false };
         let mut automaton = pattern.automaton.borrow_mut();
         total += automaton.as_ref().map_or(0, |automaton| automaton.memory_usage());
-        automaton.take_if(|_| pattern.builds.get() == 1 || total > BUDGET).is_none()
+        let is_kept = pattern.builds.get() > 1 && total <= MOST_MEMORY;
+        if !is_kept {
+            *automaton = None;
+        }
+        is_kept
     });
 }
 
@@ -143,7 +152,7 @@ fn free_automata(built: &mut VecDeque<Weak<Pattern>>) {
 #[derive(Default)]
 pub struct Patterns {
     known: HashMap<(Vec<u8>, Form), Rc<Pattern>>,
-    /// How many were in use at the last clear-out.
+    /// How many patterns were left when the unused ones were last removed from `known`.
     in_use: usize,
     built: Rc<RefCell<VecDeque<Weak<Pattern>>>>,
 }
@@ -163,7 +172,8 @@ impl Patterns {
         self.get(text, Form::Text).map_err(|cause| format!("cannot wait for this text: {cause}"))
     }
 
-    /// All of `parts`, which are one or more, in any order. It has the groups of one part at most.
+    /// A pattern for all of `parts` in any order. It has the groups of the part at index
+    /// `with_groups`, and no others.
     pub fn any_order(
         &mut self,
         parts: &[Rc<Pattern>],

@@ -1,5 +1,5 @@
-//! Builds a pattern's NFA, with what the regex crates lack: no empty match, `$` before a final
-//! line end, and parts in any order.
+//! Builds a pattern's NFA, and adds three things that the regex crates lack: the refusal of an
+//! empty match, `$` before a final line end, and parts that match in any order.
 
 use std::collections::HashMap;
 use std::error::Error;
@@ -12,10 +12,10 @@ use regex_syntax::hir::Hir;
 
 use super::dialect::{LAST_LINE_END, Outline};
 
-/// The limit on the memory of an NFA, and again on that of the VM.
+/// The most memory that an NFA may take. The same limit holds for the slots of the VM's threads.
 pub const LARGEST: usize = 16 << 20;
 
-/// Building fails only by size.
+/// Building fails only if the result would be too large.
 pub type Built<T> = Result<T, Box<dyn Error>>;
 
 /// How the matches of `?+` and `?++` lines may follow one another.
@@ -26,16 +26,18 @@ pub enum Order {
     Adjacent,
 }
 
+/// The NFA of one regex.
 pub fn single(tree: &Hir) -> Built<NFA> {
     finish(compile(tree)?)
 }
 
-/// One that takes an empty match too.
+/// Like `single`, but the NFA accepts an empty match too.
 pub fn with_empty(tree: &Hir) -> Built<NFA> {
     assemble(|builder, end| look_ahead(builder, &compile(tree)?, end))
 }
 
-/// It has the groups of the part at index `with_groups`. Those of all would multiply the VM's size.
+/// An NFA for all of `trees` in any order. It has only the groups of the part at index `with_groups`,
+/// because the groups of all parts would multiply the VM's size.
 pub fn any_order(trees: &[Hir], order: Order, with_groups: Option<usize>) -> Built<NFA> {
     let parts = &trees.iter().map(compile).collect::<Built<Vec<_>>>()?;
     let all = 1_u32.checked_shl(parts.len() as u32).ok_or("too many")? - 1;
@@ -57,10 +59,11 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
     Ok(nfa)
 }
 
-/// Whether a regex is so far below the limits that there is no need to build it to know.
+/// Whether a regex is so far below the size limits that it need not be built to check them.
 ///
-/// No byte of a regex makes more states than a newline, which makes seven. With the eight copies
-/// that `finish` may make, they take less than 8K, and in the VM less than that for each group.
+/// No byte of a regex makes more states than a newline, which makes seven. `finish` may make eight
+/// copies of each state. So one byte takes less than 8K in the NFA, and less than 8K per group in
+/// the VM.
 pub fn is_surely_small(outline: &Outline) -> bool {
     outline.size.saturating_mul(outline.groups as usize + 1) <= LARGEST / 8192
 }
@@ -76,7 +79,8 @@ pub fn compile(tree: &Hir) -> Built<NFA> {
     Ok(Compiler::new().configure(config).build_from_hir(tree)?)
 }
 
-/// Makes an NFA of what `body` builds. It is given the state to end in, and returns its first.
+/// Makes an NFA of the states that `body` builds. `body` is given the state that follows a match,
+/// and returns its own first state.
 fn assemble(body: impl FnOnce(&mut Builder, StateID) -> Built<StateID>) -> Built<NFA> {
     let mut builder = Builder::new();
     builder.set_size_limit(Some(LARGEST))?;
@@ -90,7 +94,7 @@ fn assemble(body: impl FnOnce(&mut Builder, StateID) -> Built<StateID>) -> Built
     Ok(builder.build(start, anywhere)?)
 }
 
-/// As few bytes as will do, and then `next`.
+/// Builds states that skip as few bytes as possible and then go to `next`, like `(?s).*?`.
 fn skip_to(builder: &mut Builder, next: StateID) -> Built<StateID> {
     let choice = builder.add_union(vec![next])?;
     let any = builder.add_range(Transition { start: 0, end: 255, next: choice })?;
@@ -98,26 +102,29 @@ fn skip_to(builder: &mut Builder, next: StateID) -> Built<StateID> {
     Ok(choice)
 }
 
-/// One of several copies of an NFA. Which of them a match is in tells what it has gone through.
+/// One of several copies of an NFA. A path moves from layer to layer, so its layer records a fact
+/// about its past, such as whether it has taken a byte.
 struct Layer<'a> {
-    /// The bytes that it may take, in order, and the layers that they lead to.
+    /// The bytes that a path in this layer may take, in ascending order, each with its next layer.
     takes: &'a [(RangeInclusive<u8>, usize)],
-    /// The layer that `LAST_LINE_END` leads to, unless that is to stay as it is.
+    /// The layer that `LAST_LINE_END` leads to. With `None`, the assertion is copied unchanged.
     after_dollar: Option<usize>,
-    /// What follows a match.
+    /// The state that follows a match in this layer.
     end: StateID,
 }
 
-/// Refuses an empty match, by failing until a byte has been taken. That keeps the order of
-/// preference, as PCRE does.
+/// Refuses an empty match. A path that ends before it has taken a byte fails, so the next path in the
+/// order of preference is tried, as in PCRE.
 fn not_empty(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
     let layer = |end| Layer { takes: &[(0..=255, 1)], after_dollar: None, end };
     let layers = [builder.add_fail()?, end].map(layer);
     copy(builder, nfa, &layers, true)
 }
 
-/// Lets nothing but one line end follow `LAST_LINE_END`. What the match leaves of that is taken
-/// after the end of group 0.
+/// Replaces `LAST_LINE_END` with states that let only one line end, and then the end of the text,
+/// follow. Whatever the match leaves of that line end is taken after the end of group 0.
+///
+/// The four layers are: before the `$`, after the `$`, after a CR, and after an LF.
 fn look_ahead(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
     let matched = builder.add_match()?;
     let nothing = builder.add_look(matched, Look::End)?;
@@ -208,12 +215,12 @@ struct Orders<'a> {
     parts: &'a [NFA],
     order: Order,
     with_groups: Option<usize>,
-    /// For each set of parts still to go, as bits, the state that follows the part before them.
+    /// The results of `rest` so far. A set of parts has one bit for each part.
     rests: HashMap<u32, StateID>,
 }
 
 impl Orders<'_> {
-    /// Any one of the parts in `missing`, and then the rest.
+    /// Builds a choice of each part in the set `missing`, followed by the other parts in that set.
     fn next(&mut self, missing: u32) -> Built<StateID> {
         let mut choices = Vec::new();
         for (index, part) in
@@ -226,6 +233,7 @@ impl Orders<'_> {
         Ok(self.builder.add_union(choices)?)
     }
 
+    /// The state from which the parts in the set `missing` are matched, after any gap.
     fn rest(&mut self, missing: u32) -> Built<StateID> {
         if let Some(&state) = self.rests.get(&missing) {
             return Ok(state);

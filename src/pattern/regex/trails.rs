@@ -17,9 +17,11 @@ use super::automaton::Automaton;
 use super::vm::Vm;
 use crate::pattern::{Budget, Paused};
 
-/// A probe leaves a waypoint at a multiple of this offset, then at a multiple of twice this, and so
-/// on. So a probe leaves few waypoints, and later probes still come across them.
-const FIRST_STRIDE: u64 = 16;
+/// A probe leaves a waypoint at each multiple of its stride, so that later probes come across them.
+const FIRST_STRIDE: u64 = 32;
+/// The stride grows by this factor as soon as the probe is at a multiple of the longer stride. So the
+/// waypoints are few, and are dense only near the start, where the next probe needs them.
+const STRIDE_GROWTH: u64 = 32;
 
 /// The trails through the output of one child.
 #[derive(Default)]
@@ -108,7 +110,9 @@ impl Probe {
             self.waypoints.push(furthest.clone());
             self.after = (furthest.offset - consumed) as usize;
             self.vm.jump(self.after, &furthest.states);
-            self.stride *= 2;
+            if next.is_multiple_of(STRIDE_GROWTH * self.stride) {
+                self.stride *= STRIDE_GROWTH;
+            }
         }
         if !self.vm.has_matched() {
             // The step at the end of the text is in no trail, since more text changes its result.
