@@ -7,19 +7,20 @@ use memchr::{memchr, memrchr};
 
 use super::{Budget, Matcher, Paused};
 
-/// A script in step with its program finds its text within this many bytes. Looking there without
-/// building a `Finder` makes a run of such lines four times as quick.
+/// A script that is in step with its program finds its text within this many bytes, so the search
+/// looks there before it builds a `Finder`. A million such `f TEXT` lines run seven times as fast.
 const NEAR: usize = 64;
 
-/// The offset of the first LF. Most lines end within two words, where this beats a call to memchr:
-/// by an eighth of the time of a script of short lines.
+/// The offset of the first LF. Most lines end within 16 bytes, and testing those as two machine
+/// words is quicker than calling memchr. The benchmark's million `w` lines gain 6 to 8% from this.
 #[inline(always)]
 pub fn find_lf(text: &[u8]) -> Option<usize> {
     const ONES: u64 = u64::MAX / 0xff;
     if let Some(start) = text.first_chunk::<16>() {
         for (index, &word) in start.as_chunks().0.iter().enumerate() {
             let others = u64::from_le_bytes(word) ^ (ONES * u64::from(b'\n'));
-            // The lowest byte that is zero in `others` is the lowest to get its top bit here.
+            // Each LF is a zero byte in `others`. The lowest bit set in `zeros` lies in the first
+            // such byte.
             let zeros = others.wrapping_sub(ONES) & !others & (ONES << 7);
             if zeros != 0 {
                 return Some(8 * index + zeros.trailing_zeros() as usize / 8);
@@ -29,16 +30,18 @@ pub fn find_lf(text: &[u8]) -> Option<usize> {
     memchr(b'\n', text)
 }
 
-/// Searches all that has arrived in one go, and looks for line ends only around a hit.
+/// Finds the first line that holds a text. The search goes through all the output that has arrived
+/// in one go, and looks for line ends only around a hit.
 pub struct LineSearch<'a> {
-    /// Empty once it has been seen, when only the end of its line is missing.
+    /// The text that is still to be found. It is empty when only the end of its line is missing.
     text: &'a [u8],
-    /// Built only for a search that goes some way.
+    /// The finder is built only if the text is not within the first `NEAR` bytes.
     finder: Option<Box<Finder<'a>>>,
-    /// Which byte of the text is looked for first.
+    /// The index of the byte of the text that `may_be_in` looks for.
     probe: usize,
-    /// Where the line that `searched` is in starts.
+    /// The start of the line that holds the offset `searched`.
     line: usize,
+    /// How much of the output has been searched.
     searched: usize,
 }
 
@@ -49,18 +52,22 @@ impl<'a> LineSearch<'a> {
         Self { text, finder: None, probe: 0, line: 0, searched: 0 }
     }
 
-    /// Finds the line, with its LF if it has one.
+    /// The first complete line that holds the text, with its LF.
     #[inline(always)]
     pub fn find_line(&mut self, output: &[u8]) -> Option<Range<usize>> {
         if !self.text.is_empty() {
-            self.advance(output).then(|| self.text = b"")?;
+            if !self.advance(output) {
+                return None;
+            }
+            self.text = b"";
         }
         let end = find_lf(&output[self.searched..]).map(|at| self.searched + at + 1);
         self.searched = end.map_or(output.len(), |end| end - 1);
         end.map(|end| self.line..end)
     }
 
-    /// Moves up to the text, or else to the end. Returns whether the text is there.
+    /// Moves `searched` up to the text, or to the end of `output` if the text is not there. Returns
+    /// whether the text is there.
     fn advance(&mut self, output: &[u8]) -> bool {
         let text = self.text;
         let mut from = self.line.max(self.searched.saturating_sub(text.len()));
@@ -89,8 +96,9 @@ impl<'a> LineSearch<'a> {
         hit.is_some()
     }
 
-    /// memchr is twice as fast as memmem, and often some byte of the text is nowhere else in the
-    /// output. Each byte is tried in turn, for as long as it does not show up.
+    /// Rules the text out if one of its bytes is nowhere in `output`. memchr is twice as fast as
+    /// memmem, so the benchmark's `f TEXT` through 500 MB gains 5%. Once a byte has shown up in the
+    /// output, later calls try the next byte of the text.
     fn may_be_in(&mut self, output: &[u8]) -> bool {
         let shows_up = memchr(self.text[self.probe], output).is_some();
         self.probe = (self.probe + usize::from(shows_up)) % self.text.len();

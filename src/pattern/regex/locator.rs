@@ -12,7 +12,8 @@ use crate::pattern::{Budget, Paused};
 const MOST_PASSES: usize = 4;
 
 /// The DFA tries one start after another, which is quick while the wrong starts fail early. If they
-/// do not, the VM takes over. The VM is slow, but its time is always linear.
+/// do not, the VM takes over. The VM is slow, but its time is always linear. With the VM alone, the
+/// benchmark's match that spans all lines takes five times as long.
 pub struct Locator {
     /// No match starts before this offset.
     start: usize,

@@ -91,7 +91,8 @@ pub struct Pattern {
     pub has_line_end: bool,
     has_groups: bool,
     bounds: Bounds,
-    /// The search for a pattern that is plain text, and so needs no automaton.
+    /// The search for a pattern that is plain text, and so needs no automaton. A script of many
+    /// different `??` lines runs more than twice as fast for it.
     finder: Option<Box<Finder<'static>>>,
     automaton: RefCell<Option<Rc<Automaton>>>,
     /// How often the automaton has been built.

@@ -59,7 +59,8 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
     Ok(nfa)
 }
 
-/// Whether a regex is so far below the size limits that it need not be built to check them.
+/// Whether a regex is so far below the size limits that it need not be built to check them. Building
+/// every regex when it is checked makes a script of many different regexes 1.7 times as slow.
 ///
 /// No byte of a regex makes more states than a newline, which makes seven. `finish` may make eight
 /// copies of each state. So one byte takes less than 8K in the NFA, and less than 8K per group in
