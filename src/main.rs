@@ -6,7 +6,6 @@
 mod batch;
 mod classic;
 mod engine;
-mod found_line;
 mod interact;
 #[cfg(feature = "lux")]
 mod lux;
@@ -44,10 +43,11 @@ fn playio(arguments: Vec<OsString>) -> u8 {
             Err(error) => Err(cannot("write to standard output", &error)),
         },
     });
-    result.unwrap_or_else(fail)
+    result.unwrap_or_else(say_error)
 }
 
-fn fail(message: String) -> u8 {
+/// Tells of an error outside a run, and returns the exit status for it.
+fn say_error(message: String) -> u8 {
     sys::signals::ignore_broken_pipes();
     report::say(&format!("playio: {message}\n"));
     1
@@ -55,29 +55,27 @@ fn fail(message: String) -> u8 {
 
 /// Runs or checks one script, which may be open already, and returns the exit status.
 fn run(settings: Settings, script: Option<Script>) -> u8 {
-    // The files are opened before signals are caught: a named pipe may make that a long wait.
+    // The files are opened before signals are caught, because opening a named pipe can block.
     let path = settings.script.as_deref();
     let mut report = Reporter::new(&settings.reports, &Script::name(path));
-    let mut script =
-        script.map_or_else(|| Script::open(path, settings.max_buffer), Ok).map_err(Failure::new);
+    let mut script = script.map_or_else(|| Script::open(path, settings.max_buffer), Ok);
     if !settings.check {
         let metadata = script.as_ref().ok().map(Script::metadata);
         let size = settings.size.unwrap_or_default();
-        script =
-            report.create_files(&settings.reports, metadata, (size.cols, size.rows)).and(script);
+        script = report.create_files(metadata, (size.cols, size.rows)).and(script);
     }
     let mut engine = match Engine::new(settings, report) {
         Ok(engine) => engine,
-        Err(message) => return fail(message),
+        Err(message) => return say_error(message),
     };
     let result = match script {
-        Err(failure) => Err(failure.into()),
+        Err(message) => Err(Failure::new(message).into()),
         #[cfg(feature = "lux")]
-        Ok(script) if engine.settings.is_lux() => return lux::run(script, engine),
-        Ok(mut script) if engine.settings.check => classic::check(&mut script, &mut engine),
+        Ok(script) if engine.settings().is_lux() => return lux::run(script, engine),
+        Ok(mut script) if engine.settings().check => classic::check(&mut script, &mut engine),
         Ok(mut script) => classic::run(&mut script, &mut engine),
     };
     engine.note_end(result);
-    let timeout = engine.settings.timeout.unwrap_or(FOREVER);
+    let timeout = engine.settings().timeout.unwrap_or(FOREVER);
     engine.finish(timeout)
 }

@@ -108,9 +108,9 @@ impl Options {
                 Short('i') | Long("interact") => settings.interact = true,
                 Long("check") => settings.check = true,
                 Short('v') | Long("trace") => settings.reports.trace = true,
-                Long("stats") => settings.reports.paths[0] = Some(parser.value()?.into()),
-                Long("log") => settings.reports.paths[1] = Some(parser.value()?.into()),
-                Long("record") => settings.reports.paths[2] = Some(parser.value()?.into()),
+                Long("stats") => settings.reports.paths.stats = Some(parser.value()?.into()),
+                Long("log") => settings.reports.paths.log = Some(parser.value()?.into()),
+                Long("record") => settings.reports.paths.record = Some(parser.value()?.into()),
                 Long("tap") => settings.reports.tap = true,
                 Short('h') | Long("help") => return Ok(Some(include_str!("help.txt"))),
                 Short('V') | Long("version") => {

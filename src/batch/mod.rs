@@ -1,4 +1,4 @@
-//! One script many times, or many scripts. A single run never enters this.
+//! Runs one script many times, or many scripts once each. A single run never enters this folder.
 //!
 //! Each run is a copy of playio that does what a single run does, and then sends back a `Summary`.
 //! `runs` and `suite` are the two kinds of batch, and this file is what they share.
@@ -21,18 +21,19 @@ pub use runs::{Repeats, repeat};
 pub use suite::suite;
 
 use crate::engine::{Attached, Response, SAVE_PERIOD, Settings, response_to, terminating};
-use crate::report::{InBatch, Summary, cannot};
+use crate::report::{BatchKind, InBatch, Summary, cannot};
 use crate::script::Script;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Caught, Signals};
 use crate::sys::{self, Change, Deadline, Pid, PollFlags, Sink, Status};
 
-/// A single run of a script, which may be open already. It returns the exit status.
+/// The function that does a single run and returns its exit status. The script may be open already.
 pub type SingleRun = fn(Settings, Option<Script>) -> u8;
 
-/// How a run has ended. It has no summary if it was killed, or could not even begin.
+/// How a run has ended.
 struct Ended {
     status: Status,
+    /// None if the run was killed, or could not even begin.
     summary: Option<Summary>,
 }
 
@@ -40,18 +41,19 @@ struct Batch {
     signals: Signals,
     /// The first signal that has asked playio to end.
     termination: Option<Signal>,
+    /// How many runs have been started.
     count: usize,
-    is_timed: bool,
+    kind: BatchKind,
     has_progress: bool,
 }
 
 impl Batch {
-    fn new(is_timed: bool, has_progress: bool) -> Result<Self, String> {
+    fn new(kind: BatchKind, has_progress: bool) -> Result<Self, String> {
         let signals = Signals::catch(terminating(Attached::Nothing)).map_err(cannot_start)?;
-        Ok(Self { signals, termination: None, count: 0, is_timed, has_progress })
+        Ok(Self { signals, termination: None, count: 0, kind, has_progress })
     }
 
-    /// Runs `job` in a process of its own, and waits for that.
+    /// Runs `job` in a process of its own, and waits until that process has ended.
     fn run(
         &mut self,
         settings: &Settings,
@@ -59,10 +61,10 @@ impl Batch {
     ) -> Result<Ended, String> {
         self.count += 1;
         let (reader, writer) = io::pipe().map_err(cannot_start)?;
-        let Self { count: number, is_timed, has_progress, .. } = *self;
+        let Self { count: number, kind, has_progress, .. } = *self;
         let mut settings = settings.clone();
         settings.reports.in_batch =
-            Some(InBatch { pipe: Rc::new(writer), number, is_timed, has_progress });
+            Some(InBatch { pipe: Rc::new(writer), number, kind, has_progress });
         let pid = sys::run_in_copy(&self.signals, || job(settings)).map_err(cannot_start)?;
 
         let mut reader = Some(reader);
@@ -103,9 +105,7 @@ impl Batch {
                 run.signal(caught.number);
             }
             match (response, caught.name()) {
-                (Response::Terminate, Some(signal))
-                    if !self.signals.came_ignored(caught.number) =>
-                {
+                (Response::EndRun, Some(signal)) if !self.signals.came_ignored(caught.number) => {
                     self.termination.get_or_insert(signal);
                 }
                 (Response::Suspend, _) => {
@@ -118,22 +118,29 @@ impl Batch {
             }
         }
         let mut ended = None;
-        while let Some((pid, change)) = all.first().and_then(|_| sys::next_change()) {
-            if let (Change::Ended(status, _), true) = (change, Some(pid) == run) {
+        // Without a signal there has been no SIGCHLD either, so there is nothing to reap.
+        while !all.is_empty()
+            && let Some((pid, change)) = sys::next_change()
+        {
+            if let Change::Ended(status, _) = change
+                && Some(pid) == run
+            {
                 ended = Some(status);
             }
         }
         ended
     }
 
-    /// The signal that the batch is to end by, if one has come.
+    /// The signal that has asked playio to end, if one has come.
     fn termination(&mut self) -> Option<Signal> {
         self.handle_signals(None, |_| false);
         self.termination
     }
 
+    /// Returns `status`, unless playio has to die of a signal.
     fn exit_with(mut self, status: u8) -> u8 {
-        // The exit of process 1 kills what earlier runs have left, which may be saving.
+        // The exit of process 1 kills the processes that earlier runs have left. They may be saving,
+        // so they get time to finish.
         let deadline = Deadline::after(SAVE_PERIOD);
         while sys::is_init()
             && self.termination().is_some()

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::report::{Mark, Stats, visible};
 use crate::sys::CpuTime;
 
-/// All times are seconds.
+/// The statistics of one phase. All times are in seconds.
 pub struct Phase {
     pub name: String,
     pub times: Vec<f64>,
@@ -20,7 +20,7 @@ pub struct Phase {
     pub cpu: Option<(f64, f64)>,
 }
 
-/// One for each mark, and then the total. There is at least one run.
+/// Returns a phase for each mark, and then one for the total. `runs` is never empty.
 pub fn of(runs: &[Stats]) -> Vec<Phase> {
     let mut taken = HashSet::from(["total".to_owned()]);
     let phase = |(index, mark): (usize, &Mark)| {
@@ -46,7 +46,7 @@ impl Phase {
         runs: &[Stats],
         figures: impl Fn(&Stats) -> (Duration, Option<CpuTime>),
     ) -> Self {
-        // As exact as the stats of each run.
+        // The times are cut to microseconds, so that they agree with the stats of each run.
         let times: Vec<_> =
             runs.iter().map(|run| figures(run).0.as_micros() as f64 / 1e6).collect();
         let count = times.len() as f64;
@@ -68,8 +68,8 @@ impl Phase {
         }
     }
 
-    /// The runs that lie far outside the spread of the others, if they move the mean by more than a
-    /// twentieth, and by more than scheduling alone does.
+    /// The runs that lie far outside the spread of the others. They count only if they move the mean
+    /// by more than a twentieth, and by more than the 0.2 ms that scheduling alone can cause.
     fn outliers(&self) -> Vec<usize> {
         let distance = |time: &f64| (time - self.median).abs();
         // Fifteen median deviations are ten standard deviations of a normal distribution. Times
@@ -83,7 +83,7 @@ impl Phase {
     }
 }
 
-/// At most one for a slow first run, and one for other outliers.
+/// Returns at most two warnings: one for a slow first run, and one for other outliers.
 pub fn warnings(phases: &[Phase]) -> Vec<String> {
     let is_slow_at_first =
         |phase: &Phase, runs: &[usize]| runs[0] == 0 && phase.times[0] == phase.max;

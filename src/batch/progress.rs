@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::report::{CLEAR_LINE, say};
 use crate::sys;
 
-/// It changes only between runs, so that it disturbs none.
+/// The line is redrawn only between runs, so that drawing it disturbs no measurement.
 pub struct Progress {
     start: Instant,
     shown: Option<Instant>,

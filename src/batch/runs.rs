@@ -7,7 +7,9 @@ use super::progress::Progress;
 use super::spool::Spool;
 use super::{Batch, Ended, SingleRun, export, phases, print, table};
 use crate::engine::Settings;
-use crate::report::{ReportFile, Stats, Summary, Verdict, say, visible};
+use crate::report::{
+    BatchKind, ReportFile, ReportFiles, Stats, Summary, Verdict, buffering_warning, say, visible,
+};
 use crate::script::Script;
 use crate::sys::Status;
 
@@ -17,11 +19,19 @@ pub struct Repeats {
     pub warmup: usize,
 }
 
-/// Why there are no figures.
+/// A batch that has ended before its last run, and so has no figures.
 struct Stopped {
     status: u8,
-    /// Those of the last run.
+    /// The stats of the run that ended the batch.
     stats: Stats,
+}
+
+/// What the runs of a complete batch have given. The warm-up runs are not among them.
+struct Measured {
+    runs: Vec<Stats>,
+    /// In every run, the lines that end two phases arrived in one read. In a single run that may
+    /// happen by chance, as when the machine is busy.
+    seems_buffered: bool,
 }
 
 pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Result<u8, String> {
@@ -30,18 +40,20 @@ pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Resul
         script.load()?;
     }
     let reports = &mut settings.reports;
-    let files = ReportFile::create_all(&reports.paths, Some(script.metadata()))?;
-    let has_table = !files.iter().flatten().any(ReportFile::is_stdout);
+    let files = ReportFiles::create(&reports.paths, Some(script.metadata()))?;
+    let has_table = !files.all().any(ReportFile::is_stdout);
     let has_progress = io::stderr().is_terminal() && !reports.trace && !reports.mirror;
-    let mut batch = Batch::new(true, has_progress)?;
-    let [stats_file, log, record] = files;
-    let [stats_path, log_path, record_path] = &mut reports.paths;
-    *stats_path = None;
-    let spools = [Spool::new(log, log_path, "log")?, Spool::new(record, record_path, "cast")?];
+    let mut batch = Batch::new(BatchKind::Runs, has_progress)?;
+    // The batch writes the stats itself. Each run writes the log and the recording anew.
+    reports.paths.stats = None;
+    let spools = [
+        Spool::new(files.log, &mut reports.paths.log, "log")?,
+        Spool::new(files.record, &mut reports.paths.record, "cast")?,
+    ];
 
     let rewind = script.rewinder();
-    // Only a forked copy of playio takes the script.
     let mut script = Some(script);
+    // This closure runs only in the forked copies, so each run finds the script still there to take.
     let result = run_all(plan, &mut batch, &settings, &mut |settings| {
         rewind();
         single(settings, script.take())
@@ -49,17 +61,23 @@ pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Resul
     spools.into_iter().flatten().try_for_each(Spool::copy_out)?;
 
     let status = match result {
-        Ok(runs) => {
+        Ok(Measured { runs, seems_buffered }) => {
             let phases = phases::of(&runs);
-            stats_file.map_or(Ok(()), |file| export::write(file, &runs, &phases))?;
+            if let Some(file) = files.stats {
+                export::write(file, &runs, &phases)?;
+            }
             if has_table {
                 print(table::render(&phases).as_bytes())?;
             }
-            phases::warnings(&phases).iter().for_each(|text| say(&format!("playio: {text}\n")));
+            let mut warnings = phases::warnings(&phases);
+            if seems_buffered {
+                warnings.push(buffering_warning(settings.pty));
+            }
+            warnings.iter().for_each(|text| say(&format!("playio: {text}\n")));
             0
         }
         Err(Stopped { status, stats }) => {
-            if let Some(file) = stats_file.filter(|file| !file.is_stdout()) {
+            if let Some(file) = files.stats.filter(|file| !file.is_stdout()) {
                 Stats { status, ..stats }.write(file)?;
             }
             status
@@ -73,9 +91,9 @@ fn run_all(
     batch: &mut Batch,
     settings: &Settings,
     job: &mut dyn FnMut(Settings) -> u8,
-) -> Result<Result<Vec<Stats>, Stopped>, String> {
+) -> Result<Result<Measured, Stopped>, String> {
     let mut progress = batch.has_progress.then(Progress::new);
-    let mut runs: Vec<Stats> = Vec::new();
+    let mut measured = Measured { runs: Vec::new(), seems_buffered: true };
     let mut names = None;
     let total = plan.warmup.saturating_add(plan.runs);
     for index in 0..total {
@@ -91,26 +109,29 @@ fn run_all(
             Some(signal) => Some((128 + signal as u8, format!("was ended by {signal}"))),
             None => fault(&ended, names.as_deref()),
         };
-        let mut stats = ended.summary.map(|summary| summary.stats).unwrap_or_default();
+        let Summary { mut stats, seems_buffered, .. } = ended.summary.unwrap_or_default();
         if let Some((status, what)) = fault {
             drop(progress);
             say(&format!("playio: {} {what}, so there are no figures\n", label()));
             return Ok(Err(Stopped { status, stats }));
         }
-        // All runs share the first one's names.
+        // All runs share the first run's copy of each name, which saves memory in a long batch.
         let names = names.get_or_insert_with(|| {
             stats.marks.iter().map(|mark| mark.name.clone()).collect::<Vec<_>>()
         });
         stats.marks.iter_mut().zip(names).for_each(|(mark, name)| mark.name = name.clone());
-        runs.extend((index >= plan.warmup).then_some(stats));
+        if index >= plan.warmup {
+            measured.runs.push(stats);
+            measured.seems_buffered &= seems_buffered;
+        }
     }
-    Ok(Ok(runs))
+    Ok(Ok(measured))
 }
 
-/// What is wrong with a run, and the status for it. `names` are the marks of the first run.
+/// If something is wrong with a run, returns the exit status and words for it. `names` are the names
+/// of the marks in the first run.
 fn fault(ended: &Ended, names: Option<&[Rc<[u8]>]>) -> Option<(u8, String)> {
-    let (Status::Exited(0), Some(Summary { verdict, missed_line, stats })) =
-        (ended.status, &ended.summary)
+    let (Status::Exited(0), Some(Summary { verdict, stats, .. })) = (ended.status, &ended.summary)
     else {
         return Some((ended.status.code().max(1), ended.status.to_string()));
     };
@@ -130,7 +151,6 @@ fn fault(ended: &Ended, names: Option<&[Rc<[u8]>]>) -> Option<(u8, String)> {
     match verdict {
         Verdict::Skipped(_) => Some((0, "was skipped".into())),
         Verdict::Failed | Verdict::Unstable(_) => Some((1, "failed".into())),
-        Verdict::Passed if *missed_line => Some((1, "has an f that found nothing".into())),
         Verdict::Passed => difference.map(|what| (1, what)),
     }
 }

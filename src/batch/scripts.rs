@@ -26,13 +26,14 @@ pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
         found.sort_by(|one, other| one.as_os_str().cmp(other.as_os_str()));
         scripts.extend(found);
     }
-    // A named pipe can be opened only once.
+    // Only regular files are opened as a test, because a named pipe can be opened only once.
     let mut files = scripts.iter().filter(|path| path.is_file());
     files.try_for_each(|path| Script::open(Some(path), Default::default()).map(drop))?;
     Ok(scripts)
 }
 
-/// `above` identifies the folders that lead to this one.
+/// Adds the scripts in and below `folder` to `found`. `above` has the device and inode of each folder
+/// on the way to this one, which shows a loop of symbolic links.
 fn search(
     folder: &Path,
     metadata: &Metadata,
@@ -48,7 +49,7 @@ fn search(
     for entry in entries.map_err(|error| cannot_read(folder, &error))? {
         let (name, path) = (entry.file_name(), entry.path());
         let name = name.as_encoded_bytes();
-        // As in a shell's pattern. Editors keep their locks under such names.
+        // Hidden files are skipped, as a shell's `*` skips them. Editors keep their locks in them.
         let is_script = !name.starts_with(b".") && is_script(&path);
         match path.metadata() {
             _ if name == b"lux_logs" => {}

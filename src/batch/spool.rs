@@ -1,5 +1,5 @@
-//! Each of `--runs` empties a report's file and writes it anew. Where that cannot be, as with a
-//! pipe, the runs write to a temporary file, and the last one's is copied out.
+//! Under `--runs`, each run empties the log or the recording and writes it anew. A pipe cannot be
+//! emptied, so the runs write to a temporary file instead. What the last run wrote is copied out.
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
@@ -14,7 +14,8 @@ pub struct Spool {
 }
 
 impl Spool {
-    /// If one is needed, its path takes the place of the report's in `for_runs`.
+    /// Creates a temporary file if `report` needs one. The path in `for_runs` is then replaced with
+    /// the path of that file.
     pub fn new(
         report: Option<ReportFile>,
         for_runs: &mut Option<PathBuf>,

@@ -2,29 +2,30 @@
 
 use std::collections::HashSet;
 use std::path::{Component, Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::table::{in_unit_of, styled};
 use super::{Batch, Ended, SingleRun, print, unique};
 use crate::engine::Settings;
-use crate::report::{Reports, Tap, Verdict, cannot, say, visible};
+use crate::report::{BatchKind, ReportPaths, Tap, Verdict, cannot, say, visible};
 use crate::sys::Status;
 
-/// There is at least one script. With `--check` only the problems are shown, and no report is
-/// written.
+/// Runs each script with its settings, and returns the exit status. `all` is never empty. With
+/// `--check` only the problems are shown, and no report is written.
 pub fn suite(all: Vec<Settings>, single: SingleRun) -> Result<u8, String> {
     let scripts: Vec<_> = all.iter().filter_map(|settings| settings.script.clone()).collect();
     let Settings { reports, check, .. } = all[0].clone();
     if !check {
-        create_folders(&reports)?;
+        create_folders(&reports.paths)?;
     }
-    let mut batch = Batch::new(false, false)?;
+    let mut batch = Batch::new(BatchKind::Suite, false)?;
     if reports.tap {
         print(format!("1..{}\n", scripts.len()).as_bytes())?;
     }
     let has_lines = !check && !reports.tap;
     let width = scripts.iter().map(|path| name(path).chars().count()).max().unwrap_or(0).min(60);
     let start = Instant::now();
+    let mut all_left_out = Duration::ZERO;
     let mut stems = HashSet::new();
     let mut verdicts = Vec::new();
     for (path, mut settings) in scripts.iter().zip(all) {
@@ -32,25 +33,27 @@ pub fn suite(all: Vec<Settings>, single: SingleRun) -> Result<u8, String> {
             break;
         }
         let stem = unique(stem(path), &mut stems);
-        for (folder, suffix) in settings.reports.paths.iter_mut().zip(["json", "jsonl", "cast"]) {
-            *folder = folder.as_ref().map(|folder| folder.join(format!("{stem}.{suffix}")));
-        }
+        settings.reports.paths = files_in(&reports.paths, &stem);
         let start = Instant::now();
         let ended = batch.run(&settings, |settings| single(settings, None))?;
-        let time = start.elapsed().as_secs_f64();
-        let (verdict, line) = judge(&ended);
+        let left_out =
+            ended.summary.as_ref().map_or(Duration::ZERO, |summary| summary.time_left_out);
+        let time = start.elapsed().saturating_sub(left_out).as_secs_f64();
+        all_left_out += left_out;
+        let verdict = verdict_of(&ended);
         if has_lines {
-            let (word, note) = line;
+            let (word, note) = describe(&verdict, ended.status);
             let time = in_unit_of(time.max(0.01), time);
             print(format!("{word}  {:<width$}  {time:>9}{note}\n", name(path)).as_bytes())?;
         } else if reports.tap && ended.summary.is_none() {
             let mut tap = Tap::new(&path.to_string_lossy(), Some(batch.count));
-            tap.failures = format!("it {}\n", ended.status);
+            tap.add_diagnostic(&format!("it {}", ended.status));
             print(&tap.result(&verdict, ended.status.code()))?;
         }
         verdicts.push(verdict);
     }
-    let summary = summary(&scripts, &verdicts, start.elapsed().as_secs_f64());
+    let time = start.elapsed().saturating_sub(all_left_out);
+    let summary = summary(&scripts, &verdicts, time.as_secs_f64());
     let has_failed = verdicts.contains(&Verdict::Failed);
     match batch.termination() {
         Some(signal) if reports.tap => print(format!("Bail out! ended by {signal}\n").as_bytes())?,
@@ -64,22 +67,25 @@ pub fn suite(all: Vec<Settings>, single: SingleRun) -> Result<u8, String> {
     Ok(batch.exit_with(has_failed.into()))
 }
 
-/// The verdict, and for its line a word and a note.
-fn judge(ended: &Ended) -> (Verdict, (String, String)) {
-    let verdict = match (ended.status, &ended.summary) {
+fn verdict_of(ended: &Ended) -> Verdict {
+    match (ended.status, &ended.summary) {
         (Status::Exited(0), Some(summary)) => summary.verdict.clone(),
         _ => Verdict::Failed,
-    };
-    let (colour, word, note) = match &verdict {
+    }
+}
+
+/// The word that starts a script's line of the suite's output, and the note that ends that line.
+fn describe(verdict: &Verdict, status: Status) -> (String, String) {
+    let (colour, word, note) = match verdict {
         Verdict::Passed => ("32", "PASS", String::new()),
         Verdict::Skipped(why) => ("33", "SKIP", format!("  {why}")),
         Verdict::Unstable(why) => ("33", "TODO", format!("  unstable: {why}")),
-        Verdict::Failed => match ended.status {
+        Verdict::Failed => match status {
             Status::Exited(code) => ("1;31", "FAIL", format!("  status {code}")),
             killed => ("1;31", "FAIL", format!("  it {killed}")),
         },
     };
-    (verdict, (styled(colour, word), visible(note.as_bytes())))
+    (styled(colour, word), visible(note.as_bytes()))
 }
 
 /// The scripts that have failed, and the count of each verdict.
@@ -110,30 +116,39 @@ fn name(path: &Path) -> String {
     visible(path.as_os_str().as_encoded_bytes())
 }
 
-/// Looks at all three before it creates any.
-fn create_folders(reports: &Reports) -> Result<(), String> {
-    for (option, path) in ["--stats", "--log", "--record"].into_iter().zip(&reports.paths) {
-        if let Some(path) =
-            path.as_ref().filter(|path| *path == Path::new("-") || path.exists() && !path.is_dir())
-        {
-            return Err(format!(
-                "for a suite, {option} names a folder, and {} is not one",
-                path.display()
-            ));
+/// Creates the folders of the reports. All are checked first, so that a refusal creates nothing.
+fn create_folders(paths: &ReportPaths) -> Result<(), String> {
+    let options = [("--stats", &paths.stats), ("--log", &paths.log), ("--record", &paths.record)];
+    let folders = options.map(|(option, path)| Some((option, path.as_ref()?)));
+    for &(option, path) in folders.iter().flatten() {
+        if path == Path::new("-") || path.exists() && !path.is_dir() {
+            let path = path.display();
+            return Err(format!("for a suite, {option} names a folder, and {path} is not one"));
         }
     }
-    reports.paths.iter().flatten().try_for_each(|path| {
+    folders.iter().flatten().try_for_each(|(_, path)| {
         let created = std::fs::create_dir_all(path);
         created.map_err(|error| cannot(&format!("create {}", path.display()), &error))
     })
 }
 
-/// A script's path as the name of a file.
+/// The report files of one script, within the `folders` that the command line names.
+fn files_in(folders: &ReportPaths, stem: &str) -> ReportPaths {
+    let file =
+        |folder: &Option<PathBuf>, suffix| Some(folder.as_ref()?.join(format!("{stem}.{suffix}")));
+    ReportPaths {
+        stats: file(&folders.stats, "json"),
+        log: file(&folders.log, "jsonl"),
+        record: file(&folders.record, "cast"),
+    }
+}
+
+/// Turns a script's path into the name of its report files, without their suffix.
 fn stem(path: &Path) -> String {
     let names = path.components().filter(|part| matches!(part, Component::Normal(_)));
     let names: Vec<_> = names.map(|part| part.as_os_str().to_string_lossy()).collect();
     let stem = names.join("_");
-    // The end tells more, and a name may have 255 bytes.
+    // A file name may have only 255 bytes. The end of a long path is kept, since it tells more.
     let start = (stem.len().saturating_sub(230)..).find(|&at| stem.is_char_boundary(at));
     stem[start.unwrap_or(0)..].into()
 }

@@ -27,7 +27,7 @@ pub fn render(phases: &[Phase]) -> String {
     table
 }
 
-/// A row has one unit.
+/// The cells of a phase's row. All times in a row have the same unit.
 fn cells(phase: &Phase) -> [String; 7] {
     let show = |time: Option<f64>| time.map_or("-".into(), |time| in_unit_of(phase.mean, time));
     [

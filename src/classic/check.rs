@@ -13,7 +13,7 @@ const FOR_LUX: &str = "this line is ignored: those that start with ?, !, ~ or [ 
 
 const IGNORED: &str = "this line is ignored: it does not start with f, o, p, t, w or #";
 
-/// Whether it would be a command, but for its indentation or letter case.
+/// Whether `line` would be a command, but for its indentation or letter case.
 fn is_like_command(line: &[u8]) -> bool {
     let ([first] | [first, b' ', ..]) = line.trim_ascii() else { return false };
     is_command(&first.to_ascii_lowercase())
@@ -27,24 +27,20 @@ impl Commands<'_> {
     /// Passes over a line that is no command.
     #[inline(never)]
     pub(super) fn ignore(&mut self, line: Line) {
-        self.engine.facts.has_no_command |=
-            !self.has_run_command && !is_blank_or_comment(line.text());
-        let report = &mut self.engine.report;
-        let warning = match line.text() {
-            text if is_for_lux(text) => {
-                (!std::mem::replace(&mut self.has_named_lux, true)).then_some(FOR_LUX)
-            }
-            // Without the wait that it was meant to be, the times would be wrong.
-            text => (report.stats.is_some() && is_like_command(text)).then_some(IGNORED),
-        };
-        if let Some(warning) = warning {
-            report.set_line(line.number);
-            report.warn(warning);
+        self.has_ignored_text |= !is_blank_or_comment(line.text());
+        if is_for_lux(line.text()) && !self.has_named_lux {
+            self.has_named_lux = true;
+            self.engine.reporter().move_to_line(line.number);
+            self.engine.note_flaw(FOR_LUX);
+        } else if is_like_command(line.text()) && self.engine.reporter().wants_figures() {
+            // The line may have been meant as a wait, and without that wait the times are wrong.
+            self.engine.reporter().move_to_line(line.number);
+            self.engine.reporter().warn(IGNORED);
         }
     }
 }
 
-/// `--check`.
+/// `--check`: lists the problems of a classic script, and runs nothing.
 pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
     let mut errors = 0;
     let mut has_named_lux = false;
@@ -55,20 +51,25 @@ pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
             other => break other.map(drop),
         };
         place.line = line.number;
-        let error = line.encoding_error();
-        errors += usize::from(error.is_some());
-        let warning = || Some(format!("warning: {}", warning(line.text(), &mut has_named_lux)?));
-        if let Some(problem) = error.map(String::from).or_else(warning) {
-            engine.report.say_problem(&Failure::new(problem).at(Some(place.clone())));
-        }
+        let problem = if let Some(error) = line.encoding_error() {
+            errors += 1;
+            error.into()
+        } else if is_for_lux(line.text()) && !has_named_lux {
+            has_named_lux = true;
+            format!("warning: {FOR_LUX}")
+        } else if let Some(warning) = warning(line.text()) {
+            format!("warning: {warning}")
+        } else {
+            continue;
+        };
+        engine.reporter().say_problem(&Failure::new(problem).at(Some(place.clone())));
     };
-    check_result(errors, read, |error| engine.report.say_problem(error))
+    check_result(errors, read, |error| engine.reporter().say_problem(error))
 }
 
-fn warning(line: &[u8], has_named_lux: &mut bool) -> Option<String> {
+fn warning(line: &[u8]) -> Option<String> {
     match line {
         _ if is_blank_or_comment(line) => None,
-        _ if is_for_lux(line) && !std::mem::replace(has_named_lux, true) => Some(FOR_LUX.into()),
         [first, ..] if !is_command(first) => Some(IGNORED.into()),
         [command, second, ..] if *second != b' ' => Some(format!(
             "the second byte is skipped, so this runs as '{} {}'",

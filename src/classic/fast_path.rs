@@ -1,4 +1,4 @@
-//! A quicker way through many `f` and `o` lines. Without it, a run does the same.
+//! A quicker way through many `f` and `o` lines. A run would do the same without this file.
 
 use super::Commands;
 use crate::pattern::LineSearch;
@@ -6,56 +6,62 @@ use crate::script::{Line, Lines, parameter};
 use crate::stop::Stop;
 use crate::sys::PIPE_SIZE;
 
-/// How far it looks into the output.
+/// How far the fast path looks into the output. Where it finds nothing, the ordinary `f` searches
+/// the same output again, so it must not look far.
 const NEAR: usize = 16 * 1024;
 
 impl Commands<'_> {
-    /// Runs `f` lines whose output has arrived, and the `o` lines among them, in one go. That is
-    /// nearly twice as quick as `run` for each. Returns the first line that is left.
+    /// Runs the `f` lines whose output has already arrived, and the `o` lines among them, in one go.
+    /// That is nearly twice as quick as `run` for each line. Returns the first line that is left.
     #[inline]
     pub(super) fn next_after_fast_path<'a>(
         &mut self,
         lines: &mut Lines<'a>,
     ) -> Result<Option<Line<'a>>, Stop> {
-        let program = &self.engine.children[self.program];
-        // Nothing must have to be reported, sent first, or trimmed of a terminal's CRs.
-        if lines.rest.first() != Some(&b'f')
-            || self.engine.report.is_listening
-            || !program.input.queue.is_empty()
-            || program.is_on_pty()
-        {
+        if lines.rest.first() != Some(&b'f') || !self.may_take_fast_path() {
             return Ok(lines.next());
         }
-        let output = &program.output.unread;
-        // `find` searches again where this has found nothing, so this does not look far.
-        let output = &output[..output.len().min(NEAR)];
-        let mut rest = output;
-        let mut last = None;
+        let unread = self.engine.child(self.program).output().unread();
+        let near = &unread[..unread.len().min(NEAR)];
+        let mut rest = near;
+        let mut last_line = None;
         let mut printed = Vec::new();
-        let left = lines.find(|line| {
+        let left = loop {
+            let Some(line) = lines.next() else { break None };
             let text = parameter(line.text());
-            match (line.raw.first(), last) {
-                // The first line settles the script's line ends, and is always left to `run`.
+            match (line.raw.first(), last_line) {
+                // The first line settles the script's line ends, so it is always left to `run`.
                 (Some(b'f'), _) if line.number > 1 => {
-                    let Some(found) = LineSearch::new(text).find_line(rest) else { return true };
-                    last = Some(&rest[found.start..found.end - 1]);
+                    let Some(found) = LineSearch::new(text).find_line(rest) else {
+                        break Some(line);
+                    };
+                    last_line = Some(&rest[found.start..found.end - 1]);
                     rest = &rest[found.end..];
                 }
-                (Some(b'o'), Some(last)) if printed.len() < PIPE_SIZE => {
-                    printed.extend_from_slice(if text.is_empty() { last } else { text });
+                (Some(b'o'), Some(last_line)) if printed.len() < PIPE_SIZE => {
+                    printed.extend_from_slice(if text.is_empty() { last_line } else { text });
                     printed.push(b'\n');
                 }
-                _ => return true,
+                _ => break Some(line),
             }
-            false
-        });
-        if let Some(last) = last {
-            last.clone_into(self.last.get_or_insert_default());
-            let count = output.len() - rest.len();
-            self.engine.children[self.program].output.unread.consume(count);
-            self.engine.report.set_line(lines.number - usize::from(left.is_some()));
-            printed.strip_suffix(b"\n").map_or(Ok(()), |text| self.engine.print_line(text))?;
+        };
+        let Some(last_line) = last_line else { return Ok(left) };
+        last_line.clone_into(self.last_line.get_or_insert_default());
+        self.has_run_command = true;
+        self.engine.consume(self.program, near.len() - rest.len());
+        self.engine.reporter().move_to_line(lines.number - usize::from(left.is_some()));
+        if let Some(text) = printed.strip_suffix(b"\n") {
+            self.engine.print_line(text)?;
         }
         Ok(left)
+    }
+
+    /// The fast path reports no line, completes no send, and takes no CRs off a terminal's lines.
+    #[inline]
+    fn may_take_fast_path(&mut self) -> bool {
+        let program = self.engine.child(self.program);
+        program.input().queued() == 0
+            && !program.is_on_pty()
+            && !self.engine.reporter().wants_details()
     }
 }

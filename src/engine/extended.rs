@@ -4,21 +4,61 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::time::Duration;
 
-use super::kill::{GRACE_PERIOD, SAVE_PERIOD};
-use super::pty::{Login, PtyModes, Terminal};
+use super::child::Connection;
+use super::exit_wait::{ASKS_AGAIN, ExitWait};
+use super::pty::PtyModes;
 use super::result::Process;
-use super::{Child, ChildId, Engine, Waited};
-use crate::report::{Event, Who, quote};
+use super::termination::{SAVE_PERIOD, Target, Termination};
+use super::wait::LONG_WAIT;
+use super::{ChildId, Engine, Miss, Stage, Timer};
+use crate::pattern::{Budget, Paused};
+use crate::report::{ChildName, Event};
 use crate::stop::Stop;
-use crate::sys::Signal::*;
-use crate::sys::{Backoff, Deadline, Isolation, Newlines, Pty, Status};
-use crate::terminal::{Screen, Size};
+use crate::sys::Signal::SIGTERM;
+use crate::sys::{Backoff, Deadline, Isolation, Newlines, Status, signals};
+
+/// What the script is going to do when PROGRAM has exited.
+#[derive(Clone, Copy, PartialEq)]
+pub enum AfterExit {
+    Spawn,
+    EndOfCleanup,
+}
 
 impl Engine {
-    /// From now, any line fails once `time` has passed.
+    // The course of a script.
+
+    /// Makes every line fail once `time` has passed from now.
     pub fn set_case_timeout(&mut self, time: Duration) {
-        self.case_timeout = (Deadline::after(time), time);
+        self.case_timer = Timer::new(time);
+        self.case_timer.start(&self.clock);
     }
+
+    /// Keeps only the end of each shell's output from now on. No line can select these shells any
+    /// more, so none of them should have to wait for its output to be read.
+    pub fn retire_shells(&mut self) {
+        let shells = self.children.iter_mut().filter(|child| !child.name().is_program());
+        shells.for_each(|shell| shell.discard_output());
+    }
+
+    /// Begins the cleanup. Returns false if there is to be none, because QUIT has come.
+    pub fn begin_cleanup(&mut self) -> bool {
+        self.stage = Stage::Cleanup;
+        !self.end_requests.has_quit()
+    }
+
+    /// Forgets a Ctrl-C that was meant for one typed line. Returns false if another signal has come.
+    pub fn cancel_ctrl_c(&mut self) -> bool {
+        self.end_requests.forget_ctrl_c();
+        signals::set_is_terminating(self.end_requests.any());
+        !self.end_requests.any()
+    }
+
+    /// Says that a failure of this run is not to count, and why.
+    pub fn mark_as_unstable(&mut self, why: String) {
+        self.facts.unstable = Some(why);
+    }
+
+    // Starting and ending children.
 
     pub fn start_shell(
         &mut self,
@@ -28,69 +68,134 @@ impl Engine {
         variables: [(&'static str, OsString); 4],
     ) -> Result<ChildId, Stop> {
         let id = self.children.len();
-        let who = Who { id, name: name.into(), is_program: false };
         let mut spawn = self.settings.spawn(command, Isolation::Session);
         spawn.folder = folder;
         spawn.environment.extend(variables.map(|(name, value)| (name, Some(value))));
-        let terminal = Terminal::new(
-            Some(PtyModes { echo: true, newlines: Newlines::Bare }),
-            self.settings.size.unwrap_or_default(),
-            self.settings.strip_escapes.unwrap_or(false),
-        );
-        self.start(who, &spawn, Some(terminal))?.map_or(Ok(id), |failure| Err(failure.into()))
+        let modes = PtyModes {
+            echo: true,
+            newlines: Newlines::Bare,
+            size: self.settings.size.unwrap_or_default(),
+            strips_escapes: self.settings.strip_escapes.unwrap_or(false),
+        };
+        match self.start_child(ChildName::shell(id, name), &spawn, Connection::Pty(modes))? {
+            Some(failure) => Err(failure.into()),
+            None => Ok(id),
+        }
     }
 
-    /// Ends PROGRAM as the end of a script does, so that another can start. It is a failure if it
-    /// has failed unnoticed.
-    pub fn end_program(&mut self, id: ChildId, timeout: Duration) -> Result<(), Stop> {
-        self.children[id].output.is_discarded = true;
-        let result = self.wait_for_exit(id, timeout, false);
-        self.children[id].output.is_discarded = false;
-        result?;
+    /// Starts PROGRAM in place of the one before, if there was one. Its terminal has the first size
+    /// again, which a recording has to be told.
+    pub fn replace_program(&mut self, command: &[OsString]) -> Result<ChildId, Stop> {
+        let size = self.settings.size.unwrap_or_default();
+        let earlier = self.program_id().and_then(|id| self.children[id].terminal());
+        if earlier.is_some_and(|earlier| earlier.size() != size) {
+            self.report.emit(Event::Resize { cols: size.cols, rows: size.rows });
+        }
+        self.start_program(command)
+    }
+
+    /// Gives PROGRAM EOF and waits for its exit, as the end of a script does. This fails if PROGRAM
+    /// has failed and the script has not noticed that, since the status would otherwise be lost.
+    pub fn end_program(
+        &mut self,
+        id: ChildId,
+        timeout: Duration,
+        next: AfterExit,
+    ) -> Result<(), Stop> {
+        self.without_keeping_output(id, |engine| {
+            engine.wait_for_earlier_program(id, timeout, next)?;
+            engine.read_last_output(id)
+        })?;
         let program = &self.children[id];
         if let Some(status) = program.status().filter(|status| status.code() != 0)
-            && !self.facts.is_status_taken
+            && !self.is_status_taken()
         {
+            let which = match next {
+                AfterExit::Spawn => "the program before",
+                AfterExit::EndOfCleanup => "the cleanup's last program",
+            };
             let message = format!(
-                "the program before, {}, {status}; if that is to be allowed, follow it with [endshell .*]",
-                quote(&program.command)
+                "{which}, {}, {status}; if that is to be allowed, follow it with [endshell .*]",
+                program.quoted_command()
             );
-            return Err(self.failure_with_output(id, message).into());
+            return Err(self.failure_with_last_lines(id, message).into());
         }
-        self.close_output(id);
+        self.children[id].close_output(&mut self.report);
         Ok(())
     }
 
-    /// The same after a script that has ended early: PROGRAM is terminated, and its status is lost.
+    fn wait_for_earlier_program(
+        &mut self,
+        id: ChildId,
+        timeout: Duration,
+        next: AfterExit,
+    ) -> Result<(), Stop> {
+        let mut wait = ExitWait::begin(self, id, timeout)?;
+        // A server that ignores EOF would otherwise hold a `[spawn]` up in silence.
+        let mut notice_due =
+            if next == AfterExit::Spawn { Deadline::after(LONG_WAIT) } else { Deadline::Never };
+        while self.children[id].is_running() {
+            if wait.is_asked_again(self) {
+                let may_blame_secret = next == AfterExit::EndOfCleanup && !self.end_requests.any();
+                let message = if may_blame_secret {
+                    ASKS_AGAIN
+                } else {
+                    "the program asks again with echo off, so it cannot be ended with EOF"
+                };
+                return Err(self.failure_with_output(id, message).into());
+            }
+            if notice_due.has_passed() {
+                notice_due = Deadline::Never;
+                self.report.warn(&format!(
+                    "[spawn] is waiting for the program before, {}, to exit; \
+                     if that does not exit at EOF, end it with [kill] and [endshell .*]",
+                    self.children[id].quoted_command()
+                ));
+            }
+            wait.step(self, notice_due)?;
+        }
+        Ok(())
+    }
+
+    /// Terminates the PROGRAM of a script that has ended early, so that the cleanup can start
+    /// another. The status of the terminated PROGRAM is lost.
     pub fn abandon_program(&mut self, id: ChildId) -> Result<(), Stop> {
-        self.children[id].output.is_discarded = true;
-        self.terminations.met_program = false;
-        self.facts.has_abandoned_unstarted |=
-            self.children[id].process == Process::NotStarted && !self.facts.is_status_taken;
-        if self.terminations.any() {
-            self.children[id].terminate(SIGTERM);
-            self.wait_for_death(id, SAVE_PERIOD)?;
+        self.children[id].discard_output();
+        self.end_requests.forget_program();
+        if self.children[id].process() == Process::NotStarted && !self.is_status_taken() {
+            self.facts.has_abandoned_unstarted = true;
         }
-        self.terminate(|child| child.who.is_program, SIGTERM, GRACE_PERIOD);
-        self.close_output(id);
+        if self.end_requests.any() {
+            self.children[id].terminate(SIGTERM);
+            self.wait_briefly_for_exit(id, SAVE_PERIOD)?;
+        }
+        self.read_last_output(id)?;
+        let mut termination = Termination::begin(Target::Program, &mut self.children);
+        while let Some(deadline) = termination.advance(&mut self.children) {
+            self.step(None, deadline)?;
+        }
+        self.children[id].close_output(&mut self.report);
         Ok(())
     }
 
-    /// Starts a further PROGRAM, of which nothing is known yet, on a terminal of the first size.
-    pub fn replace_program(&mut self, command: &[OsString]) -> Result<ChildId, Stop> {
-        let Size { cols, rows } = self.settings.size.unwrap_or_default();
-        let before = self.program.and_then(|id| self.children[id].terminal.as_ref());
-        if before.is_some_and(|before| before.size != Size { cols, rows }) {
-            self.report.emit(Event::Resize { cols, rows });
+    /// `[endshell]`: returns how the child ended, or None if it still runs. From now on the script
+    /// answers for PROGRAM's status. A shell's terminal is hung up, which ends the shell's jobs.
+    pub fn take_status(&mut self, id: ChildId) -> Option<Status> {
+        let status = self.children[id].status()?;
+        match self.program.as_mut().filter(|program| program.id == id) {
+            Some(program) => program.is_status_taken = true,
+            None => self.children[id].hang_up(),
         }
-        let id = self.start_program(command)?;
-        self.facts.is_status_taken = false;
-        self.facts.closed_by = None;
-        Ok(id)
+        Some(status)
     }
 
-    /// Sends each of `pieces` after a pause of `gap`, if that gives one. Returns when the kernel
-    /// has them all.
+    fn is_status_taken(&self) -> bool {
+        self.program.is_some_and(|program| program.is_status_taken)
+    }
+
+    // Input and output.
+
+    /// Sends each of `pieces`, after a pause if `gap` gives one. Returns when the kernel has them all.
     pub fn send(
         &mut self,
         id: ChildId,
@@ -98,105 +203,113 @@ impl Engine {
         gap: impl Fn() -> Option<Duration>,
         timeout: Duration,
     ) -> Result<(), Stop> {
-        self.report.emit(Event::Send { child: &self.children[id].who, pieces });
+        self.report.emit(Event::Send { child: self.children[id].name(), pieces });
         for piece in pieces {
             if let Some(gap) = gap() {
-                self.pause(gap)?;
+                self.pause(gap).map_err(Stop::with_lines_left)?;
             }
-            self.queue(id, piece, timeout);
+            self.children[id].queue_input(piece);
+            self.note_send(id, timeout);
             self.flush_sends()?;
         }
         Ok(())
     }
 
-    // These waits consume nothing. They return false if what they wait for has not come about in
-    // time, or never will.
+    /// Notes that a `[secret]` is about to be sent to the child.
+    pub fn note_secret(&mut self, id: ChildId) {
+        if let Some(terminal) = self.children[id].terminal_mut() {
+            terminal.note_secret();
+        }
+    }
 
-    pub fn wait_for_output(&mut self, id: ChildId, deadline: Deadline) -> Result<bool, Stop> {
-        let before = self.children[id].output.received;
+    /// Consumes a line end that belongs to the match just taken. The match may have been a prompt,
+    /// or it may `lack_lf`, the second half of a CRLF.
+    pub fn skip_line_end(&mut self, id: ChildId, lacks_lf: bool) {
+        self.children[id].skip_line_end(lacks_lf);
+    }
+
+    /// Adds text of playio's own to the child's output, for the script to match.
+    pub fn append_output(&mut self, id: ChildId, text: &[u8]) {
+        self.children[id].append_output(text);
+    }
+
+    // Waits that consume nothing.
+
+    /// Waits until the child writes something.
+    pub fn wait_for_output(&mut self, id: ChildId, timer: &mut Timer) -> Result<(), Miss> {
+        let before = self.children[id].output().received();
         let limit = self.settings.max_buffer;
-        while !self.children[id].output.has_ended() {
-            if self.children[id].output.room(limit.0) == 0 {
+        loop {
+            let output = self.children[id].output();
+            if output.received() > before {
+                return Ok(());
+            } else if output.has_ended() {
+                return Err(Miss::EndOfOutput);
+            } else if output.room(limit.0) == 0 {
                 let message = format!(
                     "this wait consumes nothing, and the unread output has reached {limit}"
                 );
                 return Err(self.failure_with_output(id, message).into());
             }
-            self.turn(None, deadline)?;
-            let came = self.children[id].output.received > before;
-            if came || deadline.has_passed() {
-                return Ok(came);
-            }
+            self.step_within(timer, Deadline::Never)?;
         }
-        Ok(false)
     }
 
-    /// No event tells that echo is off, so this checks after each piece of output, and otherwise
-    /// ever more rarely.
-    pub fn wait_for_echo_off(&mut self, id: ChildId, deadline: Deadline) -> Result<bool, Stop> {
-        let mut checks = Backoff::default();
-        while self.children[id].pty().and_then(Pty::discipline).is_some_and(|now| now.echo) {
-            let received = self.children[id].output.received;
-            if self.children[id].output.has_ended() || deadline.has_passed() {
-                return Ok(false);
+    /// Waits until the child has written nothing for `time`, or its output has ended.
+    pub fn wait_for_quiet(
+        &mut self,
+        id: ChildId,
+        time: Duration,
+        timeout: Duration,
+    ) -> Result<(), Miss> {
+        let mut timer = Timer::new(timeout);
+        timer.start(&self.clock);
+        loop {
+            match self.wait_for_output(id, &mut Timer::new(time)) {
+                Ok(()) if timer.has_expired(&self.clock) => return Err(Miss::Timeout(timeout)),
+                Ok(()) => {}
+                Err(Miss::Timeout(_) | Miss::EndOfOutput) => return Ok(()),
+                Err(Miss::Interrupted(_)) => {
+                    return Err(Miss::Interrupted(timer.elapsed(&self.clock)));
+                }
+                Err(Miss::Stopped(stop)) => return Err(self.miss(stop, &timer)),
             }
-            self.turn(None, deadline.min(checks.next()))?;
-            if self.children[id].output.received > received {
+        }
+    }
+
+    /// Waits until the child's terminal has echo off. No event tells of that, so this checks after
+    /// each piece of output, and otherwise ever more rarely.
+    pub fn wait_for_echo_off(&mut self, id: ChildId, timeout: Duration) -> Result<(), Miss> {
+        let mut timer = Timer::new(timeout);
+        let mut checks = Backoff::default();
+        loop {
+            let child = &self.children[id];
+            let modes = child.terminal().and_then(|terminal| terminal.discipline());
+            if modes.is_none_or(|now| !now.echo) {
+                return Ok(());
+            } else if child.output().has_ended() {
+                return Err(Miss::EndOfOutput);
+            }
+            let before = child.output().received();
+            self.step_within(&mut timer, checks.next())?;
+            if self.children[id].output().received() > before {
                 checks = Backoff::default();
             }
         }
-        Ok(true)
-    }
-}
-
-impl Child {
-    /// How the child ended. One that could not start counts as a shell would count it.
-    pub fn status(&self) -> Option<Status> {
-        match self.process {
-            Process::Running(_) => None,
-            Process::Ended(status) => Some(status),
-            Process::NotStarted => Some(Status::Exited(127)),
-        }
     }
 
-    /// The `status` as `[endshell]` sees it. A death by signal counts as 1, as in lux, but a crash of
-    /// PROGRAM must not pass for a status 1 that a test expects.
-    pub fn code_for_script(&self, status: Status) -> u8 {
-        let crashes = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
-        let is_crash =
-            |signal| status == Status::Killed(signal as i32) && !self.sent.contains(signal);
-        if self.who.is_program && crashes.into_iter().any(is_crash) {
-            status.shell_code()
-        } else {
-            status.code()
-        }
-    }
-
-    /// A `[secret]` is about to be sent. Only where echo was on does its being off tell of a prompt.
-    pub fn note_secret(&mut self) {
-        if let Some(terminal) = &mut self.terminal {
-            terminal.login = terminal.modes.filter(|modes| modes.echo).map(|_| Login::default());
-        }
-    }
-
-    /// How one of the waits above has ended, given that it returned false.
-    pub fn missed(&self, timeout: Duration) -> Waited {
-        if self.output.has_ended() { Waited::Ended } else { Waited::TimedOut(timeout) }
-    }
-
-    /// The screen, as of the output read so far. A child on pipes has none.
-    pub fn screen(&mut self) -> Option<&mut Screen> {
-        self.terminal.as_mut()?.emulator.screen.as_mut()
-    }
-
-    /// A match has been consumed. It may have been a prompt, or have ended in half of a CRLF.
-    pub fn skip_line_end(&mut self, lacks_lf: bool) {
-        if lacks_lf {
-            let on_pipes = || Terminal::new(None, Size::default(), false);
-            self.terminal.get_or_insert_with(on_pipes).skips_lf = self.output.unread.is_empty();
-        }
-        if let Some(terminal) = &mut self.terminal {
-            terminal.skip_prompt_end(&mut self.output.unread);
+    /// Calls `work` until it has a result, and runs the loop between its slices of time. So `timer`
+    /// and signals act during a slow regex. Meanwhile each child's unread output can only grow.
+    pub fn compute<T>(
+        &mut self,
+        timer: &mut Timer,
+        mut work: impl FnMut(&Self, &mut Budget) -> Result<T, Paused>,
+    ) -> Result<T, Miss> {
+        loop {
+            match work(self, &mut Budget::new()) {
+                Ok(value) => return Ok(value),
+                Err(Paused) => self.step_within(timer, Deadline::now())?,
+            }
         }
     }
 }

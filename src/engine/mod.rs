@@ -1,278 +1,292 @@
-//! The children, and the one `poll` that serves them. Each wait loops over `turn`, which keeps
-//! everything else moving: each child's input and output, standard output, and signals.
+//! The children of a run, and the one `poll` that serves them.
 //!
-//! A plain run is this file, `child`, `send`, `shutdown` and `result`, with `signals` to reap
-//! PROGRAM. The rest meets it at three seams:
-//! `Child::terminal` is all of `pty`, `Reporter::emit` tells the mirror and the reports, and what
-//! only `--lux` or a hand-over asks for is in `extended` and `hand_over`.
+//! Every wait is a loop around `step`. A step keeps everything moving: the input and output of each
+//! child, playio's own standard output, and signals.
+//!
+//! A plain run needs this file, `child`, `wait`, `find`, `send`, `print`, `signals`, `ending` and
+//! `result`. The extensions meet it at three seams:
+//!
+//! 1. All that exists only on a terminal is in `pty`, and is one optional part of a `Child`.
+//! 2. The mirror and the reports learn what happens through `Reporter::emit`.
+//! 3. What only `--lux` or a hand-over asks of the engine is in `extended` and `hand_over`.
 
+mod buffering;
 mod child;
+mod end_requests;
+mod ending;
+mod exit_wait;
 #[cfg(feature = "lux")]
 mod extended;
-mod failures;
-mod groups;
+mod find;
 mod hand_over;
-mod kill;
+mod print;
 mod pty;
 pub mod result;
 mod script_input;
 mod send;
 mod settings;
-mod shutdown;
 mod signals;
-mod terminations;
+mod termination;
+mod timer;
+mod wait;
 
 use std::ffi::OsString;
-use std::ops::Range;
 use std::os::fd::BorrowedFd;
-use std::time::{Duration, UNIX_EPOCH};
 
 pub use child::Child;
 #[cfg(feature = "lux")]
 pub use child::Output;
-pub use kill::SAVE_PERIOD;
-pub use pty::Terminal;
+#[cfg(feature = "lux")]
+pub use extended::AfterExit;
 pub use settings::Settings;
 pub use signals::{Attached, Response, response_to, terminating};
+pub use termination::SAVE_PERIOD;
+#[cfg(feature = "lux")]
+pub use timer::Timer;
+pub use wait::Miss;
+#[cfg(feature = "lux")]
+pub use wait::Searched;
 
-use crate::pattern::{Budget, Matcher};
-use crate::report::{Event, Failure, Reporter, Who, cannot};
-use crate::stop::Stop;
+use crate::report::{ChildName, Event, Failure, Reporter, cannot, seconds};
+use crate::stop::{Interrupted, Stop};
 use crate::sys::signals::Signals;
-use crate::sys::{self, Deadline, Mode, PIPE_SIZE, PollFlags, Spawn, has_memory_for};
+use crate::sys::{self, Deadline, FOREVER, Mode, PIPE_SIZE, PollFlags, Spawn};
+use child::Connection;
 
-/// How many reads from one child may go by before the others have their turn.
+/// How many reads from one child may go by before the other children are looked at.
 const MOST_READS_PER_POLL: u8 = 16;
-/// More than a pipe or a pty can hold, so all that a child has written so far is within this.
+/// More than a pipe or a pty can hold. All that a child has written so far is within this many bytes.
 const MOST_IN_KERNEL: usize = 4 * sys::LARGE_PIPE + PIPE_SIZE;
 
-/// An index into `Engine::children`.
+/// Identifies a child. Each PROGRAM takes over the id of the PROGRAM before it.
 pub type ChildId = usize;
 
-/// How a wait for output has ended.
-pub enum Waited {
-    Found(Range<usize>),
-    Ended,
-    TimedOut(Duration),
+/// How far the run has got. `check_stop` says what can stop each stage.
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Script,
+    #[cfg(feature = "lux")]
+    Cleanup,
+    Ending,
+}
+
+/// What the engine has to remember about the present PROGRAM, apart from its `Child`.
+#[derive(Clone, Copy)]
+struct Program {
+    id: ChildId,
+    started_in: Stage,
+    /// `[endshell]` has looked at how PROGRAM ended.
+    is_status_taken: bool,
+    /// playio has said that PROGRAM was killed, and does not repeat that at the end.
+    is_death_told: bool,
+    /// playio has said that PROGRAM was stopped for using the terminal.
+    is_stop_told: bool,
 }
 
 pub struct Engine {
-    pub settings: Settings,
-    pub report: Reporter,
-    /// Each PROGRAM takes the place of the one before.
-    pub children: Vec<Child>,
-    pub program: Option<ChildId>,
-    /// What the result depends on.
-    pub facts: result::Facts,
-    pub terminations: terminations::Terminations,
+    settings: Settings,
+    report: Reporter,
+    children: Vec<Child>,
+    program: Option<Program>,
+    stage: Stage,
+    facts: result::Facts,
     signals: Signals,
+    end_requests: end_requests::EndRequests,
     sends: send::PendingSends,
     person: hand_over::Person,
-    /// When any line fails, and the `case_timeout` that says so.
-    case_timeout: (Deadline, Duration),
+    clock: timer::Clock,
+    /// `[config case_timeout=...]`, which limits the whole script.
+    case_timer: timer::Timer,
+    buffering: buffering::BufferingWatch,
+    /// An `f TEXT` has met the end of output, and playio has said so.
+    has_missed_line: bool,
     reads_since_poll: u8,
 }
 
 impl Engine {
     pub fn new(settings: Settings, report: Reporter) -> Result<Self, String> {
+        let signals = Signals::catch(terminating(Attached::Nothing))
+            .map_err(|error| cannot("create a pipe", &error))?;
         Ok(Self {
+            facts: result::Facts { is_judged: settings.reports.is_judged(), ..Default::default() },
             settings,
             report,
             children: Vec::new(),
             program: None,
-            facts: Default::default(),
-            terminations: Default::default(),
-            signals: Signals::catch(signals::terminating(Attached::Nothing))
-                .map_err(|error| cannot("create a pipe", &error))?,
+            stage: Stage::Script,
+            signals,
+            end_requests: Default::default(),
             sends: Default::default(),
             person: Default::default(),
-            case_timeout: Default::default(),
+            clock: Default::default(),
+            case_timer: timer::Timer::new(FOREVER),
+            buffering: Default::default(),
+            has_missed_line: false,
             reads_since_poll: 0,
         })
     }
 
-    /// If PROGRAM cannot run, that is said now, and the script meets the end of output.
+    #[inline]
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Where messages go, and what knows the line that is running.
+    #[inline]
+    pub fn reporter(&mut self) -> &mut Reporter {
+        &mut self.report
+    }
+
+    #[inline]
+    pub fn child(&self, id: ChildId) -> &Child {
+        &self.children[id]
+    }
+
+    pub fn program_id(&self) -> Option<ChildId> {
+        self.program.map(|program| program.id)
+    }
+
+    /// Builds a failure of the line that is running.
+    pub fn failure(&self, message: impl Into<String>) -> Failure {
+        self.report.failure(message)
+    }
+
+    /// Builds a failure of the line that is running, which shows the unread output of a child.
+    pub fn failure_with_output(&self, id: ChildId, message: impl Into<String>) -> Failure {
+        let child = &self.children[id];
+        self.failure(message).with_unread_output(child.name(), child.output().unread())
+    }
+
+    // Starting children.
+
+    /// Starts PROGRAM. If the command cannot run, this says so at once, and the script then meets
+    /// the end of output, as it does in PlayIO.
     pub fn start_program(&mut self, command: &[OsString]) -> Result<ChildId, Stop> {
         self.stop_if_due()?;
-        self.report.restart_clock();
-        let id = self.program.unwrap_or(self.children.len());
-        let who = Who { id, name: "program".into(), is_program: true };
-        let (spawn, terminal) = self.settings.for_program(command);
-        if let Some(failure) = self.start(who, &spawn, terminal)? {
-            self.report.fail(&failure);
+        let id = self.program_id().unwrap_or(self.children.len());
+        let (spawn, connection) = self.settings.for_program(command);
+        self.report.start_stopwatches();
+        if let Some(failure) = self.start_child(ChildName::program(id), &spawn, connection)? {
+            self.report.tell_failure(&failure);
         }
-        self.program = Some(id);
+        self.program = Some(Program {
+            id,
+            started_in: self.stage,
+            is_status_taken: false,
+            is_death_told: false,
+            is_stop_told: false,
+        });
+        self.buffering = Default::default();
         Ok(id)
     }
 
-    /// Adds a child. Returns why its command could not run, if so.
-    fn start(
+    /// Adds a child, or replaces the child with the same id. If the child's command cannot run, the
+    /// result holds the reason.
+    fn start_child(
         &mut self,
-        who: Who,
+        name: ChildName,
         spawn: &Spawn,
-        terminal: Option<Terminal>,
+        connection: Connection,
     ) -> Result<Option<Failure>, Stop> {
-        let (child, exec_error) = Child::start(who.clone(), spawn, terminal, &self.signals)
-            .map_err(|error| self.cannot_fork(&who, spawn, &error))?;
+        let needed = if matches!(connection, Connection::Pty(_)) { "a terminal" } else { "pipes" };
+        let (child, exec_error) = Child::start(name.clone(), spawn, connection, &self.signals)
+            .map_err(|error| {
+                self.failure(cannot(&format!("create a process with {needed} for {name}"), &error))
+            })?;
         if let Some(pid) = child.pid() {
-            self.report.emit(Event::Start { child: &who, pid, command: spawn.command });
+            self.report.emit(Event::Start { child: &name, pid, command: spawn.command });
         }
-        match self.children.get_mut(who.id) {
+        let failure = exec_error.map(|error| {
+            self.failure(cannot(&format!("start {}", child.quoted_command()), &error))
+        });
+        match self.children.get_mut(name.id) {
             Some(earlier) => *earlier = child,
             None => self.children.push(child),
         }
-        Ok(exec_error.map(|error| self.cannot_exec(who.id, &error)))
+        Ok(failure)
     }
 
     // The loop.
 
-    /// Waits until something happens, or until `deadline`, and deals with all that has. Returns
-    /// whether `also` has something to read.
-    pub fn turn(&mut self, also: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
+    /// Waits until something happens, or until `deadline`, and deals with all that has happened.
+    /// Returns whether the descriptor `also` has something to read.
+    pub fn step(&mut self, also: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
         self.flush_reports()?;
         self.poll(also, deadline)
     }
 
+    /// Writes what is queued for others to see, as far as that needs no waiting.
+    #[inline]
+    fn flush_reports(&mut self) -> Result<(), Stop> {
+        self.report.flush();
+        self.clock.set_stopped(self.is_output_held_back());
+        self.check_stop()
+    }
+
+    /// Whether playio reads no output, because the reader of the mirror has not caught up.
+    #[inline]
+    fn is_output_held_back(&self) -> bool {
+        self.report.is_mirror_behind(self.settings.max_buffer.0)
+    }
+
     fn poll(&mut self, also: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
-        let limit = self.settings.max_buffer.0;
-        let mut deadline = deadline.min(self.case_timeout.0).min(self.report.stdout.deadline());
+        let stdout = self.report.stdout();
+        let mut deadline =
+            deadline.min(self.case_timer.deadline(&self.clock)).min(stdout.deadline());
         let mut wanted = vec![
             (also, PollFlags::POLLIN),
             (Some(self.signals.fd()), PollFlags::POLLIN),
-            (self.report.stdout.blocked_fd(), PollFlags::POLLOUT),
+            (stdout.blocked_fd(), PollFlags::POLLOUT),
         ];
-        let is_held_back = self.report.is_mirror_behind(limit);
+        let own_entries = wanted.len();
+        let is_held_back = self.is_output_held_back();
         for child in &self.children {
-            let has_room = !is_held_back && child.output.room(limit) > 0;
-            wanted.push((child.output.fd().filter(|_| has_room), PollFlags::POLLIN));
+            let output = child.readable_output(self.settings.max_buffer.0);
+            wanted.push((output.filter(|_| !is_held_back), PollFlags::POLLIN));
             wanted.push((child.blocked_input(), PollFlags::POLLOUT));
-            deadline = deadline.min(child.retry_at());
+            deadline = deadline.min(child.next_write());
         }
         let ready = sys::poll(&wanted, deadline.left())
-            .map_err(|error| self.fail(cannot("wait for events", &error)))?;
-        // After playio's own three, each child has two.
-        for (id, &[output, input]) in ready[3..].as_chunks().0.iter().enumerate() {
+            .map_err(|error| self.failure(cannot("wait for events", &error)))?;
+
+        let is_also_ready = !ready[0].is_empty();
+        let (pairs, _) = ready[own_entries..].as_chunks();
+        for (id, &[output, input]) in pairs.iter().enumerate() {
             if !output.is_empty() {
                 self.read(id, Mode::NonBlocking)?;
             }
             let child = &mut self.children[id];
             if input.intersects(PollFlags::POLLHUP | PollFlags::POLLERR) {
                 // A pty with nobody at the other end takes no more, yet a write reports no error.
-                child.input.discard();
-            } else if !input.is_empty() || child.retry_at().has_passed() {
+                child.discard_input();
+            } else if !input.is_empty() || child.next_write().has_passed() {
                 child.write();
             }
         }
         self.stop_if_due()?;
-        Ok(!ready[0].is_empty())
+        Ok(is_also_ready)
     }
 
-    /// Reads once from a child, and returns how much came.
-    fn read(&mut self, id: ChildId, mode: Mode) -> Result<usize, Stop> {
-        let child = &mut self.children[id];
-        let Ok(count) = child.output.read(self.settings.max_buffer.0, mode) else {
-            child.output.is_discarded = true;
-            return Err(self.fail(self.settings.max_buffer.out_of_memory()));
-        };
-        if child.output.has_ended() {
-            self.report.emit(Event::EndOfOutput(&child.who));
-        } else if count > 0 && child.terminal.is_some() {
-            child.pass_through_terminal(count, &mut self.report);
-        } else if count > 0 {
-            let bytes = child.output.newest(count);
-            let event = Event::Output { child: &child.who, bytes, shown: bytes, lf_returns: false };
-            self.report.emit(event);
-        }
-        Ok(count)
-    }
-
-    /// Reads what a child has written so far. A grandchild that writes on cannot hold this up.
-    pub fn read_available(&mut self, id: ChildId) -> Result<(), Stop> {
-        let end = self.children[id].output.received + MOST_IN_KERNEL as u64;
-        while self.children[id].output.received < end && self.read(id, Mode::NonBlocking)? > 0 {}
-        Ok(())
-    }
-
-    /// Acts on signals, and says whether the script must stop. With no news, this is free.
+    /// Does the work of `step` when one child's output is wanted. A read alone is often enough. If
+    /// the output is there already, that saves an eighth of a round trip on one core. If nothing
+    /// else could need attention, the read may block, which saves a twentieth.
     #[inline]
-    pub fn stop_if_due(&mut self) -> Result<(), Stop> {
-        let caught = self.signals.take();
-        if !caught.is_empty() {
-            self.handle_signals(&caught)?;
-        }
-        if self.terminations.must_stop() {
-            Err(Stop::Signal)
-        } else if self.case_timeout.0.has_passed() {
-            Err(self.case_timed_out())
-        } else {
-            self.check_stdout()
-        }
-    }
-
-    // The waits. Each first completes the sends before it.
-
-    /// Waits until `matcher` finds something in the child's output, or the child `has_ended`.
-    /// Nothing is consumed, but the lines that a long search has passed are dropped.
-    #[inline]
-    pub fn search(
-        &mut self,
-        id: ChildId,
-        matcher: &mut impl Matcher,
-        has_ended: impl Fn(&Child) -> bool,
-        timeout: Duration,
-    ) -> Result<Waited, Stop> {
-        self.flush_sends()?;
-        // The clock is read only if there is a wait.
-        let mut deadline = None;
-        loop {
-            let child = &mut self.children[id];
-            let (has_ended, unread) = (has_ended(child), &child.output.unread);
-            let budget = &mut Budget::new();
-            let found = if has_ended {
-                matcher.find_at_end(unread, budget)
-            } else {
-                matcher.find(unread, budget)
-            };
-            let Ok(found) = found else {
-                self.poll(None, Deadline::after(Duration::ZERO))?;
-                if deadline.get_or_insert_with(|| Deadline::after(timeout)).has_passed() {
-                    return Ok(Waited::TimedOut(timeout));
-                }
-                continue;
-            };
-            match found {
-                Some(found) if has_memory_for(found.len()) => return Ok(Waited::Found(found)),
-                Some(_) => return Err(self.fail(self.settings.max_buffer.out_of_memory())),
-                None if has_ended => return Ok(Waited::Ended),
-                None if deadline.is_some_and(Deadline::has_passed) => {
-                    return Ok(Waited::TimedOut(timeout));
-                }
-                None if !child.output.make_room(matcher, self.settings.max_buffer.0) => {
-                    return Err(self.line_too_long(id));
-                }
-                None => {}
-            }
-            self.read_or_poll(id, *deadline.get_or_insert_with(|| Deadline::after(timeout)))?;
-        }
-    }
-
-    /// Like `turn`, for when one child's output is wanted. A read alone will often do: if the output
-    /// is there already, which saves an eighth of a round trip on one core, or if nothing else
-    /// could need attention meanwhile, which saves a twentieth.
-    #[inline]
-    fn read_or_poll(&mut self, id: ChildId, deadline: Deadline) -> Result<(), Stop> {
+    fn read_or_poll(&mut self, id: ChildId, timer: &timer::Timer) -> Result<(), Stop> {
         self.flush_reports()?;
         let child = &self.children[id];
+        let deadline = timer.deadline(&self.clock);
+        let other_deadlines = self.case_timer.deadline(&self.clock).min(child.next_write());
         let may_block = self.children.len() == 1
-            && child.input.queue.is_empty()
-            && deadline.min(self.case_timeout.0).min(child.retry_at()) == Deadline::Never;
-        if self.report.stdout.queue.is_empty()
-            && !child.output.has_ended()
+            && child.input().queued() == 0
+            && deadline.min(other_deadlines) == Deadline::Never;
+        if self.report.stdout().queued() == 0
+            && !child.output().has_ended()
             && (may_block || self.reads_since_poll < MOST_READS_PER_POLL)
         {
             self.reads_since_poll = self.reads_since_poll.saturating_add(1);
             let mode = if may_block { Mode::Blocking } else { Mode::NonBlocking };
-            if self.read(id, mode)? > 0 || may_block || self.children[id].output.has_ended() {
+            let count = self.read(id, mode)?;
+            if count > 0 || may_block || self.children[id].output().has_ended() {
                 return self.stop_if_due();
             }
         }
@@ -280,76 +294,81 @@ impl Engine {
         self.poll(None, deadline).map(drop)
     }
 
-    /// Consumes up to the end of a match, and lends its text.
-    #[inline]
-    pub fn take_match(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
-        let child = &mut self.children[id];
-        let text = &child.output.unread.take(found.end)[found.start..];
-        self.report.emit(Event::Match { child: &child.who, text });
-        text
+    /// Reads once from a child, and returns how many bytes came.
+    fn read(&mut self, id: ChildId, mode: Mode) -> Result<usize, Stop> {
+        let limit = self.settings.max_buffer;
+        let count = self.children[id].read(limit.0, mode, &mut self.report);
+        count.map_err(|_| self.failure(limit.out_of_memory()).into())
     }
 
-    /// Waits until `deadline`, or until `fd` has something to read, and returns whether it has.
-    pub fn wait(&mut self, fd: Option<BorrowedFd>, deadline: Deadline) -> Result<bool, Stop> {
-        self.flush_sends()?;
-        loop {
-            let is_ready = self.turn(fd, deadline)?;
-            if is_ready || deadline.has_passed() {
-                return Ok(!deadline.has_passed());
-            }
+    /// Reads what a child has written so far. A grandchild that keeps writing cannot hold this up.
+    pub fn read_available(&mut self, id: ChildId) -> Result<(), Stop> {
+        let end = self.children[id].output().received() + MOST_IN_KERNEL as u64;
+        while self.children[id].output().received() < end && self.read(id, Mode::NonBlocking)? > 0 {
+        }
+        Ok(())
+    }
+
+    // Stopping the script.
+
+    /// Acts on the signals that have come, and returns an error if the script has to stop. If no
+    /// signal has come, this makes no system call.
+    #[inline]
+    pub fn stop_if_due(&mut self) -> Result<(), Stop> {
+        let caught = self.signals.take();
+        if !caught.is_empty() {
+            self.handle_signals(&caught)?;
+        }
+        self.check_stop()
+    }
+
+    /// What stops each stage. A signal or a failed write is a lasting fact, so it is never missed.
+    #[inline]
+    fn check_stop(&mut self) -> Result<(), Stop> {
+        let signal = || Stop::Signal(Interrupted::Line);
+        match self.stage {
+            Stage::Script if self.end_requests.has_pending() => Err(signal()),
+            #[cfg(feature = "lux")]
+            Stage::Cleanup if self.end_requests.stops_cleanup() => Err(signal()),
+            // The stages in `ending` look at these causes themselves.
+            Stage::Ending => Ok(()),
+            _ if self.case_timer.has_expired(&self.clock) => Err(self.case_timeout()),
+            // A cleanup goes on, even if nobody can see its output.
+            Stage::Script if self.report.has_lost_text() => Err(Stop::WriteFailed),
+            Stage::Script if self.report.is_mirror_unread() => Err(Stop::ReaderGone),
+            _ => Ok(()),
         }
     }
 
-    /// Returns whether the child has ended within `time`.
-    pub fn wait_for_death(&mut self, id: ChildId, time: Duration) -> Result<bool, Stop> {
-        let deadline = Deadline::after(time);
-        while self.children[id].is_running() && !deadline.has_passed() {
-            self.turn(None, deadline)?;
-        }
-        Ok(!self.children[id].is_running())
+    #[cold]
+    fn case_timeout(&mut self) -> Stop {
+        let time = seconds(self.case_timer.limit());
+        // A person who types the script goes on after a failure, so the timer fires only once.
+        self.case_timer = timer::Timer::new(FOREVER);
+        self.failure(format!("the script ran past its case_timeout of {time}")).into()
     }
 
-    pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
-        self.flush_sends()?;
-        self.wait(None, Deadline::after(time)).map(drop)
-    }
-
-    // Standard output.
-
-    /// Queues `text` and a newline. They are written before the next wait.
+    /// Notes that a line of the script is about to run. `text` is what `--trace` shows.
     #[inline]
-    pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
-        self.report.print_line(text);
-        if self.report.stdout.queue.len() >= PIPE_SIZE { self.flush_stdout() } else { Ok(()) }
+    pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Stop> {
+        self.report.begin_line(number, text);
+        // The line may have filled a report file, and the write of that may have failed.
+        if self.report.wants_details() { self.check_stop() } else { Ok(()) }
     }
 
-    /// Sets a mark, and prints its `name` and the microseconds since the epoch.
-    pub fn print_time(&mut self, name: &[u8]) -> Result<(), Stop> {
-        self.flush_sends()?;
-        let now = UNIX_EPOCH.elapsed().unwrap_or_default();
-        self.report.mark(name);
-        let micros = (now + Duration::from_nanos(500)).as_micros();
-        self.print_line(&[name, micros.to_string().as_bytes()].concat())
-    }
-
-    /// Waits until standard output has taken all that is queued, unless a signal has come.
-    pub fn flush_stdout(&mut self) -> Result<(), Stop> {
-        self.flush_reports()?;
-        while self.report.stdout.is_behind(self.settings.max_buffer.0) {
-            // Whoever is to read this may be waiting for the child, and the child for its input.
-            if self.sends.is_empty() {
-                self.poll(None, Deadline::Never)?;
-            }
-            self.flush_sends()?;
-            self.flush_reports()?;
+    /// Reports a line that does not do what it stands for, although the script can go on. That fails
+    /// a judged run. A plain run only gets a warning, so that its status stays that of PlayIO.
+    pub fn note_flaw(&mut self, message: &str) {
+        if self.facts.is_judged {
+            self.facts.has_flaw = true;
+            self.report.tell_failure(&self.failure(message));
+        } else {
+            self.report.warn(message);
         }
-        self.stop_if_due()
     }
 
-    /// Writes what is queued for others to see, as far as that needs no waiting.
-    #[inline]
-    fn flush_reports(&mut self) -> Result<(), Stop> {
-        self.report.flush().map_err(Stop::Failed)?;
-        self.check_stdout()
+    /// Notes that a classic script had text, but not one command.
+    pub fn note_script_without_command(&mut self) {
+        self.facts.has_no_command = true;
     }
 }

@@ -1,10 +1,11 @@
-//! The one function that turns the facts of a run into its exit status and verdict. No I/O.
-
-use std::time::Duration;
+//! Turns the facts of a run into its exit status and verdict. Nothing here does I/O.
 
 use crate::report::Verdict;
 use crate::stop::Stop;
 use crate::sys::{Pid, Signal, Status};
+
+const SUCCESS: Status = Status::Exited(0);
+const FAILURE: Status = Status::Exited(1);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Process {
@@ -17,34 +18,45 @@ pub enum Process {
 #[derive(Clone, Copy, PartialEq)]
 pub enum ClosedBy {
     Drain,
-    BrokenPipe,
+    ReaderGone,
 }
 
+/// All that the result depends on.
 #[derive(Default)]
 pub struct Facts {
+    /// Whether the run is one under `--tap` or `--runs`, or in a suite.
+    pub is_judged: bool,
     /// What has stopped the script, its cleanup, and the wait for PROGRAM, in that order.
     pub stops: Vec<Stop>,
     /// Why a failure is not to count, if `[config unstable=...]` has said so.
     pub unstable: Option<String>,
-    /// The last PROGRAM.
-    pub program: Option<Process>,
-    /// The script has looked at how that ended.
-    #[cfg(feature = "lux")]
-    pub is_status_taken: bool,
-    /// The cleanup has replaced a PROGRAM that never ran, and the script had not noticed that.
-    pub has_abandoned_unstarted: bool,
     /// A classic script has text, but not one command.
     pub has_no_command: bool,
-    pub closed_by: Option<ClosedBy>,
-    /// The signals that have asked playio to end, and whether PROGRAM ran when the first came.
-    pub signals: Vec<i32>,
-    pub signal_met_program: bool,
-    /// Those that process 1 has only passed on, and that end a run elsewhere.
-    pub passed_on: Vec<i32>,
+    /// In a judged run, a line did not do what it stands for, although the script went on.
+    pub has_flaw: bool,
     /// Standard output or a report could not be written, or something failed after the script.
     pub has_late_failure: bool,
-    /// The run is one under `--tap` or `--runs`, or in a suite.
-    pub is_judged: bool,
+
+    /// The state of the last PROGRAM.
+    pub program: Option<Process>,
+    /// `[endshell]` has looked at how the last PROGRAM ended.
+    pub is_status_taken: bool,
+    /// If the last PROGRAM fails, the user has not seen why, and playio is to tell them.
+    pub is_program_unseen: bool,
+    pub closed_by: Option<ClosedBy>,
+    /// The cleanup has replaced a PROGRAM that never ran, and the script had not noticed that.
+    pub has_abandoned_unstarted: bool,
+
+    /// The signals that have asked playio to end.
+    pub signals: Vec<i32>,
+    /// The first of those signals came while the last PROGRAM ran.
+    pub signal_met_program: bool,
+    /// The INT or QUIT that has stopped the script's main part with lines left to run.
+    pub cut_short_by: Option<i32>,
+    /// The signal after which playio had to terminate PROGRAM, because PROGRAM stayed.
+    pub terminated_after: Option<i32>,
+    /// The signals that process 1 has only passed on, but that would have ended any other playio.
+    pub passed_on: Vec<i32>,
 }
 
 /// What is wrong with a run, if no message has said so yet.
@@ -52,6 +64,7 @@ pub struct Facts {
 pub enum Unexplained {
     Program(Status),
     NoCommand,
+    ReaderGone,
 }
 
 pub struct Decision {
@@ -61,121 +74,206 @@ pub struct Decision {
     pub unexplained: Option<Unexplained>,
 }
 
-/// The rules stand in order of priority. A plain run gives PROGRAM's status, 127 if that never ran,
-/// and 1 if it was killed or the script has failed.
+/// A rule returns None if it does not apply to the run.
+type Rule = fn(&Facts) -> Option<Decision>;
+
+/// The first of these rules that applies decides. If none does, PROGRAM's status decides.
+const RULES: [Rule; 8] = [
+    late_failure,
+    skipped,
+    chosen_by_exit,
+    never_started,
+    script_failed,
+    success_pattern,
+    unanswered_signal,
+    no_command,
+];
+
+/// These rules apply only to a run whose status would be 0. They keep it from looking right.
+const OBJECTIONS: [Rule; 3] = [cut_short_by_signal, cut_short_by_reader, flawed];
+
 pub fn decide(facts: &Facts) -> Decision {
-    let ending = facts.ending();
-    let has_failed = matches!(ending, Some(Stop::Failed(_)));
-    let status = match facts.program {
-        // After a failure, it is playio that has ended PROGRAM.
-        Some(Process::Ended(status)) if !has_failed => status,
-        _ => Status::Exited(0),
-    };
-    let never_ran = facts.program == Some(Process::NotStarted);
-    let is_fatal = |signal: &&i32| !facts.signal_met_program || status == Status::Killed(**signal);
-    // What goes wrong in answer to a signal is no part of an unstable test.
-    let may_excuse = facts.unstable.is_some() && facts.signals.is_empty();
-    let mut unexplained = None;
-    let mut is_excused = has_failed;
-    let exit = match (ending, facts.signals.iter().find(is_fatal), status) {
-        // Whoever reads the output or a report would take a part for the whole.
-        _ if facts.has_late_failure => Status::Exited(1),
+    let first_of = |rules: &[Rule]| rules.iter().find_map(|rule| rule(facts));
+    let decision = first_of(&RULES).unwrap_or_else(|| by_program_status(facts));
+    if decision.exit == SUCCESS { first_of(&OBJECTIONS).unwrap_or(decision) } else { decision }
+}
+
+/// Whoever reads the output or a report would otherwise take a part for the whole.
+fn late_failure(facts: &Facts) -> Option<Decision> {
+    facts.has_late_failure.then(|| Decision::new(FAILURE))
+}
+
+fn skipped(facts: &Facts) -> Option<Decision> {
+    match facts.gravest_stop()? {
         #[cfg(feature = "lux")]
-        (Some(Stop::Skip(_)), ..) => Status::Exited(0),
-        // The script has the last word, but it cannot call a PROGRAM that never ran a success
-        // without having noticed that.
-        #[cfg(feature = "lux")]
-        (Some(Stop::Exit(code)), ..)
-            if *code > 0
-                || !facts.has_abandoned_unstarted && (!never_ran || facts.is_status_taken) =>
-        {
-            Status::Exited(*code)
+        Stop::Skip(why) => {
+            Some(Decision { verdict: Verdict::Skipped(why.clone()), ..Decision::new(SUCCESS) })
         }
-        // As from a shell.
-        _ if never_ran || facts.has_abandoned_unstarted && !has_failed => Status::Exited(127),
-        _ if has_failed && !may_excuse => Status::Exited(1),
-        // PROGRAM may have had to be terminated.
-        _ if facts.has_succeeded() && facts.signals.is_empty() => Status::Exited(0),
-        // As any command would, playio dies of a signal that PROGRAM has not answered.
-        (_, Some(&signal), _) => Status::Killed(signal),
-        (.., Status::Killed(signal)) if facts.passed_on.contains(&signal) => status,
-        // Such a script has tested and timed nothing. PlayIO ignores it, and so does a plain run.
-        _ if facts.is_judged && facts.has_no_command => {
-            unexplained = Some(Unexplained::NoCommand);
-            Status::Exited(status.code().max(1))
-        }
-        (.., Status::Exited(0)) => status,
-        // `yes | head` is no failure either.
-        _ if facts.cut_off_by() == Some(ClosedBy::BrokenPipe) => Status::Exited(0),
-        // PROGRAM is part of what the script has called unstable.
-        _ if may_excuse => {
-            (unexplained, is_excused) = (Some(Unexplained::Program(status)), true);
-            Status::Exited(0)
-        }
-        (.., Status::Exited(_)) => status,
-        // As in PlayIO, the status does not tell the signal, so a message has to.
-        (.., Status::Killed(_)) => {
-            unexplained = Some(Unexplained::Program(status));
-            Status::Exited(1)
-        }
+        _ => None,
+    }
+}
+
+/// `[exit]` has the last word. But `[exit 0]` cannot pass over a PROGRAM that never ran, unless the
+/// script has noticed that.
+fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
+    let code = facts.exit_statement()?;
+    let is_unnoticed = facts.has_abandoned_unstarted
+        || facts.program == Some(Process::NotStarted) && !facts.is_status_taken;
+    (code > 0 || !is_unnoticed).then(|| Decision::new(Status::Exited(code)))
+}
+
+/// A PROGRAM that cannot run gives 127, as it does in a shell.
+fn never_started(facts: &Facts) -> Option<Decision> {
+    let applies = facts.program == Some(Process::NotStarted)
+        || facts.has_abandoned_unstarted && !facts.has_failed();
+    applies.then(|| Decision::new(Status::Exited(127)))
+}
+
+/// PROGRAM's status says nothing after a failure, because playio has terminated PROGRAM.
+fn script_failed(facts: &Facts) -> Option<Decision> {
+    facts.has_failed().then(|| facts.excuse().unwrap_or(Decision::new(FAILURE)))
+}
+
+/// PROGRAM's status does not count after a success pattern, since playio may have terminated it.
+fn success_pattern(facts: &Facts) -> Option<Decision> {
+    (facts.has_succeeded() && facts.signals.is_empty()).then(|| Decision::new(SUCCESS))
+}
+
+/// Like any command, playio dies of a signal, unless PROGRAM has answered it with an exit status.
+fn unanswered_signal(facts: &Facts) -> Option<Decision> {
+    let has_killed_program = |signal: &&i32| facts.program_status() == Status::Killed(**signal);
+    let unanswered = match facts.signal_met_program {
+        true => facts.signals.iter().find(has_killed_program),
+        false => facts.signals.first(),
     };
-    let exit = match (exit, facts.signals.first()) {
-        // A script that was cut short must not count as passed, however well it has cleaned up.
-        (Status::Exited(0), Some(&signal)) if facts.is_judged => Status::Killed(signal),
-        _ => exit,
+    let signal = (facts.terminated_after.as_ref())
+        .or(unanswered)
+        .or(facts.passed_on.iter().find(has_killed_program))?;
+    Some(Decision::new(Status::Killed(*signal)))
+}
+
+/// A script without a command has tested and timed nothing. A plain run ignores that, as PlayIO does.
+fn no_command(facts: &Facts) -> Option<Decision> {
+    let exit = Status::Exited(facts.program_status().code().max(1));
+    (facts.is_judged && facts.has_no_command)
+        .then(|| Decision::new(exit).explained_by(Unexplained::NoCommand))
+}
+
+fn by_program_status(facts: &Facts) -> Decision {
+    let status = facts.program_status();
+    // A PROGRAM that dies because nobody reads it has not failed, just as in `yes | head`.
+    if status == SUCCESS || facts.cut_off_by() == Some(ClosedBy::ReaderGone) {
+        return Decision::new(SUCCESS);
+    }
+    let explanation = Unexplained::Program(status);
+    // PROGRAM is part of what the script has called unstable.
+    if let Some(excused) = facts.excuse() {
+        return excused.explained_by(explanation);
+    }
+    // Shells and Java answer a signal by exiting with 128 plus its number.
+    let is_answer = facts.signals.iter().any(|&signal| i32::from(status.code()) == 128 + signal);
+    match status {
+        // As in PlayIO, the exit status does not tell the signal, so a message has to.
+        Status::Killed(_) => Decision::new(FAILURE).explained_by(explanation),
+        Status::Exited(_) if facts.is_program_unseen && !is_answer => {
+            Decision::new(status).explained_by(explanation)
+        }
+        Status::Exited(_) => Decision::new(status),
+    }
+}
+
+/// A judged run does not pass after any signal, however well it has cleaned up. In other runs, only
+/// an INT or QUIT that has cut the script short counts, so that `playio ... && next` stops.
+fn cut_short_by_signal(facts: &Facts) -> Option<Decision> {
+    let signal = match facts.is_judged {
+        true => facts.signals.first().copied(),
+        false => facts.cut_short_by.filter(|_| facts.exit_statement().is_none()),
     };
-    let verdict = match (ending, &facts.unstable) {
-        _ if exit != Status::Exited(0) => Verdict::Failed,
-        #[cfg(feature = "lux")]
-        (Some(Stop::Skip(why)), _) => Verdict::Skipped(why.clone()),
-        (_, Some(why)) if is_excused => Verdict::Unstable(why.clone()),
-        _ => Verdict::Passed,
-    };
-    Decision { exit, verdict, unexplained }
+    Some(Decision::new(Status::Killed(signal?)))
+}
+
+/// A judged run does not pass if the reader of its mirror left before the run was over.
+fn cut_short_by_reader(facts: &Facts) -> Option<Decision> {
+    let is_cut_short = facts.closed_by == Some(ClosedBy::ReaderGone)
+        || facts.stops.iter().any(|stop| matches!(stop, Stop::ReaderGone));
+    (facts.is_judged && is_cut_short)
+        .then(|| Decision::new(FAILURE).explained_by(Unexplained::ReaderGone))
+}
+
+fn flawed(facts: &Facts) -> Option<Decision> {
+    facts.has_flaw.then(|| facts.excuse().unwrap_or(Decision::new(FAILURE)))
+}
+
+impl Decision {
+    fn new(exit: Status) -> Self {
+        let verdict = if exit == SUCCESS { Verdict::Passed } else { Verdict::Failed };
+        Self { exit, verdict, unexplained: None }
+    }
+
+    fn explained_by(self, cause: Unexplained) -> Self {
+        Self { unexplained: Some(cause), ..self }
+    }
 }
 
 impl Facts {
-    /// The stop that counts: the gravest, and of equals the last. So no cleanup turns a failure
-    /// into a success.
-    pub fn ending(&self) -> Option<&Stop> {
+    /// Whether a success pattern has decided the result.
+    pub fn has_succeeded(&self) -> bool {
+        match self.gravest_stop() {
+            #[cfg(feature = "lux")]
+            Some(Stop::Success) => true,
+            _ => false,
+        }
+    }
+
+    /// Whether the script has itself chosen or caused its end, and so has no more use for its children.
+    pub fn has_ended_early(&self) -> bool {
+        !matches!(self.gravest_stop(), None | Some(Stop::Signal(_) | Stop::ReaderGone))
+    }
+
+    /// Why playio closed PROGRAM's output, if PROGRAM has died of that.
+    pub fn cut_off_by(&self) -> Option<ClosedBy> {
+        let died_of = |signal| self.program_status() == Status::Killed(signal as i32);
+        self.closed_by.filter(|_| died_of(Signal::SIGPIPE) || died_of(Signal::SIGHUP))
+    }
+
+    /// The stop that counts. It is the gravest one, so that no cleanup turns a failure into a
+    /// success. Of two that are equally grave, the later one counts.
+    fn gravest_stop(&self) -> Option<&Stop> {
         self.stops.iter().max_by_key(|stop| match stop {
-            Stop::Signal => 0,
+            Stop::Signal(_) => 0,
             #[cfg(feature = "lux")]
             Stop::Success => 1,
             #[cfg(feature = "lux")]
             Stop::Exit(0) => 2,
-            Stop::BrokenPipe => 3,
+            Stop::ReaderGone => 3,
             #[cfg(feature = "lux")]
             Stop::Skip(_) => 4,
             _ => 5,
         })
     }
 
-    /// Whether a success pattern has decided the result, so that PROGRAM's status does not count.
-    pub fn has_succeeded(&self) -> bool {
-        #[cfg(feature = "lux")]
-        if let Some(Stop::Success) = self.ending() {
-            return true;
-        }
-        false
+    fn has_failed(&self) -> bool {
+        matches!(self.gravest_stop(), Some(Stop::Failed(_) | Stop::WriteFailed))
     }
 
-    /// Whether the script has no more use for its children.
-    pub fn has_ended_early(&self) -> bool {
-        !matches!(self.ending(), None | Some(Stop::Signal | Stop::BrokenPipe))
-    }
-
-    /// How long PROGRAM has between EOF and its termination, if it gets EOF first.
-    pub fn time_to_exit(&self, usual: Duration, after_success: Duration) -> Option<Duration> {
-        match self.has_succeeded() {
-            true => Some(usual.min(after_success)),
-            false => (!self.has_ended_early()).then_some(usual),
+    /// The status that `[exit]` has chosen, if that is the stop that counts.
+    fn exit_statement(&self) -> Option<u8> {
+        match self.gravest_stop()? {
+            #[cfg(feature = "lux")]
+            Stop::Exit(code) => Some(*code),
+            _ => None,
         }
     }
 
-    /// Why playio closed PROGRAM's output, if it has died of that.
-    pub fn cut_off_by(&self) -> Option<ClosedBy> {
-        let died_of = |signal| self.program == Some(Process::Ended(Status::Killed(signal as i32)));
-        self.closed_by.filter(|_| died_of(Signal::SIGPIPE) || died_of(Signal::SIGHUP))
+    /// A run without a PROGRAM counts as one whose PROGRAM has succeeded.
+    fn program_status(&self) -> Status {
+        if let Some(Process::Ended(status)) = self.program { status } else { SUCCESS }
+    }
+
+    /// The decision for a failure that does not count, because the script is marked as unstable.
+    /// Whatever goes wrong after a signal does count.
+    fn excuse(&self) -> Option<Decision> {
+        let why = self.unstable.clone().filter(|_| self.signals.is_empty())?;
+        Some(Decision { verdict: Verdict::Unstable(why), ..Decision::new(SUCCESS) })
     }
 }

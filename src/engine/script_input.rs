@@ -6,14 +6,25 @@ use super::Engine;
 #[cfg(feature = "lux")]
 use crate::report::{Failure, Place};
 use crate::script::Host;
-use crate::stop::Stop;
-use crate::sys::Deadline;
+use crate::stop::{Interrupted, Stop};
+use crate::sys::{self, Deadline, PollFlags, Status};
 
 impl Host for Engine {
     fn wait_for_script(&mut self, script: BorrowedFd, deadline: Deadline) -> Result<bool, Stop> {
-        self.wait(Some(script), deadline)
+        self.flush_sends()?;
+        loop {
+            tell_if_killed(self, script);
+            let is_ready = self.step(Some(script), deadline).map_err(|stop| {
+                // If more of the script has arrived, a signal does cut the script short.
+                if sys::unread_bytes(script) > 0 { stop } else { stop.during(Interrupted::Idle) }
+            })?;
+            if deadline.has_passed() {
+                return Ok(false);
+            } else if is_ready {
+                return Ok(true);
+            }
+        }
     }
-
     fn stop_if_due(&mut self) -> Result<(), Stop> {
         Engine::stop_if_due(self)
     }
@@ -33,5 +44,21 @@ impl Host for Engine {
         } else {
             self.report.warn(&format!("{place}: {warning}"));
         }
+    }
+}
+
+/// A classic script goes on when PROGRAM is killed, as it does in PlayIO. If the next line of the
+/// `script` has not arrived, the end of the run may be far off, so this tells of the death at once.
+fn tell_if_killed(engine: &mut Engine, script: BorrowedFd) {
+    let Some(program) = engine.program.as_mut().filter(|program| !program.is_death_told) else {
+        return;
+    };
+    let child = &engine.children[program.id];
+    if let Some(status @ Status::Killed(_)) = child.exit_status()
+        && !engine.settings.is_lux()
+        && !sys::is_ready(script, PollFlags::POLLIN)
+    {
+        program.is_death_told = true;
+        engine.report.say_line(&format!("{} {status}", child.quoted_command()));
     }
 }

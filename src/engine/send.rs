@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{ChildId, Engine};
+use super::timer::Timer;
+use super::{ChildId, Engine, Miss};
 use crate::report::Event;
 use crate::stop::Stop;
 use crate::sys::{Deadline, PIPE_SIZE};
@@ -14,39 +15,55 @@ const DEADLOCK_TIMEOUT: Duration = Duration::from_secs(1);
 #[derive(Default)]
 pub struct PendingSends {
     child: ChildId,
+    /// How long each send may be blocked.
     timeout: Duration,
-    /// For each, where it ends in the child's input, and its line in the script.
-    ends: Vec<(u64, usize)>,
+    sends: Vec<PendingSend>,
+}
+
+struct PendingSend {
+    /// How many bytes the child will have been given in all when this send is written.
+    end: u64,
+    /// The line of the script that made the send.
+    line: usize,
 }
 
 impl PendingSends {
+    #[inline]
     pub fn is_empty(&self) -> bool {
-        self.ends.is_empty()
+        self.sends.is_empty()
+    }
+
+    /// The first send that is not complete when `written` bytes have been written in all.
+    fn first_unfinished(&self, written: u64) -> Option<&PendingSend> {
+        self.sends.get(self.sends.partition_point(|send| send.end <= written))
     }
 }
 
 impl Engine {
-    /// Queues `text` and a line end. They reach the kernel before the next wait or time stamp.
+    /// `w`: queues `text` and a line end. They reach the kernel before the next wait or time stamp.
     #[inline]
     pub fn queue_line(&mut self, id: ChildId, text: &[u8], timeout: Duration) -> Result<(), Stop> {
         let child = &mut self.children[id];
         let end = child.line_end();
         // On a terminal, a CR before Enter would be a second Enter.
         let text = if end == b"\r" { text.strip_suffix(end).unwrap_or(text) } else { text };
-        self.report.emit(Event::Send { child: &child.who, pieces: &[text, end] });
-        child.input.push(text);
-        self.queue(id, end, timeout);
-        if self.children[id].input.queue.len() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
+        self.report.emit(Event::Send { child: child.name(), pieces: &[text, end] });
+        child.queue_input(text);
+        child.queue_input(end);
+        self.note_send(id, timeout);
+        if self.children[id].input().queued() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
     }
 
+    /// Notes that the running line has queued input for the child.
     #[inline]
-    pub(super) fn queue(&mut self, id: ChildId, text: &[u8], timeout: Duration) {
-        let input = &mut self.children[id].input;
-        input.push(text);
-        if !input.queue.is_empty() {
-            (self.sends.child, self.sends.timeout) = (id, timeout);
-            let line = self.report.place.as_ref().map_or(0, |place| place.line);
-            self.sends.ends.push((input.queue.consumed + input.queue.len() as u64, line));
+    pub(super) fn note_send(&mut self, id: ChildId, timeout: Duration) {
+        let input = self.children[id].input();
+        if input.queued() > 0 {
+            let end = input.written() + input.queued() as u64;
+            let line = self.report.place().map_or(0, |place| place.line);
+            self.sends.child = id;
+            self.sends.timeout = timeout;
+            self.sends.sends.push(PendingSend { end, line });
         }
     }
 
@@ -58,48 +75,77 @@ impl Engine {
         }
         let id = self.sends.child;
         self.children[id].write();
-        let result =
-            if self.children[id].input.queue.is_empty() { Ok(()) } else { self.wait_for_room() };
-        self.sends.ends.clear();
-        result.inspect_err(|_| self.children[id].input.queue.truncate(0))
+        let result = self.wait_for_room(id);
+        let result = result.map_err(|miss| self.explain_blocked_send(id, miss));
+        self.sends.sends.clear();
+        result
     }
 
-    fn wait_for_room(&mut self) -> Result<(), Stop> {
-        let PendingSends { child: id, timeout, .. } = self.sends;
+    #[inline]
+    fn wait_for_room(&mut self, id: ChildId) -> Result<(), Miss> {
+        if self.children[id].input().queued() > 0 {
+            self.wait_while_blocked(id)?;
+        }
+        match self.children[id].take_refusal() {
+            Some(refusal) => Err(self.cannot_send(id, &refusal.to_string())),
+            None => Ok(()),
+        }
+    }
+
+    fn wait_while_blocked(&mut self, id: ChildId) -> Result<(), Miss> {
+        // Each send has the whole timeout to itself, as if it had been written alone.
+        while let Some(send) = self.sends.first_unfinished(self.children[id].input().written())
+            && self.children[id].input().queued() > 0
+        {
+            self.wait_until_written(id, send.end)?;
+        }
+        Ok(())
+    }
+
+    /// Waits until the child has been given `end` bytes in all, or its queue has been dropped.
+    fn wait_until_written(&mut self, id: ChildId, end: u64) -> Result<(), Miss> {
         let limit = self.settings.max_buffer;
-        let mut blocked_send = 0;
-        let mut deadline = Deadline::after(timeout);
-        let mut written = 0;
+        let mut timer = Timer::new(self.sends.timeout);
+        let mut last_written = 0;
         let mut deadlock = Deadline::Never;
         loop {
             let child = &self.children[id];
-            let queue = &child.input.queue;
-            let first = self.sends.ends.partition_point(|(end, _)| *end <= queue.consumed);
-            if first == self.sends.ends.len() || queue.is_empty() {
+            let written = child.input().written();
+            if written >= end || child.input().queued() == 0 {
                 return Ok(());
             }
-            if first != blocked_send {
-                // Each send has the whole timeout to itself, as if it had been written alone.
-                blocked_send = first;
-                deadline = Deadline::after(timeout);
-            }
-            if child.output.room(limit.0) > 0 {
+            if child.output().room(limit.0) > 0 {
                 deadlock = Deadline::Never;
-            } else if queue.consumed != written || deadlock == Deadline::Never {
+            } else if written != last_written || deadlock == Deadline::Never {
                 deadlock = Deadline::after(DEADLOCK_TIMEOUT);
+            } else if deadlock.has_passed() {
+                let why = format!("{} waits with more unread output than {limit}", child.name());
+                return Err(self.cannot_send(id, &why));
             }
-            written = queue.consumed;
-            if deadline.min(deadlock).has_passed() {
-                let name = &child.who;
-                self.report.set_line(self.sends.ends[first].1);
-                return Err(Stop::Failed(if deadlock.has_passed() {
-                    let why = format!("{name} waits with more unread output than {limit}");
-                    self.failure_with_output(id, format!("cannot send: {why}"))
-                } else {
-                    self.timed_out(id, timeout, &format!("{name} to read what was sent"))
-                }));
-            }
-            self.turn(None, deadline.min(deadlock))?;
+            last_written = written;
+            self.step_within(&mut timer, deadlock)?;
+        }
+    }
+
+    #[cold]
+    fn cannot_send(&mut self, id: ChildId, why: &str) -> Miss {
+        self.move_to_unfinished_send(id);
+        self.failure_with_output(id, format!("cannot send: {why}")).into()
+    }
+
+    #[cold]
+    fn explain_blocked_send(&mut self, id: ChildId, miss: Miss) -> Stop {
+        self.move_to_unfinished_send(id);
+        // A script that has stopped must not go on sending, in its cleanup or while the run ends.
+        self.children[id].drop_queued_input();
+        let awaited = format!("{} to read what was sent", self.children[id].name());
+        self.explain(id, miss, &awaited, None)
+    }
+
+    /// The script may have gone on since the send that is blocked, but a message names the send.
+    fn move_to_unfinished_send(&mut self, id: ChildId) {
+        if let Some(send) = self.sends.first_unfinished(self.children[id].input().written()) {
+            self.report.move_to_line(send.line);
         }
     }
 }

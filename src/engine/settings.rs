@@ -4,17 +4,18 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::pty::{PtyModes, Terminal};
-use crate::report::{MaxBuffer, Reports};
+use super::child::Connection;
+use super::pty::PtyModes;
+use crate::report::{BatchKind, MaxBuffer, Reports};
 use crate::sys::{FOREVER, Isolation, Newlines, Spawn};
 use crate::terminal::Size;
 
-/// Most fields are the option of their name, and None if that was not given.
+/// Most fields hold the option of the same name. An `Option` is None if the option was not given.
 #[derive(Clone, Default)]
 pub struct Settings {
     /// The words after the options: PROGRAM and its arguments, or those of the script.
     pub command: Vec<OsString>,
-    /// None for standard input.
+    /// The script's file. None for standard input.
     pub script: Option<PathBuf>,
     pub lux: bool,
     /// The key and the value of each `--config`.
@@ -41,28 +42,28 @@ impl Settings {
 
     /// Whether anything but the classic commands and the log looks at PROGRAM's output.
     fn is_output_used(&self) -> bool {
-        let [.., record] = &self.reports.paths;
-        self.is_lux() || self.interact || self.reports.mirror || record.is_some()
+        self.is_lux() || self.interact || self.reports.mirror || self.reports.paths.record.is_some()
     }
 
+    /// How long PROGRAM may go on writing after the script has ended.
     pub(super) fn drain(&self) -> Duration {
-        // A job that is cut off would give a time that looks right.
-        let is_timed = self.reports.in_batch.as_ref().is_some_and(|run| run.is_timed);
-        let is_unlimited = self.pty || self.is_output_used() || is_timed;
+        // Under `--runs`, a PROGRAM that was cut off would give a time that looks right.
+        let is_unlimited = self.pty || self.is_output_used() || self.reports.is_in(BatchKind::Runs);
         self.drain.unwrap_or(if is_unlimited { FOREVER } else { Duration::from_secs(1) })
     }
 
     /// How to start any child.
     pub(super) fn spawn<'a>(&self, command: &'a [OsString], isolation: Isolation) -> Spawn<'a> {
-        // curses believes these rather than the terminal.
+        // curses believes COLUMNS and LINES rather than the terminal's size.
         let removed = self.size.iter().flat_map(|_| [("COLUMNS", None), ("LINES", None)]);
         Spawn { command, folder: None, environment: removed.collect(), isolation }
     }
 
-    pub(super) fn for_program<'a>(&self, command: &'a [OsString]) -> (Spawn<'a>, Option<Terminal>) {
+    /// How to start PROGRAM, and what to connect it to.
+    pub(super) fn for_program<'a>(&self, command: &'a [OsString]) -> (Spawn<'a>, Connection) {
         let isolation = match self.pty {
             true => Isolation::Session,
-            // A failure ends all that PROGRAM has started.
+            // A group of its own lets a failure end all the processes that PROGRAM has started.
             false if self.is_lux() || self.timeout.is_some() => Isolation::Group,
             false => Isolation::None,
         };
@@ -70,13 +71,14 @@ impl Settings {
         if self.pty && std::env::var_os("TERM").is_none() {
             spawn.environment.push(("TERM", Some("xterm-256color".into())));
         }
-        // The classic commands cannot tell whether the kernel adds CRs, so it is spared the work.
-        let [_, log, _] = &self.reports.paths;
-        let is_seen = self.is_output_used() || log.is_some();
-        let newlines = if is_seen { Newlines::Translated } else { Newlines::Unprocessed };
-        let modes = self.pty.then_some(PtyModes { echo: self.echo, newlines });
-        let strips = self.strip_escapes.unwrap_or(self.pty);
         let size = self.size.unwrap_or_default();
-        (spawn, (self.pty || strips).then(|| Terminal::new(modes, size, strips)))
+        let strips_escapes = self.strip_escapes.unwrap_or(self.pty);
+        if !self.pty {
+            return (spawn, Connection::Pipes { strips_escapes, size });
+        }
+        // The classic commands cannot tell whether the kernel adds CRs, so it is spared that work.
+        let is_seen = self.is_output_used() || self.reports.paths.log.is_some();
+        let newlines = if is_seen { Newlines::Translated } else { Newlines::Unprocessed };
+        (spawn, Connection::Pty(PtyModes { echo: self.echo, newlines, size, strips_escapes }))
     }
 }

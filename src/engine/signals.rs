@@ -1,10 +1,9 @@
-//! What each signal means, and what is done about it. Those that end the run wait in
-//! `terminations`.
+//! What each signal means to playio, and what it does when one comes. SIGCHLD leads to `reap`.
 
 use std::time::Instant;
 
-use super::result::Process;
-use super::{Child, Engine};
+use super::wait::STOPPED;
+use super::{Child, ChildId, Engine};
 use crate::report::Event;
 use crate::stop::Stop;
 use crate::sys::Signal::{self, *};
@@ -18,6 +17,7 @@ pub enum Attached {
     #[default]
     Nothing,
     Terminal,
+    /// A pipe, a file or a socket.
     Stream,
 }
 
@@ -26,15 +26,15 @@ pub enum Response {
     /// PROGRAM gets the signal at once, and the script goes on.
     Forward,
     /// The script stops, and PROGRAM gets the signal after the cleanup.
-    Terminate,
-    /// The children stop, and then playio.
+    EndRun,
+    /// The children stop, and then playio does.
     Suspend,
 }
 
 pub fn response_to(caught: Caught, attached: Attached) -> Response {
     let is_init = sys::is_init();
     match caught.name() {
-        Some(signal) if terminating(attached).contains(signal) => Response::Terminate,
+        Some(signal) if terminating(attached).contains(signal) => Response::EndRun,
         Some(SIGTSTP) if caught.from_terminal || !is_init => Response::Suspend,
         Some(SIGHUP | SIGUSR1 | SIGUSR2) => Response::Forward,
         Some(SIGCHLD | SIGTTIN | SIGTTOU) => Response::Ignore,
@@ -43,85 +43,110 @@ pub fn response_to(caught: Caught, attached: Attached) -> Response {
     }
 }
 
-/// The signals that end the run. To a server, HUP means to reload and QUIT may mean to show its
-/// threads. HUP is the loss of a terminal only if there is one, and process 1 can look at that.
+/// The signals that end the run. TERM and INT always do. To a server, HUP means to reload and QUIT
+/// may mean to show its threads, so these two are only passed on where playio stands in front of one.
 pub fn terminating(attached: Attached) -> SigSet {
-    let ending: &[Signal] = match (sys::is_init(), attached) {
+    let others: &[Signal] = match (sys::is_init(), attached) {
+        // Process 1 looks at the terminal itself to tell whether a HUP is a hang-up.
         (true, Attached::Terminal | Attached::Stream) => &[],
+        // Without a terminal, HUP cannot mean that the terminal is gone.
         (true, Attached::Nothing) if !signals::started_at_terminal() => &[SIGQUIT],
         (false, Attached::Stream) => &[SIGQUIT],
         _ => &[SIGQUIT, SIGHUP],
     };
-    [SIGTERM, SIGINT].iter().chain(ending).copied().collect()
+    [SIGTERM, SIGINT].iter().chain(others).copied().collect()
 }
 
 impl Engine {
     pub(super) fn handle_signals(&mut self, all: &[Caught]) -> Result<(), Stop> {
         for &caught in all {
-            self.person.note(caught);
-            // The hand-over has ended with the person's terminal.
-            let has_hung_up = caught.is(SIGHUP) && self.person.has_hung_up();
-            let attached = if has_hung_up { Attached::Nothing } else { self.person.attached };
-            let came_ignored = self.signals.came_ignored(caught.number);
-            match (response_to(caught, attached), self.program.map(|id| &mut self.children[id])) {
-                (Response::Terminate, program) if !came_ignored => {
-                    self.terminations.add(caught, program.is_some_and(|child| child.is_running()));
-                    self.report.stdout.is_impatient = true;
-                    signals::note_terminating();
+            self.person.note_signal(caught);
+            let attached = self.person.attached_for(caught);
+            match response_to(caught, attached) {
+                Response::EndRun if !self.signals.came_ignored(caught.number) => {
+                    let program_runs =
+                        self.program_id().is_some_and(|id| self.children[id].is_running());
+                    self.end_requests.add(caught, program_runs);
+                    signals::set_is_terminating(true);
                 }
+                Response::EndRun | Response::Forward => self.forward(caught, attached),
                 // No shell could continue process 1, so it only undoes what Ctrl-Z has done.
-                (Response::Suspend, _) if sys::is_init() => {
-                    self.children.iter_mut().for_each(Child::resume)
-                }
-                (Response::Suspend, _) => self.suspend(caught),
-                (Response::Terminate | Response::Forward, Some(program)) => {
-                    program.forward_signal(caught);
-                    let would_end =
-                        caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
-                    if would_end && !came_ignored && !self.facts.passed_on.contains(&caught.number)
-                    {
-                        self.facts.passed_on.push(caught.number);
-                    }
-                }
-                _ => {}
+                Response::Suspend if sys::is_init() => self.resume_children(),
+                Response::Suspend => self.suspend(caught),
+                Response::Ignore => {}
             }
         }
-        // Last, so that a child that the same Ctrl-C has killed still counts as running above.
+        // Reaping comes last, so that a PROGRAM which the same Ctrl-C has killed counts as running.
         self.reap()
     }
 
-    /// Obeys a TSTP: playio and its children stop, and go on, as one job.
+    fn forward(&mut self, caught: Caught, attached: Attached) {
+        let Some(id) = self.program_id() else { return };
+        self.children[id].forward_signal(caught);
+        let would_end_other_playio =
+            caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
+        if would_end_other_playio
+            && !self.signals.came_ignored(caught.number)
+            && !self.facts.passed_on.contains(&caught.number)
+        {
+            self.facts.passed_on.push(caught.number);
+        }
+    }
+
+    /// Obeys a TSTP. playio and its children stop as one job, and go on as one job.
     fn suspend(&mut self, caught: Caught) {
         self.children.iter_mut().for_each(|child| child.suspend(caught));
-        self.report.stdout.flush();
-        self.person.console = None;
+        self.report.flush();
+        self.person.give_terminal_back();
         let start = Instant::now();
         signals::suspend();
         Deadline::postpone_all(start.elapsed());
+        self.resume_children();
+    }
+
+    pub(super) fn resume_children(&mut self) {
         self.children.iter_mut().for_each(Child::resume);
     }
 
+    /// Collects the status of each process that has ended or stopped. Orphans are reaped too.
     fn reap(&mut self) -> Result<(), Stop> {
         self.report.emit(Event::BeforeReaping);
         let mut result = Ok(());
         while let Some((pid, change)) = sys::next_change() {
-            let is_it = |child: &Child| child.pid() == Some(pid);
-            let Some(id) = self.children.iter().position(is_it) else { continue };
-            let child = &mut self.children[id];
-            child.stopped_by =
-                if let Change::Stopped(signal) = change { Some(signal) } else { None };
-            if let Change::Ended(status, usage) = change {
-                child.release_slave();
-                result = result.and(self.read_available(id));
-                let child = &mut self.children[id];
-                child.process = Process::Ended(status);
-                child.groups.forget_empty();
-                if child.is_on_pty() && child.output.has_ended() {
-                    child.input.discard();
+            let Some(id) = self.children.iter().position(|child| child.pid() == Some(pid)) else {
+                continue;
+            };
+            match change {
+                Change::Ended(status, usage) => {
+                    self.children[id].note_exit(status);
+                    // The reports get the child's output before they get its exit.
+                    result = result.and(self.read_available(id));
+                    self.report.emit(Event::Exit {
+                        child: self.children[id].name(),
+                        status,
+                        usage,
+                    });
                 }
-                self.report.emit(Event::Exit { child: &child.who, status, usage });
+                Change::Stopped(signal) => {
+                    self.children[id].note_stopped_by(Some(signal));
+                    self.tell_terminal_stop(id);
+                }
+                Change::Continued => self.children[id].note_stopped_by(None),
             }
         }
         result
+    }
+
+    /// A PROGRAM on pipes that asks for a password on /dev/tty is stopped, and would stay so in silence.
+    fn tell_terminal_stop(&mut self, id: ChildId) {
+        let child = &self.children[id];
+        if let Some(program) = &mut self.program
+            && child.is_stopped_by_terminal()
+            && !program.is_stop_told
+        {
+            program.is_stop_told = true;
+            let notice = self.report.failure(format!("{} is stopped", child.quoted_command()));
+            self.report.say_line(&notice.with_hint(Some(STOPPED)).render());
+        }
     }
 }

@@ -18,7 +18,7 @@ use parse::{Purpose, ScriptParser, Setup};
 /// whole before any of it runs.
 pub fn run(script: Script, mut engine: Engine) -> u8 {
     let is_whole = script.is_whole();
-    let settings = engine.settings.clone();
+    let settings = engine.settings().clone();
     let setup = Setup {
         purpose: if settings.check { Purpose::Check } else { Purpose::Run },
         path: settings.script.as_deref(),
@@ -28,9 +28,9 @@ pub fn run(script: Script, mut engine: Engine) -> u8 {
     };
     let mut parser = ScriptParser::new(script, setup, &mut engine);
     // An unmet precondition from `--config` ends even a script on a pipe before PROGRAM starts.
-    if is_whole || engine.settings.check || parser.has_unmet_precondition() {
+    if is_whole || engine.settings().check || parser.has_unmet_precondition() {
         let result = check(&mut parser, &mut engine);
-        if result.is_err() || engine.settings.check {
+        if result.is_err() || engine.settings().check {
             engine.note_end(result);
             return engine.finish(FOREVER);
         }
@@ -41,9 +41,9 @@ pub fn run(script: Script, mut engine: Engine) -> u8 {
 /// Parses the rest of the script. `--check` lists every error, and a run stops at the first.
 fn check(parser: &mut ScriptParser, engine: &mut Engine) -> Result<(), Stop> {
     let (errors, read) = parser.parse_all(engine);
-    if engine.settings.check {
-        errors.iter().for_each(|error| engine.report.say_problem(error));
-        return check_result(errors.len(), read, |error| engine.report.say_problem(error));
+    if engine.settings().check {
+        errors.iter().for_each(|error| engine.reporter().say_problem(error));
+        return check_result(errors.len(), read, |error| engine.reporter().say_problem(error));
     }
     if let Some(first) = errors.into_iter().next() {
         return Err(first.into());
@@ -52,7 +52,9 @@ fn check(parser: &mut ScriptParser, engine: &mut Engine) -> Result<(), Stop> {
     let has_program = !parser.never_spawns() || !parser.command().is_empty();
     match parser.skip_reason() {
         Some(why) => Err(Stop::Skip(why.into())),
-        None if engine.settings.interact && !has_program => Err(engine.fail(run::NO_PROGRAM)),
+        None if engine.settings().interact && !has_program => {
+            Err(engine.failure(run::NO_PROGRAM).into())
+        }
         None => Ok(()),
     }
 }

@@ -5,7 +5,7 @@ use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::Who;
+use super::ChildName;
 use super::secrets::mask;
 
 /// How much of a child's output is kept to pick its last lines from.
@@ -28,10 +28,10 @@ impl fmt::Display for Place {
     }
 }
 
-/// A cause for which there is evidence. Its words hold none of the script's or the child's.
+/// A likely cause of a failure. A hint is fixed text, so it cannot give away a secret.
 pub type Hint = &'static str;
 
-/// The value of `--max-buffer`, which shows as messages name it.
+/// The value of `--max-buffer`. It displays as messages name it: `--max-buffer (64M)`.
 #[derive(Clone, Copy)]
 pub struct MaxBuffer(pub usize);
 
@@ -56,17 +56,18 @@ impl fmt::Display for MaxBuffer {
     }
 }
 
-/// Boxed, so that the results on the hot path stay small.
-pub struct Failure(pub Box<Details>);
+/// The details are boxed, so that the results on the hot path stay small.
+pub struct Failure(Box<Details>);
 
 #[derive(Default)]
-pub struct Details {
-    pub place: Option<Place>,
+struct Details {
+    place: Option<Place>,
     message: String,
-    /// The way to the place, innermost first.
+    /// The includes, macros and loops that led to the place, innermost first.
     chain: Vec<String>,
     /// The lines that show what came instead, each after a newline.
     evidence: String,
+    /// How the child ended, if its output has ended.
     ending: Option<String>,
     hint: Option<Hint>,
 }
@@ -82,6 +83,10 @@ impl Failure {
         self
     }
 
+    pub fn place(&self) -> Option<&Place> {
+        self.0.place.as_ref()
+    }
+
     /// Adds an outer step to the chain: `what`, and then its place.
     #[cfg(feature = "lux")]
     pub fn within(mut self, what: &str, place: &Place) -> Self {
@@ -90,25 +95,36 @@ impl Failure {
         self
     }
 
-    /// The same for a block, whose lines came by the same includes as it did.
+    /// Adds a block to the chain. The includes that led to the block also led to the lines in it,
+    /// so they are moved to the end of the chain and not repeated.
     #[cfg(feature = "lux")]
     pub fn within_block(mut self, what: &str, place: &Place) -> Self {
         self.0.chain.truncate(self.0.chain.len().saturating_sub(inclusions(place).count()));
         self.within(what, place)
     }
 
-    pub fn with_output(mut self, child: &Who, unread: &[u8]) -> Self {
-        let mut tail = &unread[unread.len().saturating_sub(EVIDENCE_BYTES)..];
-        // A cut line could start in the middle of a secret. A lone one is shown only by its end.
-        if let Some(end) = memchr::memchr(b'\n', tail).filter(|_| tail.len() < unread.len()) {
-            tail = if end + 1 < tail.len() { &tail[end + 1..] } else { tail };
+    /// Shows the end of the output that no wait has consumed.
+    pub fn with_unread_output(self, child: &ChildName, unread: &[u8]) -> Self {
+        self.with_last_lines(&format!("unread output of {child}"), unread)
+    }
+
+    /// Shows the end of `output`, under a heading that calls it `what`.
+    pub fn with_last_lines(mut self, what: &str, output: &[u8]) -> Self {
+        let mut tail = &output[output.len().saturating_sub(EVIDENCE_BYTES)..];
+        // A line that was cut could start in the middle of a secret, so it is left out. If it is
+        // the only line, it is so long that only its end is shown anyway.
+        if tail.len() < output.len()
+            && let Some(end) = memchr::memchr(b'\n', tail)
+            && end + 1 < tail.len()
+        {
+            tail = &tail[end + 1..];
         }
         let text = &mut self.0.evidence;
         if tail.is_empty() {
-            *text = format!("\n  no unread output of {child}");
+            *text = format!("\n  no {what}");
             return self;
         }
-        *text = format!("\n  unread output of {child} (last {EVIDENCE_LINES} lines):");
+        *text = format!("\n  {what} (last {EVIDENCE_LINES} lines):");
         let tail = mask(tail);
         let lines = tail.strip_suffix(b"\n").unwrap_or(&tail).rsplit(|&byte| byte == b'\n');
         for line in lines.take(EVIDENCE_LINES).collect::<Vec<_>>().into_iter().rev() {
@@ -121,23 +137,24 @@ impl Failure {
     }
 
     #[cfg(feature = "lux")]
-    pub fn with_screen(mut self, child: &Who, screen: &str) -> Self {
+    pub fn with_screen(mut self, child: &ChildName, screen: &str) -> Self {
         self.0.evidence = format!("\n  screen of {child}:");
         for row in String::from_utf8_lossy(&mask(screen.as_bytes())).lines() {
-            // An editor that scrolls sideways shows any part of a secret.
+            // An editor that scrolls sideways can start a row with any part of a secret, so each
+            // row is masked by itself too.
             let row = mask(row.as_bytes());
             self.0.evidence += &format!("\n  | {}", String::from_utf8_lossy(&row));
         }
         self
     }
 
-    /// Adds a line on what came after the output.
+    /// Adds a line that says how the child ended.
     pub fn with_ending(mut self, ending: Option<String>) -> Self {
         self.0.ending = ending;
         self
     }
 
-    /// Of several hints, the first is shown.
+    /// Adds a hint, unless the failure has one already.
     pub fn with_hint(mut self, hint: Option<Hint>) -> Self {
         self.0.hint = self.0.hint.or(hint);
         self
@@ -154,8 +171,14 @@ impl Failure {
                 text += &format!(" ({} times)", steps.len());
             }
         }
-        let last = ending.iter().cloned().chain(hint.map(|hint| format!("hint: {hint}")));
-        last.fold(text + evidence, |text, line| text + "\n  " + &line)
+        text += evidence;
+        if let Some(ending) = ending {
+            text += &format!("\n  {ending}");
+        }
+        if let Some(hint) = hint {
+            text += &format!("\n  hint: {hint}");
+        }
+        text
     }
 }
 
@@ -171,7 +194,8 @@ pub fn cannot(action: &str, error: &io::Error) -> String {
     format!("cannot {action}: {}", error.split(" (os error").next().unwrap_or_default())
 }
 
-/// The way of users' text into a message: without secrets, visible, and of a readable length.
+/// Prepares a user's text for a message: hides secrets, spells out control characters, and cuts
+/// the text to a readable length.
 pub fn quote(text: impl AsRef<[u8]>) -> String {
     let text = mask(text.as_ref());
     let shown = visible(&text[..text.len().min(LINE_BYTES)]);
@@ -198,7 +222,7 @@ pub fn visible(bytes: &[u8]) -> String {
     text
 }
 
-/// Whether some reader of lines, such as Python's `splitlines`, ends one at this.
+/// Whether some programs take `character` for the end of a line, as Python's `splitlines` does.
 pub fn ends_line(character: char) -> bool {
     matches!(character, '\n'..='\r' | '\x1c'..='\x1e' | '\u{85}' | '\u{2028}' | '\u{2029}')
 }

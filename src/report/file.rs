@@ -7,38 +7,56 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::cannot;
+use super::{ReportPaths, cannot};
 use crate::sys::{PIPE_SIZE, Sink};
+
+/// The device and the inode of a file.
+type Identity = (u64, u64);
+
+/// The files of `--stats`, `--log` and `--record`.
+pub struct ReportFiles {
+    pub stats: Option<ReportFile>,
+    pub log: Option<ReportFile>,
+    pub record: Option<ReportFile>,
+}
+
+impl ReportFiles {
+    /// Opens every file before it empties any, so that a refusal destroys nothing.
+    pub fn create(paths: &ReportPaths, script: Option<&Metadata>) -> Result<Self, String> {
+        let mut taken = Vec::from_iter(script.map(|script| (identity(script), "the script")));
+        let mut open = |path: &Option<PathBuf>| match path {
+            Some(path) => ReportFile::open(path, &mut taken)
+                .map(Some)
+                .map_err(|error| cannot(&format!("create {}", path.display()), &error)),
+            None => Ok(None),
+        };
+        let files = Self {
+            stats: open(&paths.stats)?,
+            log: open(&paths.log)?,
+            record: open(&paths.record)?,
+        };
+        files.all().for_each(ReportFile::cut_to_length);
+        Ok(files)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &ReportFile> {
+        [&self.stats, &self.log, &self.record].into_iter().flatten()
+    }
+}
 
 pub struct ReportFile {
     path: PathBuf,
     /// None after a failed write.
     sink: Option<Sink>,
-    /// How much has been written, unless the file is shared with a standard stream.
+    /// How much has been written. None if the file is shared with a standard stream.
     length: Option<u64>,
+    /// The text that has not been written yet.
     pending: String,
 }
 
 impl ReportFile {
-    /// Opens every file before it empties any, so that a refusal destroys nothing.
-    pub fn create_all(
-        paths: &[Option<PathBuf>; 3],
-        script: Option<&Metadata>,
-    ) -> Result<[Option<Self>; 3], String> {
-        let mut taken: Vec<_> =
-            script.map(|script| (identity(script), "the script")).into_iter().collect();
-        let mut reports = [const { None }; 3];
-        for (path, report) in paths.iter().zip(&mut reports) {
-            if let Some(path) = path {
-                let refuse = |error| cannot(&format!("create {}", path.display()), &error);
-                *report = Some(Self::open(path, &mut taken).map_err(refuse)?);
-            }
-        }
-        reports.iter().flatten().for_each(Self::cut_to_length);
-        Ok(reports)
-    }
-
-    fn open(path: &Path, taken: &mut Vec<((u64, u64), &str)>) -> io::Result<Self> {
+    /// `taken` lists the files that are in use, each with a word for its user.
+    fn open(path: &Path, taken: &mut Vec<(Identity, &str)>) -> io::Result<Self> {
         let report = |sink, length| Self {
             path: path.into(),
             sink: Some(sink),
@@ -70,7 +88,7 @@ impl ReportFile {
         self.sink.as_ref().is_some_and(|sink| sink.fd().as_raw_fd() == io::stdout().as_raw_fd())
     }
 
-    /// Whether it can be opened anew, and emptied.
+    /// Whether the file can be opened anew, and emptied.
     pub fn is_regular(&self) -> bool {
         self.length.is_some() && self.path.is_file()
     }
@@ -80,11 +98,21 @@ impl ReportFile {
         let _ = self.pending.write_fmt(text);
     }
 
-    /// Lines wait until playio does, or until there are many.
-    pub fn flush_if_due(&mut self) -> Result<(), String> {
-        if self.pending.len() >= PIPE_SIZE { self.flush() } else { Ok(()) }
+    /// Whether so many lines are pending that they should be written without further delay.
+    pub(super) fn is_due(&self) -> bool {
+        self.pending.len() >= PIPE_SIZE
     }
 
+    /// Where the next `flush` will write, if it has anything to write.
+    pub(super) fn sink_with_pending_lines(&self) -> Option<&Sink> {
+        self.sink.as_ref().filter(|_| !self.pending.is_empty())
+    }
+
+    pub fn flush_if_due(&mut self) -> Result<(), String> {
+        if self.is_due() { self.flush() } else { Ok(()) }
+    }
+
+    /// Writes the pending lines. After an error, the file is left alone and its text is dropped.
     pub fn flush(&mut self) -> Result<(), String> {
         let written =
             self.sink.as_mut().map_or(Ok(()), |sink| sink.write_all(self.pending.as_bytes()));
@@ -106,6 +134,6 @@ impl ReportFile {
     }
 }
 
-fn identity(file: &Metadata) -> (u64, u64) {
+fn identity(file: &Metadata) -> Identity {
     (file.dev(), file.ino())
 }

@@ -19,7 +19,7 @@ pub fn did_you_mean<'a>(
     nearest.map(|(_, name)| format!("; did you mean {}?", show(name))).unwrap_or_default()
 }
 
-/// How many letters must be added, removed, replaced, or swapped with the next.
+/// The edit distance: how many letters must be added, removed, replaced, or swapped with the next.
 fn distance(one: &[u8], other: &[u8]) -> usize {
     let mut table = vec![vec![0; other.len() + 1]; one.len() + 1];
     for i in 0..=one.len() {

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use super::failure::ends_line;
 
-/// Any bytes as a string. Those that are not UTF-8 become U+FFFD.
+/// Displays any bytes as a JSON string. Bytes that are not UTF-8 become U+FFFD.
 pub struct JsonString<'a>(pub &'a [u8]);
 
 impl Display for JsonString<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        // The separators are valid in JSON, but some readers of JSON Lines split at them.
+        // U+2028 and U+2029 are valid in JSON, but some readers of JSON Lines split at them.
         let special = |c: char| c.is_control() || ends_line(c) || matches!(c, '"' | '\\');
         let text = String::from_utf8_lossy(self.0);
         let mut copied = 0;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
 use super::secrets::{Streams, mask};
-use super::{Event, Place, Who};
+use super::{ChildName, Event, Place};
 use crate::sys::Status;
 
 pub struct Log {
@@ -19,7 +19,7 @@ impl Log {
         Self { file, outputs: Streams::default() }
     }
 
-    /// `place` is the running line, which has no part in what a child does of itself.
+    /// `place` is the running line. Output and exits are logged without it, since no line causes them.
     pub fn note(&mut self, event: Event, at: Duration, place: Option<&Place>) {
         let (name, child, place, text) = match event {
             Event::Start { child, command, .. } => {
@@ -53,10 +53,16 @@ impl Log {
         }
     }
 
-    fn begin(&mut self, event: &str, at: Duration, child: Option<&Who>, place: Option<&Place>) {
+    fn begin(
+        &mut self,
+        event: &str,
+        at: Duration,
+        child: Option<&ChildName>,
+        place: Option<&Place>,
+    ) {
         self.file.push(format_args!("{{\"at_s\":{},\"event\":\"{event}\"", Seconds(at)));
         if let Some(child) = child {
-            self.file.push(format_args!(",\"child\":{}", JsonString(&child.masked_name())));
+            self.file.push(format_args!(",\"child\":{}", JsonString(&child.masked())));
         }
         if let Some(place) = place {
             let file = JsonString(place.file.as_bytes());

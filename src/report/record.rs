@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::time::{Duration, UNIX_EPOCH};
 
+use super::Event;
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds};
+use super::mirror::Mirror;
 use super::secrets::{Streams, mask};
-use super::{Event, Mirror};
 
 pub struct Recording {
     pub file: ReportFile,
@@ -46,7 +47,7 @@ impl Recording {
     }
 }
 
-/// A player's terminal is raw, and adds no CR to an LF.
+/// Turns each LF into CRLF. A player's terminal is in raw mode, so it would add no CR itself.
 fn with_crs(text: &[u8]) -> Vec<u8> {
     text.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..])
 }

@@ -1,5 +1,6 @@
 //! Keeps the texts given to `[secret]` out of every message and report. Only users' text and the
-//! child's output pass the mask: in playio's own words, stars would tell what they stand for.
+//! child's output pass the mask. playio's own wording is known, so stars in the middle of it would
+//! tell which word the secret is.
 //!
 //! A line editor does not echo a text as it is. It puts line ends and escape sequences within it,
 //! goes back and draws a part again, or scrolls and shows only a part. So a secret is followed
@@ -8,23 +9,26 @@
 use std::cell::RefCell;
 
 const MASK: &[u8] = b"***";
-/// A shorter piece of a secret tells little, and is more likely to be chance.
+/// The shortest piece of a secret that is masked. A shorter piece tells little, and is more likely
+/// to occur by chance.
 const SHORTEST_PIECE: usize = 4;
-/// The same for a piece from the middle, at the start of a row.
+/// The shortest piece from the middle of a secret that is masked at the start of a row.
 const SHORTEST_INNER_PIECE: usize = 8;
-/// How far a secret is followed without getting any further in it.
+/// How many bytes of text are searched for the next byte of a secret that has begun to show.
 const LONGEST_DETOUR: usize = 1024;
 
 const BS: u8 = 0x08;
 const ESC: u8 = 0x1b;
 
 thread_local! {
-    /// Those of the run. Each run is a process, and any of its messages may quote one.
+    /// The secrets of this run. They are global because any message may quote one, and each run has
+    /// a process to itself.
     pub static SECRETS: RefCell<Secrets> = RefCell::default();
 }
 
-/// A terminal changes line ends and tabs, and a program may drop outer blanks, so what lies between
-/// them counts as a secret too. So does the form that a message gives to bytes that are not UTF-8.
+/// Hides `secret` from now on. A terminal changes line ends and tabs, and a program may drop outer
+/// blanks, so each part between those is hidden too. If the secret is not UTF-8, the form that it
+/// would have in a message is hidden as well.
 #[cfg(any(feature = "lux", test))]
 pub fn add(secret: &[u8]) {
     let as_text = String::from_utf8_lossy(secret);
@@ -39,7 +43,8 @@ pub fn add(secret: &[u8]) {
     }
 }
 
-/// A match or a loop may have cut a secret, and a variable can put the piece within another text.
+/// Hides the pieces of secrets that `text` holds. A match or a loop may have cut such a piece out
+/// of a secret, and a variable can then put it within another text, where the mask would miss it.
 #[cfg(feature = "lux")]
 pub fn add_pieces(text: &[u8]) {
     let piece =
@@ -51,7 +56,7 @@ pub fn add_pieces(text: &[u8]) {
     pieces.into_iter().for_each(add);
 }
 
-/// Either end of `text` may lie within a secret.
+/// Replaces each secret in `text` with stars. `text` may start or end in the middle of a secret.
 pub fn mask(text: &[u8]) -> Vec<u8> {
     let mut masked = Vec::new();
     SECRETS.with_borrow(|secrets| secrets.mask_into(text, 0, Ends::Cut, &mut masked));
@@ -67,18 +72,18 @@ enum Ends {
     Open,
 }
 
-/// The text so far does not tell.
+/// More of the text is needed to decide whether it shows a secret.
 struct NeedsMore;
 
 #[derive(Default)]
 pub struct Secrets {
-    /// None is empty.
+    /// No text in this list is empty.
     texts: Vec<Vec<u8>>,
 }
 
 impl Secrets {
-    /// Masks `text` from `from` on, and returns how far it has got: to the end, unless that is
-    /// open and may be the start of a secret.
+    /// Masks `text` from offset `from` on, and returns the offset that it has reached. That is the
+    /// end of the text, unless more text is to come and the end may be the start of a secret.
     fn mask_into(&self, text: &[u8], from: usize, ends: Ends, masked: &mut Vec<u8>) -> usize {
         let mut copied = from;
         let mut at = if self.texts.is_empty() { text.len() } else { from };
@@ -124,22 +129,24 @@ impl Secrets {
     }
 }
 
-/// How much of `text` shows all of `secret`, or at least `shortest` bytes of it and then a cut.
+/// Returns the length of the start of `text` that shows `secret`, or 0. It is enough if `shortest`
+/// bytes of the secret show and the text is then cut off.
 fn follow(secret: &[u8], shortest: usize, text: &[u8], ends: Ends) -> Result<usize, NeedsMore> {
-    // Most often the next byte settles it.
+    // Most often the second byte already shows that the text is not the secret.
     if let ([_, wanted, ..], [_, next, ..]) = (secret, text)
         && next != wanted
         && !may_start_gap(*next)
     {
         return Ok(0);
     }
-    // Where in the secret the text may be. After a gap, that is anywhere that it has been.
+    // The offsets in the secret that the next byte of text may stand for. After a gap an editor may
+    // draw any earlier part again, so every offset that has shown is then possible.
     let mut offsets = vec![0];
     // How much of the secret has shown, and where in the text that ends.
     let mut shown = 0;
     let mut shown_to = 0;
     let mut masked_to = 0;
-    // Since the last byte that fitted.
+    // How many line ends have come since the last byte that fitted the secret.
     let mut line_ends = 0;
     let mut at = 0;
     while shown < secret.len() {
@@ -163,7 +170,8 @@ fn follow(secret: &[u8], shortest: usize, text: &[u8], ends: Ends) -> Result<usi
                 Ok(length) => &text[at..at + length],
             },
         };
-        // Any text may end with its line. Only an editor cuts it short otherwise.
+        // Ordinary text can end at a line end too. Any other gap means that an editor has cut the
+        // secret short, so the piece before the gap is masked.
         let is_cut = !gap.ends_with(b"\n");
         if is_cut && at == shown_to && shown >= shortest && starts_character(secret[shown]) {
             masked_to = shown_to;
@@ -219,7 +227,8 @@ pub struct Streams {
 #[derive(Default)]
 struct HeldBack {
     unmasked: Vec<u8>,
-    /// How much of that has been dealt with, and is kept to tell what the rest follows.
+    /// How many bytes at the start of `unmasked` have been masked already. They are kept because the
+    /// mask depends on what comes before a text.
     context: usize,
     masked: Vec<u8>,
 }

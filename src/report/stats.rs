@@ -13,7 +13,7 @@ use crate::sys::{CpuClocks, CpuTime, Pid, Usage};
 pub struct Stats {
     pub status: u8,
     pub wall: Duration,
-    /// That of all PROGRAMs together.
+    /// The resources that all PROGRAMs of the run have used together.
     pub usage: Usage,
     pub marks: Vec<Mark>,
 }
@@ -21,7 +21,7 @@ pub struct Stats {
 pub struct Mark {
     pub name: Rc<[u8]>,
     pub at: Duration,
-    /// Since the mark before.
+    /// The processor time that PROGRAM has used since the mark before.
     pub cpu: Option<CpuTime>,
 }
 
@@ -30,18 +30,20 @@ pub struct Mark {
 pub struct Collector {
     stats: Stats,
     program_ended_at: Option<Duration>,
-    /// The running PROGRAM, and the last reading of its clocks.
+    /// PROGRAM, while it runs.
     program: Option<Pid>,
+    /// The last reading of PROGRAM's clocks.
     clocks: CpuClocks,
-    /// What has been used since the last mark, once any reading has been had.
+    /// The processor time since the last mark. None until the clocks have been read once.
     cpu: Option<CpuTime>,
 }
 
 impl Collector {
     pub(super) fn note(&mut self, event: Event, at: Duration) {
         match event {
-            Event::Start { child, pid, .. } if child.is_program => {
-                (self.program, self.clocks) = (Some(pid), CpuClocks::default());
+            Event::Start { child, pid, .. } if child.is_program() => {
+                self.program = Some(pid);
+                self.clocks = CpuClocks::default();
             }
             Event::Mark(name) => {
                 self.read_clocks();
@@ -49,8 +51,9 @@ impl Collector {
                 self.stats.marks.push(Mark { name: mask(name).into(), at, cpu });
             }
             Event::BeforeReaping => self.read_clocks(),
-            Event::Exit { child, usage, .. } if child.is_program => {
-                (self.program, self.program_ended_at) = (None, Some(at));
+            Event::Exit { child, usage, .. } if child.is_program() => {
+                self.program = None;
+                self.program_ended_at = Some(at);
                 self.stats.usage = self.stats.usage.and(usage);
             }
             _ => {}
@@ -76,14 +79,14 @@ impl Stats {
         self.marks[index].at.saturating_sub(before)
     }
 
-    /// The object, as all that the file holds.
+    /// Writes the figures to `file` as one JSON object.
     pub fn write(&self, mut file: ReportFile) -> Result<(), String> {
         self.begin_object(&mut file);
         file.push(format_args!("}}\n"));
         file.flush()
     }
 
-    /// The object, without its closing brace.
+    /// Adds the JSON object without its closing brace, so that the caller can add fields.
     pub fn begin_object(&self, file: &mut ReportFile) {
         file.push(format_args!(
             "{{\"status\":{},\"wall_s\":{},\"user_s\":{},\"system_s\":{},\"max_rss_kb\":{},\"marks\":[",
@@ -108,4 +111,13 @@ impl Stats {
         }
         file.push(format_args!("]"));
     }
+}
+
+/// The warning that the lines which end two phases have arrived in one read.
+pub fn buffering_warning(is_on_pty: bool) -> String {
+    let remedy = if is_on_pty { "" } else { "; --pty makes most programs write each line at once" };
+    format!(
+        "the lines that end two phases arrived in one read, so the program may buffer its output, \
+         and the times of these phases may be wrong{remedy}"
+    )
 }

@@ -4,62 +4,51 @@ use std::cell::OnceCell;
 use std::io::{self, ErrorKind, IsTerminal};
 use std::os::fd::BorrowedFd;
 
-use crate::sys::{self, Buffer, Deadline, LARGE_PIPE, PIPE_SIZE, Sink};
+use crate::sys::{self, Buffer, Deadline, LARGE_PIPE, PIPE_SIZE, Sink, signals};
 
-/// Whose output is copied to standard output.
-#[derive(Default)]
-pub struct Mirror {
-    /// Every child's is.
-    pub is_on: bool,
-    /// `[mirror off]` is in force, for the recording too.
-    pub is_hidden: bool,
-    /// The child that is handed over, and after `--interact` PROGRAM to its end.
-    pub handed_over: Option<usize>,
-}
-
-impl Mirror {
-    #[inline]
-    pub(super) fn shows(&self, child: usize) -> bool {
-        self.is_on || self.handed_over == Some(child)
-    }
-
-    pub(super) fn hides_from_recording(&self, child: usize) -> bool {
-        self.is_hidden && self.handed_over != Some(child)
-    }
-
-    /// Shows nothing more, and returns whether anything was shown.
-    pub fn end(&mut self) -> bool {
-        std::mem::take(&mut self.is_on) | self.handed_over.take().is_some()
-    }
+/// In every state but `Open`, text is dropped. Those states last until the run ends.
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Open,
+    /// `--runs` wants no prints.
+    Unused,
+    ReaderGone,
+    Failed,
 }
 
 pub struct Stdout {
     sink: Sink,
-    pub queue: Buffer,
-    /// Text is dropped: the reader has gone, a write has failed, or `--runs` wants none.
-    is_closed: bool,
-    /// Why a write failed, until the engine has dealt with that.
-    pub error: Option<io::Error>,
-    /// Playio has been asked to end, so a reader that takes nothing is given up on at `deadline`.
-    pub is_impatient: bool,
-    /// What was last relayed did not end its line.
-    pub(super) is_mid_line: bool,
+    state: State,
+    queue: Buffer,
+    /// The error that led to `State::Failed`, until a message has named it.
+    untold_error: Option<io::Error>,
+    /// Whether the output that was relayed last has left its line open.
+    is_mid_line: bool,
     is_enlarged: bool,
     is_terminal: OnceCell<bool>,
 }
 
 impl Stdout {
-    pub(super) fn new(is_closed: bool) -> Self {
+    pub(super) fn open() -> Self {
         Self {
             sink: Sink::stdout(),
+            state: State::Open,
             queue: Buffer::default(),
-            is_closed,
-            error: None,
-            is_impatient: false,
+            untold_error: None,
             is_mid_line: false,
             is_enlarged: false,
             is_terminal: OnceCell::new(),
         }
+    }
+
+    pub(super) fn unused() -> Self {
+        Self { state: State::Unused, ..Self::open() }
+    }
+
+    /// How many bytes wait to be written.
+    #[inline]
+    pub fn queued(&self) -> usize {
+        self.queue.len()
     }
 
     /// The descriptor to wait on, while the queue waits for room.
@@ -67,50 +56,79 @@ impl Stdout {
         (!self.queue.is_empty()).then(|| self.sink.fd())
     }
 
+    /// When a write will give up on the reader. That happens only after a signal.
+    pub fn deadline(&self) -> Deadline {
+        if self.queue.is_empty() { Deadline::Never } else { self.sink.deadline() }
+    }
+
     pub fn is_terminal(&self) -> bool {
         *self.is_terminal.get_or_init(|| self.sink.fd().is_terminal())
     }
 
-    pub fn has_hung_up(&self) -> bool {
-        sys::has_hung_up(self.sink.fd())
+    #[inline]
+    pub fn has_reader_gone(&self) -> bool {
+        self.state == State::ReaderGone
+    }
+
+    /// Whether anything that is written from now on can still be seen.
+    pub fn is_lost(&self) -> bool {
+        matches!(self.state, State::ReaderGone | State::Failed)
+    }
+
+    /// Whether playio has to wait for the reader. After a signal, a slow reader must not keep a
+    /// child from saving, so playio then waits only when the queue has reached `limit`.
+    #[inline]
+    pub fn is_behind(&self, limit: usize) -> bool {
+        !self.queue.is_empty()
+            && (!signals::is_terminating() || self.queue.len() > limit.max(PIPE_SIZE))
     }
 
     #[inline]
-    pub fn push(&mut self, text: &[u8]) {
-        if !self.is_closed {
+    pub(super) fn push(&mut self, text: &[u8]) {
+        if self.state == State::Open {
             self.queue.push(text);
         }
     }
 
-    /// Ends a line of relayed output that is open.
+    #[inline]
+    pub(super) fn push_line(&mut self, text: &[u8]) {
+        self.push(text);
+        self.push(b"\n");
+        self.is_mid_line = false;
+    }
+
+    /// Ends the line that relayed output has left open, if there is one.
     pub(super) fn end_line(&mut self) {
-        if std::mem::take(&mut self.is_mid_line) {
-            self.push(b"\n");
+        if self.is_mid_line {
+            self.push_line(b"");
         }
     }
 
-    /// Whether text for `other` would be seen to continue a line of relayed output. If it goes to
-    /// the same file, it is taken to end that line.
+    /// Whether a message on `other` needs a newline first, so as not to continue a line of relayed
+    /// output. If both go to the same file, that newline ends the line for good.
     pub(super) fn leave_line_for(&mut self, other: &Sink) -> bool {
-        let is_shared = self.is_mid_line && self.sink.identity() == other.identity();
-        self.is_mid_line &= !is_shared;
-        is_shared || self.is_mid_line && other.fd().is_terminal()
+        if !self.is_mid_line {
+            return false;
+        }
+        if self.is_same_file(other) {
+            self.is_mid_line = false;
+            return true;
+        }
+        other.fd().is_terminal()
     }
 
-    /// Whether the reader is to be waited for. After a signal, that is only at the `limit`.
-    pub fn is_behind(&self, limit: usize) -> bool {
-        self.queue.len() > if self.is_impatient { limit.max(PIPE_SIZE) } else { 0 }
-    }
-
-    /// Writes `text` now, and queues only what does not fit.
-    pub fn relay(&mut self, text: &[u8]) {
-        self.is_mid_line = text.last().map_or(self.is_mid_line, |last| *last != b'\n');
+    /// Writes a child's output now, and queues only what does not fit.
+    pub(super) fn relay(&mut self, text: &[u8]) {
+        if let Some(&last) = text.last() {
+            self.is_mid_line = last != b'\n';
+        }
         self.flush();
-        if self.is_closed || !self.queue.is_empty() {
+        if self.state != State::Open || !self.queue.is_empty() {
             return self.push(text);
         }
         // A pipe that takes a whole read saves copying the rest to the queue.
-        if text.len() > PIPE_SIZE && !std::mem::replace(&mut self.is_enlarged, true) {
+        if text.len() > PIPE_SIZE && !self.is_enlarged {
+            self.is_enlarged = true;
             sys::enlarge_pipe(self.sink.fd(), 2 * LARGE_PIPE);
         }
         match self.sink.write_what_fits(text) {
@@ -121,7 +139,7 @@ impl Stdout {
 
     /// Writes as much of the queue as fits without waiting.
     #[inline]
-    pub fn flush(&mut self) {
+    pub(super) fn flush(&mut self) {
         if !self.queue.is_empty() {
             match self.sink.write_what_fits(&self.queue) {
                 Ok(count) => self.queue.consume(count),
@@ -130,18 +148,38 @@ impl Stdout {
         }
     }
 
-    /// When `flush` will give up on the reader. The time starts with the first call.
-    pub fn deadline(&self) -> Deadline {
-        if self.queue.is_empty() { Deadline::Never } else { self.sink.deadline() }
+    /// Prepares for a write to `other`. If `other` is the same file, the whole queue is written
+    /// first, so that the other text cannot land in the middle of a line.
+    pub(super) fn flush_before(&mut self, other: &Sink) {
+        self.flush();
+        if !self.queue.is_empty() && self.is_same_file(other) {
+            match self.sink.write_all(&self.queue) {
+                Ok(()) => self.queue.truncate(0),
+                Err(error) => self.close(error),
+            }
+        }
+    }
+
+    /// The error of a failed write. Only the first call after the write returns it.
+    #[inline]
+    pub(super) fn take_error(&mut self) -> Option<io::Error> {
+        self.untold_error.take()
+    }
+
+    fn is_same_file(&self, other: &Sink) -> bool {
+        self.sink.identity() == other.identity()
     }
 
     fn close(&mut self, error: io::Error) {
-        self.is_closed = true;
         self.queue.truncate(0);
-        self.error = Some(if error.kind() == ErrorKind::TimedOut {
-            ErrorKind::BrokenPipe.into()
+        // `TimedOut` means that playio has given up on a reader that takes nothing.
+        let has_left = matches!(error.kind(), ErrorKind::BrokenPipe | ErrorKind::TimedOut);
+        let has_hung_up = signals::is_terminating() && sys::has_hung_up(self.sink.fd());
+        if has_left || has_hung_up {
+            self.state = State::ReaderGone;
         } else {
-            error
-        });
+            self.state = State::Failed;
+            self.untold_error = Some(error);
+        }
     }
 }

@@ -1,86 +1,108 @@
 //! What a run of a batch tells the batch, through a pipe between two copies of playio.
 
-use std::io::PipeWriter;
-use std::rc::Rc;
 use std::time::Duration;
 
 use super::Verdict;
 use super::stats::{Mark, Stats};
 use crate::sys::{CpuTime, Usage};
 
-/// How a run differs when it is one of a batch.
-#[derive(Clone)]
-pub struct InBatch {
-    /// The `Summary` goes here.
-    pub pipe: Rc<PipeWriter>,
-    /// Counted from 1.
-    pub number: usize,
-    /// It is one of `--runs`, which wants its figures, and its warnings only once.
-    pub is_timed: bool,
-    /// A line on standard error shows the progress, and has to make way for a message.
-    pub has_progress: bool,
-}
-
 #[derive(Default)]
 pub struct Summary {
     pub verdict: Verdict,
-    /// An `f TEXT` has met the end of output.
-    pub missed_line: bool,
+    /// Whether the lines that end two phases arrived in one read.
+    pub seems_buffered: bool,
+    /// How long the run waited for the last output after PROGRAM's exit. That is in no figure.
+    pub time_left_out: Duration,
     pub stats: Stats,
 }
 
 impl Summary {
-    /// As numbers of eight bytes, and texts after their lengths.
+    /// Encodes the summary as numbers of eight bytes, and texts that follow their lengths.
     pub(super) fn encode(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        let mut add = |numbers: &[u64], text: &[u8]| {
-            let numbers = numbers.iter().copied().chain([text.len() as u64]);
-            bytes.extend(numbers.flat_map(u64::to_ne_bytes).chain(text.iter().copied()));
-        };
-        let nanos = |time: Duration| time.as_nanos() as u64;
+        let mut out = Encoder::default();
         let (kind, why) = match &self.verdict {
             Verdict::Passed => (0, ""),
             Verdict::Failed => (1, ""),
             Verdict::Skipped(why) => (2, why.as_str()),
             Verdict::Unstable(why) => (3, why.as_str()),
         };
+        out.number(kind).text(why.as_bytes());
+        out.number(self.seems_buffered.into()).time(self.time_left_out);
         let Stats { status, wall, usage, marks } = &self.stats;
-        add(&[kind, self.missed_line.into(), (*status).into(), marks.len() as u64], why.as_bytes());
-        add(&[nanos(*wall), nanos(usage.user), nanos(usage.system), usage.max_rss_kb], b"");
+        out.number((*status).into()).time(*wall);
+        out.time(usage.user).time(usage.system).number(usage.max_rss_kb);
+        out.number(marks.len() as u64);
         for Mark { name, at, cpu } in marks {
             let CpuTime { user, system } = cpu.unwrap_or_default();
-            add(&[nanos(*at), cpu.is_some().into(), nanos(user), nanos(system)], name);
+            out.text(name).time(*at).number(cpu.is_some().into()).time(user).time(system);
         }
-        bytes
+        out.0
     }
 
-    /// None if the run ended before it had told all.
-    pub fn decode(mut bytes: &[u8]) -> Option<Self> {
-        let time = Duration::from_nanos;
-        let ([kind, missed_line, status, count], why) = take(&mut bytes)?;
-        let why = String::from_utf8_lossy(why).into();
+    /// Returns None if the run ended before it had written the whole summary.
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        let mut from = Decoder(bytes);
+        let kind = from.number()?;
+        let why = String::from_utf8_lossy(from.text()?).into();
         let verdict = match kind {
             0 => Verdict::Passed,
             1 => Verdict::Failed,
             2 => Verdict::Skipped(why),
             _ => Verdict::Unstable(why),
         };
-        let ([wall, user, system, max_rss_kb], _) = take(&mut bytes)?;
-        let usage = Usage { user: time(user), system: time(system), max_rss_kb };
-        let mut marks = Vec::with_capacity(count as usize);
+        let seems_buffered = from.number()? > 0;
+        let time_left_out = from.time()?;
+        let status = from.number()? as u8;
+        let wall = from.time()?;
+        let usage = Usage { user: from.time()?, system: from.time()?, max_rss_kb: from.number()? };
+        let count = from.number()? as usize;
+        let mut marks = Vec::with_capacity(count);
         for _ in 0..count {
-            let ([at, has_cpu, user, system], name) = take(&mut bytes)?;
-            let cpu = (has_cpu > 0).then(|| CpuTime { user: time(user), system: time(system) });
-            marks.push(Mark { name: name.into(), at: time(at), cpu });
+            let name = from.text()?.into();
+            let at = from.time()?;
+            let has_cpu = from.number()? > 0;
+            let cpu = CpuTime { user: from.time()?, system: from.time()? };
+            marks.push(Mark { name, at, cpu: has_cpu.then_some(cpu) });
         }
-        let stats = Stats { status: status as u8, wall: time(wall), usage, marks };
-        Some(Self { verdict, missed_line: missed_line > 0, stats })
+        let stats = Stats { status, wall, usage, marks };
+        Some(Self { verdict, seems_buffered, time_left_out, stats })
     }
 }
 
-/// Takes four numbers and a text.
-fn take<'a>(bytes: &mut &'a [u8]) -> Option<([u64; 4], &'a [u8])> {
-    let (words, _) = bytes.split_off(..40)?.as_chunks();
-    let [a, b, c, d, length] = <[[u8; 8]; 5]>::try_from(words).ok()?.map(u64::from_ne_bytes);
-    Some(([a, b, c, d], bytes.split_off(..length as usize)?))
+#[derive(Default)]
+struct Encoder(Vec<u8>);
+
+impl Encoder {
+    fn number(&mut self, number: u64) -> &mut Self {
+        self.0.extend(number.to_ne_bytes());
+        self
+    }
+
+    fn time(&mut self, time: Duration) -> &mut Self {
+        self.number(time.as_nanos() as u64)
+    }
+
+    fn text(&mut self, text: &[u8]) -> &mut Self {
+        self.number(text.len() as u64);
+        self.0.extend(text);
+        self
+    }
+}
+
+/// The bytes that have not been decoded yet.
+struct Decoder<'a>(&'a [u8]);
+
+impl<'a> Decoder<'a> {
+    fn number(&mut self) -> Option<u64> {
+        Some(u64::from_ne_bytes(self.0.split_off(..8)?.try_into().ok()?))
+    }
+
+    fn time(&mut self) -> Option<Duration> {
+        self.number().map(Duration::from_nanos)
+    }
+
+    fn text(&mut self) -> Option<&'a [u8]> {
+        let length = self.number()? as usize;
+        self.0.split_off(..length)
+    }
 }

@@ -9,27 +9,33 @@ pub enum Verdict {
     #[default]
     Failed,
     Skipped(String),
-    /// It failed, but was marked as likely to.
+    /// The script failed, but `[config unstable=...]` says that the failure does not count.
     Unstable(String),
 }
 
 #[derive(Default)]
 pub struct Tap {
-    /// The text of the failures so far.
-    pub failures: String,
+    /// The lines that are to follow the result as comments, such as the text of a failure.
+    diagnostics: String,
     name: String,
-    /// Its number in a suite, which has the plan.
+    /// The test's number in a suite. The suite prints the plan, so the run does not.
     number: Option<usize>,
-    /// The script's prints, and then each child's mirrored output.
+    /// Source 0 is the script's prints. Each child's mirrored output is a further source.
     sources: Streams,
     /// A comment has been started, and its line not yet ended.
     in_comment: bool,
+    /// The last character was a CR, so an LF that follows ends no further line.
     after_cr: bool,
 }
 
 impl Tap {
     pub fn new(name: &str, number: Option<usize>) -> Self {
         Self { name: name.into(), number, ..Self::default() }
+    }
+
+    pub fn add_diagnostic(&mut self, text: &str) {
+        self.diagnostics += text;
+        self.diagnostics += "\n";
     }
 
     /// Turns text into comments, so that none of it can pass for a result.
@@ -56,25 +62,29 @@ impl Tap {
             Verdict::Failed => format!("not {test}\n# exit status {status}\n"),
         };
         lines.extend(result.bytes());
-        let failures = std::mem::take(&mut self.failures);
-        lines.extend(self.prefix_lines(failures.as_bytes()));
+        let diagnostics = std::mem::take(&mut self.diagnostics);
+        lines.extend(self.prefix_lines(diagnostics.as_bytes()));
         if self.number.is_none() {
             lines.extend(b"1..1\n");
         }
         lines
     }
 
-    /// What ends a line for some readers, such as a lone CR, here does for all. TAP is UTF-8.
+    /// Puts `# ` before each line, and makes the text UTF-8, as TAP requires. Every character that
+    /// some reader takes for a line end, such as a lone CR, becomes a newline.
     fn prefix_lines(&mut self, text: &[u8]) -> Vec<u8> {
         let mut lines = String::with_capacity(text.len());
         for character in String::from_utf8_lossy(text).chars() {
-            if !(std::mem::replace(&mut self.after_cr, character == '\r') && character == '\n') {
-                if !self.in_comment {
-                    lines += "# ";
-                }
-                self.in_comment = !ends_line(character);
-                lines.push(if self.in_comment { character } else { '\n' });
+            let completes_crlf = self.after_cr && character == '\n';
+            self.after_cr = character == '\r';
+            if completes_crlf {
+                continue;
             }
+            if !self.in_comment {
+                lines += "# ";
+            }
+            self.in_comment = !ends_line(character);
+            lines.push(if self.in_comment { character } else { '\n' });
         }
         lines.into()
     }

@@ -35,8 +35,8 @@ pub struct Script {
     decoder: Decoder,
     /// What has been read and decoded, and not yet taken as lines.
     text: Buffer,
-    /// How many LFs have been taken from `text`.
-    newlines: usize,
+    /// How many lines have been taken from `text`.
+    lines_taken: usize,
     input: Input,
     deadline: Deadline,
 }
@@ -62,7 +62,7 @@ impl Script {
             limit,
             decoder: Decoder::default(),
             text: Buffer::default(),
-            newlines: 0,
+            lines_taken: 0,
             input: Input::Open,
             deadline: Deadline::Never,
         }
@@ -119,7 +119,7 @@ impl Script {
 
     /// Where reading has got to: at the end of a script, the line after the last newline.
     pub fn position(&self) -> Place {
-        self.place(self.newlines + 1)
+        self.place(self.lines_taken + 1)
     }
 
     /// Reads what a pipe holds, or a file up to the limit, without waiting. An error is ignored,
@@ -139,19 +139,19 @@ impl Script {
 
     /// Whether a further line that is neither blank nor a comment has begun to arrive. This never
     /// waits. The lines that `next_lines` has handed out do not count.
-    #[allow(dead_code)]
     pub fn has_arrived_line(&mut self) -> bool {
         self.read_arrived();
         !self.text.split(|&byte| byte == b'\n').all(is_blank_or_comment)
     }
 
     pub fn next_line(&mut self, host: &mut dyn Host) -> Result<Option<Line<'_>>, Stop> {
-        let number = self.newlines + 1;
+        let number = self.lines_taken + 1;
         let Some(length) = self.wait_for_line(host)? else {
             let raw = self.text.take(usize::MAX);
+            self.lines_taken += usize::from(!raw.is_empty());
             return Ok((!raw.is_empty()).then_some(Line { number, raw, end: LineEnd::None }));
         };
-        self.newlines = number;
+        self.lines_taken = number;
         Ok(Some(Line::terminated(number, &self.text.take(length + 1)[..length])))
     }
 
@@ -166,8 +166,8 @@ impl Script {
             }
             None => self.text.len(),
         };
-        let lines = Lines { rest: self.text.take(length), number: self.newlines };
-        self.newlines += memchr_iter(b'\n', lines.rest).count();
+        let lines = Lines { rest: self.text.take(length), number: self.lines_taken };
+        self.lines_taken += memchr_iter(b'\n', lines.rest).count();
         Ok((!lines.rest.is_empty()).then_some(lines))
     }
 
@@ -234,6 +234,11 @@ impl Script {
 /// What only the extended language asks of a script.
 #[cfg(feature = "lux")]
 impl Script {
+    /// The last line that `next_line` has handed out.
+    pub fn last_line(&self) -> Place {
+        self.place(self.lines_taken.max(1))
+    }
+
     /// Makes the script count as ended if its next line has not come by `deadline`.
     pub fn give_up_at(&mut self, deadline: Deadline) {
         self.deadline = deadline;
@@ -250,7 +255,7 @@ impl Script {
 
     /// How many bytes of text have been read so far.
     pub fn received(&self) -> u64 {
-        self.text.consumed + self.text.len() as u64
+        self.text.consumed() + self.text.len() as u64
     }
 
     /// A script that consists of the text that has arrived and has not been taken yet. That text is
@@ -260,7 +265,7 @@ impl Script {
         let mut copy = Self::new(name, file, metadata, MaxBuffer(usize::MAX));
         copy.text.push(&self.text);
         let input = if self.input == Input::Loaded { Input::Loaded } else { Input::Ended };
-        Self { newlines: self.newlines, input, ..copy }
+        Self { lines_taken: self.lines_taken, input, ..copy }
     }
 }
 

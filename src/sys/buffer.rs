@@ -6,16 +6,15 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 
 use super::{PIPE_SIZE, checked};
 
-const CACHE_LINE: usize = 64;
+/// How many of the bytes that were consumed last stay available to `with_history`.
+const HISTORY: usize = 4 * 1024;
 
 #[derive(Default)]
 pub struct Buffer {
     bytes: Vec<u8>,
-    /// What comes before this has been consumed. It is never beyond the end of `bytes`.
+    /// The bytes before this offset have been consumed. It is never beyond the end of `bytes`.
     start: usize,
-    /// How many bytes have been consumed so far.
-    pub consumed: u64,
-    last_read: usize,
+    consumed: u64,
 }
 
 impl Deref for Buffer {
@@ -28,12 +27,23 @@ impl Deref for Buffer {
 }
 
 impl Buffer {
+    /// How many bytes have been consumed so far.
+    #[inline]
+    pub fn consumed(&self) -> u64 {
+        self.consumed
+    }
+
+    /// The queue, preceded by the bytes that were consumed last.
+    pub fn with_history(&self) -> &[u8] {
+        &self.bytes[self.start.saturating_sub(HISTORY)..]
+    }
+
     #[inline]
     pub fn consume(&mut self, count: usize) {
         self.take(count);
     }
 
-    /// Consumes `count` bytes, or all, and lends them.
+    /// Consumes `count` bytes, or all if there are fewer, and lends them.
     #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
         let rest = &self.bytes[self.start..];
@@ -56,45 +66,32 @@ impl Buffer {
     /// Reads once, at most `most` bytes. Running out of memory is an error like any other.
     pub fn fill(&mut self, fd: BorrowedFd, most: usize) -> io::Result<usize> {
         self.compact();
-        if self.bytes.capacity() - self.bytes.len() < most + CACHE_LINE {
+        if self.bytes.capacity() - self.bytes.len() < most {
             // Growing by a quarter keeps the address space near the limit that the user set.
-            self.bytes.try_reserve_exact(most + CACHE_LINE + self.bytes.len() / 4)?;
-        }
-        if self.len() <= self.last_read / 4 {
-            self.align_end();
+            self.bytes.try_reserve_exact(most + 2 * HISTORY + self.bytes.len() / 4)?;
         }
         let spare = self.bytes.spare_capacity_mut()[..most].as_mut_ptr();
         // SAFETY: the kernel writes at most `most` bytes, all within the spare capacity.
-        self.last_read =
-            checked(unsafe { libc::read(fd.as_raw_fd(), spare.cast(), most) })? as usize;
-        // SAFETY: the read has initialised that many bytes after the old length.
-        unsafe { self.bytes.set_len(self.bytes.len() + self.last_read) };
-        Ok(self.last_read)
+        let count = checked(unsafe { libc::read(fd.as_raw_fd(), spare.cast(), most) })? as usize;
+        // SAFETY: the read has initialised `count` bytes after the old length.
+        unsafe { self.bytes.set_len(self.bytes.len() + count) };
+        Ok(count)
     }
 
-    /// On a Xeon, the kernel copies to the start of a cache line up to twice as fast as to
-    /// elsewhere. On an EPYC it makes no difference.
-    fn align_end(&mut self) {
-        let end = self.bytes.len();
-        let gap = self.bytes.as_ptr_range().end.addr().wrapping_neg() % CACHE_LINE;
-        self.bytes.resize(end + gap, 0);
-        self.bytes.copy_within(self.start..end, self.start + gap);
-        self.start += gap;
-    }
-
-    /// Moves what is left to the front, where the memory is still in the cache. Waiting until a
-    /// fair share has been consumed keeps the copying linear.
+    /// Moves the history and the queue to the front, where the memory is still in the cache. This
+    /// waits until a fair share has been consumed, so that the copying takes linear time.
     #[inline]
     fn compact(&mut self) {
-        if self.start > self.len() / 4 {
-            self.bytes.drain(..self.start);
-            self.start = 0;
+        let stale = self.start.saturating_sub(HISTORY);
+        if stale > HISTORY + self.len() / 4 {
+            self.bytes.drain(..stale);
+            self.start -= stale;
         }
     }
 }
 
-/// Whether there is memory to work with a text of this length, which takes a few copies. Running
-/// out later, in the middle of one, would abort.
+/// Whether there is memory to work with a text of this length, which takes a few copies of the text.
+/// If memory ran out in the middle of a copy, playio would abort.
 #[inline]
 pub fn has_memory_for(length: usize) -> bool {
     let mut probe = Vec::<u8>::new();

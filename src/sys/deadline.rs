@@ -8,11 +8,13 @@ pub const FOREVER: Duration = Duration::MAX;
 
 static SUSPENDED_NANOS: AtomicU64 = AtomicU64::new(0);
 
-fn now() -> Instant {
+/// The time on a clock that stands while playio is suspended.
+#[inline]
+pub fn now() -> Instant {
     Instant::now() - Duration::from_nanos(SUSPENDED_NANOS.load(Relaxed))
 }
 
-/// The variants are in order of time.
+/// The variants are in order of time, so `min` picks the earlier of two deadlines.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Deadline {
     At(Instant),
@@ -23,6 +25,11 @@ pub enum Deadline {
 impl Deadline {
     pub fn postpone_all(suspended: Duration) {
         SUSPENDED_NANOS.fetch_add(suspended.as_nanos() as u64, Relaxed);
+    }
+
+    /// A deadline that has just passed, for a step that must not wait.
+    pub fn now() -> Self {
+        Self::At(now())
     }
 
     pub fn after(time: Duration) -> Self {
@@ -48,7 +55,7 @@ impl Deadline {
 /// first, and then ever more rarely.
 #[derive(Clone, Copy, Default)]
 pub struct Backoff {
-    /// How many there have been.
+    /// How many checks there have been.
     pub checks: u32,
 }
 

@@ -19,9 +19,10 @@ mod stream;
 pub use buffer::{Buffer, has_memory_for};
 pub use console::{Console, ConsoleMode, open_tty, window_size};
 pub use cpu::{CpuClocks, CpuTime};
-pub use deadline::{Backoff, Deadline, FOREVER};
+pub use deadline::{Backoff, Deadline, FOREVER, now};
 pub use fd::{
     LARGE_PIPE, Mode, PIPE_SIZE, enlarge_pipe, is_null_device, is_transient, open_to_all, stdin,
+    unread_bytes,
 };
 pub use nix::poll::PollFlags;
 pub use nix::sys::signal::{SigSet, Signal};

@@ -35,7 +35,7 @@ static PIPE: AtomicI32 = AtomicI32::new(-1);
 static BLOCKING: AtomicI32 = AtomicI32::new(-1);
 /// Whether the pipe holds a signal that has not been taken.
 static ARRIVED: AtomicBool = AtomicBool::new(false);
-/// Whether a signal has ever asked playio to end.
+/// Whether a signal has asked playio to end.
 static TERMINATING: AtomicBool = AtomicBool::new(false);
 /// The signals for which the handler sets `TERMINATING`. Bit n stands for signal n.
 static TERMINATING_SET: AtomicU32 = AtomicU32::new(0);
@@ -77,7 +77,6 @@ impl Signals {
         PIPE.store(writer.into_raw_fd(), SeqCst);
 
         let is_init = is_init();
-        set_terminating(terminating);
         let wanted: Vec<_> = if is_init {
             disposition::all().filter(|&number| !is_among(number, &NOT_FOR_INIT)).collect()
         } else {
@@ -95,8 +94,16 @@ impl Signals {
             inherited.push((number, before));
         }
         ignore_broken_pipes();
+        let signals = Self { pipe, inherited, inherited_mask };
+        signals.set_terminating(terminating);
         mask.thread_unblock()?;
-        Ok(Self { pipe, inherited, inherited_mask })
+        Ok(signals)
+    }
+
+    /// Says which signals count for `is_terminating` from now on. One that came ignored never does.
+    pub fn set_terminating(&self, signals: SigSet) {
+        let counted = signals.iter().filter(|&signal| !self.came_ignored(signal as c_int));
+        TERMINATING_SET.store(counted.map(|signal| 1 << signal as u32).sum(), SeqCst);
     }
 
     pub fn fd(&self) -> BorrowedFd<'_> {
@@ -190,19 +197,15 @@ pub fn ignore_broken_pipes() {
     disposition::set(libc::SIGPIPE, Disposition::Ignore);
 }
 
-/// Whether a signal has ever asked playio to end. A write that blocks outside the loop checks this
+/// Whether a signal has asked playio to end. A write that blocks outside the loop checks this
 /// to learn that it may have to give up.
-pub(super) fn is_terminating() -> bool {
+#[inline]
+pub fn is_terminating() -> bool {
     TERMINATING.load(SeqCst)
 }
 
-pub fn note_terminating() {
-    TERMINATING.store(true, SeqCst);
-}
-
-/// Says which signals count for `is_terminating` from now on.
-pub fn set_terminating(signals: SigSet) {
-    TERMINATING_SET.store(signals.iter().map(|signal| 1 << signal as u32).sum(), SeqCst);
+pub fn set_is_terminating(is_terminating: bool) {
+    TERMINATING.store(is_terminating, SeqCst);
 }
 
 /// Catches TTIN and TTOU in process 1. The kernel does not stop process 1 for using its terminal
@@ -261,7 +264,7 @@ extern "C" fn handle(number: c_int, info: *mut libc::siginfo_t, _: *mut c_void) 
     match number {
         libc::SIGTSTP | libc::SIGCONT => CONTINUED.store(number == libc::SIGCONT, SeqCst),
         libc::SIGTTIN | libc::SIGTTOU => std::thread::sleep(Duration::from_millis(250)),
-        ..32 if TERMINATING_SET.load(SeqCst) & (1 << number) != 0 => note_terminating(),
+        ..32 if TERMINATING_SET.load(SeqCst) & (1 << number) != 0 => set_is_terminating(true),
         _ => {}
     }
     Errno::set_raw(errno);

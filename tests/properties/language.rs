@@ -53,7 +53,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
         for fault in faults {
             assert!(
                 (1..=script.iter().filter(|&&byte| byte == b'\n').count())
-                    .contains(&fault.0.place.as_ref().unwrap().line)
+                    .contains(&fault.place().unwrap().line)
             );
             assert!(!fault.render().contains(['\0', '\r', '\x1b']));
         }

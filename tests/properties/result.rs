@@ -2,7 +2,7 @@
 
 use crate::engine::result::{ClosedBy, Facts, Process, Unexplained, decide};
 use crate::report::{Failure, Verdict};
-use crate::stop::Stop;
+use crate::stop::{Interrupted, Stop};
 use crate::sys::Status::{Exited, Killed};
 
 /// `exited:N` and `killed:N` are PROGRAM's end, and `signal:N` has come to playio while it ran.
@@ -73,6 +73,24 @@ pipe unread killed:1                    => 0 pass
 pipe unread killed:11                   => 1 fail, says the signal
 pipe unread exited:3                    => 3 fail
 drained killed:13                       => 1 fail, says the signal
+unseen exited:3                         => 3 fail, says the status
+unseen exited:0                         => 0 pass
+unseen exited:143 signal:15             => 143 fail
+unseen exited:143                       => 143 fail, says the status
+unseen exited:3 exit:0                  => 0 pass
+stopped signal:2 cut:2 exited:0         => signal 2 fail
+stopped signal:2 cut:2 exited:3         => 3 fail
+stopped signal:2 cut:2 exit:0           => 0 pass
+signal:15 terminated:15 killed:1        => signal 15 fail
+signal:15 signal:2 terminated:2 exited:0 => signal 2 fail
+judged pipe exited:0                    => 1 fail, says the reader left
+judged unread killed:13                 => 1 fail, says the reader left
+judged pipe exit:0 unstable             => 1 fail, says the reader left
+judged flaw exited:0                    => 1 fail
+judged flaw exited:3                    => 3 fail
+judged flaw exit:0                      => 1 fail
+judged flaw success                     => 1 fail
+judged flaw unstable exited:0           => 0 todo
 ";
 
 fn add(facts: &mut Facts, word: &str) {
@@ -80,8 +98,8 @@ fn add(facts: &mut Facts, word: &str) {
     let number: u8 = number.parse().unwrap();
     match name {
         "failed" => facts.stops.push(Stop::Failed(Failure::new(""))),
-        "stopped" => facts.stops.push(Stop::Signal),
-        "pipe" => facts.stops.push(Stop::BrokenPipe),
+        "stopped" => facts.stops.push(Stop::Signal(Interrupted::Line)),
+        "pipe" => facts.stops.push(Stop::ReaderGone),
         "success" => facts.stops.push(Stop::Success),
         "exit" => facts.stops.push(Stop::Exit(number)),
         "skip" => facts.stops.push(Stop::Skip(String::new())),
@@ -92,12 +110,16 @@ fn add(facts: &mut Facts, word: &str) {
         "abandoned" => facts.has_abandoned_unstarted = true,
         "taken" => facts.is_status_taken = true,
         "data" => facts.has_no_command = true,
-        "unread" => facts.closed_by = Some(ClosedBy::BrokenPipe),
+        "unread" => facts.closed_by = Some(ClosedBy::ReaderGone),
         "drained" => facts.closed_by = Some(ClosedBy::Drain),
         "signal" => facts.signals.push(number.into()),
         "gone" => facts.signal_met_program = false,
         "passed" => facts.passed_on.push(number.into()),
         "late" => facts.has_late_failure = true,
+        "unseen" => facts.is_program_unseen = true,
+        "flaw" => facts.has_flaw = true,
+        "cut" => facts.cut_short_by = Some(number.into()),
+        "terminated" => facts.terminated_after = Some(number.into()),
         "judged" => facts.is_judged = true,
         other => panic!("{other} is no fact"),
     }
@@ -124,6 +146,7 @@ fn each_rule_has_its_place() {
             None => "",
             Some(Unexplained::Program(Exited(_))) => ", says the status",
             Some(Unexplained::Program(Killed(_))) => ", says the signal",
+            Some(Unexplained::ReaderGone) => ", says the reader left",
             Some(Unexplained::NoCommand) => ", says no command",
         };
         assert_eq!(format!("{exit} {verdict}{says}"), expected, "{words}");

@@ -141,7 +141,10 @@ fn tap_turns_prints_into_comments() {
     playio(&["--tap", "true"], "o not ok 7\n").prints("# not ok 7\nok 1 - <stdin>\n1..1\n");
     playio(&["--tap", "-m", "printf", r"a\r\nb\rok 2"], "")
         .prints("# a\n# b\n# ok 2\nok 1 - <stdin>\n1..1\n");
-    playio(&["--tap", "false"], "").exits(1).stdout("not ok 1 - <stdin>\n# exit status 1\n1..1\n");
+    let why = "# false exited with status 1\n#   no output of program\n";
+    playio(&["--tap", "false"], "")
+        .exits(1)
+        .stdout(&format!("not ok 1 - <stdin>\n# exit status 1\n{why}1..1\n"));
     let ran = playio(&["--tap", "-f", "a # TODO\n", "true"], "");
     assert!(
         ran.exits(1)

@@ -1,226 +1,217 @@
-//! All that a child has only on a terminal: the pty, the emulator that reads its output, and the
-//! `writer` that gets its input through the line discipline.
+//! All that a child has only on a terminal: the pty, the emulator that reads the child's output,
+//! and the `writer` that gets its input through the line discipline.
 
 mod login;
 mod writer;
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::os::fd::AsFd;
-use std::rc::Rc;
 
-use super::{Child, ChildId, Engine};
-use crate::report::{Event, Reporter, Who, cannot};
-use crate::stop::Stop;
-use crate::sys::signals::Signals;
-use crate::sys::{Buffer, Deadline, Newlines, PIPE_SIZE, Pid, Pty, Spawn, Stream};
-use crate::terminal::{Emulator, Family, LineFeed, QueryFilter, Size};
-pub use login::Login;
+use login::Login;
 use writer::Writer;
 
-/// What a pty starts with.
+use crate::report::{ChildName, Event, Reporter};
+#[cfg(feature = "lux")]
+use crate::sys::Discipline;
+use crate::sys::{Deadline, Newlines, Pty};
+use crate::terminal::{Emulator, Family, LineFeed, QueryFilter, Screen, Size};
+
+/// How a terminal is set up when its child starts.
 #[derive(Clone, Copy)]
 pub struct PtyModes {
     pub echo: bool,
     pub newlines: Newlines,
+    pub size: Size,
+    pub strips_escapes: bool,
+}
+
+impl PtyModes {
+    /// Opens a pty with these modes, and returns its master and its slave.
+    pub fn open(self) -> io::Result<(Pty, File)> {
+        let (pty, slave) = Pty::open(self.newlines)?;
+        pty.set_echo(self.echo)?;
+        pty.resize(self.size.cols, self.size.rows)?;
+        Ok((pty, slave))
+    }
 }
 
 pub struct Terminal {
-    /// None for a child on pipes, of whose output only escape sequences and line ends are taken out.
-    pub modes: Option<PtyModes>,
-    /// It outlives the end of output, since closing it would hang up a child that still runs.
-    pub pty: Option<Pty>,
-    /// Held for PROGRAM, whose output has not ended while it may still open `/dev/tty`.
+    first_modes: PtyModes,
+    size: Size,
+    /// None after a hang-up. The pty outlives the end of output, because closing it would hang up a
+    /// child that still runs.
+    pty: Option<Pty>,
+    /// playio holds PROGRAM's slave open, so that the output does not end while PROGRAM may still
+    /// open `/dev/tty`.
     slave: Option<File>,
-    pub size: Size,
-    pub emulator: Emulator,
+    emulator: Emulator,
     writer: Writer,
-    /// Since the last `[secret]`.
-    pub(super) login: Option<Login>,
+    /// What has happened since the last `[secret]`, if there was one.
+    login: Option<Login>,
     queries: QueryFilter,
-    /// The child is handed over to a person's terminal, which answers its queries.
-    pub has_real_terminal: bool,
-    /// Where in the output readline has ended a prompt with a CRLF of its own.
-    prompt_ends: VecDeque<u64>,
-    /// A match has taken a CR as a whole line end. If an LF comes next, it belongs to that.
-    pub(super) skips_lf: bool,
+    /// The child is handed over to a person's terminal, which answers the child's queries itself.
+    has_real_terminal: bool,
 }
 
 impl Terminal {
-    pub(super) fn new(modes: Option<PtyModes>, size: Size, strips: bool) -> Self {
-        // The TERM that playio itself gives is an xterm.
-        let emulator = Emulator::new(Family::of(&std::env::var_os("TERM").unwrap_or_default()));
-        let emulator = if modes.is_some() { emulator.with_screen(size) } else { emulator };
+    pub(super) fn new(pty: Pty, slave: Option<File>, modes: PtyModes) -> Self {
+        // Where TERM is not set, playio sets it to an xterm, which is the default family too.
+        let family = Family::of(&std::env::var_os("TERM").unwrap_or_default());
+        let mut emulator = Emulator::new(family).with_screen(modes.size);
+        if modes.strips_escapes {
+            emulator = emulator.with_stripping(modes.size);
+        }
         Self {
-            modes,
-            pty: None,
-            slave: None,
-            size,
-            emulator: if strips { emulator.with_stripping(size) } else { emulator },
+            first_modes: modes,
+            size: modes.size,
+            pty: Some(pty),
+            slave,
+            emulator,
             writer: Writer::default(),
             login: None,
             queries: QueryFilter::default(),
             has_real_terminal: false,
-            prompt_ends: VecDeque::new(),
-            skips_lf: false,
         }
     }
 
-    /// Opens the pty, and starts the child on it. Returns playio's ends of its input and output.
-    pub(super) fn start(
-        &mut self,
-        who: &Who,
-        spawn: &Spawn,
-        signals: &Signals,
-    ) -> io::Result<(Rc<Stream>, Rc<Stream>, io::Result<Pid>)> {
-        let PtyModes { echo, newlines } = self.modes.ok_or(ErrorKind::Unsupported)?;
-        let (pty, slave) = Pty::open(newlines)?;
-        pty.set_echo(echo)?;
-        pty.resize(self.size.cols, self.size.rows)?;
-        let started = spawn.fork_and_exec(slave.as_fd(), slave.as_fd(), signals)?;
-        self.slave = (who.is_program && started.is_ok()).then_some(slave);
-        let master = &self.pty.insert(pty).master;
-        Ok((master.clone(), master.clone(), started))
+    /// None after a hang-up.
+    pub fn pty(&self) -> Option<&Pty> {
+        self.pty.as_ref()
     }
 
-    /// Writes the start of `text`, and returns how much.
+    /// The modes that the terminal has now. None after a hang-up.
+    #[cfg(feature = "lux")]
+    pub fn discipline(&self) -> Option<Discipline> {
+        self.pty()?.discipline()
+    }
+
+    pub fn first_modes(&self) -> PtyModes {
+        self.first_modes
+    }
+
+    pub fn size(&self) -> Size {
+        self.size
+    }
+
+    /// Whether the child is on the alternate screen, as an editor or a pager is.
+    pub fn is_full_screen(&self) -> bool {
+        self.emulator.is_full_screen
+    }
+
+    pub(super) fn screen(&mut self) -> Option<&mut Screen> {
+        self.emulator.screen.as_mut()
+    }
+
+    pub(super) fn resize(&mut self, size: Size) -> io::Result<()> {
+        self.size = size;
+        self.emulator.resize(size);
+        self.pty().map_or(Ok(()), |pty| pty.resize(size.cols, size.rows))
+    }
+
+    /// Says whether a person's terminal answers the child's queries, in place of playio.
+    pub(super) fn leave_queries_to_person(&mut self, has_real_terminal: bool) {
+        self.has_real_terminal = has_real_terminal;
+    }
+
+    pub(super) fn release_slave(&mut self) {
+        self.slave = None;
+    }
+
+    pub(super) fn close(&mut self) {
+        self.slave = None;
+        self.pty = None;
+    }
+
+    // Input.
+
+    /// Writes the start of `text`, and returns how many bytes that was.
     pub(super) fn write(&mut self, text: &[u8]) -> io::Result<usize> {
         self.writer.write(self.pty.as_ref().ok_or(ErrorKind::BrokenPipe)?, text)
     }
 
-    /// All is written. A terminal has no lasting EOF, so that may have to be given again.
+    /// Notes that all input is written. If the input `is_closed`, this gives the child EOF. A
+    /// terminal has no lasting EOF, so the EOF is repeated whenever the child has read it.
     pub(super) fn finish_write(&mut self, is_closed: bool) {
         match &self.pty {
             Some(pty) if is_closed => self.writer.repeat_eof(pty, self.login.as_mut()),
-            _ => self.writer.retry_at = Deadline::Never,
+            _ => self.writer.stop_checking(),
         }
     }
 
-    /// Once a prompt has been consumed, its line end would pass for an empty line of output.
-    pub(super) fn skip_prompt_end(&mut self, unread: &mut Buffer) {
-        while let Some(&end) = self.prompt_ends.front().filter(|&&end| end <= unread.consumed) {
-            self.prompt_ends.pop_front();
-            unread.consume(if end == unread.consumed { b"\r\n".len() } else { 0 });
+    /// When the writer wants to look at the terminal again.
+    #[inline]
+    pub(super) fn next_write(&self) -> Deadline {
+        self.writer.next_check()
+    }
+
+    /// Whether the child has kept reading Ctrl-D in raw mode for seconds, as a pager does.
+    pub(super) fn waits_for_keys(&self) -> bool {
+        self.writer.waits_for_keys()
+    }
+
+    /// Makes `waits_for_keys` count the Ctrl-Ds from now on only.
+    pub(super) fn forget_read_keys(&mut self) {
+        self.writer.forget_read_keys();
+    }
+
+    /// Notes that a `[secret]` is about to be sent. Echo that is off shows a further password
+    /// prompt only on a terminal that started with echo on.
+    #[cfg(feature = "lux")]
+    pub(super) fn note_secret(&mut self) {
+        self.login = self.first_modes.echo.then(Login::default);
+    }
+
+    /// Notes that the script has nothing more to send.
+    pub(super) fn end_login(&mut self) {
+        if let Some(login) = &mut self.login {
+            login.end();
         }
+    }
+
+    /// Whether the child has asked for a further password since `end_login`.
+    pub(super) fn asks_again(&self) -> bool {
+        self.login.as_ref().is_some_and(Login::is_asked_again)
+    }
+
+    // Output.
+
+    /// Draws and reports `bytes`, which the child has just written, and adds the answers to its
+    /// queries to `answers`. Returns the emulator if that has stripped something from the bytes.
+    pub(super) fn take_output(
+        &mut self,
+        child: &ChildName,
+        bytes: &[u8],
+        answers: &mut Vec<u8>,
+        report: &mut Reporter,
+    ) -> Option<&mut Emulator> {
+        if let Some(login) = &mut self.login {
+            login.note_output(bytes);
+        }
+        self.writer.check_soon();
+        self.emulator.line_feed = self.line_feed();
+        let is_stripped = self.emulator.feed(bytes, answers);
+        let mut without_queries = None;
+        if self.has_real_terminal {
+            answers.clear();
+        } else if report.shows(child) && report.stdout().is_terminal() {
+            // The user's terminal would answer the queries a second time.
+            without_queries = Some(self.queries.filter(bytes));
+        }
+        let shown = without_queries.as_deref().unwrap_or(bytes);
+        report.emit(Event::Output { child, bytes, shown, lf_returns: self.emulator.lf_returns() });
+        is_stripped.then_some(&mut self.emulator)
     }
 
     fn line_feed(&self) -> LineFeed {
-        match self.modes.map(|modes| modes.newlines) {
-            None | Some(Newlines::Translated) => LineFeed::MovesDown,
-            Some(Newlines::Unprocessed) => LineFeed::AlsoReturns,
+        match self.first_modes.newlines {
+            Newlines::Translated => LineFeed::MovesDown,
+            Newlines::Unprocessed => LineFeed::AlsoReturns,
             #[cfg(feature = "lux")]
-            Some(Newlines::Bare) => match self.pty.as_ref().and_then(Pty::discipline) {
+            Newlines::Bare => match self.discipline() {
                 Some(now) if !now.processes_output => LineFeed::MovesDown,
                 Some(now) if !now.canonical && !now.maps_cr => LineFeed::ReturnsUnlessFullScreen,
                 _ => LineFeed::AlsoReturns,
             },
         }
-    }
-}
-
-impl Child {
-    #[inline]
-    pub fn is_on_pty(&self) -> bool {
-        self.terminal.as_ref().is_some_and(|terminal| terminal.modes.is_some())
-    }
-
-    /// None after a hang-up, too.
-    pub fn pty(&self) -> Option<&Pty> {
-        self.terminal.as_ref()?.pty.as_ref()
-    }
-
-    /// What ends a line for this child: Enter on a terminal, as `!` and `w` send it.
-    #[inline]
-    pub fn line_end(&self) -> &'static [u8] {
-        if self.who.is_program && self.is_on_pty() { b"\r" } else { b"\n" }
-    }
-
-    /// When `write` is due although no descriptor says so.
-    #[inline]
-    pub(super) fn retry_at(&self) -> Deadline {
-        let terminal = self.terminal.as_ref().filter(|_| self.input.stream.is_some());
-        terminal.map_or(Deadline::Never, |terminal| terminal.writer.retry_at)
-    }
-
-    /// Deals with the `count` bytes just read: they are drawn and reported, their queries are
-    /// answered, and what the script is not to see is taken out.
-    pub(super) fn pass_through_terminal(&mut self, count: usize, report: &mut Reporter) {
-        let Some(terminal) = &mut self.terminal else { return };
-        let bytes = self.output.newest(count);
-        if let Some(login) = &mut terminal.login {
-            login.note_output(bytes);
-        }
-        let mut answers = Vec::new();
-        terminal.emulator.line_feed = terminal.line_feed();
-        let is_stripped = terminal.emulator.feed(bytes, &mut answers);
-        let is_answered = terminal.modes.is_some() && !terminal.has_real_terminal;
-        let filtered = (is_answered && report.is_mirrored_to_terminal(&self.who))
-            .then(|| terminal.queries.filter(bytes));
-        let (shown, lf_returns) =
-            (filtered.as_deref().unwrap_or(bytes), terminal.emulator.lf_returns());
-        report.emit(Event::Output { child: &self.who, bytes, shown, lf_returns });
-
-        let unread = &mut self.output.unread;
-        if is_stripped {
-            unread.truncate(unread.len() - count);
-            let start = unread.consumed + unread.len() as u64;
-            unread.push(&terminal.emulator.stripped);
-            let ends = terminal.emulator.take_prompt_ends().map(|at| start + at as u64);
-            terminal.prompt_ends.extend(ends);
-            terminal.skip_prompt_end(unread);
-        }
-        if !unread.is_empty() && std::mem::take(&mut terminal.skips_lf) && unread[0] == b'\n' {
-            unread.consume(1);
-        }
-        terminal.writer.check_soon();
-        // A child that only asks, and never reads, gets no more.
-        let has_room = self.input.stream.is_some() && self.input.queue.len() < PIPE_SIZE;
-        if is_answered && !answers.is_empty() && has_room {
-            self.input.queue.push(&answers);
-            self.write();
-        }
-    }
-
-    /// The script has no more to send. Returns whether the child asks for a further password.
-    pub(super) fn end_login(&mut self) -> bool {
-        let login = self.terminal.as_mut().and_then(|terminal| terminal.login.as_mut());
-        login.is_some_and(|login| {
-            login.is_ending = true;
-            login.is_asked_again
-        })
-    }
-
-    /// The child has exited, so its output ends once nobody else has the terminal open.
-    pub(super) fn release_slave(&mut self) {
-        if let Some(terminal) = &mut self.terminal {
-            terminal.slave = None;
-        }
-    }
-
-    /// Closes the terminal, as when a window is closed.
-    pub fn hang_up(&mut self) {
-        self.note_foreground_job();
-        self.release_slave();
-        if self.terminal.as_mut().and_then(|terminal| terminal.pty.take()).is_some() {
-            self.input.discard();
-            self.output.stream = None;
-        }
-    }
-}
-
-impl Engine {
-    pub fn resize(&mut self, id: ChildId, size: Size) -> Result<(), Stop> {
-        // What the child has already written was meant for the old size.
-        self.read_available(id)?;
-        let is_changed = |old: &&mut Terminal| old.modes.is_some() && old.size != size;
-        let Some(terminal) = self.children[id].terminal.as_mut().filter(is_changed) else {
-            return Ok(());
-        };
-        terminal.size = size;
-        terminal.emulator.resize(size);
-        self.report.emit(Event::Resize { cols: size.cols, rows: size.rows });
-        let resized = terminal.pty.as_ref().map_or(Ok(()), |pty| pty.resize(size.cols, size.rows));
-        resized.map_err(|error| self.fail(cannot("resize the terminal", &error)))
     }
 }

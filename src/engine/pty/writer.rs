@@ -1,69 +1,108 @@
-//! Writes through a terminal's line discipline, which unlike a pipe limits the length of a line
-//! and has no lasting EOF.
+//! Writes through a terminal's line discipline. Unlike a pipe, a terminal limits the length of a
+//! line, and has no lasting EOF.
 //!
-//! Both are got around with the EOF character. No event tells when a child reads its terminal or
-//! changes its mode, so while that matters the writer checks, ever more rarely.
+//! The EOF character gets around both. No event tells when a child reads its terminal or changes
+//! its modes, so while that matters the writer checks the terminal, ever more rarely.
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use memchr::memrchr2;
 
-use super::Login;
-use crate::sys::{Backoff, Deadline, Pty};
+use super::login::Login;
+use crate::sys::{Backoff, Deadline, Discipline, Pty};
 
 const CTRL_D: u8 = 0x04;
 const CTRL_U: u8 = 0x15;
-/// The longest line of a terminal in canonical mode. It drops what is more.
+/// The longest line of a terminal in canonical mode. The terminal drops the rest of a longer line.
 const MAX_CANON: usize = if cfg!(target_os = "linux") { 4095 } else { 254 };
 /// How long a longer line waits to see whether the child reads lines or turns to raw mode.
 const READER_TIMEOUT: Duration = Duration::from_secs(1);
+/// A child that reads Ctrl-D as a key for this long is waiting for other keys.
+const KEY_READING: Duration = Duration::from_secs(3);
+/// A child that leaves a Ctrl-D unread for this long is busy with something else.
+const KEY_READING_GAP: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Writer {
-    /// How much the terminal has been given of a line that has not ended.
+    /// How many bytes of an unfinished line the terminal may be holding.
     column: usize,
-    /// The child has been seen reading that line.
-    being_read: bool,
-    /// Until when a long line may wait for that. A child that lets it pass is not waited for again.
+    /// Whether the child has been seen reading that line.
+    is_being_read: bool,
+    /// Until when a long line waits for the child to read. A child that lets this pass is not
+    /// waited for again.
     reader_deadline: Deadline,
     /// When to check the terminal next, if there is something to check for.
-    pub retry_at: Deadline,
+    next_check: Deadline,
     checks: Backoff,
-    /// How many EOF characters were written in raw mode, where a child may ignore any number.
-    raw_eofs: u32,
+    /// How many EOF characters were written as ordinary keys. A child may ignore any number of them.
+    eof_keys: u32,
+    key_reading: Option<KeyReading>,
+}
+
+/// A period in which the child has read each Ctrl-D promptly, as an ordinary key.
+#[derive(Clone, Copy)]
+struct KeyReading {
+    /// The period is over if the child has not read the last Ctrl-D by then.
+    lapses: Deadline,
+    /// When the period will have lasted for `KEY_READING`.
+    becomes_long: Deadline,
+    is_long: bool,
 }
 
 impl Writer {
-    /// Writes the start of `text`, and returns how much. "Would block" with a `retry_at` means
-    /// that it is for that, and not for room, that the caller should wait.
-    pub fn write(&mut self, pty: &Pty, text: &[u8]) -> io::Result<usize> {
-        self.retry_at = Deadline::Never;
-        if self.column == MAX_CANON && !matches!(text, [b'\r' | b'\n', ..]) {
-            self.flush_partial_line(pty)?;
+    #[inline]
+    pub fn next_check(&self) -> Deadline {
+        self.next_check
+    }
+
+    pub fn stop_checking(&mut self) {
+        self.next_check = Deadline::Never;
+    }
+
+    /// Brings the next check forward. The child has just written something, so it may soon read.
+    pub fn check_soon(&mut self) {
+        if self.next_check != Deadline::Never {
+            self.checks = Backoff { checks: self.eof_keys };
+            self.next_check = self.next_check.min(self.checks.next());
         }
-        let count = pty.master.write(&text[..text.len().min(MAX_CANON - self.column).max(1)])?;
-        let end = memrchr2(b'\r', b'\n', &text[..count]);
-        self.column = end.map_or(self.column + count, |end| count - end - 1);
-        self.being_read &= end.is_none();
+    }
+
+    /// Writes the start of `text`, and returns how many bytes that was. After "would block", the
+    /// caller waits for `next_check` if that is set, and otherwise for room in the terminal. The
+    /// error "unsupported" means that the terminal cannot take a line this long.
+    pub fn write(&mut self, pty: &Pty, text: &[u8]) -> io::Result<usize> {
+        if self.next_check == Deadline::Never {
+            self.checks = Backoff::default();
+        }
+        self.stop_checking();
+        // The last byte that fits is written only in canonical mode. If the child leaves raw mode,
+        // the kernel ends the line there, and an EOF character that came next would be a real EOF.
+        let most_in_any_mode = MAX_CANON - 1;
+        if self.column >= most_in_any_mode && !matches!(text, [b'\r' | b'\n', ..]) {
+            self.make_room_in_line(pty)?;
+        }
+        let room = most_in_any_mode.saturating_sub(self.column).max(1);
+        let count = pty.master.write(&text[..text.len().min(room)])?;
+        match memrchr2(b'\r', b'\n', &text[..count]) {
+            Some(end) => {
+                self.column = count - end - 1;
+                self.is_being_read = false;
+            }
+            None => self.column += count,
+        }
         Ok(count)
     }
 
-    /// In mid-line, the EOF character only passes on what has been typed. To a child that is
-    /// about to turn to raw mode it would be data, so the child is first given time to read.
-    fn flush_partial_line(&mut self, pty: &Pty) -> io::Result<()> {
-        if let Some(discipline) = pty.discipline().filter(|discipline| discipline.canonical) {
-            self.being_read =
-                self.being_read || self.reader_deadline.has_passed() || pty.has_reader();
-            if !self.being_read {
-                if self.reader_deadline == Deadline::Never {
-                    self.reader_deadline = Deadline::after(READER_TIMEOUT);
-                    self.checks = Backoff::default();
-                }
-                self.retry_at = self.checks.next();
-                return Err(ErrorKind::WouldBlock.into());
-            }
-            pty.master.write(&[discipline.end_of_file.unwrap_or(CTRL_D)])?;
+    fn make_room_in_line(&mut self, pty: &Pty) -> io::Result<()> {
+        // This is asked before the modes, since in canonical mode a part of a line does not count.
+        let has_unread_input = pty.has_unread_input();
+        match pty.discipline().filter(|now| now.canonical) {
+            Some(_) if self.column < MAX_CANON => return Ok(()),
+            Some(now) => self.flush_partial_line(pty, now)?,
+            // Raw mode has no limit, but the child may leave it before it has read the line.
+            None if has_unread_input => return Err(self.check_later()),
+            None => {}
         }
         if !self.reader_deadline.has_passed() {
             self.reader_deadline = Deadline::Never;
@@ -72,32 +111,75 @@ impl Writer {
         Ok(())
     }
 
+    /// In the middle of a line, the EOF character only passes on what has been typed. A child that
+    /// is about to turn to raw mode would get it as data, so the child is first given time to read.
+    fn flush_partial_line(&mut self, pty: &Pty, now: Discipline) -> io::Result<()> {
+        self.is_being_read =
+            self.is_being_read || self.reader_deadline.has_passed() || pty.has_reader();
+        if !self.is_being_read {
+            if self.reader_deadline == Deadline::Never {
+                self.reader_deadline = Deadline::after(READER_TIMEOUT);
+            }
+            return Err(self.check_later());
+        }
+        let Some(end_of_file) = now.end_of_file else {
+            let why = format!(
+                "the line is longer than the terminal's limit of {MAX_CANON} bytes, and the \
+                 terminal has no EOF character with which to pass it on in parts"
+            );
+            return Err(io::Error::new(ErrorKind::Unsupported, why));
+        };
+        pty.master.write(&[end_of_file]).map(drop)
+    }
+
+    fn check_later(&mut self) -> io::Error {
+        self.next_check = self.checks.next();
+        ErrorKind::WouldBlock.into()
+    }
+
     /// Writes EOF if the child has read all that it was given, and plans the next check.
     pub fn repeat_eof(&mut self, pty: &Pty, login: Option<&mut Login>) {
-        if self.retry_at != Deadline::Never && !self.retry_at.has_passed() {
+        if self.next_check != Deadline::Never && !self.next_check.has_passed() {
             return;
         }
         if !pty.has_unread_input()
-            && let Some(discipline) = pty.discipline()
-            && login.is_none_or(|login| login.allows_eof(pty, discipline))
+            && let Some(now) = pty.discipline()
+            && login.is_none_or(|login| login.allows_eof(pty, now))
         {
-            self.raw_eofs = self.raw_eofs.saturating_add(u32::from(!discipline.canonical));
-            // A line editor ignores EOF until its line is empty. Two are tried first, as for a
-            // partial line in canonical mode, so that a program that takes EOF loses no input.
-            if self.raw_eofs > 2 && discipline.signals && std::mem::take(&mut self.column) > 0 {
-                let _ = pty.master.write(&[discipline.erase_line.unwrap_or(CTRL_U)]);
+            if now.canonical && now.end_of_file.is_some() {
+                self.key_reading = None;
+            } else {
+                self.count_eof_key();
             }
-            let _ = pty.master.write(&[discipline.end_of_file.unwrap_or(CTRL_D)]);
-            self.checks = Backoff { checks: self.raw_eofs };
+            // A line editor ignores EOF until its line is empty. Two EOFs are tried first, as for a
+            // partial line in canonical mode, so that a program that takes EOF loses no input.
+            if self.eof_keys > 2 && now.signals && self.column > 0 {
+                self.column = 0;
+                let _ = pty.master.write(&[now.erase_line.unwrap_or(CTRL_U)]);
+            }
+            // A child that has disabled the EOF character, as sftp does, looks for Ctrl-D itself.
+            let _ = pty.master.write(&[now.end_of_file.unwrap_or(CTRL_D)]);
+            self.checks = Backoff { checks: self.eof_keys };
         }
-        self.retry_at = self.checks.next();
+        self.next_check = self.checks.next();
     }
 
-    /// The child has written something, so it may soon read.
-    pub fn check_soon(&mut self) {
-        if self.retry_at != Deadline::Never {
-            self.checks = Backoff { checks: self.raw_eofs };
-            self.retry_at = self.retry_at.min(self.checks.next());
-        }
+    fn count_eof_key(&mut self) {
+        self.eof_keys = self.eof_keys.saturating_add(1);
+        let becomes_long = match self.key_reading {
+            Some(period) if !period.lapses.has_passed() => period.becomes_long,
+            _ => Deadline::after(KEY_READING),
+        };
+        let lapses = Deadline::after(KEY_READING_GAP);
+        self.key_reading =
+            Some(KeyReading { lapses, becomes_long, is_long: becomes_long.has_passed() });
+    }
+
+    pub fn waits_for_keys(&self) -> bool {
+        self.key_reading.is_some_and(|period| period.is_long)
+    }
+
+    pub fn forget_read_keys(&mut self) {
+        self.key_reading = None;
     }
 }

@@ -181,7 +181,6 @@ impl ScriptParser {
     }
 
     /// Whether a further top-level statement has arrived that is not `[cleanup]`. This never waits.
-    #[allow(dead_code)]
     pub fn has_next_statement(&mut self) -> bool {
         if !self.ahead.is_empty() || self.has_ended {
             return self.ahead.front().is_some_and(|next| !next.is_cleanup());
@@ -228,9 +227,9 @@ impl ScriptParser {
         self.file.is_typed()
     }
 
-    /// Where reading has got to: at the end of a script, the line after the last newline.
-    pub fn position(&self) -> Place {
-        self.file.script().position()
+    /// The last line that has been read.
+    pub fn last_line(&self) -> Place {
+        self.file.script().last_line()
     }
 
     /// The folder that holds the script. None stands for the working directory.

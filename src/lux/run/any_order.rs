@@ -2,66 +2,52 @@
 
 use std::rc::Rc;
 
-use super::{Outcome, Run};
-use crate::engine::{ChildId, Waited};
+use super::state::{AnyOrder, ShellIndex};
+use super::wait::as_written;
+use super::{Outcome, Run, Unwind};
+use crate::engine::{ChildId, Miss};
 use crate::lux::parse::syntax::Regex;
 use crate::pattern::{Budget, Captures, MOST_COMBINED, Matcher, OneByOne, Order, Pattern, Search};
-use crate::report::Place;
 
-/// What `(?-m)$` has to see after a match: a line end, and whether anything follows that.
+/// How much `(?-m)$` has to see after a match: a line end, and whether anything follows that.
 const LOOK_AHEAD: usize = 3;
 
-/// The `?+` or `?++` lines that wait for their `?`.
-pub struct Also {
-    parts: Vec<Rc<Pattern>>,
-    order: Order,
-    /// The first of them, which is the line that fails, as in lux.
-    place: Option<Place>,
-}
-
 impl Run<'_> {
-    /// `?+` and `?++`.
+    /// `?+` and `?++`, which only store their pattern for the `?` that follows.
     pub(super) fn expect_also(&mut self, regex: &Regex, order: Order) -> Outcome {
         let pattern = self.value(regex)?;
-        let place = self.engine.report.place.clone();
-        let also = self.shell()?.also.get_or_insert(Also { parts: Vec::new(), order, place });
-        if also.order != order {
-            return self.fail("?+ and ?++ cannot be mixed");
-        }
-        also.parts.push(pattern);
-        Ok(())
+        let place = self.place();
+        self.selected_shell()?
+            .add_any_order(pattern, order, place)
+            .map_err(|error| self.failure(error))
     }
 
-    /// A `?` after `?+` or `?++`.
-    pub(super) fn expect_all(&mut self, id: ChildId, also: Also, last: Rc<Pattern>) -> Outcome {
-        let Also { mut parts, order, place } = also;
+    /// A `?` with the pattern `last`, after `?+` or `?++`.
+    pub(super) fn expect_all(
+        &mut self,
+        id: ChildId,
+        earlier: AnyOrder,
+        last: Rc<Pattern>,
+    ) -> Outcome {
+        let AnyOrder { mut parts, order, place } = earlier;
         parts.push(last);
         let timeout = self.timeout()?;
-        self.engine.report.place = place;
+        self.move_to(place);
         let mut each = OneByOne::new(&parts);
-        let is_combined = order == Order::Adjacent || parts.len() <= MOST_COMBINED;
-        let waited = if is_combined {
+        let found = if order == Order::Adjacent || parts.len() <= MOST_COMBINED {
             let all = self.combine(&parts, order, None)?;
-            self.search_with_guards(&mut Search::new(all), timeout)?
+            let result = self.search_with_guards(&mut Search::new(all), timeout)?;
+            result.map_err(|miss| self.explain_combined_miss(id, miss, &parts, order))?
         } else {
-            self.search_with_guards(&mut each, timeout)?
+            self.search_with_guards(&mut each, timeout)?.map_err(|miss| {
+                let missing: Vec<_> = each.missing.iter().map(|(_, part)| part.clone()).collect();
+                self.explain_miss(id, miss, &as_written(&missing, " and "), &missing)
+            })?
         };
-        let unread = &self.engine.children[id].output.unread;
-        let Waited::Found(found) = waited else {
-            if !is_combined {
-                let missing: Vec<_> = each.missing.into_iter().map(|(_, part)| part).collect();
-                return self.fail_match(&waited, &missing, " and ");
-            }
-            let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
-            let mut awaited = self.as_written(&parts, " and ") + how;
-            parts.retain(|part| part.find(unread).is_none());
-            if !parts.is_empty() {
-                awaited += &format!(" (not seen: {})", self.as_written(&parts, ", "));
-            }
-            return self.fail_wait(&waited, &awaited, &parts);
-        };
-        // The automaton prefers the earliest match at each step too, so if that gives the same span
-        // it gives the same groups, and is much quicker than the VM over a long gap.
+        // The combined automaton also prefers the earliest match at each step. So if taking the parts
+        // one by one gives the same span, it gives the same groups, and over a long gap it is much
+        // quicker than finding the groups of the combined pattern.
+        let unread = self.engine.child(id).output().unread();
         let seen = &unread[..unread.len().min(found.end + LOOK_AHEAD)];
         if order == Order::Adjacent
             || each.find(seen, &mut Budget::new()) != Ok(Some(found.clone()))
@@ -70,17 +56,36 @@ impl Run<'_> {
             for (index, part) in parts.iter().enumerate() {
                 if index == parts.len() - 1 || !part.names.is_empty() {
                     let all = self.combine(&parts, order, Some(index))?;
-                    let unread = &self.engine.children[id].output.unread;
+                    let unread = self.engine.child(id).output().unread();
                     each.captures.insert(index, Captures::new(&all, unread, found.clone()));
                 }
             }
         }
         let text = self.engine.take_match(id, found).to_vec();
         let lacks_lf = text.ends_with(b"\r") && parts.iter().any(|part| part.has_line_end);
-        self.engine.children[id].skip_line_end(lacks_lf);
-        each.captures.into_values().try_for_each(|captures| self.capture(captures))?;
-        self.capture_whole(text);
+        self.engine.skip_line_end(id, lacks_lf);
+        each.captures.into_values().for_each(|captures| self.variables.capture(captures));
+        self.variables.capture_whole(text);
         Ok(())
+    }
+
+    /// Explains a wait for all of `parts`, and names those that are nowhere in the output.
+    fn explain_combined_miss(
+        &mut self,
+        id: ChildId,
+        miss: Miss,
+        parts: &[Rc<Pattern>],
+        order: Order,
+    ) -> Unwind {
+        let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
+        let mut awaited = as_written(parts, " and ") + how;
+        let unread = self.engine.child(id).output().unread();
+        let unseen: Vec<_> =
+            parts.iter().filter(|part| part.find(unread).is_none()).cloned().collect();
+        if !unseen.is_empty() {
+            awaited += &format!(" (not seen: {})", as_written(&unseen, ", "));
+        }
+        self.explain_miss(id, miss, &awaited, &unseen)
     }
 
     fn combine(
@@ -90,13 +95,13 @@ impl Run<'_> {
         with_groups: Option<usize>,
     ) -> Outcome<Rc<Pattern>> {
         let all = self.parser.patterns().any_order(parts, order, with_groups);
-        all.or_else(|error| self.fail(error))
+        all.map_err(|error| self.failure(error))
     }
 
     /// Fails if the shell at `index` has `?+` lines that are not going to get their `?`.
-    pub(super) fn refuse_pending(&mut self, index: usize) -> Outcome {
-        let Some(also) = self.shells[index].also.take() else { return Ok(()) };
-        self.engine.report.place = also.place;
-        self.fail("?+ and ?++ must be followed by a ? with a regex")
+    pub(super) fn refuse_any_order(&mut self, index: ShellIndex) -> Outcome {
+        let Some(waiting) = self.shells[index].take_any_order() else { return Ok(()) };
+        self.move_to(waiting.place);
+        Err(self.failure("?+ and ?++ must be followed by a ? with a regex"))
     }
 }

@@ -1,60 +1,39 @@
-//! Fail, success and break patterns: they watch the text that a wait goes through.
+//! Guards are the fail, success and break patterns. They watch the text that a wait goes through.
 
 use std::ops::Range;
-use std::rc::Rc;
 
+use super::state::{GuardPattern, ShellIndex};
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Engine};
+use crate::engine::{ChildId, Timer};
 use crate::lux::parse::syntax::{Guard, Regex};
-use crate::pattern::{Budget, Guarded, Matcher, Nothing, Pattern, Search};
-use crate::report::{Failure, Place, quote};
+use crate::pattern::{Guarded, Matcher, Nothing, Search};
+use crate::report::{Failure, quote};
 use crate::stop::Stop;
 
-/// A fail or success pattern, and the line that set it.
-pub struct GuardPattern {
-    pub pattern: Rc<Pattern>,
-    place: Option<Place>,
-}
-
-impl GuardPattern {
-    /// The failure of a fail pattern, which shows the output up to the end of the line it is in.
-    fn failure(&self, engine: &Engine, id: ChildId, hit: Range<usize>) -> Failure {
-        let child = &engine.children[id];
-        let unread = &child.output.unread;
-        let end =
-            memchr::memchr(b'\n', &unread[hit.end..]).map_or(unread.len(), |lf| hit.end + lf + 1);
-        let message = format!(
-            "the fail pattern -{}{} matched '{}'",
-            quote(&self.pattern.source),
-            self.place.as_ref().map(|place| format!(", set at {place},")).unwrap_or_default(),
-            quote(&unread[hit])
-        );
-        engine.report.failure(message).with_output(&child.who, &unread[..end])
-    }
-}
-
+/// What happens when a guard matches.
 #[derive(Clone, Copy)]
 pub enum Role {
     Fail,
     Success,
-    /// It leaves the loop at this depth.
+    /// The loop at this depth is left.
     Break(usize),
 }
 
 impl Run<'_> {
+    /// `-`, `+` and `@`. Without a regex, the line clears the pattern.
     pub(super) fn set_guard(&mut self, guard: Guard, regex: Option<&Regex>) -> Outcome {
         let pattern = self.optional(regex)?;
-        let index = self.index()?;
-        let set = pattern
-            .map(|pattern| GuardPattern { pattern, place: self.engine.report.place.clone() });
-        match (guard, self.nesting.loops.last_mut()) {
-            (Guard::Fail, _) => self.shells[index].fail = set,
-            (Guard::Success, _) => self.shells[index].success = set,
-            (Guard::Break, None) => return self.fail("a break pattern (@) needs a loop around it"),
-            (Guard::Break, Some(breaks)) => {
-                breaks.retain(|(shell, _)| *shell != index);
-                breaks.extend(set.map(|set| (index, set.pattern)));
-            }
+        let index = self.selected()?;
+        let place = self.place();
+        let with_place = |pattern| GuardPattern { pattern, place };
+        let settings = &mut self.shells[index].settings;
+        match guard {
+            Guard::Fail => settings.fail_pattern = pattern.map(with_place),
+            Guard::Success => settings.success_pattern = pattern.map(with_place),
+            Guard::Break => self
+                .nesting
+                .set_break_pattern(index, pattern)
+                .map_err(|error| self.failure(error))?,
         }
         Ok(())
     }
@@ -62,52 +41,83 @@ impl Run<'_> {
     /// Puts the guards of the shell at `index` around a search.
     pub(super) fn guarded<'a>(
         &self,
-        index: usize,
+        index: ShellIndex,
         sought: &'a mut dyn Matcher,
     ) -> Guarded<'a, Role> {
         let shell = &self.shells[index];
-        let own = [(Role::Fail, &shell.fail), (Role::Success, &shell.success)];
-        let own = own.into_iter().filter_map(|(role, set)| Some((role, &set.as_ref()?.pattern)));
-        let breaks = self.nesting.loops.iter().enumerate().filter_map(|(depth, breaks)| {
-            Some((Role::Break(depth), &breaks.iter().find(|(shell, _)| *shell == index)?.1))
-        });
-        let guards = own.chain(breaks).map(|(role, pattern)| (role, Search::new(pattern.clone())));
+        let fail = shell.settings.fail_pattern.iter().map(|guard| (Role::Fail, &guard.pattern));
+        let success =
+            shell.settings.success_pattern.iter().map(|guard| (Role::Success, &guard.pattern));
+        let breaks = self
+            .nesting
+            .break_patterns(index)
+            .map(|(depth, pattern)| (Role::Break(depth), pattern));
+        let guards = fail.chain(success).chain(breaks);
+        let guards = guards.map(|(role, pattern)| (role, Search::new(pattern.clone())));
         Guarded::new(sought, guards.collect(), self.pattern_mode(shell))
     }
 
-    /// Acts on the guard that has matched in `search`, if any.
-    pub(super) fn act_on_guards(&mut self, index: usize, search: Guarded<Role>) -> Outcome {
-        let shell = &mut self.shells[index];
-        let (Some(id), Some((role, hit))) = (shell.id, search.into_hit()) else { return Ok(()) };
-        let unwind = match (role, &shell.fail) {
-            (Role::Fail, Some(guard)) => guard.failure(self.engine, id, hit.clone()).into(),
+    /// Acts on the guard that has matched in `search`, if one has.
+    pub(super) fn act_on_guards(&mut self, index: ShellIndex, search: Guarded<Role>) -> Outcome {
+        let shell = &self.shells[index];
+        let (Some(id), Some((role, hit))) = (shell.child(), search.into_hit()) else {
+            return Ok(());
+        };
+        let unwind = match (role, &shell.settings.fail_pattern) {
+            (Role::Fail, Some(guard)) => self.fail_pattern_failure(guard, id, hit.clone()).into(),
             (Role::Break(depth), _) => Unwind::Break(depth),
             _ => Stop::Success.into(),
         };
-        shell.prompts.count(&self.engine.children[id].output);
-        self.engine.children[id].output.unread.consume(hit.end);
+        self.shells[index].prompts().count(self.engine.child(id).output());
+        self.engine.consume(id, hit.end);
         Err(unwind)
     }
 
-    /// Shows a shell's guards all of its unread output.
-    pub(super) fn check_guards(&mut self, index: usize) -> Outcome {
-        let shell = &mut self.shells[index];
-        let Some(id) = shell.id else { return Ok(()) };
+    /// Builds the failure of a fail pattern. It shows the output up to the end of the matched line.
+    fn fail_pattern_failure(
+        &self,
+        guard: &GuardPattern,
+        id: ChildId,
+        hit: Range<usize>,
+    ) -> Failure {
+        let child = self.engine.child(id);
+        let unread = child.output().unread();
+        let end =
+            memchr::memchr(b'\n', &unread[hit.end..]).map_or(unread.len(), |lf| hit.end + lf + 1);
+        let message = format!(
+            "the fail pattern -{}{} matched '{}'",
+            quote(&guard.pattern.source),
+            guard.place.as_ref().map(|place| format!(", set at {place},")).unwrap_or_default(),
+            quote(&unread[hit])
+        );
+        self.engine.failure(message).with_unread_output(child.name(), &unread[..end])
+    }
+
+    /// Lets the guards of a shell look at all of its unread output.
+    pub(super) fn check_guards(&mut self, index: ShellIndex) -> Outcome {
+        let Some(id) = self.shells[index].child() else { return Ok(()) };
         self.engine.read_available(id)?;
-        shell.prompts.wait_for_all(self.engine, id)?;
+        self.shells[index].prompts().wait_for_all(self.engine, id)?;
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
-        let unread = &self.engine.children[id].output.unread;
-        while search.find_at_end(unread, &mut Budget::new()).is_err() {}
+        let timer = &mut Timer::new(self.timeout_with_default(&self.shells[index]));
+        self.engine
+            .compute(timer, |engine, budget| {
+                search.find_at_end(engine.child(id).output().unread(), budget)
+            })
+            .map_err(|miss| {
+                self.engine.explain(id, miss, "the patterns to search the output", None)
+            })?;
         self.act_on_guards(index, search)
     }
 
-    /// The main part or the cleanup is about to end with `result`, which is no failure. A fail
-    /// pattern in any unread output beats that, and the other patterns too.
+    /// Checks the unread output of every shell, when the main part or the cleanup is about to end
+    /// with `result`, which is no failure. A fail pattern that matches there wins over that result,
+    /// and over any success pattern.
     pub(super) fn check_unread(&mut self, mut result: Outcome) -> Outcome {
         let has_succeeded = matches!(result, Err(Unwind::Stop(Stop::Success)));
-        for index in 0..self.shells.len() {
-            if has_succeeded && self.shells[index].fail.is_none() {
+        for index in self.shells.indices() {
+            if has_succeeded && self.shells[index].settings.fail_pattern.is_none() {
                 continue;
             }
             match self.check_guards(index) {
@@ -116,7 +126,7 @@ impl Run<'_> {
                 other => other?,
             }
             if !has_succeeded {
-                self.refuse_pending(index)?;
+                self.refuse_any_order(index)?;
             }
         }
         result

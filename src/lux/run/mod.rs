@@ -1,40 +1,41 @@
 //! Runs the statements of the extended language.
 //!
-//! This file is the life of a script: its main part, and then its cleanup. `statements` leads from
-//! each statement to its handler, in `send`, `wait`, `guards`, `select`, `blocks`, `program`,
-//! `shells` or `variables`.
+//! This file is the life of a script: first its main part, and then its cleanup. `statements` leads
+//! from each statement to its handler, and the other files hold the handlers by topic. The handlers
+//! keep no data themselves. All that a script remembers is in the types of `state`.
 
 mod any_order;
 mod blocks;
 pub mod guards;
 mod program;
-mod prompts;
 mod select;
 mod send;
 mod shells;
+mod state;
 mod statements;
 mod timeouts;
-mod variables;
+mod values;
 mod wait;
 
-use super::parse::syntax::{Action, Statement};
+use std::ffi::OsString;
+use std::time::UNIX_EPOCH;
+
+use super::parse::syntax::Statement;
 use super::parse::{ScriptParser, line};
 use crate::engine::Engine;
 use crate::interact::Keyboard;
-use crate::report::Failure;
+use crate::report::{Failure, Place};
 use crate::stop::Stop;
 use crate::sys::FOREVER;
-use blocks::Nesting;
 pub use program::NO_PROGRAM;
-use program::Program;
-use shells::Shell;
-use variables::Variables;
+use state::{Nesting, Program, Shells, Variables};
 
 /// Why the statements of a block do not go on.
 enum Unwind {
     Stop(Stop),
-    /// It leaves the loop at this depth.
+    /// The loop at this depth is left.
     Break(usize),
+    /// `[again]` repeats the `[select]` around it.
     Again,
 }
 
@@ -50,71 +51,111 @@ impl From<Failure> for Unwind {
     }
 }
 
+impl Unwind {
+    fn map_stop(self, change: impl FnOnce(Stop) -> Stop) -> Self {
+        match self {
+            Self::Stop(stop) => Self::Stop(change(stop)),
+            other => other,
+        }
+    }
+}
+
 type Outcome<T = ()> = Result<T, Unwind>;
 
-/// The state of a running script.
+/// Which part of the script is running.
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Main,
+    /// The reason says how the main part ended, in the words of `$LUX_START_REASON`.
+    Cleanup {
+        reason: &'static str,
+    },
+}
+
+impl Part {
+    fn start_reason(self) -> &'static str {
+        match self {
+            Self::Main => "normal",
+            Self::Cleanup { reason } => reason,
+        }
+    }
+}
+
+/// A running script.
 struct Run<'a> {
     engine: &'a mut Engine,
-    keyboard: Keyboard,
     parser: ScriptParser,
+    keyboard: Keyboard,
     variables: Variables,
-    shells: Vec<Shell>,
-    selected: Option<usize>,
+    shells: Shells,
     program: Program,
     nesting: Nesting,
-    /// In the cleanup: how the main part ended.
-    cleanup_reason: Option<&'static str>,
+    part: Part,
     /// Something has been sent or spawned, so there may be something to clean up.
     has_sent: bool,
+    /// `$LUX_EXTRA_LOGS`: a folder that does not exist yet, and that the script may create.
+    extra_logs: OsString,
 }
 
 /// Runs a script to the end of the run, and returns the exit status.
 pub fn run(parser: ScriptParser, mut engine: Engine) -> u8 {
+    let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_micros();
+    let extra_logs =
+        std::env::temp_dir().join(format!("playio.{now}.{}.extra.logs", std::process::id()));
+    engine.reporter().name_folder_on_failure(extra_logs.clone());
     let mut run = Run {
         engine: &mut engine,
-        keyboard: Keyboard::default(),
         parser,
-        variables: Variables::new(),
-        shells: Vec::new(),
-        selected: None,
+        keyboard: Keyboard::default(),
+        variables: Variables::default(),
+        shells: Shells::default(),
         program: Program::default(),
         nesting: Nesting::default(),
-        cleanup_reason: None,
+        part: Part::Main,
         has_sent: false,
+        extra_logs: extra_logs.into(),
     };
-    run.engine.report.extra_logs = Some(run.variables.extra_logs.clone().into());
     match run.start_command_line_program() {
         Ok(()) => run.main_part_and_cleanup(),
         failed => run.engine.note_end(failed),
     }
-    // It is that of the part that ran last.
+    // The wait for PROGRAM's exit uses the timeout of whichever ran last, the script or its cleanup.
     let timeout = run.exit_timeout();
-    // Playio is about to exit, and freeing its patterns can take a tenth of a run.
+    // playio is about to exit, and freeing the script's patterns can take a tenth of a run.
     std::mem::forget(run);
     engine.finish(timeout)
 }
 
 impl Run<'_> {
-    /// A failure of the running line.
-    fn fail<T>(&self, message: impl Into<String>) -> Outcome<T> {
-        Err(self.engine.fail(message).into())
+    /// Builds a failure of the running line.
+    fn failure(&self, message: impl Into<String>) -> Unwind {
+        self.engine.failure(message).into()
+    }
+
+    /// The running line.
+    fn place(&mut self) -> Option<Place> {
+        self.engine.reporter().place().cloned()
+    }
+
+    /// Makes `place` the line that messages and events name.
+    fn move_to(&mut self, place: Option<Place>) {
+        self.engine.reporter().move_to(place);
     }
 
     /// Lets the parser read on. No line is running meanwhile, so no message names one.
     fn read_script<T>(&mut self, read: impl FnOnce(&mut ScriptParser, &mut Engine) -> T) -> T {
-        let running = self.engine.report.place.take();
+        let running = self.place();
+        self.move_to(None);
         let result = read(&mut self.parser, self.engine);
-        self.engine.report.place = running;
+        self.move_to(running);
         result
     }
 
     fn main_part_and_cleanup(&mut self) {
-        let mut cleanup = None;
-        let mut result = self.top_level(&mut cleanup);
-        // No line can select a shell any more, so none need wait for its output to be read.
-        let shells = self.engine.children.iter_mut().filter(|child| !child.who.is_program);
-        shells.for_each(|shell| shell.output.is_discarded = true);
-        let is_interactive = self.engine.settings.interact;
+        let mut cleanup_line = None;
+        let mut result = self.top_level(&mut cleanup_line);
+        self.engine.retire_shells();
+        let is_interactive = self.engine.settings().interact;
         if is_interactive && matches!(result, Ok(()) | Err(Unwind::Stop(Stop::Success))) {
             result = self.hand_over_program().and(result);
         }
@@ -124,47 +165,66 @@ impl Run<'_> {
             Err(Stop::Success | Stop::Exit(0)) => "success",
             Err(_) => "fail",
         };
-        // The person has had PROGRAM until it exited, so its status counts.
+        // The person has had PROGRAM until it exited, so PROGRAM's status counts after all.
         if is_interactive && matches!(result, Err(Stop::Success)) {
             result = Ok(());
         }
-        self.program.abandoned = result.is_err().then_some(self.program.count);
+        if result.is_err() {
+            self.program.abandon();
+        }
         self.engine.note_end(result);
-        // From a pipe, an unmet precondition may come after lines have run. Otherwise none is to.
-        let has_run = self.has_sent || !self.parser.has_unmet_precondition();
-        if has_run && self.engine.terminations.defer_one() {
-            match stop_of(self.clean_up(cleanup, reason)) {
-                // It ends the cleanup, and says nothing of the script.
+
+        // A script whose precondition is not met has no cleanup. But on a pipe the precondition may
+        // come after lines that have already run, and those have to be cleaned up.
+        let needs_cleanup = self.has_sent || !self.parser.has_unmet_precondition();
+        if needs_cleanup && self.engine.begin_cleanup() {
+            match stop_of(self.clean_up(cleanup_line, reason)) {
+                // A success pattern ends the cleanup, but it says nothing about the main part.
                 Err(Stop::Success) => {}
                 result => self.engine.note_end(result),
             }
         }
         let result = self.check_timeout_is_used();
         self.engine.note_end(result);
-        self.engine.facts.unstable = self.parser.config().unstable.clone();
+        if let Some(why) = &self.parser.config().unstable {
+            self.engine.mark_as_unstable(why.clone());
+        }
     }
 
-    /// `cleanup` is the `[cleanup]` line, if the main part has got that far.
-    fn clean_up(&mut self, cleanup: Option<Statement>, reason: &'static str) -> Outcome {
+    /// Runs the cleanup, if the script has one. `line` is the `[cleanup]` line, if the main part has
+    /// got that far.
+    fn clean_up(&mut self, line: Option<Statement>, reason: &'static str) -> Outcome {
         self.engine.set_case_timeout(FOREVER);
-        let cleanup = match cleanup {
+        let line = match line {
             None => self.read_script(|parser, engine| parser.skip_to_cleanup(engine))?,
             found => found,
         };
-        let Some(cleanup) = cleanup else { return Ok(()) };
-        self.begin(&cleanup)?;
-        let label = line::split_keyword(&cleanup.text).map(|(_, label)| label.trim_ascii());
-        self.enter_cleanup(label.unwrap_or_default(), reason);
+        let Some(line) = line else { return Ok(()) };
+        self.begin(&line)?;
+        self.part = Part::Cleanup { reason };
+        self.shells.retire();
+        let (_, label) = line::split_keyword(&line.text).unwrap_or_default();
+        let shell_name = match label.trim_ascii() {
+            b"" => b"cleanup".to_vec(),
+            label => [b"cleanup_", label].concat(),
+        };
+        self.shells.add(shell_name);
         self.top_level(&mut None)?;
-        self.wait_for_cleanup_s_program()
+        self.finish_program_of_cleanup()
     }
 
-    /// Runs statements up to the end of the script, or to the line that becomes `cleanup`.
-    fn top_level(&mut self, cleanup: &mut Option<Statement>) -> Outcome {
+    /// Runs statements up to the end of the script, or up to its `[cleanup]` line, which is then
+    /// stored in `cleanup_line`.
+    fn top_level(&mut self, cleanup_line: &mut Option<Statement>) -> Outcome {
         let mut case_timeout = None;
         loop {
             let result = match self.read_script(|parser, engine| parser.next(engine)) {
-                Ok(Some(statement)) if !matches!(statement.action, Action::Cleanup) => {
+                Ok(Some(statement)) if statement.is_cleanup() => {
+                    self.move_to(Some(statement.place.clone()));
+                    *cleanup_line = Some(statement);
+                    return self.check_unread(Ok(()));
+                }
+                Ok(Some(statement)) => {
                     let config = self.parser.config();
                     if case_timeout != config.case_timeout {
                         case_timeout = config.case_timeout;
@@ -172,13 +232,12 @@ impl Run<'_> {
                     }
                     self.execute(&statement)
                 }
-                Ok(end) => {
-                    let place = end.as_ref().map(|end| end.place.clone());
-                    self.engine.report.place = place.or(Some(self.parser.position()));
-                    if self.parser.is_typed() && end.is_none() {
-                        self.engine.report.say(b"\n");
+                Ok(None) => {
+                    self.move_to(Some(self.parser.last_line()));
+                    if self.parser.is_typed() {
+                        // The person has typed EOF at the prompt, which has not ended the line.
+                        self.engine.reporter().say(b"\n");
                     }
-                    *cleanup = end;
                     return self.check_unread(Ok(()));
                 }
                 Err(stop) => Err(stop.into()),
@@ -186,27 +245,29 @@ impl Run<'_> {
             match result {
                 Err(Unwind::Stop(Stop::Success)) => return self.check_unread(result),
                 Err(Unwind::Stop(stop)) if self.parser.is_typed() => self.return_to_prompt(stop)?,
+                Err(Unwind::Stop(stop @ Stop::Signal(_))) if self.parser.has_next_statement() => {
+                    return Err(stop.with_lines_left().into());
+                }
                 other => other?,
             }
         }
     }
 
-    /// At a terminal, a failure or Ctrl-C ends only the line.
+    /// When a person types the script, a failure or Ctrl-C ends only the running line.
     fn return_to_prompt(&mut self, stop: Stop) -> Result<(), Stop> {
         match stop {
-            Stop::Failed(failure) => self.engine.report.fail(&failure),
-            Stop::Signal if self.engine.terminations.cancel_interrupt() => {
-                self.engine.report.say(b"\n")
-            }
+            Stop::Failed(failure) => self.engine.reporter().tell_failure(&failure),
+            Stop::Signal(_) if self.engine.cancel_ctrl_c() => self.engine.reporter().say(b"\n"),
             other => return Err(other),
         }
-        // What follows in the same include is given up too.
+        // If the line was an `[include]`, the rest of the included file is given up too.
         self.parser.discard_parsed();
         Ok(())
     }
 }
 
-/// The parser lets no `[break]` or `[again]` stand outside its block.
+/// Only a stop can reach the top level. The parser lets no `[break]` or `[again]` stand outside its
+/// block.
 fn stop_of(outcome: Outcome) -> Result<(), Stop> {
     if let Err(Unwind::Stop(stop)) = outcome { Err(stop) } else { Ok(()) }
 }

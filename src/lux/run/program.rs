@@ -1,33 +1,19 @@
-//! PROGRAM as a script knows it: from the command line or from `[spawn]`, and handed over.
+//! Starting PROGRAM, from the command line or with `[spawn]`, and handing a child over.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::time::Duration;
 
-use super::shells::{NO_CHILD, Shell};
-use super::{Outcome, Run};
-use crate::engine::ChildId;
-use crate::interact::hand_over;
-use crate::lux::parse::syntax::{Text, Time};
-use crate::report::{Failure, Place};
+use super::shells::NO_CHILD;
+use super::{Outcome, Part, Run};
+use crate::engine::{AfterExit, ChildId};
+use crate::interact;
+use crate::lux::parse::syntax::{Regex, Text, Time};
+use crate::pattern::Search;
+use crate::report::{Failure, quote};
 use crate::stop::Stop;
 
 pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
-
-#[derive(Default)]
-pub struct Program {
-    /// Its index among the shells. Each one takes the place of the one before.
-    pub shell: Option<usize>,
-    /// How many have been started.
-    pub count: usize,
-    /// A `[timeout]` from before the first `[spawn]`, with which each one starts.
-    timeout: Option<Duration>,
-    /// The first of those lines.
-    timeout_place: Option<Place>,
-    /// If the script has ended early or failed: the `count` at that time.
-    pub abandoned: Option<usize>,
-}
 
 impl Run<'_> {
     pub(super) fn start_command_line_program(&mut self) -> Result<(), Stop> {
@@ -39,97 +25,123 @@ impl Run<'_> {
     pub(super) fn spawn(&mut self, words: &[Text]) -> Outcome {
         let mut command = Vec::new();
         for word in words {
-            let values =
-                self.rest_words(word).map_or_else(|| self.value(word).map(|one| vec![one]), Ok)?;
+            let values = match self.rest_words(word) {
+                Some(values) => values,
+                None => vec![self.value(word)?],
+            };
             command.extend(values.iter().map(|value| OsStr::from_bytes(value).to_owned()));
         }
         if command.is_empty() {
-            return self.fail("[spawn] needs a program, and the script got no argument for it");
+            return Err(
+                self.failure("[spawn] needs a program, and the script got no argument for it")
+            );
         } else if command.iter().any(|word| word.as_bytes().contains(&0)) {
-            return self.fail("a word of [spawn] holds a NUL byte");
+            return Err(self.failure("a word of [spawn] holds a NUL byte"));
         }
-        self.end_program()?;
+        self.end_program(AfterExit::Spawn)?;
         self.has_sent = true;
         Ok(self.start_program(&command)?)
     }
 
-    fn end_program(&mut self) -> Outcome {
-        let (Some(index), Some(id)) = (self.program.shell, self.engine.program) else {
+    /// Waits for a PROGRAM that the cleanup has started after the main part ended early. The end of
+    /// the run would otherwise terminate it, or give it a signal that was meant for the main part.
+    pub(super) fn finish_program_of_cleanup(&mut self) -> Outcome {
+        if self.program.follows_abandoned() {
+            self.end_program(AfterExit::EndOfCleanup)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn end_program(&mut self, next: AfterExit) -> Outcome {
+        let (Some(index), Some(id)) = (self.shells.program(), self.engine.program_id()) else {
             return Ok(());
         };
-        if self.program.abandoned == Some(self.program.count) {
+        if self.program.is_abandoned() {
             return Ok(self.engine.abandon_program(id)?);
         }
         self.check_guards(index)?;
-        self.refuse_pending(index)?;
-        match self.engine.end_program(id, self.replacement_timeout(index)) {
-            // The run fails, but there is all the more need to clean up.
-            failed @ Err(Stop::Failed(_)) if self.cleanup_reason.is_some() => {
+        self.refuse_any_order(index)?;
+        match self.engine.end_program(id, self.replacement_timeout(index), next) {
+            // This failure fails the run, but it is no reason to leave out the rest of the cleanup.
+            failed @ Err(Stop::Failed(_)) if self.part != Part::Main => {
                 self.engine.note_end(failed);
-                self.program.abandoned = Some(self.program.count);
+                self.program.abandon();
                 Ok(self.engine.abandon_program(id)?)
             }
             result => Ok(result?),
         }
     }
 
-    /// The early end of the main part does not concern a program that the cleanup has started.
-    pub(super) fn wait_for_cleanup_s_program(&mut self) -> Outcome {
-        let has_started_one =
-            self.program.abandoned.is_some_and(|count| count < self.program.count);
-        if has_started_one { self.end_program() } else { Ok(()) }
-    }
-
     fn start_program(&mut self, command: &[OsString]) -> Result<(), Stop> {
-        let id = Some(self.engine.replace_program(command)?);
-        let timeout = self.program.timeout;
-        let shell =
-            Shell { name: b"program".into(), id, is_program: true, timeout, ..Shell::default() };
-        let index = *self.program.shell.get_or_insert(self.shells.len());
-        self.shells.splice(index..self.shells.len().min(index + 1), [shell]);
-        self.nesting
-            .loops
-            .iter_mut()
-            .for_each(|breaks| breaks.retain(|(shell, _)| *shell != index));
-        self.program.count += 1;
-        self.selected = Some(index);
+        let id = self.engine.replace_program(command)?;
+        let index = self.shells.replace_program(id, self.program.first_timeout());
+        self.variables.clear_locals(index);
+        self.nesting.clear_break_patterns(index);
+        self.program.note_start();
         Ok(())
     }
 
-    /// `[timeout]`.
+    /// `[timeout]`. With no child selected, it is meant for the PROGRAMs that `[spawn]` will start.
     pub(super) fn set_timeout(&mut self, time: Option<&Time>) -> Outcome {
         let time = self.optional(time)?;
-        if self.selected.is_none() {
-            self.program.timeout = time;
-            self.program.timeout_place =
-                self.program.timeout_place.take().or(self.engine.report.place.clone());
-            return Ok(self.check_timeout_is_used()?);
+        if let Some(index) = self.shells.selected() {
+            self.shells[index].settings.timeout = time;
+            return Ok(());
         }
-        self.shell()?.timeout = time;
-        Ok(())
+        let place = self.place();
+        self.program.set_first_timeout(time, place);
+        Ok(self.check_timeout_is_used()?)
     }
 
-    /// A `[timeout]` with no child needs a `[spawn]`. On a pipe, only the script's end tells that
-    /// none comes.
+    /// Fails if a `[timeout]` had no child, and the script has no `[spawn]`. For a script on a pipe,
+    /// that is known only at its end.
     pub(super) fn check_timeout_is_used(&mut self) -> Result<(), Stop> {
-        let is_unused = self.parser.never_spawns();
-        let place = self.program.timeout_place.take_if(|_| is_unused);
-        place.map_or(Ok(()), |place| Err(Failure::new(NO_CHILD).at(Some(place)).into()))
+        if self.parser.never_spawns()
+            && let Some(place) = self.program.take_timeout_place()
+        {
+            return Err(Failure::new(NO_CHILD).at(Some(place)).into());
+        }
+        Ok(())
     }
 
     /// `--interact`.
     pub(super) fn hand_over_program(&mut self) -> Outcome {
-        match self.engine.program {
-            Some(id) => self.hand_over(id, false),
-            None => self.fail(NO_PROGRAM),
+        let id = self.engine.program_id().ok_or_else(|| self.failure(NO_PROGRAM))?;
+        self.prepare_keyboard(id);
+        Ok(interact::hand_over_until_exit(self.engine, id, &mut self.keyboard)?)
+    }
+
+    /// `[interact]`, and `[interact REGEX]`.
+    pub(super) fn interact(&mut self, regex: Option<&Regex>) -> Outcome {
+        let id = self.selected_child()?;
+        let index = self.selected()?;
+        self.prepare_keyboard(id);
+        let Some(pattern) = self.optional(regex)? else {
+            return Ok(interact::lend(self.engine, id, &mut self.keyboard)?);
+        };
+        self.refuse_any_order(index)?;
+        let sought = &mut Search::new(pattern.clone());
+        let mut search = self.guarded(index, sought);
+        let result = interact::lend_until_match(self.engine, id, &mut self.keyboard, &mut search);
+        self.act_on_guards(index, search)?;
+        match result {
+            Ok(Some(found)) => self.take_match(id, &pattern, found),
+            Ok(None) => {
+                self.engine.consume(id, usize::MAX);
+                self.variables.capture_nothing(pattern);
+                Ok(())
+            }
+            Err(miss) => {
+                let awaited = format!("[interact {}]", quote(&pattern.source));
+                Err(self.explain_miss(id, miss, &awaited, &[pattern]))
+            }
         }
     }
 
-    /// An entrypoint that is given `/dev/null` may still have a command for PROGRAM at its end.
-    pub(super) fn hand_over(&mut self, id: ChildId, has_return_key: bool) -> Outcome {
-        self.keyboard.has_return_key = has_return_key;
-        self.keyboard.ignores_null =
-            self.engine.program == Some(id) && self.parser.cleanup_selects_program();
-        Ok(hand_over(self.engine, id, &mut self.keyboard)?)
+    /// An entrypoint is often given `/dev/null`, and its cleanup may still have a command for PROGRAM.
+    fn prepare_keyboard(&mut self, id: ChildId) {
+        let is_program = self.engine.program_id() == Some(id);
+        self.keyboard.keep_child_open(is_program && self.parser.cleanup_selects_program());
     }
 }

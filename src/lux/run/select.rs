@@ -1,10 +1,10 @@
-//! `[select]`: a wait with branches, or with a text the language's `if`.
+//! `[select]`: a wait with branches. With a text, it is the language's `if`.
 
-use std::mem::take;
 use std::rc::Rc;
 
+use super::wait::as_written;
 use super::{Outcome, Run, Unwind};
-use crate::engine::Waited;
+use crate::engine::{ChildId, Miss};
 use crate::lux::parse::syntax::{Case, Select, Statement, Text};
 use crate::pattern::{Captures, Earliest, Nothing, Pattern};
 
@@ -13,36 +13,45 @@ impl Run<'_> {
         if let Some(text) = &select.text {
             return self.select_text(text, select);
         }
-        // The children whose end of output has had its branch since the last match.
+        // The children whose end of output has had its branch since the last match. If one of them
+        // had the branch again, `[again]` would loop for ever. PROGRAMs share an id, so each child is
+        // listed with the number of the PROGRAM at that time.
         let mut ended = Vec::new();
         loop {
             let patterns = select.cases.iter().map(|case| self.pattern_of(case));
             let patterns = patterns.collect::<Outcome<Vec<_>>>()?;
-            self.engine.report.place = Some(statement.place.clone());
-            let waited = self.expect_any(&patterns)?;
-            let child = (self.index()?, self.program.count);
-            let body = match &waited {
+            self.move_to(Some(statement.place.clone()));
+            let id = self.selected_child()?;
+            let child = (id, self.program.number());
+            let body = match self.expect_any(id, &patterns)? {
                 Ok(winner) => {
                     ended.clear();
-                    Some(&select.cases[*winner].body)
+                    &select.cases[winner].body
                 }
-                Err(Waited::Ended) if ended.contains(&child) => None,
-                Err(Waited::Ended) => {
-                    ended.retain(|&(_, programs)| programs == self.program.count);
-                    ended.push(child);
-                    select.at_eof.as_ref().or(select.otherwise.as_ref())
+                Err(miss) => {
+                    let branch = match miss {
+                        Miss::EndOfOutput if !ended.contains(&child) => {
+                            ended.retain(|&(_, number)| number == self.program.number());
+                            ended.push(child);
+                            select.at_eof.as_ref().or(select.otherwise.as_ref())
+                        }
+                        Miss::Timeout(_) => select.otherwise.as_ref(),
+                        _ => None,
+                    };
+                    branch.ok_or_else(|| self.explain_select_miss(id, miss, &patterns))?
                 }
-                Err(_) => select.otherwise.as_ref(),
             };
-            match (body.map(|body| self.block(body)), waited) {
-                (Some(Err(Unwind::Again)), _) => self.begin(statement)?,
-                (None, Err(missed)) if patterns.is_empty() => {
-                    return self.fail_wait(&missed, "[eof]", &[]);
-                }
-                (None, Err(missed)) => return self.fail_match(&missed, &patterns, " or "),
-                (result, _) => return result.unwrap_or(Ok(())),
+            match self.block(body) {
+                Err(Unwind::Again) => self.begin(statement)?,
+                result => return result,
             }
         }
+    }
+
+    fn explain_select_miss(&mut self, id: ChildId, miss: Miss, patterns: &[Rc<Pattern>]) -> Unwind {
+        let awaited =
+            if patterns.is_empty() { "[eof]".into() } else { as_written(patterns, " or ") };
+        self.explain_miss(id, miss, &awaited, patterns)
     }
 
     fn select_text(&mut self, text: &Text, select: &Select) -> Outcome {
@@ -50,32 +59,40 @@ impl Run<'_> {
         for case in &select.cases {
             let pattern = self.pattern_of(case)?;
             let Some(captures) = Captures::of_value(&pattern, &text) else { continue };
-            self.capture(captures)?;
+            self.variables.capture(captures);
             return self.block(&case.body);
         }
         select.otherwise.as_ref().map_or(Ok(()), |body| self.block(body))
     }
 
+    /// The pattern of a case. If it cannot be made, the failure names the line of the case.
     fn pattern_of(&mut self, case: &Case) -> Outcome<Rc<Pattern>> {
-        self.engine.report.place = Some(case.place.clone());
+        self.move_to(Some(case.place.clone()));
         self.value(&case.regex)
     }
 
-    /// Returns which pattern has matched, or why none has.
-    fn expect_any(&mut self, patterns: &[Rc<Pattern>]) -> Outcome<Result<usize, Waited>> {
-        let id = self.id()?;
-        let index = self.index()?;
-        self.refuse_pending(index)?;
+    /// Waits for the earliest match of any of `patterns`. Returns which has matched, or why none has.
+    fn expect_any(
+        &mut self,
+        id: ChildId,
+        patterns: &[Rc<Pattern>],
+    ) -> Outcome<Result<usize, Miss>> {
+        let index = self.selected()?;
+        self.refuse_any_order(index)?;
+        let timeout = self.timeout()?;
         if patterns.is_empty() {
-            return self.search_with_guards(&mut Nothing::default(), self.timeout()?).map(Err);
+            let result = self.search_with_guards(&mut Nothing::default(), timeout)?;
+            return Ok(Err(result.err().unwrap_or(Miss::EndOfOutput)));
         }
         let mut search = Earliest::new(patterns);
-        search.trails = take(&mut self.shells[index].trails);
-        search.trails.consumed = self.engine.children[id].output.unread.consumed;
-        let waited = self.search_with_guards(&mut search, self.timeout()?);
-        self.shells[index].trails = take(&mut search.trails);
-        let waited = waited?;
-        let Waited::Found(found) = waited else { return Ok(Err(waited)) };
+        search.trails = std::mem::take(self.shells[index].trails());
+        search.trails.consumed = self.engine.child(id).output().start();
+        let result = self.search_with_guards(&mut search, timeout);
+        *self.shells[index].trails() = std::mem::take(&mut search.trails);
+        let found = match result? {
+            Ok(found) => found,
+            Err(miss) => return Ok(Err(miss)),
+        };
         self.take_match(id, &patterns[search.winner()], found)?;
         Ok(Ok(search.winner()))
     }

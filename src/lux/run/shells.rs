@@ -1,177 +1,139 @@
-//! The children as a script knows them: which is selected, their settings, and starting one.
+//! Selecting a shell, and starting it when a line first needs it.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
-use std::time::Duration;
 
-use super::any_order::Also;
-use super::guards::GuardPattern;
-use super::prompts::Prompts;
+use super::state::{Shell, ShellIndex};
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Engine};
-use crate::lux::parse::expand::Table;
+use crate::engine::{Child, ChildId};
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{PatternMode, Text};
-use crate::pattern::{Pattern, Trails};
+use crate::pattern::{Pattern, Search};
 use crate::report::quote;
 
 pub const NO_CHILD: &str =
     "this line needs a child: select one with [shell NAME], or give a PROGRAM, or [spawn] one";
 
 const PROMPT_COMMAND: &[u8] = b"export PS1=SH-PROMPT:";
-/// The prompt, and not the echo of the command. bash may put an escape sequence before it.
+/// Matches the prompt, but not the echo of the command that sets it. bash may put an escape sequence
+/// before its prompt.
 const PROMPT_REGEX: &[u8] = br"^(?:\e\[[0-9;?]*[a-zA-Z])*SH-PROMPT:";
 
-/// What `[shell]` selects: a shell, or PROGRAM.
-#[derive(Default)]
-pub struct Shell {
-    pub name: Vec<u8>,
-    /// None for a shell that has not been needed yet.
-    pub id: Option<ChildId>,
-    pub is_program: bool,
-    /// The cleanup has begun, and this shell is from before.
-    pub predates_cleanup: bool,
-    pub locals: Table,
-    pub timeout: Option<Duration>,
-    pub fail: Option<GuardPattern>,
-    pub success: Option<GuardPattern>,
-    /// None for the configured one.
-    pub pattern_mode: Option<PatternMode>,
-    pub also: Option<Also>,
-    /// What `[select]` has learnt of the unread output.
-    pub trails: Trails,
-    /// The shortest and the longest gap between two keys.
-    pub delay: Option<(Duration, Duration)>,
-    /// A wait has met the end of its output.
-    pub eof_seen: bool,
-    pub prompts: Prompts,
-}
-
-impl Shell {
-    /// A failure that shows this shell's unread output.
-    pub(super) fn failure(&self, engine: &Engine, message: String) -> Unwind {
-        match self.id {
-            Some(id) => engine.failure_with_output(id, message).into(),
-            None => engine.fail(message).into(),
-        }
-    }
-}
-
 impl Run<'_> {
-    pub(super) fn index(&self) -> Outcome<usize> {
-        self.selected.map_or_else(|| self.fail(NO_CHILD), Ok)
+    /// The index of the selected shell. The running line fails if none is selected.
+    pub(super) fn selected(&self) -> Outcome<ShellIndex> {
+        self.shells.selected().ok_or_else(|| self.failure(NO_CHILD))
     }
 
-    /// The selected shell.
-    pub(super) fn shell(&mut self) -> Outcome<&mut Shell> {
-        let index = self.index()?;
+    pub(super) fn selected_shell(&mut self) -> Outcome<&mut Shell> {
+        let index = self.selected()?;
         Ok(&mut self.shells[index])
     }
 
-    /// The selected shell's child, started if it was not yet.
-    pub(super) fn id(&mut self) -> Outcome<ChildId> {
-        self.shell()?.id.map_or_else(|| self.start_shell(), Ok)
+    /// The child of the selected shell. This starts the shell if it has not been started yet.
+    pub(super) fn selected_child(&mut self) -> Outcome<ChildId> {
+        match self.selected_shell()?.child() {
+            Some(id) => Ok(id),
+            None => self.start_shell(),
+        }
     }
 
-    /// The same, for the statement `keyword`, which needs it to be on a terminal.
-    pub(super) fn id_on_pty(&mut self, keyword: &str) -> Outcome<ChildId> {
-        let id = self.id()?;
-        if !self.engine.children[id].is_on_pty() {
-            return self
-                .fail(format!("[{keyword}] needs --pty: PROGRAM is on pipes, not a terminal"));
+    /// The selected child, for the statement `keyword`, which needs a child on a terminal.
+    pub(super) fn selected_child_on_pty(&mut self, keyword: &str) -> Outcome<ChildId> {
+        let id = self.selected_child()?;
+        if !self.engine.child(id).is_on_pty() {
+            let message = format!("[{keyword}] needs --pty: PROGRAM is on pipes, not a terminal");
+            return Err(self.failure(message));
         }
         Ok(id)
     }
 
+    /// Builds a failure that shows the unread output of a shell, if the shell has been started.
+    pub(super) fn failure_of_shell(&self, index: ShellIndex, message: String) -> Unwind {
+        match self.shells[index].child() {
+            Some(id) => self.engine.failure_with_output(id, message).into(),
+            None => self.failure(message),
+        }
+    }
+
     pub(super) fn pattern_mode(&self, shell: &Shell) -> PatternMode {
-        shell.pattern_mode.unwrap_or(self.parser.config().pattern_mode)
+        shell.settings.pattern_mode.unwrap_or(self.parser.config().pattern_mode)
     }
 
     /// `[shell]`.
     pub(super) fn select_shell(&mut self, name: Option<&Text>) -> Outcome {
         let Some(name) = self.optional(name)? else {
-            self.selected = None;
+            self.shells.select_none();
             return Ok(());
         };
-        let error = match self.find_shell(&name) {
-            Some(index) if self.shells[index].predates_cleanup => {
-                "is from before the [cleanup], and cannot be used in it"
-            }
-            Some(index) => {
-                self.selected = Some(index);
-                return Ok(());
-            }
+        let selected = match self.shells.find(&name) {
+            Some(index) => self.shells.select(index),
             None if self.parser.config().newshell => {
-                "does not exist; in this script only [newshell] starts one"
+                Err("does not exist; in this script only [newshell] starts one")
             }
             None => return self.new_shell(&name),
         };
-        self.fail(format!("the shell {} {error}", quote(&name)))
+        selected.map_err(|error| self.failure(format!("the shell {} {error}", quote(&name))))
     }
 
     /// `[newshell]`.
     pub(super) fn new_shell(&mut self, name: &[u8]) -> Outcome {
-        if self.find_shell(name).is_some() {
-            return self
-                .fail(format!("the shell {} already exists; [shell] selects it", quote(name)));
+        if self.shells.find(name).is_some() {
+            let message = format!("the shell {} already exists; [shell] selects it", quote(name));
+            return Err(self.failure(message));
         }
-        self.add(Shell { name: name.into(), ..Shell::default() });
-        self.start_shell().map(|_| ())
-    }
-
-    /// Clears all patterns, puts the shells out of use, and selects a fresh one.
-    pub(super) fn enter_cleanup(&mut self, label: &[u8], reason: &'static str) {
-        for shell in &mut self.shells {
-            shell.fail = None;
-            shell.success = None;
-            shell.also = None;
-            shell.predates_cleanup = !shell.is_program;
-        }
-        self.cleanup_reason = Some(reason);
-        let name = [&b"cleanup"[..], if label.is_empty() { b"" } else { b"_" }, label].concat();
-        self.add(Shell { name, ..Shell::default() });
-    }
-
-    fn find_shell(&self, name: &[u8]) -> Option<usize> {
-        self.shells.iter().rposition(|shell| shell.name == name)
-    }
-
-    fn add(&mut self, shell: Shell) {
-        self.selected = Some(self.shells.len());
-        self.shells.push(shell);
+        self.shells.add(name.into());
+        self.start_shell().map(drop)
     }
 
     fn start_shell(&mut self) -> Outcome<ChildId> {
-        let name = self.shell()?.name.clone();
-        let own = [
+        let name = self.selected_shell()?.name().to_vec();
+        let variables = [
             ("LUX_SHELLNAME", OsStr::from_bytes(&name).into()),
-            ("LUX_START_REASON", self.cleanup_reason.unwrap_or("normal").into()),
-            ("LUX_EXTRA_LOGS", self.variables.extra_logs.clone()),
-            // An inherited prompt could be empty, or be taken for the one awaited below.
+            ("LUX_START_REASON", self.part.start_reason().into()),
+            ("LUX_EXTRA_LOGS", self.extra_logs.clone()),
+            // An inherited prompt could be empty, or be mistaken for the prompt that is set next.
             ("PS1", "$ ".into()),
         ];
         let command = self.parser.config().shell_command();
         let folder = self.parser.folder();
-        let id = self.engine.start_shell(&lossy(&name), &command, folder, own)?;
-        self.shell()?.id = Some(id);
+        let id = self.engine.start_shell(&lossy(&name), &command, folder, variables)?;
+        self.selected_shell()?.note_start(id);
         self.set_prompt(id)?;
-        self.shell()?.prompts = Prompts::at_prompt();
+        self.selected_shell()?.prompts().note_first_prompt();
         Ok(id)
     }
 
-    /// The prompt is set once the shell has written something, and so has read its start-up files.
+    /// Sets the prompt once the shell has written something, and so has read its start-up files.
     fn set_prompt(&mut self, id: ChildId) -> Outcome {
         let config = self.parser.config();
         let command = [config.prompt_command.as_deref().unwrap_or(PROMPT_COMMAND), b"\n"].concat();
         let prompt = config.prompt.clone().map_or_else(|| self.regex(PROMPT_REGEX), Ok)?;
         let anything = self.regex(b".")?;
-        self.expect_unguarded(id, anything, "the shell to start")?;
+        self.expect_from_new_shell(id, anything, "the shell to start")?;
         self.engine.send(id, &[&command], || None, self.io_timeout()?)?;
-        self.expect_unguarded(id, prompt, "the shell's prompt")
+        self.expect_from_new_shell(id, prompt, "the shell's prompt")
+    }
+
+    /// Waits for something that a new shell must print. This sets no groups, and no report shows it
+    /// as a match.
+    fn expect_from_new_shell(
+        &mut self,
+        id: ChildId,
+        pattern: Rc<Pattern>,
+        awaited: &str,
+    ) -> Outcome {
+        let search = &mut Search::new(pattern);
+        let found = self
+            .engine
+            .search(id, search, Child::output_has_ended, self.timeout()?)
+            .map_err(|miss| self.explain_miss(id, miss, awaited, &[]))?;
+        self.engine.consume(id, found.end);
+        Ok(())
     }
 
     fn regex(&mut self, source: &[u8]) -> Outcome<Rc<Pattern>> {
-        self.parser.patterns().regex(source).or_else(|error| self.fail(error))
+        self.parser.patterns().regex(source).map_err(|error| self.failure(error))
     }
 }

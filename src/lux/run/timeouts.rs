@@ -1,52 +1,60 @@
-//! Which timeout applies: the shell's own, the configured one, `--timeout`, or a default.
+//! Which timeout applies. The first that is set counts: the shell's own `[timeout]`, the one of
+//! `[config]`, and `--timeout`. If none is set, only some waits have a default.
 
 use std::time::Duration;
 
-use super::shells::Shell;
-use super::{Outcome, Run};
+use super::state::{Shell, ShellIndex};
+use super::{Outcome, Part, Run};
 use crate::sys::FOREVER;
 
 const DEFAULT: Duration = Duration::from_secs(10);
 const DEFAULT_IN_CLEANUP: Duration = Duration::from_secs(100);
 
 impl Run<'_> {
-    /// The timeout of `?` and the like.
+    /// The timeout of `?` and of the waits like it, which have a default.
     pub(super) fn timeout(&self) -> Outcome<Duration> {
-        Ok(self.parser.config().scale(self.unscaled_timeout(&self.shells[self.index()?])))
+        Ok(self.timeout_with_default(&self.shells[self.selected()?]))
     }
 
-    /// The timeout of `f` and of sends, which have none by default.
+    /// The timeout of `f` and of sends, which have no default.
     pub(super) fn io_timeout(&self) -> Outcome<Duration> {
-        Ok(self.explicit_timeout_or_none(&self.shells[self.index()?]))
+        Ok(self.timeout_without_default(&self.shells[self.selected()?]))
     }
 
-    /// The timeout of the final wait for PROGRAM, which has none by default.
+    /// The timeout of the final wait for PROGRAM, which has no default.
     pub(super) fn exit_timeout(&self) -> Duration {
-        self.program
-            .shell
-            .map_or(FOREVER, |index| self.explicit_timeout_or_none(&self.shells[index]))
+        self.shells
+            .program()
+            .map_or(FOREVER, |index| self.timeout_without_default(&self.shells[index]))
     }
 
-    /// The same before a further `[spawn]`. In the cleanup, for which a signal waits, there is one.
-    pub(super) fn replacement_timeout(&self, index: usize) -> Duration {
-        let in_cleanup = self.parser.config().scale(self.unscaled_timeout(&self.shells[index]));
-        if self.cleanup_reason.is_some() { in_cleanup } else { self.exit_timeout() }
+    /// The timeout of the wait for PROGRAM before a further `[spawn]`. In the cleanup that wait has a
+    /// default, because a signal is waiting for the cleanup to finish.
+    pub(super) fn replacement_timeout(&self, program: ShellIndex) -> Duration {
+        match self.part {
+            Part::Main => self.timeout_without_default(&self.shells[program]),
+            Part::Cleanup { .. } => self.timeout_with_default(&self.shells[program]),
+        }
     }
 
-    /// The timeout of `?` before the multiplier is applied.
+    /// The timeout of `?` before `[config multiplier=...]` is applied.
     pub(super) fn unscaled_timeout(&self, shell: &Shell) -> Duration {
-        let default = if self.cleanup_reason.is_some() { DEFAULT_IN_CLEANUP } else { DEFAULT };
+        let default = if self.part == Part::Main { DEFAULT } else { DEFAULT_IN_CLEANUP };
         self.explicit_timeout(shell).unwrap_or(default)
     }
 
-    fn explicit_timeout_or_none(&self, shell: &Shell) -> Duration {
+    pub(super) fn timeout_with_default(&self, shell: &Shell) -> Duration {
+        self.parser.config().scale(self.unscaled_timeout(shell))
+    }
+
+    fn timeout_without_default(&self, shell: &Shell) -> Duration {
         self.parser.config().scale(self.explicit_timeout(shell).unwrap_or(FOREVER))
     }
 
     fn explicit_timeout(&self, shell: &Shell) -> Option<Duration> {
         let config = self.parser.config();
         let configured =
-            if self.cleanup_reason.is_some() { config.cleanup_timeout } else { config.timeout };
-        shell.timeout.or(configured).or(self.engine.settings.timeout)
+            if self.part == Part::Main { config.timeout } else { config.cleanup_timeout };
+        shell.settings.timeout.or(configured).or(self.engine.settings().timeout)
     }
 }

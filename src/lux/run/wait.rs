@@ -1,202 +1,201 @@
-//! The lines that wait. A `?` that times out, or meets the end of output, ends in `fail_wait`.
+//! The lines that wait. A wait for a pattern that finds nothing ends in `explain_miss`.
 
 use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::{Outcome, Run};
-use crate::engine::{Child, ChildId, Waited};
-use crate::found_line::found_line;
+use super::guards::Role;
+use super::{Outcome, Run, Unwind};
+use crate::engine::{Child, ChildId, Miss, Timer};
 use crate::lux::parse::syntax::{Regex, Time};
-use crate::pattern::{Budget, Captures, LineSearch, Matcher, Nothing, Pattern, Search};
+use crate::pattern::{Budget, Captures, Guarded, LineSearch, Matcher, Nothing, Pattern, Search};
 use crate::report::{Hint, quote, seconds};
 use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
-use crate::sys::{Deadline, Status};
+use crate::sys::Signal::*;
+use crate::sys::Status;
+
+/// A shell's output may end this long before the shell itself does.
+const EXIT_AFTER_EOF: Duration = Duration::from_secs(1);
 
 impl Run<'_> {
     /// `f`.
     pub(super) fn find_line(&mut self, text: &[u8]) -> Outcome {
-        let id = self.id()?;
-        let waited = self.search_with_guards(&mut LineSearch::new(text), self.io_timeout()?)?;
-        match found_line(self.engine, id, waited, text)? {
-            Some(line) => line.clone_into(self.variables.last_read.get_or_insert_default()),
-            None => self.variables.last_read = None,
-        }
+        let id = self.selected_child()?;
+        let result = self.search_with_guards(&mut LineSearch::new(text), self.io_timeout()?)?;
+        let line = self.engine.finish_find(id, text, result)?;
+        self.variables.note_read(line);
         Ok(())
     }
 
     /// `?`.
     pub(super) fn expect_regex(&mut self, regex: &Regex) -> Outcome {
-        let id = self.id()?;
+        let id = self.selected_child()?;
         let pattern = self.value(regex)?;
-        match self.shell()?.also.take() {
+        match self.selected_shell()?.take_any_order() {
             None => self.expect(id, pattern),
-            Some(also) => self.expect_all(id, also, pattern),
+            Some(earlier) => self.expect_all(id, earlier, pattern),
         }
     }
 
     /// `??` and `???`.
     pub(super) fn expect_text(&mut self, text: &Regex) -> Outcome {
-        let id = self.id()?;
+        let id = self.selected_child()?;
         let pattern = self.value(text)?;
-        self.refuse_pending(self.index()?)?;
+        self.refuse_any_order(self.selected()?)?;
         self.expect(id, pattern)
     }
 
     fn expect(&mut self, id: ChildId, pattern: Rc<Pattern>) -> Outcome {
         match self.search_with_guards(&mut Search::new(pattern.clone()), self.timeout()?)? {
-            Waited::Found(found) => self.take_match(id, &pattern, found),
-            missed => self.fail_match(&missed, &[pattern], ""),
+            Ok(found) => self.take_match(id, &pattern, found),
+            Err(miss) => {
+                let patterns = [pattern];
+                Err(self.explain_miss(id, miss, &as_written(&patterns, ""), &patterns))
+            }
         }
     }
 
-    /// A bare `?`.
+    /// A bare `?`, which discards the unread output.
     pub(super) fn discard(&mut self) -> Outcome {
-        let id = self.id()?;
-        self.check_guards(self.index()?)?;
-        self.engine.children[id].output.unread.consume(usize::MAX);
+        let id = self.selected_child()?;
+        self.check_guards(self.selected()?)?;
+        self.engine.consume(id, usize::MAX);
         Ok(())
     }
 
-    pub(super) fn end_shell(&mut self, status: &Regex) -> Outcome {
-        let id = self.id()?;
-        let index = self.index()?;
-        let pattern = self.value(status)?;
-        let timeout = self.timeout()?;
+    /// `[endshell]`.
+    pub(super) fn end_shell(&mut self, expected: &Regex) -> Outcome {
+        let id = self.selected_child()?;
+        let index = self.selected()?;
+        let pattern = self.value(expected)?;
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
-        if let Waited::TimedOut(_) =
-            self.engine.search(id, &mut search, |child| !child.is_running(), timeout)?
-        {
-            let unread = &self.engine.children[id].output.unread;
-            while search.find_at_end(unread, &mut Budget::new()).is_err() {}
-        }
+        let has_exited = |child: &Child| !child.is_running();
+        let result = self.engine.search(id, &mut search, has_exited, self.timeout()?);
+        let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, search)?;
-        let shell = &self.shells[index];
-        let Some(status) = self.engine.children[id].status() else {
-            let awaited = format!("{} to exit", self.engine.children[id].who);
-            return Err(self.engine.timed_out(id, timeout, &awaited).into());
+        let name = self.engine.child(id).name().to_string();
+        let Some(status) = self.engine.take_status(id) else {
+            let miss = result.err().unwrap_or(Miss::EndOfOutput);
+            return Err(self.engine.explain(id, miss, &format!("{name} to exit"), None).into());
         };
-        self.engine.facts.is_status_taken |= shell.is_program;
-        if !shell.is_program {
-            self.engine.children[id].hang_up();
-        }
-        let code = self.engine.children[id].code_for_script(status).to_string();
+        let code = code_for_script(self.engine.child(id), status).to_string();
         let Some(found) = pattern.find(code.as_bytes()) else {
-            let counts = if matches!(status, Status::Killed(_)) {
-                format!(", which counts as status {code}")
-            } else {
-                String::new()
+            let counts = match status {
+                Status::Killed(_) => format!(", which counts as status {code}"),
+                Status::Exited(_) => String::new(),
             };
-            let message = format!(
-                "{} {status}{counts}, and [endshell] expected {}",
-                self.engine.children[id].who,
-                quote(&pattern.source)
-            );
-            return Err(shell.failure(self.engine, message));
+            let expected = quote(&pattern.source);
+            let message = format!("{name} {status}{counts}, and [endshell] expected {expected}");
+            return Err(self.failure_of_shell(index, message));
         };
-        self.capture(Captures::new(&pattern, code.as_bytes(), found))
+        self.variables.capture(Captures::new(&pattern, code.as_bytes(), found));
+        Ok(())
     }
 
+    /// `[quiet]`.
     pub(super) fn quiet(&mut self, time: &Time) -> Outcome {
-        let id = self.id()?;
+        let id = self.selected_child()?;
         let time = self.value(time)?;
-        let timeout = self.timeout()?;
-        let deadline = Deadline::after(timeout);
-        while self.engine.wait_for_output(id, Deadline::after(time))? {
-            if deadline.has_passed() {
-                let awaited = format!("{} with no output", seconds(time));
-                return Err(self.engine.timed_out(id, timeout, &awaited).into());
-            }
-        }
-        Ok(())
+        self.engine.wait_for_quiet(id, time, self.timeout()?).map_err(|miss| {
+            self.engine.explain(id, miss, &format!("{} with no output", seconds(time)), None).into()
+        })
     }
 
+    /// `[screen]` prints the screen, and `[screen REGEX]` waits until the screen matches.
     pub(super) fn screen(&mut self, regex: Option<&Regex>) -> Outcome {
-        let id = self.id_on_pty("screen")?;
+        let id = self.selected_child_on_pty("screen")?;
         let pattern = self.optional(regex)?;
-        let timeout = self.timeout()?;
-        let deadline = Deadline::after(timeout);
         self.engine.read_available(id)?;
+        let Some(pattern) = pattern else {
+            for row in self.screen_text(id).lines() {
+                self.engine.print_line(row.as_bytes())?;
+            }
+            return Ok(());
+        };
+        let mut timer = Timer::new(self.timeout()?);
         loop {
-            let screen = self.engine.children[id].screen();
-            let text = screen.map(|screen| screen.text()).unwrap_or_default();
-            let Some(pattern) = &pattern else {
-                return Ok(text
-                    .lines()
-                    .try_for_each(|row| self.engine.print_line(row.as_bytes()))?);
-            };
+            let text = self.screen_text(id);
             let find = |text: &str| {
-                pattern
-                    .find(text.as_bytes())
-                    .map(|found| Captures::new(pattern, text.as_bytes(), found))
+                let found = pattern.find(text.as_bytes())?;
+                Some(Captures::new(&pattern, text.as_bytes(), found))
             };
-            let mut unwrapped = || Some(self.engine.children[id].screen()?.unwrapped_text());
+            let mut unwrapped = || Some(self.engine.screen(id)?.unwrapped_text());
             if let Some(captures) = find(&text).or_else(|| find(&unwrapped()?)) {
-                return self.capture(captures);
+                self.variables.capture(captures);
+                return Ok(());
             }
-            if deadline.has_passed() || !self.engine.wait_for_output(id, deadline)? {
-                let hint = self.hint(pattern, text.as_bytes());
-                let missed = self.engine.children[id].missed(timeout);
+            if let Err(miss) = self.engine.wait_for_output(id, &mut timer) {
+                if let Miss::Stopped(stop) = miss {
+                    return Err(stop.into());
+                }
+                let hint = self.hint(&pattern, text.as_bytes());
                 let awaited = format!("[screen {}]", quote(&pattern.source));
-                let failure = self.engine.missed(id, &missed, &awaited, hint);
-                return Err(failure.with_screen(&self.engine.children[id].who, &text).into());
+                let stop = self.engine.explain(id, miss, &awaited, hint);
+                let name = self.engine.child(id).name();
+                return Err(stop.map_failure(|failure| failure.with_screen(name, &text)).into());
             }
         }
     }
 
-    /// Waits for something that a new shell must print.
-    pub(super) fn expect_unguarded(
-        &mut self,
-        id: ChildId,
-        pattern: Rc<Pattern>,
-        awaited: &str,
-    ) -> Outcome {
-        let search = &mut Search::new(pattern);
-        match self.engine.search(id, search, Child::output_has_ended, self.timeout()?)? {
-            Waited::Found(found) => self.engine.children[id].output.unread.consume(found.end),
-            missed => return self.fail_wait(&missed, awaited, &[]),
-        }
-        Ok(())
+    fn screen_text(&mut self, id: ChildId) -> String {
+        self.engine.screen(id).map(|screen| screen.text()).unwrap_or_default()
     }
 
-    /// Waits for `sought` in the selected child's output, under its guards.
+    /// Waits for `sought` in the output of the selected child, while the child's guards watch. The
+    /// outer error is a guard's or a stop, so the inner error is never `Miss::Stopped`.
     pub(super) fn search_with_guards(
         &mut self,
         sought: &mut dyn Matcher,
         timeout: Duration,
-    ) -> Outcome<Waited> {
-        let id = self.id()?;
-        let index = self.index()?;
+    ) -> Outcome<Result<Range<usize>, Miss>> {
+        let id = self.selected_child()?;
+        let index = self.selected()?;
         let mut search = self.guarded(index, sought);
-        let mut waited = self.engine.search(id, &mut search, Child::output_has_ended, timeout)?;
-        if matches!(waited, Waited::Ended) && self.append_death_notice(id, timeout)? {
-            waited = self.engine.search(id, &mut search, Child::output_has_ended, timeout)?;
+        let mut result = self.engine.search(id, &mut search, Child::output_has_ended, timeout);
+        if matches!(result, Err(Miss::EndOfOutput)) && self.append_death_notice(id, timeout)? {
+            result = self.engine.search(id, &mut search, Child::output_has_ended, timeout);
         }
-        if let Waited::TimedOut(_) = waited {
-            let unread = &self.engine.children[id].output.unread;
-            while search.find_at_end(unread, &mut Budget::new()).is_err() {}
-        }
+        let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, search)?;
-        self.shells[index].prompts.count(&self.engine.children[id].output);
-        Ok(waited)
+        self.shells[index].prompts().count(self.engine.child(id).output());
+        Ok(result)
     }
 
-    /// Ends the output of a shell that was killed with a line that says so, as lux does.
-    /// Returns whether it has added one.
+    /// Turns a stop into the outer error. After a timeout, this lets the guards look at the text that
+    /// they had left for the match, for one slice of time.
+    fn end_guarded_search(
+        &self,
+        id: ChildId,
+        search: &mut Guarded<Role>,
+        result: Result<Range<usize>, Miss>,
+    ) -> Outcome<Result<Range<usize>, Miss>> {
+        match result {
+            Err(Miss::Stopped(stop)) => return Err(stop.into()),
+            Err(Miss::Timeout(_)) => {
+                let _ =
+                    search.find_at_end(self.engine.child(id).output().unread(), &mut Budget::new());
+            }
+            _ => {}
+        }
+        Ok(result)
+    }
+
+    /// Ends the output of a shell that was killed with a line that says so, as lux does. Returns
+    /// whether it has added that line.
     fn append_death_notice(&mut self, id: ChildId, timeout: Duration) -> Outcome<bool> {
-        let shell = self.shell()?;
-        if shell.is_program || std::mem::replace(&mut shell.eof_seen, true) {
+        let shell = self.selected_shell()?;
+        let is_first_time = shell.meet_end_of_output();
+        if shell.is_program() || !is_first_time {
             return Ok(false);
         }
-        // Its output may end a moment before it does.
-        self.engine.wait_for_death(id, timeout.min(Duration::from_secs(1)))?;
-        let child = &mut self.engine.children[id];
-        let Some(Status::Killed(signal)) = child.status() else { return Ok(false) };
-        child.output.unread.push(format!("Child terminated by signal {signal}\n").as_bytes());
+        self.engine.wait_briefly_for_exit(id, timeout.min(EXIT_AFTER_EOF))?;
+        let Some(Status::Killed(signal)) = self.engine.child(id).status() else { return Ok(false) };
+        self.engine.append_output(id, format!("Child terminated by signal {signal}\n").as_bytes());
         Ok(true)
     }
 
+    /// Consumes the match `found` of `pattern`, and sets its groups.
     pub(super) fn take_match(
         &mut self,
         id: ChildId,
@@ -204,34 +203,25 @@ impl Run<'_> {
         found: Range<usize>,
     ) -> Outcome {
         let captures =
-            Captures::new(pattern, &self.engine.children[id].output.unread, found.clone());
-        let lacks_lf = self.engine.take_match(id, found).ends_with(b"\r") && pattern.has_line_end;
-        self.engine.children[id].skip_line_end(lacks_lf);
-        self.capture(captures)
+            Captures::new(pattern, self.engine.child(id).output().unread(), found.clone());
+        let text = self.engine.take_match(id, found);
+        let lacks_lf = text.ends_with(b"\r") && pattern.has_line_end;
+        self.engine.skip_line_end(id, lacks_lf);
+        self.variables.capture(captures);
+        Ok(())
     }
 
-    /// The same as `fail_wait`, for a wait that was for `patterns` and nothing more.
-    pub(super) fn fail_match(
+    /// Explains a wait that has ended without a match, with a hint if one of `patterns` came close.
+    pub(super) fn explain_miss(
         &mut self,
-        missed: &Waited,
-        patterns: &[Rc<Pattern>],
-        separator: &str,
-    ) -> Outcome {
-        self.fail_wait(missed, &self.as_written(patterns, separator), patterns)
-    }
-
-    /// Fails the line of a wait that has timed out, or has met the end of output, without a match
-    /// of `patterns`.
-    pub(super) fn fail_wait(
-        &mut self,
-        missed: &Waited,
+        id: ChildId,
+        miss: Miss,
         awaited: &str,
         patterns: &[Rc<Pattern>],
-    ) -> Outcome {
-        let id = self.id()?;
-        let unread = near_miss::tail(&self.engine.children[id].output.unread).to_vec();
+    ) -> Unwind {
+        let unread = near_miss::tail(self.engine.child(id).output().unread()).to_vec();
         let hint = patterns.iter().find_map(|pattern| self.hint(pattern, &unread));
-        Err(self.engine.missed(id, missed, awaited, hint).into())
+        self.engine.explain_missing_output(id, miss, awaited, hint).into()
     }
 
     fn hint(&mut self, pattern: &Rc<Pattern>, output: &[u8]) -> Option<Hint> {
@@ -247,13 +237,25 @@ impl Run<'_> {
             regex.is_ok_and(|regex| regex.find(output).is_some())
         })
     }
+}
 
-    /// The patterns as a script would write them.
-    pub(super) fn as_written(&self, patterns: &[Rc<Pattern>], separator: &str) -> String {
-        let written = |pattern: &Rc<Pattern>| {
-            let sign = if pattern.is_text { "??" } else { "?" };
-            format!("{sign}{}", quote(&pattern.source))
-        };
-        patterns.iter().map(written).collect::<Vec<_>>().join(separator)
+/// The patterns as a script would write them.
+pub fn as_written(patterns: &[Rc<Pattern>], separator: &str) -> String {
+    let written = |pattern: &Rc<Pattern>| {
+        let sign = if pattern.is_text { "??" } else { "?" };
+        format!("{sign}{}", quote(&pattern.source))
+    };
+    patterns.iter().map(written).collect::<Vec<_>>().join(separator)
+}
+
+/// The number that `[endshell]` sees for `status`. A death by signal counts as 1, as in lux. But a
+/// crash of PROGRAM must not pass for a status 1 that a test expects, so it counts as in a shell.
+fn code_for_script(child: &Child, status: Status) -> u8 {
+    let crashes = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
+    let is_crash = |signal| status == Status::Killed(signal as i32) && !child.was_sent(signal);
+    if child.name().is_program() && crashes.into_iter().any(is_crash) {
+        status.shell_code()
+    } else {
+        status.code()
     }
 }

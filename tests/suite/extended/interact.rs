@@ -6,9 +6,9 @@ use crate::common::{Ran, Scratch, assert_does_not_spin};
 /// the terminal is as it was.
 fn at_terminal(folder: &Scratch, command: &str, person: &str) -> Ran {
     let session = format!(
-        "trap : INT; ulimit -c 0; before=$(stty -g); {command}; echo status $? $([ $(stty -g) = $before ] && echo restored)"
+        "trap : INT; ulimit -c 0; before=$(stty -g); {command}; echo result $? $([ $(stty -g) = $before ] && echo restored)"
     );
-    folder.write("person", format!("{person}\n?status (\\d+ ?\\w*)\\R\n[print $1]\n"));
+    folder.write("person", format!("{person}\n?result (\\d+ ?\\w*)\\R\n[print $1]\n"));
     folder.start(&["-px", "--echo", "-t", "100", "-f", "person", "sh", "-c", &session]).finish()
 }
 

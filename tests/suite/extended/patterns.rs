@@ -235,7 +235,7 @@ fn a_fail_pattern_sees_what_a_wait_skips_and_matches() {
         .stdout("");
     against(output, "-done\nf done\n").fails(&["t.lux:3: the fail pattern"]);
     against(output, "-WARN\n?done\n-\n?WARN\n").prints("");
-    against(output, "-WARN\n?done\no on\n").fails(&["t.lux:5: the fail pattern"]).stdout("on\n");
+    against(output, "-WARN\n?done\no on\n").fails(&["t.lux:4: the fail pattern"]).stdout("on\n");
     against(output, "-WARN\n?\n").fails(&["t.lux:3: the fail pattern"]);
     lux(&["sh", "-c", "echo ERROR; cat"], "-ERROR\n[timeout inf]\n?never\n")
         .fails(&["fail pattern"]);

@@ -13,19 +13,21 @@ use crate::stop::Stop;
 use crate::sys::Deadline;
 
 const PROMPT: &[u8] = b"SH-PROMPT:";
-/// How long after a command the next one waits for its prompt, and how long anything else does.
+/// How long after a command the next command waits for the prompt.
 const BETWEEN_COMMANDS: Duration = Duration::from_millis(5);
+/// How long after a command playio waits for the prompt before it looks at all of the output.
 const BEFORE_LOOKING: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub struct Prompts {
     /// How far into the shell's output prompts have been counted.
     counted: u64,
-    /// The output so far ends in a prompt.
-    idle: bool,
-    /// One for each line sent. Lines that a running job has read make this too many.
+    /// Whether the output so far ends in a prompt.
+    is_idle: bool,
+    /// A prompt is missing for each line that was sent. If a running job has read some of the lines,
+    /// the count is too high.
     all: Missing,
-    /// One for each line of the last send, if that was typed at the prompt.
+    /// A prompt is missing for each line of the last send, if that was typed at the prompt.
     last_send: Missing,
 }
 
@@ -37,15 +39,17 @@ struct Missing {
 }
 
 impl Prompts {
-    pub fn at_prompt() -> Self {
-        Self { idle: true, ..Self::default() }
+    /// Notes that the shell has started, and shows its first prompt.
+    pub fn note_first_prompt(&mut self) {
+        *self = Self { is_idle: true, ..Self::default() };
     }
 
     pub fn note_send(&mut self, text: &[u8]) {
         let lines = memchr::memchr2_iter(b'\n', b'\r', text).count();
         self.all.count += lines;
         self.all.deadline = Deadline::after(BEFORE_LOOKING);
-        self.last_send.count = if std::mem::take(&mut self.idle) { lines } else { 0 };
+        self.last_send.count = if self.is_idle { lines } else { 0 };
+        self.is_idle = false;
         self.last_send.deadline = Deadline::after(BETWEEN_COMMANDS);
     }
 
@@ -65,28 +69,24 @@ impl Prompts {
         missing: fn(&Self) -> Missing,
     ) -> Result<(), Stop> {
         loop {
-            let output = &engine.children[id].output;
+            let output = engine.child(id).output();
             self.count(output);
             let Missing { count, deadline } = missing(self);
-            if count == 0
-                || deadline.has_passed()
-                || output.room(engine.settings.max_buffer.0) == 0
-                || !engine.wait_for_output(id, deadline)?
-            {
+            let is_full = output.room(engine.settings().max_buffer.0) == 0;
+            if count == 0 || deadline.has_passed() || is_full || output.has_ended() {
                 return Ok(());
             }
+            engine.step(None, deadline)?;
         }
     }
 
-    /// To be called before output is consumed.
+    /// Counts the prompts in new output. This must be called before that output is consumed.
     pub fn count(&mut self, output: &Output) {
-        let unread = &output.unread;
-        let end = output.unread.consumed + unread.len() as u64;
+        let (unread, end) = (output.unread(), output.end());
         let has_sent = self.all.deadline != Deadline::Never;
         if has_sent && end > self.counted {
             // A prompt may have been cut in two.
-            let from =
-                self.counted.saturating_sub(output.unread.consumed + PROMPT.len() as u64 - 1);
+            let from = self.counted.saturating_sub(output.start() + PROMPT.len() as u64 - 1);
             let prompts = memmem::find_iter(&unread[from as usize..], PROMPT).count();
             self.all.count = self.all.count.saturating_sub(prompts);
             self.last_send.count = self.last_send.count.saturating_sub(prompts);
@@ -94,7 +94,7 @@ impl Prompts {
                 // The shell is working through several lines, so the next prompt is likely near.
                 self.last_send.deadline = Deadline::after(BEFORE_LOOKING);
             }
-            self.idle = unread.ends_with(PROMPT);
+            self.is_idle = unread.ends_with(PROMPT);
             self.counted = end;
         }
     }

@@ -1,0 +1,407 @@
+//! One child, which is PROGRAM or a shell: its process, its `input` and its `output`.
+//!
+//! Code outside the engine can look at a child, but only the engine can change one.
+
+mod groups;
+mod input;
+mod output;
+
+use std::io;
+use std::ops::Range;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
+
+use groups::Groups;
+use input::Input;
+pub use output::Output;
+
+use super::pty::{PtyModes, Terminal};
+use super::result::{ClosedBy, Process};
+use crate::pattern::Matcher;
+use crate::report::{ChildName, Event, Reporter, quote};
+use crate::sys::signals::Signals;
+use crate::sys::{self, Deadline, Mode, Pid, SigSet, Signal, Spawn, Status, Stream};
+use crate::terminal::{Emulator, Family, Size};
+
+/// For how long after a child's exit more of its output may still come, as through tee(1).
+const LAST_OUTPUT: Duration = Duration::from_millis(500);
+
+/// What a child's standard streams are to be.
+pub enum Connection {
+    Pipes { strips_escapes: bool, size: Size },
+    Pty(PtyModes),
+}
+
+pub struct Child {
+    name: ChildName,
+    /// The first word of the child's command.
+    command: Vec<u8>,
+    process: Process,
+    stopped_by: Option<Signal>,
+    /// The signals that playio has sent at the request of the script or of a person.
+    sent: SigSet,
+    groups: Groups,
+    input: Input,
+    output: Output,
+    /// None for a child on pipes.
+    terminal: Option<Terminal>,
+    /// Takes the escape sequences out of the output of a child on pipes, if that was asked for.
+    stripper: Option<Emulator>,
+    /// Why playio closed the output while the child still ran.
+    closed_by: Option<ClosedBy>,
+    /// Until when output may still come, once the child has exited.
+    last_output_due: Deadline,
+}
+
+impl Child {
+    /// Starts a child. The error is a lack of pipes, ptys or processes. If only the command cannot
+    /// run, the result is a child that has no output and drops its input, and the reason.
+    pub(super) fn start(
+        name: ChildName,
+        spawn: &Spawn,
+        connection: Connection,
+        signals: &Signals,
+    ) -> io::Result<(Self, Option<io::Error>)> {
+        let mut terminal = None;
+        let mut stripper = None;
+        let (input, output, started) = match connection {
+            Connection::Pipes { strips_escapes, size } => {
+                let (child_stdin, input) = io::pipe()?;
+                let (output, child_stdout) = io::pipe()?;
+                if sys::is_init() {
+                    // A server that has dropped root may open /dev/stdout for its log.
+                    sys::open_to_all(child_stdin.as_fd());
+                    sys::open_to_all(child_stdout.as_fd());
+                }
+                if strips_escapes {
+                    stripper = Some(Emulator::new(Family::Xterm).with_stripping(size));
+                }
+                let (input, output) = (Stream::new(input)?, Stream::new(output)?);
+                let started =
+                    spawn.fork_and_exec(child_stdin.as_fd(), child_stdout.as_fd(), signals)?;
+                (input, output, started)
+            }
+            Connection::Pty(modes) => {
+                let (pty, slave) = modes.open()?;
+                let started = spawn.fork_and_exec(slave.as_fd(), slave.as_fd(), signals)?;
+                let master = pty.master.clone();
+                let held_slave = (name.is_program() && started.is_ok()).then_some(slave);
+                terminal = Some(Terminal::new(pty, held_slave, modes));
+                (master.clone(), master, started)
+            }
+        };
+        let pid = started.as_ref().ok().copied();
+        let child = Self {
+            name,
+            command: spawn.command[0].as_encoded_bytes().into(),
+            process: pid.map_or(Process::NotStarted, Process::Running),
+            stopped_by: None,
+            sent: SigSet::empty(),
+            groups: Groups::new(pid, spawn.isolation),
+            input: Input::new(input),
+            output: Output::new(output),
+            terminal,
+            stripper,
+            closed_by: None,
+            last_output_due: Deadline::now(),
+        };
+        Ok((child, started.err()))
+    }
+
+    // What anyone may ask.
+
+    #[inline]
+    pub fn name(&self) -> &ChildName {
+        &self.name
+    }
+
+    /// The first word of the child's command, ready for a message.
+    pub fn quoted_command(&self) -> String {
+        quote(&self.command)
+    }
+
+    #[inline]
+    pub fn input(&self) -> &Input {
+        &self.input
+    }
+
+    #[inline]
+    pub fn output(&self) -> &Output {
+        &self.output
+    }
+
+    #[inline]
+    pub fn output_has_ended(&self) -> bool {
+        self.output.has_ended()
+    }
+
+    #[inline]
+    pub fn terminal(&self) -> Option<&Terminal> {
+        self.terminal.as_ref()
+    }
+
+    #[inline]
+    pub fn is_on_pty(&self) -> bool {
+        self.terminal.is_some()
+    }
+
+    /// What ends a line that is sent to this child. For PROGRAM on a terminal that is the Enter key.
+    #[inline]
+    pub fn line_end(&self) -> &'static [u8] {
+        if self.name.is_program() && self.is_on_pty() { b"\r" } else { b"\n" }
+    }
+
+    pub fn pid(&self) -> Option<Pid> {
+        if let Process::Running(pid) = self.process { Some(pid) } else { None }
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.pid().is_some()
+    }
+
+    /// How the child's process ended. None if it still runs, or never ran.
+    pub fn exit_status(&self) -> Option<Status> {
+        if let Process::Ended(status) = self.process { Some(status) } else { None }
+    }
+
+    /// The child's status as a script sees it. A child that never ran has 127, as in a shell.
+    #[cfg(feature = "lux")]
+    pub fn status(&self) -> Option<Status> {
+        if self.process == Process::NotStarted {
+            Some(Status::Exited(127))
+        } else {
+            self.exit_status()
+        }
+    }
+
+    /// The signal that has stopped the child, as long as the child is stopped.
+    pub fn stopped_by(&self) -> Option<Signal> {
+        self.stopped_by
+    }
+
+    /// Whether the child is stopped for using playio's own terminal from the background.
+    pub fn is_stopped_by_terminal(&self) -> bool {
+        matches!(self.stopped_by, Some(Signal::SIGTTIN | Signal::SIGTTOU)) && !self.is_on_pty()
+    }
+
+    /// Whether the script itself has sent the child `signal`.
+    #[cfg(feature = "lux")]
+    pub fn was_sent(&self, signal: Signal) -> bool {
+        self.sent.contains(signal)
+    }
+
+    // The process.
+
+    pub(super) fn process(&self) -> Process {
+        self.process
+    }
+
+    pub(super) fn closed_by(&self) -> Option<ClosedBy> {
+        self.closed_by
+    }
+
+    pub(super) fn last_output_due(&self) -> Deadline {
+        self.last_output_due
+    }
+
+    pub(super) fn note_stopped_by(&mut self, signal: Option<Signal>) {
+        self.stopped_by = signal;
+    }
+
+    pub(super) fn note_exit(&mut self, status: Status) {
+        self.process = Process::Ended(status);
+        self.stopped_by = None;
+        self.last_output_due = Deadline::after(LAST_OUTPUT);
+        self.groups.forget_empty();
+        // The output ends once no other process has the terminal open.
+        if let Some(terminal) = &mut self.terminal {
+            terminal.release_slave();
+        }
+    }
+
+    pub(super) fn terminal_mut(&mut self) -> Option<&mut Terminal> {
+        self.terminal.as_mut()
+    }
+
+    /// Closes the child's terminal, as when a window is closed. A child on pipes is not affected.
+    pub(super) fn hang_up(&mut self) {
+        self.note_foreground_job();
+        if let Some(terminal) = &mut self.terminal {
+            terminal.close();
+            self.input.discard();
+            self.output.close();
+        }
+    }
+
+    // Input.
+
+    #[inline]
+    pub(super) fn queue_input(&mut self, text: &[u8]) {
+        self.input.push(text);
+    }
+
+    /// Writes as much of the queued input as fits without waiting, and then EOF if that is due.
+    pub(super) fn write(&mut self) {
+        self.input.write(self.terminal.as_mut());
+    }
+
+    /// Gives the child EOF, after what is queued.
+    pub(super) fn close_input(&mut self) {
+        if !self.input.is_closed() {
+            self.input.close();
+            self.write();
+        }
+    }
+
+    /// Drops what is queued, and all that is sent from now on.
+    pub(super) fn discard_input(&mut self) {
+        self.input.discard();
+    }
+
+    /// Drops what is queued. What is sent later is not affected.
+    pub(super) fn drop_queued_input(&mut self) {
+        self.input.drop_queue();
+    }
+
+    /// Why the child's terminal has not taken the queued input, if it has refused that input.
+    #[inline]
+    pub(super) fn take_refusal(&mut self) -> Option<io::Error> {
+        self.input.take_refusal()
+    }
+
+    /// The descriptor to wait on, while the queued input waits for room.
+    pub(super) fn blocked_input(&self) -> Option<BorrowedFd<'_>> {
+        let is_blocked = self.input.queued() > 0 && self.next_write() == Deadline::Never;
+        self.input.fd().filter(|_| is_blocked)
+    }
+
+    /// When `write` has to be called, although no descriptor will say so.
+    #[inline]
+    pub(super) fn next_write(&self) -> Deadline {
+        match &self.terminal {
+            Some(terminal) if self.input.fd().is_some() => terminal.next_write(),
+            _ => Deadline::Never,
+        }
+    }
+
+    // Output.
+
+    /// The descriptor to wait on, if the output has not ended and has room within `limit`.
+    pub(super) fn readable_output(&self, limit: usize) -> Option<BorrowedFd<'_>> {
+        self.output.fd().filter(|_| self.output.room(limit) > 0)
+    }
+
+    /// Reads once, tells `report` of what came, and returns how many bytes that was.
+    pub(super) fn read(
+        &mut self,
+        limit: usize,
+        mode: Mode,
+        report: &mut Reporter,
+    ) -> io::Result<usize> {
+        let count = self.output.read(limit, mode)?;
+        if self.output.has_ended() {
+            report.emit(Event::EndOfOutput(&self.name));
+            if self.is_on_pty() {
+                // No process has the terminal open, yet a write to it would report no error.
+                self.input.discard();
+            }
+        }
+        if count == 0 {
+            return Ok(0);
+        }
+        let bytes = self.output.newest(count);
+        let mut answers = Vec::new();
+        let stripped_by = match &mut self.terminal {
+            Some(terminal) => terminal.take_output(&self.name, bytes, &mut answers, report),
+            None => {
+                let child = &self.name;
+                report.emit(Event::Output { child, bytes, shown: bytes, lf_returns: false });
+                match &mut self.stripper {
+                    Some(stripper) => {
+                        let is_changed = stripper.feed(bytes, &mut Vec::new());
+                        is_changed.then_some(stripper)
+                    }
+                    None => None,
+                }
+            }
+        };
+        if let Some(emulator) = stripped_by {
+            self.output.replace_newest(count, emulator);
+        }
+        self.output.skip_stale_line_end();
+        if report.shows(&self.name) {
+            self.output.note_shown();
+        }
+        if !answers.is_empty() {
+            self.input.push_answers(&answers);
+            self.write();
+        }
+        Ok(count)
+    }
+
+    #[inline]
+    pub(super) fn consume(&mut self, count: usize) {
+        self.output.take(count);
+    }
+
+    /// Consumes the output up to the end of a match, tells `report` of the match, and lends its text.
+    #[inline]
+    pub(super) fn take_match(&mut self, found: Range<usize>, report: &mut Reporter) -> &[u8] {
+        let text = &self.output.take(found.end)[found.start..];
+        report.emit(Event::Match { child: &self.name, text });
+        text
+    }
+
+    /// Consumes a line end that belongs to the match just taken. The match may have been a prompt,
+    /// or it may `lack_lf`, the second half of a CRLF.
+    #[cfg(feature = "lux")]
+    pub(super) fn skip_line_end(&mut self, lacks_lf: bool) {
+        if lacks_lf {
+            self.output.expect_lf();
+        }
+        self.output.skip_stale_line_end();
+    }
+
+    #[inline]
+    pub(super) fn make_room(
+        &mut self,
+        matcher: &mut (impl Matcher + ?Sized),
+        limit: usize,
+    ) -> bool {
+        self.output.make_room(matcher, limit)
+    }
+
+    #[cfg(feature = "lux")]
+    pub(super) fn append_output(&mut self, text: &[u8]) {
+        self.output.append(text);
+    }
+
+    /// Notes that the user has seen all output so far.
+    pub(super) fn note_output_shown(&mut self) {
+        self.output.note_shown();
+    }
+
+    /// Keeps only the end of the output from now on, since no script is going to read it.
+    pub(super) fn discard_output(&mut self) {
+        self.output.set_discarded(true);
+    }
+
+    /// Undoes `discard_output`.
+    pub(super) fn keep_output(&mut self) {
+        self.output.set_discarded(false);
+    }
+
+    /// Closes the output of a child that still runs. The child's next write gets SIGPIPE, or its
+    /// terminal is hung up.
+    pub(super) fn cut_off(&mut self, why: ClosedBy) {
+        self.output.close();
+        self.hang_up();
+        self.closed_by.get_or_insert(why);
+    }
+
+    /// Reads no more of the output, and lets the reports write what they have held back of it.
+    pub(super) fn close_output(&mut self, report: &mut Reporter) {
+        self.output.close();
+        report.emit(Event::EndOfOutput(&self.name));
+    }
+}

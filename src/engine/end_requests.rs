@@ -1,0 +1,123 @@
+//! The signals that have asked playio to end: TERM, INT, HUP and QUIT.
+//!
+//! Such a signal stops the script, and waits here until the cleanup has run. It is passed on to
+//! PROGRAM when the `ending` begins.
+
+use std::time::Duration;
+
+use super::termination::SAVE_PERIOD;
+use crate::sys::Deadline;
+use crate::sys::Signal::*;
+use crate::sys::signals::Caught;
+
+/// A signal that is repeated within this time counts once, because timeout(1) and npm send two.
+const REPEAT: Duration = Duration::from_millis(250);
+
+#[derive(Default)]
+pub struct EndRequests {
+    /// The signals that have not been passed on yet.
+    pending: Vec<Caught>,
+    passed_on: Vec<Caught>,
+    /// The latest signal, and until when the same signal counts as a repetition of it.
+    latest: Option<(Caught, Deadline)>,
+    /// Whether the first signal came while the present PROGRAM ran.
+    met_program: bool,
+    /// Until when PROGRAM's input stays open, after TERM has been passed on.
+    saving_until: Option<Deadline>,
+    /// Whether the user has pressed Ctrl-C after PROGRAM had already been given a signal.
+    user_insists: bool,
+}
+
+impl EndRequests {
+    pub fn add(&mut self, caught: Caught, program_runs: bool) {
+        if let Some((latest, until)) = &mut self.latest {
+            // Two presses of a key are two requests, however quickly they follow each other.
+            let is_second_press = latest.from_terminal && caught.from_terminal;
+            if latest.number == caught.number && !is_second_press && !until.has_passed() {
+                latest.from_terminal |= caught.from_terminal;
+                return;
+            }
+        }
+        if !self.any() {
+            self.met_program = program_runs;
+        }
+        self.user_insists |= is_ctrl_c(caught) && !self.passed_on.is_empty();
+        self.pending.push(caught);
+        self.latest = Some((caught, Deadline::after(REPEAT)));
+    }
+
+    pub fn any(&self) -> bool {
+        self.first().is_some()
+    }
+
+    pub fn first(&self) -> Option<Caught> {
+        self.passed_on.first().or(self.pending.first()).copied()
+    }
+
+    /// The name of the signal that came last, such as SIGINT.
+    pub fn latest_name(&self) -> &'static str {
+        self.latest.and_then(|(caught, _)| caught.name()).map_or("a signal", |name| name.as_str())
+    }
+
+    /// The numbers of all the signals, in the order in which they came.
+    pub fn numbers(&self) -> Vec<i32> {
+        self.passed_on.iter().chain(&self.pending).map(|caught| caught.number).collect()
+    }
+
+    #[inline]
+    pub fn has_pending(&self) -> bool {
+        !self.pending.is_empty()
+    }
+
+    /// One signal waits for the cleanup to finish. A second signal does not, and QUIT never does.
+    #[cfg(feature = "lux")]
+    pub fn stops_cleanup(&self) -> bool {
+        self.pending.len() > 1 || self.has_quit()
+    }
+
+    #[cfg(feature = "lux")]
+    pub fn has_quit(&self) -> bool {
+        self.pending.iter().any(|caught| caught.is(SIGQUIT))
+    }
+
+    /// Forgets each Ctrl-C, which was meant for one line that a person typed.
+    #[cfg(feature = "lux")]
+    pub fn forget_ctrl_c(&mut self) {
+        self.pending.retain(|&caught| !is_ctrl_c(caught));
+    }
+
+    /// Notes that the PROGRAM which the signals met is being replaced by another.
+    #[cfg(feature = "lux")]
+    pub fn forget_program(&mut self) {
+        self.met_program = false;
+    }
+
+    pub fn met_program(&self) -> bool {
+        self.met_program
+    }
+
+    pub fn user_insists(&self) -> bool {
+        self.user_insists
+    }
+
+    /// Returns the signals to pass on now. The first TERM gives PROGRAM time to save before it gets
+    /// EOF, and any later signal ends that time.
+    pub fn take_pending(&mut self) -> Vec<Caught> {
+        let has_term = |all: &[Caught]| all.iter().any(|caught| caught.is(SIGTERM));
+        if !self.pending.is_empty() {
+            let is_first_term = has_term(&self.pending) && !has_term(&self.passed_on);
+            self.saving_until = is_first_term.then(|| Deadline::after(SAVE_PERIOD));
+        }
+        self.passed_on.extend(&self.pending);
+        std::mem::take(&mut self.pending)
+    }
+
+    /// When PROGRAM's time to save ends. None if it has no such time, or if that is over.
+    pub fn saving_until(&self) -> Option<Deadline> {
+        self.saving_until.filter(|deadline| !deadline.has_passed())
+    }
+}
+
+fn is_ctrl_c(caught: Caught) -> bool {
+    caught.from_terminal && caught.is(SIGINT)
+}

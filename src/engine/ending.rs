@@ -1,0 +1,284 @@
+//! The end of every run, from the script's last line to playio's exit. `finish` lists the stages.
+//!
+//! Nothing stops the ending. What a signal or a failure does depends on the stage:
+//!
+//! - A signal is passed on to PROGRAM at once, in every stage. No signal makes playio terminate a
+//!   PROGRAM that may be saving, except a further Ctrl-C.
+//! - A failure is told at once. In `wait_for_program` it ends the wait, so PROGRAM is terminated.
+//!   In any other stage it only makes the exit status 1.
+
+use std::time::Duration;
+
+use super::exit_wait::{ASKS_AGAIN, ExitWait};
+use super::result::{ClosedBy, Decision, Unexplained, decide};
+use super::termination::{GRACE_PERIOD, Target, Termination};
+use super::timer::Timer;
+use super::wait::LONG_WAIT;
+use super::{ChildId, Engine, Miss, Program, Stage};
+use crate::report::seconds;
+use crate::stop::{Interrupted, Stop};
+use crate::sys::Signal::{SIGINT, SIGQUIT};
+use crate::sys::{self, Deadline, Status, signals};
+
+const NO_COMMAND: &str = "the script has text, but not one command: it is data, which playio does \
+                          not pass on, or it needs --lux";
+const READER_GONE: &str = "the run was cut short, because the reader of standard output has gone, and so it does not pass";
+
+impl Engine {
+    /// Notes how the script's main part, or its cleanup, has ended, and tells of a failure.
+    pub fn note_end(&mut self, result: Result<(), Stop>) {
+        let Err(stop) = result.and_then(|()| self.flush_sends()) else { return };
+        if let Some(failure) = stop.failure() {
+            self.report.tell_failure(failure);
+        }
+        let has_lines_left =
+            matches!(stop, Stop::Signal(Interrupted::Line | Interrupted::LongWait(_)));
+        // A container runtime may stop process 1 with INT, and expects the server's status.
+        if has_lines_left && self.stage == Stage::Script && !sys::is_init() {
+            let first = self.end_requests.first();
+            let from_key = first.filter(|caught| caught.is(SIGINT) || caught.is(SIGQUIT));
+            self.facts.cut_short_by = from_key.map(|caught| caught.number);
+        }
+        self.facts.stops.push(stop);
+    }
+
+    /// Ends the run, and gives PROGRAM `timeout` to exit. Returns the exit status, unless playio
+    /// has to die of a signal.
+    pub fn finish(mut self, timeout: Duration) -> u8 {
+        self.begin_ending();
+        self.pass_signals_on();
+        let time_to_exit = self.time_to_exit(timeout);
+        if time_to_exit.is_some() {
+            self.terminate(Target::Shells);
+        }
+        if let Some(program) = self.program {
+            self.let_program_save(program.id);
+            if let Some(timeout) = time_to_exit {
+                self.wait_for_program(program, timeout);
+            }
+            let result = self.read_last_output(program.id);
+            self.note_late(result);
+        }
+        self.terminate_the_rest();
+        match self.tell_result() {
+            Status::Exited(status) => status,
+            Status::Killed(signal) => signals::die_of(signal),
+        }
+    }
+
+    fn begin_ending(&mut self) {
+        self.stage = Stage::Ending;
+        self.case_timer = Timer::new(sys::FOREVER);
+        self.report.move_to(None);
+        self.children.iter_mut().for_each(|child| child.discard_output());
+    }
+
+    /// Gives PROGRAM the signals that have asked playio to end, and that it has not had yet.
+    fn pass_signals_on(&mut self) {
+        for caught in self.end_requests.take_pending() {
+            if let Some(id) = self.program_id() {
+                self.children[id].forward_end_request(caught);
+            }
+        }
+    }
+
+    /// How long PROGRAM has between EOF and its termination. None if it is terminated without EOF.
+    fn time_to_exit(&self, timeout: Duration) -> Option<Duration> {
+        if self.facts.has_succeeded() {
+            Some(timeout.min(GRACE_PERIOD))
+        } else if self.facts.has_ended_early() {
+            None
+        } else {
+            Some(timeout)
+        }
+    }
+
+    /// Holds EOF back for a while after TERM, because many servers crash on EOF while they save.
+    fn let_program_save(&mut self, id: ChildId) {
+        while let Some(deadline) = self.end_requests.saving_until()
+            && self.children[id].is_running()
+        {
+            self.step_while_ending(deadline);
+        }
+    }
+
+    /// Gives PROGRAM EOF, and waits until it exits or has to be terminated.
+    fn wait_for_program(&mut self, program: Program, timeout: Duration) {
+        let result = ExitWait::begin(self, program.id, timeout)
+            .and_then(|wait| self.wait_until_exit(program, wait));
+        self.pass_signals_on();
+        // After a success pattern, it is no failure if PROGRAM has to be terminated.
+        if !self.facts.has_succeeded() || self.report.has_lost_text() {
+            self.note_end(result);
+        }
+    }
+
+    fn wait_until_exit(&mut self, program: Program, mut wait: ExitWait) -> Result<(), Stop> {
+        let id = program.id;
+        let mut has_told_of_wait = false;
+        while self.children[id].is_running() {
+            self.report.flush();
+            if self.end_requests.any() {
+                if self.give_up_after_signal(id, &wait) {
+                    break;
+                }
+            } else if wait.is_asked_again(self) {
+                return Err(self.failure_with_output(id, ASKS_AGAIN).into());
+            } else if program.started_in != Stage::Script {
+                // The cleanup has started this PROGRAM, so it finishes even if nobody sees that.
+            } else if self.report.has_lost_text() {
+                return Err(Stop::WriteFailed);
+            } else if self.report.is_mirror_unread() {
+                self.children[id].cut_off(ClosedBy::ReaderGone);
+            }
+            // Keys that PROGRAM reads before a signal, or in its time to save, are no sign of anything.
+            if (!self.end_requests.any() || self.end_requests.saving_until().is_some())
+                && let Some(terminal) = self.children[id].terminal_mut()
+            {
+                terminal.forget_read_keys();
+            }
+
+            wait.step(self, Deadline::Never)?;
+
+            let waited = wait.elapsed(self);
+            if self.end_requests.has_pending() && waited > LONG_WAIT && !has_told_of_wait {
+                has_told_of_wait = true;
+                if let Some(text) = wait.explain(self, Miss::Interrupted(waited)).failure() {
+                    self.report.tell_failure(text);
+                }
+            }
+            self.pass_signals_on();
+        }
+        Ok(())
+    }
+
+    /// Decides whether to stop waiting for a PROGRAM that has stayed after a signal, and says why.
+    fn give_up_after_signal(&mut self, id: ChildId, wait: &ExitWait) -> bool {
+        let program = &self.children[id];
+        let first_signal = self.end_requests.first().map(|caught| caught.number);
+        // Process 1 need not guess, because its container runtime has a deadline of its own.
+        let waits_for_keys =
+            !sys::is_init() && program.terminal().is_some_and(|terminal| terminal.waits_for_keys());
+        let (why, signal) = if self.end_requests.user_insists() {
+            ("is still running at a further Ctrl-C", Some(SIGINT as i32))
+        } else if waits_for_keys {
+            ("has stayed after the signal, and only waits for keys", first_signal)
+        } else if wait.is_asked_again(self) {
+            ("has stayed after the signal, and waits at a prompt", first_signal)
+        } else {
+            return false;
+        };
+        let message = format!("{} {why}, so it is terminated", program.quoted_command());
+        self.report.tell_failure(&self.failure(message));
+        self.facts.terminated_after = signal;
+        true
+    }
+
+    /// After a run that has ended well, what PROGRAM has left behind is allowed to stay.
+    fn terminate_the_rest(&mut self) {
+        if self.end_requests.any() && !self.end_requests.user_insists() {
+            self.terminate(Target::AllSaving);
+        } else if self.end_requests.any() || self.facts.has_ended_early() {
+            self.terminate(Target::All);
+        }
+        for child in &mut self.children {
+            child.close_output(&mut self.report);
+        }
+    }
+
+    fn terminate(&mut self, target: Target) {
+        let mut termination = Termination::begin(target, &mut self.children);
+        while let Some(deadline) = termination.advance(&mut self.children) {
+            self.step_while_ending(deadline);
+        }
+    }
+
+    /// Tells the result in three parts. A part may fail to be written, which changes the result, so
+    /// the result is decided anew after each part.
+    fn tell_result(&mut self) -> Status {
+        let parts: [fn(&mut Self, Decision); 3] = [
+            |engine, decision| engine.explain_result(decision.unexplained),
+            |engine, decision| engine.report.write_stats(decision.exit.shell_code()),
+            |engine, decision| {
+                engine.report.tell_verdict(decision.verdict, decision.exit.shell_code())
+            },
+        ];
+        let mut parts = parts.into_iter();
+        loop {
+            self.empty_stdout();
+            let decision = self.decide();
+            match parts.next() {
+                Some(tell) => tell(self, decision),
+                None => return decision.exit,
+            }
+        }
+    }
+
+    /// Says what is wrong with the run, if no message has said so yet.
+    fn explain_result(&mut self, unexplained: Option<Unexplained>) {
+        let failure = match (unexplained, self.program) {
+            (Some(Unexplained::NoCommand), _) => self.failure(NO_COMMAND),
+            (Some(Unexplained::ReaderGone), _) => self.failure(READER_GONE),
+            // A judged run needs the failure in its report, even if stderr has had the news.
+            (Some(Unexplained::Program(status)), Some(program))
+                if !program.is_death_told || self.facts.is_judged =>
+            {
+                let command = self.children[program.id].quoted_command();
+                let mut message = format!("{command} {status}");
+                if self.facts.cut_off_by() == Some(ClosedBy::Drain) {
+                    let drain = seconds(self.settings.drain());
+                    message +=
+                        &format!(": its output was closed after the script, by --drain {drain}");
+                }
+                if self.is_program_unseen() {
+                    self.failure_with_last_lines(program.id, message)
+                } else {
+                    self.failure(message)
+                }
+            }
+            _ => return,
+        };
+        self.report.tell_failure(&failure);
+    }
+
+    /// Completes the facts of the run as they are now, and decides.
+    fn decide(&mut self) -> Decision {
+        if let Some(program) = self.program {
+            let child = &self.children[program.id];
+            self.facts.program = Some(child.process());
+            self.facts.closed_by = child.closed_by();
+            self.facts.is_status_taken = program.is_status_taken;
+            self.facts.is_program_unseen = self.is_program_unseen();
+        }
+        self.facts.has_late_failure |= self.report.has_lost_text();
+        self.facts.signals = self.end_requests.numbers();
+        self.facts.signal_met_program = self.end_requests.met_program();
+        decide(&self.facts)
+    }
+
+    /// Writes out the reports, and waits until standard output has taken all that is queued.
+    fn empty_stdout(&mut self) {
+        let result = self.stop_if_due();
+        self.note_late(result);
+        self.report.flush();
+        while self.report.stdout().queued() > 0 {
+            let result = self.poll(None, Deadline::Never).map(drop);
+            self.note_late(result);
+            self.report.flush();
+        }
+    }
+
+    fn step_while_ending(&mut self, deadline: Deadline) {
+        let result = self.step(None, deadline).map(drop);
+        self.note_late(result);
+    }
+
+    /// Deals with what has happened in a step, now that there is no script to stop.
+    fn note_late(&mut self, result: Result<(), Stop>) {
+        self.pass_signals_on();
+        if let Err(Stop::Failed(failure)) = result {
+            self.report.tell_failure(&failure);
+            self.facts.has_late_failure = true;
+        }
+    }
+}

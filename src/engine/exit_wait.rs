@@ -1,0 +1,121 @@
+//! Gives PROGRAM EOF and waits for its exit, at the end of the run or before a further `[spawn]`.
+
+use std::time::{Duration, Instant};
+
+use super::result::ClosedBy;
+use super::timer::Timer;
+use super::{ChildId, Engine, Miss};
+use crate::report::Failure;
+use crate::stop::Stop;
+use crate::sys::{Deadline, Status};
+
+const DRAINED: &str = "the program still runs a second after it wrote past the script's end, so its \
+                       output is closed; --drain inf lets it finish";
+
+pub const ASKS_AGAIN: &str =
+    "the program asks again with echo off, and the script has ended: the secret may be wrong";
+
+/// A wait that is under way. The caller calls `step` for as long as PROGRAM runs.
+pub struct ExitWait {
+    id: ChildId,
+    timer: Timer,
+    /// How many bytes PROGRAM had written when the wait began.
+    received_before: u64,
+    /// When PROGRAM's output is closed, because it has gone on writing for the time of `--drain`.
+    drain_ends: Deadline,
+}
+
+impl ExitWait {
+    pub fn begin(engine: &mut Engine, id: ChildId, timeout: Duration) -> Result<Self, Stop> {
+        let program = &mut engine.children[id];
+        program.discard_output();
+        if let Some(terminal) = program.terminal_mut() {
+            terminal.end_login();
+        }
+        // What PROGRAM wrote before the wait does not start the time of `--drain`.
+        engine.read_available(id)?;
+        let received_before = engine.children[id].output().received();
+        Ok(Self { id, timer: Timer::new(timeout), received_before, drain_ends: Deadline::Never })
+    }
+
+    /// Does one step of the engine's loop, which returns by `deadline` at the latest.
+    pub fn step(&mut self, engine: &mut Engine, deadline: Deadline) -> Result<(), Stop> {
+        self.limit_drain(engine);
+        engine.children[self.id].close_input();
+        let result = engine.step_within(&mut self.timer, deadline.min(self.drain_ends));
+        result.map_err(|miss| self.explain(engine, miss))
+    }
+
+    pub fn elapsed(&self, engine: &Engine) -> Duration {
+        self.timer.elapsed(&engine.clock)
+    }
+
+    pub fn explain(&self, engine: &mut Engine, miss: Miss) -> Stop {
+        let awaited = format!("{} to exit", engine.children[self.id].quoted_command());
+        engine.explain(self.id, miss, &awaited, None)
+    }
+
+    /// Whether PROGRAM asks for a further password, and is therefore not given EOF.
+    pub fn is_asked_again(&self, engine: &Engine) -> bool {
+        engine.children[self.id].terminal().is_some_and(|terminal| terminal.asks_again())
+    }
+
+    fn limit_drain(&mut self, engine: &mut Engine) {
+        let drain = engine.settings.drain();
+        let program = &mut engine.children[self.id];
+        let has_written = program.output().received() > self.received_before;
+        // After a signal, PROGRAM may write as long as it needs to save.
+        if engine.end_requests.any() || program.output().has_ended() {
+            self.drain_ends = Deadline::Never;
+        } else if self.drain_ends == Deadline::Never && (has_written || drain.is_zero()) {
+            self.drain_ends = Deadline::after(drain);
+        }
+        if self.drain_ends.has_passed() {
+            self.drain_ends = Deadline::Never;
+            program.cut_off(ClosedBy::Drain);
+            if engine.settings.drain.is_none() {
+                engine.report.warn(DRAINED);
+            }
+        }
+    }
+}
+
+impl Engine {
+    /// Reads on for a moment after a child's exit, if anybody is going to see that output. A last
+    /// line may still be on its way through tee(1). The time that this takes is in no figure.
+    pub fn read_last_output(&mut self, id: ChildId) -> Result<(), Stop> {
+        let child = &self.children[id];
+        let has_failed = child.exit_status().is_some_and(|status| status != Status::Exited(0));
+        let is_wanted =
+            self.report.wants_output(child.name()) || has_failed && self.is_program_unseen();
+        if child.is_running() || child.output().has_ended() || !is_wanted {
+            return Ok(());
+        }
+        let deadline = child.last_output_due();
+        let start = Instant::now();
+        let mut result = Ok(());
+        while result.is_ok() && !self.children[id].output().has_ended() && !deadline.has_passed() {
+            result = self.step(None, deadline).map(drop);
+        }
+        self.report.leave_out_of_figures(start.elapsed());
+        result?;
+        // A slow reader of the mirror may have kept playio from reading in time.
+        self.read_available(id)
+    }
+
+    /// Whether playio has to show PROGRAM's last lines if PROGRAM fails. A plain classic run adds
+    /// nothing to the output of PlayIO.
+    pub(super) fn is_program_unseen(&self) -> bool {
+        let Some(program) = self.program else { return false };
+        let child = &self.children[program.id];
+        let is_seen = self.report.shows(child.name()) || child.output().was_shown();
+        (self.settings.is_lux() || self.facts.is_judged) && !is_seen && !program.is_status_taken
+    }
+
+    /// Builds a failure that shows the last lines of PROGRAM, whether or not a wait consumed them.
+    pub(super) fn failure_with_last_lines(&self, id: ChildId, message: String) -> Failure {
+        let child = &self.children[id];
+        let what = format!("output of {}", child.name());
+        self.failure(message).with_last_lines(&what, child.output().last_lines())
+    }
+}

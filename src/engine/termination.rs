@@ -1,0 +1,111 @@
+//! Terminates children: first a hang-up and a signal that can be caught, and after a while KILL.
+
+use std::time::Duration;
+
+use super::Child;
+use crate::sys::Signal::{self, *};
+use crate::sys::{self, Backoff, Deadline, Everyone};
+
+/// How long a child has between TERM, or a hang-up, and KILL.
+pub const GRACE_PERIOD: Duration = Duration::from_secs(2);
+/// How long a child has to save its state when a signal has asked playio to end.
+pub const SAVE_PERIOD: Duration = Duration::from_secs(5);
+
+/// Which children are terminated, and why.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Target {
+    /// The script has ended well, and its shells are no longer needed.
+    Shells,
+    /// The cleanup has to replace PROGRAM.
+    #[cfg(feature = "lux")]
+    Program,
+    /// The script has ended early, or the user insists on the end.
+    All,
+    /// A signal has asked playio to end, so every child gets time to save.
+    AllSaving,
+}
+
+impl Target {
+    fn includes(self, child: &Child) -> bool {
+        match self {
+            Self::Shells => !child.name().is_program(),
+            #[cfg(feature = "lux")]
+            Self::Program => child.name().is_program(),
+            Self::All | Self::AllSaving => true,
+        }
+    }
+}
+
+/// A termination that is under way. The caller runs the engine's loop between calls to `advance`.
+pub struct Termination {
+    target: Target,
+    /// Process 1 lets every process of its container save, since its own exit kills them all.
+    everyone: Option<Everyone>,
+    has_sent_kill: bool,
+    /// When KILL is sent. After that, when playio gives up on a process that even KILL does not end.
+    deadline: Deadline,
+    checks: Backoff,
+}
+
+impl Termination {
+    pub fn begin(target: Target, children: &mut [Child]) -> Self {
+        let is_saving = target == Target::AllSaving;
+        for child in children.iter_mut().filter(|child| target.includes(child)) {
+            // A child that has exited may have left workers that are saving. They keep their input.
+            if child.is_running() || !is_saving {
+                child.discard_input();
+                child.hang_up();
+            }
+        }
+        let termination = Self {
+            target,
+            everyone: Everyone::if_init().filter(|_| is_saving),
+            has_sent_kill: false,
+            deadline: Deadline::after(if is_saving { SAVE_PERIOD } else { GRACE_PERIOD }),
+            checks: Backoff::default(),
+        };
+        termination.signal(if target == Target::Shells { SIGHUP } else { SIGTERM }, children);
+        termination
+    }
+
+    /// Sends KILL if that is due. Returns when to call this again, or None when all is over.
+    pub fn advance(&mut self, children: &mut [Child]) -> Option<Deadline> {
+        if !self.has_processes(children) {
+            return None;
+        }
+        if self.deadline.has_passed() {
+            if self.has_sent_kill {
+                return None;
+            }
+            self.signal(SIGKILL, children);
+            self.has_sent_kill = true;
+            self.deadline = Deadline::after(GRACE_PERIOD);
+            self.checks = Backoff::default();
+        }
+        if self.everyone.is_some() {
+            // SIGCHLD tells process 1 of each exit.
+            return Some(self.deadline);
+        }
+        // No event tells that a process group has become empty, so playio has to check for that.
+        Some(self.deadline.min(self.checks.next()))
+    }
+
+    fn signal(&self, signal: Signal, children: &mut [Child]) {
+        if let Some(everyone) = &self.everyone {
+            everyone.signal(signal);
+            everyone.signal(SIGCONT);
+            return;
+        }
+        for child in children.iter_mut().filter(|child| self.target.includes(child)) {
+            child.terminate(signal);
+        }
+    }
+
+    fn has_processes(&self, children: &mut [Child]) -> bool {
+        if self.everyone.is_some() {
+            // Only playio's descendants are waited for: a shell of `docker exec` has nothing to save.
+            return sys::has_children();
+        }
+        children.iter_mut().any(|child| self.target.includes(child) && child.has_processes())
+    }
+}

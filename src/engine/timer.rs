@@ -1,0 +1,82 @@
+//! The timeouts of a script, and the clock that they run on.
+
+use std::time::{Duration, Instant};
+
+use crate::sys::{self, Deadline};
+
+/// A clock that stands while the script cannot be blamed for the time: while playio holds output
+/// back for a slow reader of the mirror.
+#[derive(Default)]
+pub struct Clock {
+    /// Since when the clock stands. None while it runs.
+    stopped_at: Option<Instant>,
+    /// How long the clock has stood before that.
+    stood: Duration,
+}
+
+impl Clock {
+    #[inline]
+    pub fn set_stopped(&mut self, is_stopped: bool) {
+        match (self.stopped_at, is_stopped) {
+            (None, true) => self.stopped_at = Some(sys::now()),
+            (Some(since), false) => {
+                self.stood += sys::now() - since;
+                self.stopped_at = None;
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn now(&self) -> Instant {
+        self.stopped_at.unwrap_or_else(sys::now) - self.stood
+    }
+}
+
+/// A timeout. It starts when playio first has to wait, so a line that need not wait reads no clock.
+#[derive(Clone, Copy)]
+pub struct Timer {
+    limit: Duration,
+    start: Option<Instant>,
+}
+
+impl Timer {
+    #[inline]
+    pub fn new(limit: Duration) -> Self {
+        Self { limit, start: None }
+    }
+
+    pub(super) fn limit(&self) -> Duration {
+        self.limit
+    }
+
+    /// Starts the timer, unless it has started already.
+    #[inline]
+    pub(super) fn start(&mut self, clock: &Clock) {
+        if self.start.is_none() {
+            self.start = Some(clock.now());
+        }
+    }
+
+    /// When the timer expires, if the clock goes on as it is now.
+    #[inline]
+    pub(super) fn deadline(&self, clock: &Clock) -> Deadline {
+        let (Some(start), None) = (self.start, clock.stopped_at) else { return Deadline::Never };
+        (start + clock.stood).checked_add(self.limit).map_or(Deadline::Never, Deadline::At)
+    }
+
+    #[inline]
+    pub(super) fn elapsed(&self, clock: &Clock) -> Duration {
+        self.start.map_or(Duration::ZERO, |start| clock.now() - start)
+    }
+
+    #[inline]
+    pub(super) fn has_expired(&self, clock: &Clock) -> bool {
+        self.limit != sys::FOREVER && self.start.is_some() && self.elapsed(clock) >= self.limit
+    }
+
+    /// Takes `time` off what has elapsed.
+    pub(super) fn postpone(&mut self, time: Duration) {
+        self.start = self.start.map(|start| start + time);
+    }
+}

@@ -1,0 +1,237 @@
+//! The waits that both languages have, and the explanation of a wait that has found nothing.
+//!
+//! Each wait first completes the sends that came before it.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::timer::Timer;
+use super::{Child, ChildId, Engine};
+use crate::pattern::{Budget, Matcher, Paused};
+use crate::report::{Failure, Hint, seconds};
+use crate::stop::{Interrupted, Stop};
+use crate::sys::{Deadline, has_memory_for};
+
+/// If a signal interrupts a wait that has taken longer than this, playio says what was awaited.
+pub const LONG_WAIT: Duration = Duration::from_secs(2);
+/// A child's output may end this long before the child itself does.
+const EXIT_AFTER_EOF: Duration = Duration::from_millis(500);
+
+pub const STOPPED: Hint =
+    "the program is stopped for using the terminal; --pty gives it one of its own";
+const SILENT: Hint =
+    "the program has written nothing; on pipes many hold their output back, so try --pty";
+
+/// Why a wait has ended without what it was waiting for. `Engine::explain` makes a `Stop` of it.
+pub enum Miss {
+    EndOfOutput,
+    Timeout(Duration),
+    /// A signal has stopped the script after a long wait, which has taken this time.
+    Interrupted(Duration),
+    /// The script has to stop, for a reason that has nothing to do with this wait.
+    Stopped(Stop),
+}
+
+impl From<Stop> for Miss {
+    fn from(stop: Stop) -> Self {
+        Self::Stopped(stop)
+    }
+}
+
+impl From<Failure> for Miss {
+    fn from(failure: Failure) -> Self {
+        Self::Stopped(failure.into())
+    }
+}
+
+/// How far a search has got with the output that has been read.
+pub enum Searched {
+    Found(Range<usize>),
+    NeedsOutput,
+    /// The search has used up its slice of time, and can go on without more output.
+    Paused,
+}
+
+impl Engine {
+    /// Waits until `matcher` finds something in the child's output, or until `has_ended` says that
+    /// no more output will come. The match is not consumed, but a long search drops the lines that
+    /// it has gone past.
+    #[inline]
+    pub fn search(
+        &mut self,
+        id: ChildId,
+        matcher: &mut (impl Matcher + ?Sized),
+        has_ended: impl Fn(&Child) -> bool,
+        timeout: Duration,
+    ) -> Result<Range<usize>, Miss> {
+        self.flush_sends()?;
+        let mut timer = Timer::new(timeout);
+        loop {
+            match self.search_once(id, matcher, has_ended(&self.children[id]))? {
+                Searched::Found(found) => {
+                    if self.report.wants_figures() {
+                        self.buffering.note_match(&self.children[id], timer.elapsed(&self.clock));
+                    }
+                    return Ok(found);
+                }
+                Searched::NeedsOutput => {
+                    self.check_timer(&mut timer)?;
+                    self.read_or_poll(id, &timer).map_err(|stop| self.miss(stop, &timer))?;
+                }
+                Searched::Paused => self.step_within(&mut timer, Deadline::now())?,
+            }
+        }
+    }
+
+    /// Gives `matcher` one slice of time with the output that has been read so far.
+    #[inline]
+    pub fn search_once(
+        &mut self,
+        id: ChildId,
+        matcher: &mut (impl Matcher + ?Sized),
+        has_ended: bool,
+    ) -> Result<Searched, Miss> {
+        let limit = self.settings.max_buffer;
+        let child = &mut self.children[id];
+        let unread = child.output().unread();
+        let budget = &mut Budget::new();
+        let result = if has_ended {
+            matcher.find_at_end(unread, budget)
+        } else {
+            matcher.find(unread, budget)
+        };
+        match result {
+            Ok(Some(found)) if has_memory_for(found.len()) => Ok(Searched::Found(found)),
+            Ok(Some(_)) => Err(self.failure(limit.out_of_memory()).into()),
+            Ok(None) if has_ended => Err(Miss::EndOfOutput),
+            Ok(None) => {
+                if child.make_room(matcher, limit.0) {
+                    return Ok(Searched::NeedsOutput);
+                }
+                let message = format!("a line of output is longer than {limit}");
+                Err(self.failure_with_output(id, message).into())
+            }
+            Err(Paused) => Ok(Searched::Paused),
+        }
+    }
+
+    /// Consumes the output up to the end of a match, and lends the text of the match.
+    #[inline]
+    pub fn take_match(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
+        self.children[id].take_match(found, &mut self.report)
+    }
+
+    /// Consumes `count` bytes of output, or all if there are fewer, without reporting a match.
+    #[inline]
+    pub fn consume(&mut self, id: ChildId, count: usize) {
+        self.children[id].consume(count);
+    }
+
+    pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
+        self.flush_sends()?;
+        let deadline = Deadline::after(time);
+        loop {
+            self.step(None, deadline).map_err(|stop| stop.during(Interrupted::Pause))?;
+            if deadline.has_passed() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Waits until the child has exited, but no longer than `time`.
+    pub fn wait_briefly_for_exit(&mut self, id: ChildId, time: Duration) -> Result<(), Stop> {
+        let deadline = Deadline::after(time);
+        while self.children[id].is_running() && !deadline.has_passed() {
+            self.step(None, deadline)?;
+        }
+        Ok(())
+    }
+
+    /// Does one `step` of a wait that `timer` limits. The step returns by `deadline` at the latest.
+    pub(super) fn step_within(
+        &mut self,
+        timer: &mut Timer,
+        deadline: Deadline,
+    ) -> Result<(), Miss> {
+        self.check_timer(timer)?;
+        let result = self
+            .flush_reports()
+            .and_then(|()| self.poll(None, deadline.min(timer.deadline(&self.clock))));
+        result.map(drop).map_err(|stop| self.miss(stop, timer))
+    }
+
+    /// Starts `timer` at the first call, and returns an error at a later call if it has expired. So
+    /// even a wait with a timeout of zero looks once at what has arrived.
+    #[inline]
+    fn check_timer(&self, timer: &mut Timer) -> Result<(), Miss> {
+        if timer.has_expired(&self.clock) {
+            return Err(Miss::Timeout(timer.limit()));
+        }
+        timer.start(&self.clock);
+        Ok(())
+    }
+
+    /// What `stop` means for a wait that `timer` has measured.
+    pub(super) fn miss(&self, stop: Stop, timer: &Timer) -> Miss {
+        let waited = timer.elapsed(&self.clock);
+        match stop {
+            Stop::Signal(_) if waited > LONG_WAIT => Miss::Interrupted(waited),
+            other => Miss::Stopped(other),
+        }
+    }
+
+    /// Like `explain`, for a wait that was for some output of the child.
+    pub fn explain_missing_output(
+        &mut self,
+        id: ChildId,
+        miss: Miss,
+        awaited: &str,
+        hint: Option<Hint>,
+    ) -> Stop {
+        let child = &self.children[id];
+        let is_silent = child.is_running()
+            && !child.is_on_pty()
+            && !child.output().has_ended()
+            && child.output().received() == 0;
+        self.explain(id, miss, awaited, hint.or(is_silent.then_some(SILENT)))
+    }
+
+    /// Says what a wait was for, why it has ended, and what the child has written instead.
+    #[cold]
+    pub fn explain(&mut self, id: ChildId, miss: Miss, awaited: &str, hint: Option<Hint>) -> Stop {
+        let child = &self.children[id];
+        let hint = if child.is_stopped_by_terminal() { Some(STOPPED) } else { hint };
+        match miss {
+            Miss::Stopped(stop) => stop,
+            Miss::Timeout(time) => {
+                let message = format!("timed out after {} waiting for {awaited}", seconds(time));
+                self.failure_with_output(id, message).with_hint(hint).into()
+            }
+            // The user can see for themselves what the child is doing.
+            Miss::Interrupted(_) if self.report.shows(child.name()) => {
+                Stop::Signal(Interrupted::Line)
+            }
+            Miss::Interrupted(time) => {
+                let signal = self.end_requests.latest_name();
+                let time = time.as_secs_f64();
+                let message =
+                    format!("interrupted by {signal} after {time:.1}s waiting for {awaited}");
+                let failure = self.failure_with_output(id, message).with_hint(hint);
+                Stop::Signal(Interrupted::LongWait(failure))
+            }
+            Miss::EndOfOutput => self.end_of_output(id, awaited).with_hint(hint).into(),
+        }
+    }
+
+    /// The failure of a wait that has met the end of output. It says how the child has ended.
+    pub(super) fn end_of_output(&mut self, id: ChildId, awaited: &str) -> Failure {
+        // A signal cuts this wait short. The signal stays pending, so it is not lost.
+        if let Err(Stop::Failed(other)) = self.wait_briefly_for_exit(id, EXIT_AFTER_EOF) {
+            self.report.tell_failure(&other);
+        }
+        let child = &self.children[id];
+        let ending = child.exit_status().map(|status| format!("{} {status}", child.name()));
+        let message = format!("end of output while waiting for {awaited}");
+        self.failure_with_output(id, message).with_ending(ending)
+    }
+}

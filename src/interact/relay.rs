@@ -1,0 +1,316 @@
+//! The loop of a hand-over, which passes the person's keys to the child.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+#[cfg(feature = "lux")]
+use std::ops::Range;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::Keyboard;
+use super::echo::Echo;
+use crate::engine::{Attached, Child, ChildId, Engine};
+#[cfg(feature = "lux")]
+use crate::engine::{Miss, Searched};
+#[cfg(feature = "lux")]
+use crate::pattern::Matcher;
+use crate::report::cannot;
+use crate::stop::Stop;
+use crate::sys::Signal::{SIGSTOP, SIGTSTP};
+use crate::sys::{self, ConsoleMode, Deadline, Newlines, PIPE_SIZE};
+use crate::terminal::Size;
+
+/// Ctrl-].
+const RETURN_KEY: u8 = 0x1d;
+/// A terminal that is closed ends its input a moment before HUP comes. The cleanup that follows may
+/// have a command for the child, so the child must not get that EOF in the meantime.
+const HUP_AFTER_EOF: Duration = Duration::from_millis(500);
+/// How long `[interact REGEX]` waits for its match after a pipe or a file has ended, before it passes
+/// the EOF on. The script needs the child's input after a match, but no timeout limits the wait.
+const MATCH_AFTER_EOF: Duration = Duration::from_secs(3);
+const ENTER_FULL_SCREEN: &[u8] = b"\x1b[?1049h";
+const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?1049l\x1b[?25h";
+
+/// What ends a hand-over. Each kind also ends on whatever ends the kinds before it.
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "lux"), expect(dead_code))]
+pub enum End {
+    Exit,
+    ReturnKey,
+    Match,
+}
+
+/// Where the person's keys come from.
+#[derive(Clone)]
+enum Source {
+    Stdin,
+    /// The controlling terminal is used when standard input is the script.
+    Tty(Rc<File>),
+}
+
+impl AsFd for Source {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        match self {
+            Self::Stdin => sys::stdin(),
+            Self::Tty(file) => file.as_fd(),
+        }
+    }
+}
+
+pub struct Relay<'a> {
+    keyboard: &'a mut Keyboard,
+    id: ChildId,
+    end: End,
+    /// None if there is no input, and after its EOF.
+    input: Option<Source>,
+    /// The person's terminal, if the input is one.
+    window: Option<Source>,
+    /// When the child gets the EOF that the input has reached.
+    eof_due: Deadline,
+    /// Shows the keys of a person at a terminal, if it was playio that turned the child's echo off.
+    echo: Option<Echo>,
+    /// The size that the child's terminal had before the hand-over.
+    #[cfg_attr(not(feature = "lux"), expect(dead_code))]
+    size: Size,
+    /// The person has pressed Ctrl-].
+    has_returned: bool,
+}
+
+impl<'a> Relay<'a> {
+    pub fn new(engine: &Engine, id: ChildId, keyboard: &'a mut Keyboard, end: End) -> Self {
+        let source = match engine.settings().script {
+            Some(_) => Some(Source::Stdin),
+            None => sys::open_tty().map(|tty| Source::Tty(tty.into())),
+        };
+        let has_no_input = source.is_none() && !keyboard.ignores_null;
+        let input =
+            source.filter(|source| !(keyboard.ignores_null && sys::is_null_device(source.as_fd())));
+        let window = input.clone().filter(|source| source.as_fd().is_terminal());
+        let terminal = engine.child(id).terminal();
+        let is_echo_off = terminal.is_some_and(|terminal| !terminal.first_modes().echo);
+        Self {
+            keyboard,
+            id,
+            end,
+            input,
+            // With nobody to answer the child, a wait for a match would never end.
+            eof_due: if has_no_input && end == End::Match {
+                Deadline::after(MATCH_AFTER_EOF)
+            } else {
+                Deadline::Never
+            },
+            echo: (window.is_some() && is_echo_off).then(Echo::default),
+            window,
+            size: terminal.map(|terminal| terminal.size()).unwrap_or_default(),
+            has_returned: false,
+        }
+    }
+
+    /// Attaches the person to the child for as long as `until` runs.
+    pub fn run<T, E: From<Stop>>(
+        &mut self,
+        engine: &mut Engine,
+        until: impl FnOnce(&mut Self, &mut Engine) -> Result<T, E>,
+    ) -> Result<T, E> {
+        engine.show_child(self.id);
+        let attached = if self.window.is_some() { Attached::Terminal } else { Attached::Stream };
+        let result = engine.with_person(self.id, attached, |engine| until(self, engine));
+        if let Some(echo) = &self.echo {
+            echo.restore(engine.child(self.id));
+        }
+        result
+    }
+
+    pub fn until_exit(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+        while engine.child(self.id).is_running() && !self.has_person_left(engine) {
+            self.step(engine, Deadline::Never)?;
+        }
+        engine.read_last_output(self.id)
+    }
+
+    /// Returns None if the person leaves before `matcher` has found something.
+    #[cfg(feature = "lux")]
+    pub fn until_match(
+        &mut self,
+        engine: &mut Engine,
+        matcher: &mut dyn Matcher,
+    ) -> Result<Option<Range<usize>>, Miss> {
+        while engine.child(self.id).is_running() {
+            let has_ended = engine.child(self.id).output_has_ended();
+            let deadline = match engine.search_once(self.id, matcher, has_ended)? {
+                Searched::Found(found) => return Ok(Some(found)),
+                _ if self.has_person_left(engine) => return Ok(None),
+                Searched::NeedsOutput => Deadline::Never,
+                Searched::Paused => Deadline::now(),
+            };
+            self.step(engine, deadline)?;
+        }
+        engine.read_last_output(self.id)?;
+        engine.search(self.id, matcher, |_| true, sys::FOREVER).map(Some)
+    }
+
+    /// Gives the script the child's terminal at the size that it had, and ends the mirroring.
+    #[cfg(feature = "lux")]
+    pub fn return_to_script(&self, engine: &mut Engine) -> Result<(), Stop> {
+        if self.has_returned {
+            // The person may have meant the key for the child. The script would then wait in silence.
+            engine.reporter().warn("Ctrl-] has ended [interact], and the script goes on");
+        }
+        let result = engine.resize(self.id, self.size);
+        engine.reporter().mirror_hand_over(None);
+        result
+    }
+
+    /// Whether the person has pressed Ctrl-], or can no longer see the output. The latter also stops
+    /// a script's main part, but in a cleanup it ends only the hand-over.
+    fn has_person_left(&self, engine: &mut Engine) -> bool {
+        engine.reporter().flush();
+        self.has_returned || engine.reporter().stdout().is_lost()
+    }
+
+    /// Passes on the keys that have been typed, and waits for the next event or until `deadline`.
+    fn step(&mut self, engine: &mut Engine, deadline: Deadline) -> Result<(), Stop> {
+        if let Some(window) = self.window.clone() {
+            self.prepare_console(engine, window.as_fd())?;
+        }
+        if self.lacks_console(engine) || !engine.child(self.id).is_running() {
+            return Ok(());
+        }
+        self.pass_keys(engine)?;
+        if self.eof_due.has_passed() {
+            self.eof_due = Deadline::Never;
+            engine.close_input(self.id);
+        }
+        // Passing a Ctrl-Z suspends playio, which gives the terminal back.
+        if self.has_returned || self.lacks_console(engine) {
+            return Ok(());
+        }
+        let input = self.input.clone().filter(|_| self.wants_keys(engine.child(self.id)));
+        let input = input.as_ref().map(Source::as_fd);
+        let is_readable = engine.step(input, deadline.min(self.eof_due))?;
+        match input {
+            // If playio was suspended in the step, the shell may have taken the keys, and a read
+            // would block.
+            Some(fd) if is_readable && !self.lacks_console(engine) => self.read_keys(engine, fd),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether the person has a terminal whose modes playio has yet to set.
+    fn lacks_console(&self, engine: &Engine) -> bool {
+        self.window.is_some() && !engine.has_console()
+    }
+
+    /// Sets the modes of the person's terminal, at first and after each suspension, and follows the
+    /// size of its window. If the child has stopped, this suspends playio instead.
+    fn prepare_console(&mut self, engine: &mut Engine, window: BorrowedFd) -> Result<(), Stop> {
+        engine.stop_if_due()?;
+        let child = engine.child(self.id);
+        // TTIN and TTOU do not count. After `fg`, such a child would only be stopped again.
+        if matches!(child.stopped_by(), Some(SIGSTOP | SIGTSTP)) {
+            return engine.suspend_job();
+        }
+        if child.is_running() && !engine.has_console() {
+            let mode = match child.terminal() {
+                Some(terminal) => ConsoleMode::Raw {
+                    process_output: terminal.first_modes().newlines != Newlines::Translated,
+                },
+                None if self.end == End::Exit => ConsoleMode::Lines { urgent: 0 },
+                None => ConsoleMode::Lines { urgent: RETURN_KEY },
+            };
+            engine.take_console(window, mode, &mut self.keyboard.typeahead)?;
+        }
+        if engine.has_console()
+            && engine.take_window_change()
+            && let Some((cols, rows)) = sys::window_size(window)
+        {
+            let size = Size { cols: cols.min(Size::MOST), rows: rows.min(Size::MOST) };
+            engine.resize(self.id, size)?;
+        }
+        Ok(())
+    }
+
+    /// Whether to read more keys. Once the child's input is closed, only a Ctrl-] is of any use.
+    fn wants_keys(&self, child: &Child) -> bool {
+        let input = child.input();
+        let may_return = self.end != End::Exit && (self.window.is_some() || input.is_closed());
+        input.queued() < PIPE_SIZE && (input.is_open() || may_return)
+    }
+
+    fn read_keys(&mut self, engine: &mut Engine, fd: BorrowedFd) -> Result<(), Stop> {
+        let has_hung_up = || self.window.is_some() && sys::has_hung_up(fd);
+        match self.keyboard.typeahead.fill(fd, PIPE_SIZE) {
+            Ok(1..) => return Ok(()),
+            Err(error) if sys::is_transient(&error) => return Ok(()),
+            Ok(0) | Err(_) if has_hung_up() => engine.pause(HUP_AFTER_EOF)?,
+            Ok(0) => {}
+            // nohup(1) gives a /dev/null that is not open for reading.
+            Err(_) if sys::is_null_device(fd) => {}
+            Err(error) => return Err(cannot_read(engine, &error)),
+        }
+        self.input = None;
+        let holds_eof = self.end == End::Match && self.window.is_none();
+        self.eof_due = if holds_eof { Deadline::after(MATCH_AFTER_EOF) } else { Deadline::now() };
+        Ok(())
+    }
+
+    /// Gives the child what was typed, up to a Ctrl-] or a Ctrl-Z that is meant for playio.
+    fn pass_keys(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+        let typeahead = &mut self.keyboard.typeahead;
+        let return_at =
+            if self.end == End::Exit { None } else { memchr::memchr(RETURN_KEY, typeahead) };
+        let typed = &typeahead[..return_at.unwrap_or(typeahead.len())];
+        let suspend_at = if self.window.is_some() {
+            find_suspend_key(engine.child(self.id), typed)
+        } else {
+            None
+        };
+        let keys = typeahead.take(suspend_at.unwrap_or(typed.len()));
+        if let Some(echo) = &mut self.echo {
+            let shown = echo.show(keys, engine, self.id);
+            engine.reporter().show_to_person(&shown);
+        }
+        engine.pass_keys(self.id, keys)?;
+        if suspend_at.is_some() {
+            // As at any terminal, Ctrl-Z drops what was typed ahead.
+            typeahead.truncate(0);
+            return suspend_for_key(engine, self.id);
+        }
+        if return_at.is_some() {
+            typeahead.consume(1);
+            self.has_returned = true;
+        }
+        Ok(())
+    }
+}
+
+fn cannot_read(engine: &Engine, error: &io::Error) -> Stop {
+    engine.failure(cannot("read the input of the hand-over", error)).into()
+}
+
+/// Finds a Ctrl-Z in `keys` that would stop the child if the child were not a session leader. The
+/// kernel does not stop a process group that has no shell to continue it, so playio has to.
+fn find_suspend_key(child: &Child, keys: &[u8]) -> Option<usize> {
+    let pty = child.terminal()?.pty().filter(|_| keys.iter().any(u8::is_ascii_control))?;
+    let discipline = pty.discipline().filter(|now| now.signals)?;
+    let at = memchr::memchr(discipline.suspend?, keys)?;
+    let group = child.pid()?.led_group();
+    (pty.foreground() == Some(group) && !group.ignores(&[SIGTSTP])).then_some(at)
+}
+
+/// Does what Ctrl-Z would have done: suspends playio and the child as one job.
+fn suspend_for_key(engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
+    let is_full_screen =
+        engine.child(id).terminal().is_some_and(|terminal| terminal.is_full_screen());
+    if is_full_screen {
+        engine.reporter().show_to_person(LEAVE_FULL_SCREEN);
+    }
+    engine.suspend_job()?;
+    if is_full_screen {
+        engine.reporter().show_to_person(ENTER_FULL_SCREEN);
+    }
+    // This TSTP stops nothing, but a program that catches it draws its screen again.
+    engine.kill(id, SIGTSTP);
+    Ok(())
+}

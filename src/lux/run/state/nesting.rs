@@ -1,0 +1,92 @@
+//! The macros, loops and other blocks that the running line is within.
+
+use std::rc::Rc;
+
+use super::ShellIndex;
+use crate::lux::parse::syntax::MAX_DEPTH;
+use crate::pattern::Pattern;
+
+/// How deep macros and the blocks within them may nest in all. This bounds the stack.
+const MAX_TOTAL_DEPTH: usize = 5 * MAX_DEPTH;
+
+/// A pattern set with `@`, which leaves its loop when the output of its shell matches.
+pub struct BreakPattern {
+    pub shell: ShellIndex,
+    pub pattern: Rc<Pattern>,
+}
+
+#[derive(Default)]
+pub struct Nesting {
+    /// The break patterns of each loop, outermost first. A loop's depth is its index here.
+    loops: Vec<Vec<BreakPattern>>,
+    macros: usize,
+    /// How many blocks of any kind are open.
+    blocks: usize,
+}
+
+impl Nesting {
+    pub fn enter_block(&mut self) -> Result<(), String> {
+        if self.blocks >= MAX_TOTAL_DEPTH {
+            return Err(format!("macros and blocks nest deeper than {MAX_TOTAL_DEPTH} in all"));
+        }
+        self.blocks += 1;
+        Ok(())
+    }
+
+    pub fn leave_block(&mut self) {
+        self.blocks -= 1;
+    }
+
+    pub fn enter_macro(&mut self) -> Result<(), String> {
+        if self.macros >= MAX_DEPTH {
+            return Err(format!("macros nest deeper than {MAX_DEPTH}"));
+        }
+        self.macros += 1;
+        Ok(())
+    }
+
+    pub fn leave_macro(&mut self) {
+        self.macros -= 1;
+    }
+
+    /// Returns the depth of the new loop.
+    pub fn enter_loop(&mut self) -> usize {
+        self.loops.push(Vec::new());
+        self.innermost_loop()
+    }
+
+    /// Returns a break pattern that the loop still had, if there is one.
+    pub fn leave_loop(&mut self) -> Option<BreakPattern> {
+        self.loops.pop()?.into_iter().next()
+    }
+
+    /// The depth of the innermost loop.
+    pub fn innermost_loop(&self) -> usize {
+        self.loops.len().saturating_sub(1)
+    }
+
+    /// Sets or clears the break pattern that `shell` has in the innermost loop.
+    pub fn set_break_pattern(
+        &mut self,
+        shell: ShellIndex,
+        pattern: Option<Rc<Pattern>>,
+    ) -> Result<(), &'static str> {
+        let patterns = self.loops.last_mut().ok_or("a break pattern (@) needs a loop around it")?;
+        patterns.retain(|other| other.shell != shell);
+        patterns.extend(pattern.map(|pattern| BreakPattern { shell, pattern }));
+        Ok(())
+    }
+
+    /// The break patterns of `shell`, outermost first, each with the depth of its loop.
+    pub fn break_patterns(&self, shell: ShellIndex) -> impl Iterator<Item = (usize, &Rc<Pattern>)> {
+        self.loops.iter().enumerate().filter_map(move |(depth, patterns)| {
+            Some((depth, &patterns.iter().find(|one| one.shell == shell)?.pattern))
+        })
+    }
+
+    pub fn clear_break_patterns(&mut self, shell: ShellIndex) {
+        for patterns in &mut self.loops {
+            patterns.retain(|other| other.shell != shell);
+        }
+    }
+}

@@ -1,0 +1,411 @@
+//! The one owner of a run's standard output, standard error and report files.
+
+use std::fs::Metadata;
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::log::Log;
+use super::mirror::{Mirror, MirrorMode};
+use super::record::Recording;
+use super::stats::Collector;
+use super::stdout::Stdout;
+use super::stopwatch::Stopwatch;
+use super::{
+    BatchKind, CLEAR_LINE, ChildName, Event, Failure, Place, ReportFile, ReportFiles, Reports,
+    Summary, Tap, Verdict, buffering_warning, cannot, visible,
+};
+use crate::sys::Sink;
+
+pub struct Reporter {
+    requested: Reports,
+    /// The line that is running, if any.
+    place: Option<Place>,
+    stdout: Stdout,
+    stderr: Sink,
+    mirror: Mirror,
+    /// Whether some report wants each line, send and match. If none does, those cost one branch.
+    wants_details: bool,
+    /// Whether a write to standard output or to a report has failed.
+    has_lost_text: bool,
+    /// A folder for the script's own files. If it exists, a failed run names it.
+    script_folder: Option<PathBuf>,
+    /// The times of the trace, the log and the recording. Any event fixes their origin.
+    event_times: Stopwatch,
+    /// The times of the marks and the stats. Before PROGRAM, only a mark fixes their origin.
+    figure_times: Stopwatch,
+    last_mark: Duration,
+    tap: Option<Tap>,
+    stats: Option<Collector>,
+    stats_file: Option<ReportFile>,
+    log: Option<Log>,
+    recording: Option<Recording>,
+    summary: Summary,
+}
+
+impl Reporter {
+    pub fn new(requested: &Reports, script_name: &str) -> Self {
+        let stopwatch = Stopwatch::new(Instant::now());
+        let is_repeated = requested.is_in(BatchKind::Runs);
+        let number = requested.in_batch.as_ref().map(|batch| batch.number);
+        let mode = if requested.mirror { MirrorMode::On } else { MirrorMode::Off };
+        Self {
+            requested: requested.clone(),
+            place: None,
+            stdout: if is_repeated && !requested.mirror {
+                Stdout::unused()
+            } else {
+                Stdout::open()
+            },
+            stderr: Sink::stderr(),
+            mirror: Mirror { mode, handed_over: None },
+            wants_details: requested.trace,
+            has_lost_text: false,
+            script_folder: None,
+            event_times: stopwatch,
+            figure_times: stopwatch,
+            last_mark: Duration::ZERO,
+            tap: requested.tap.then(|| Tap::new(script_name, number)),
+            stats: is_repeated.then(Collector::default),
+            stats_file: None,
+            log: None,
+            recording: None,
+            summary: Summary::default(),
+        }
+    }
+
+    /// Creates the report files, for a terminal of `size`. None of them may be the `script` itself.
+    pub fn create_files(
+        &mut self,
+        script: Option<&Metadata>,
+        size: (u16, u16),
+    ) -> Result<(), String> {
+        let ReportFiles { stats, log, record } =
+            ReportFiles::create(&self.requested.paths, script)?;
+        self.wants_details |= log.is_some() || record.is_some();
+        if stats.is_some() {
+            self.stats = Some(Collector::default());
+        }
+        self.stats_file = stats;
+        self.log = log.map(Log::new);
+        self.recording = record.map(|file| Recording::new(file, size));
+        self.flush();
+        Ok(())
+    }
+
+    #[cfg(feature = "lux")]
+    pub fn name_folder_on_failure(&mut self, folder: PathBuf) {
+        self.script_folder = Some(folder);
+    }
+
+    // The running line.
+
+    pub fn place(&self) -> Option<&Place> {
+        self.place.as_ref()
+    }
+
+    /// Makes `place` the one that messages and events name. With None, they name no place.
+    pub fn move_to(&mut self, place: Option<Place>) {
+        self.place = place;
+    }
+
+    /// Moves the place to another line of the same file.
+    #[inline]
+    pub fn move_to_line(&mut self, line: usize) {
+        if let Some(place) = &mut self.place {
+            place.line = line;
+        }
+    }
+
+    /// Notes that a line of the place's file is about to run. `text` has already passed the mask.
+    #[inline]
+    pub fn begin_line(&mut self, number: usize, text: &[u8]) {
+        self.move_to_line(number);
+        if self.wants_details {
+            self.trace(text);
+            self.write_files(ReportFile::is_due);
+        }
+    }
+
+    fn trace(&mut self, text: &[u8]) {
+        if let Some(place) = self.place.as_ref().filter(|_| self.requested.trace) {
+            let at = self.event_times.peek(Instant::now()).as_secs_f64();
+            let line = format!("[{at:.6}] {place}: {}\n", visible(text));
+            self.say(line.as_bytes());
+        }
+    }
+
+    // Events and times.
+
+    #[inline]
+    pub fn wants_details(&self) -> bool {
+        self.wants_details
+    }
+
+    /// Whether `--stats` or `--runs` wants the figures of this run.
+    #[inline]
+    pub fn wants_figures(&self) -> bool {
+        self.stats.is_some()
+    }
+
+    /// Whether the mirror, the log or the recording takes the output of `child`.
+    pub fn wants_output(&self, child: &ChildName) -> bool {
+        let is_mirrored = self.shows(child) && !self.stdout.has_reader_gone();
+        is_mirrored || self.log.is_some() || self.recording.is_some()
+    }
+
+    #[inline]
+    pub fn emit(&mut self, event: Event) {
+        let is_for_stats =
+            matches!(event, Event::Start { .. } | Event::BeforeReaping | Event::Exit { .. });
+        if self.wants_details || is_for_stats {
+            self.dispatch(event, Instant::now());
+        }
+        if let Event::Output { child, shown, .. } = event
+            && self.shows(child)
+        {
+            self.relay(child, shown);
+        }
+    }
+
+    fn dispatch(&mut self, event: Event, now: Instant) {
+        if let Some(stats) = &mut self.stats {
+            stats.note(event, self.figure_times.peek(now));
+        }
+        if matches!(event, Event::BeforeReaping) {
+            return;
+        }
+        let at = self.event_times.take_time(now);
+        if let Some(log) = &mut self.log {
+            log.note(event, at, self.place.as_ref());
+        }
+        if let Some(recording) = &mut self.recording {
+            recording.note(event, at, &self.mirror);
+        }
+    }
+
+    /// Notes that PROGRAM is about to start.
+    pub fn start_stopwatches(&mut self) {
+        let now = Instant::now();
+        self.event_times.start_with_program(now);
+        self.figure_times.start_with_program(now);
+    }
+
+    /// Ends a phase, and returns how long the phase has taken.
+    pub fn mark(&mut self, name: &[u8]) -> Duration {
+        let now = Instant::now();
+        let at = self.figure_times.take_time(now);
+        self.dispatch(Event::Mark(name), now);
+        let phase = at.saturating_sub(self.last_mark);
+        self.last_mark = at;
+        phase
+    }
+
+    /// Keeps `time`, which has just passed, out of every figure.
+    pub fn leave_out_of_figures(&mut self, time: Duration) {
+        self.figure_times.leave_out(time);
+        self.summary.time_left_out += time;
+    }
+
+    /// Warns, once, that PROGRAM may buffer its output. Under `--runs` the batch gives the warning.
+    pub fn suspect_buffering(&mut self, is_on_pty: bool) {
+        if !self.summary.seems_buffered && !self.requested.is_in(BatchKind::Runs) {
+            self.say_at_place(&buffering_warning(is_on_pty));
+        }
+        self.summary.seems_buffered = true;
+    }
+
+    // Standard output. Under `--tap`, all that goes there is turned into comments.
+
+    #[inline]
+    pub fn stdout(&self) -> &Stdout {
+        &self.stdout
+    }
+
+    #[inline]
+    pub fn print_line(&mut self, text: &[u8]) {
+        match &mut self.tap {
+            Some(tap) => self.stdout.push(&tap.comment(None, &[text, b"\n"].concat())),
+            None => self.stdout.push_line(text),
+        }
+    }
+
+    /// Copies some output of `child` to standard output.
+    pub fn relay(&mut self, child: &ChildName, output: &[u8]) {
+        match &mut self.tap {
+            Some(tap) => self.stdout.relay(&tap.comment(Some(child.id), output)),
+            None => self.stdout.relay(output),
+        }
+    }
+
+    /// Shows text that is meant only for a person at a terminal, such as the echo of their keys.
+    pub fn show_to_person(&mut self, text: &[u8]) {
+        self.stdout.relay(text);
+    }
+
+    #[cfg(feature = "lux")]
+    pub fn switch_mirror(&mut self, mode: MirrorMode) {
+        self.mirror.mode = mode;
+    }
+
+    /// Mirrors `child` whatever the mode is. With None, only the mode counts again.
+    pub fn mirror_hand_over(&mut self, child: Option<&ChildName>) {
+        self.mirror.handed_over = child.map(|child| child.id);
+    }
+
+    /// Whether the output of `child` is being mirrored.
+    #[inline]
+    pub fn shows(&self, child: &ChildName) -> bool {
+        self.mirror.shows(child.id)
+    }
+
+    /// Whether the children have to wait for a slow reader of the mirror.
+    #[inline]
+    pub fn is_mirror_behind(&self, max_buffer: usize) -> bool {
+        self.stdout.is_behind(max_buffer) && self.mirror.shows_any()
+    }
+
+    /// Whether output is to be mirrored, but the reader of standard output has gone.
+    #[inline]
+    pub fn is_mirror_unread(&self) -> bool {
+        self.stdout.has_reader_gone() && self.mirror.shows_any()
+    }
+
+    // Writing. A write that fails is told once, and `has_lost_text` is true from then on.
+
+    #[inline]
+    pub fn has_lost_text(&self) -> bool {
+        self.has_lost_text
+    }
+
+    /// Writes the events so far, and as much of standard output as needs no waiting.
+    #[inline]
+    pub fn flush(&mut self) {
+        self.stdout.flush();
+        if self.wants_details {
+            self.write_files(|_| true);
+        }
+        if let Some(error) = self.stdout.take_error() {
+            self.tell_lost_text(cannot("write to standard output", &error));
+        }
+    }
+
+    fn write_files(&mut self, is_due: fn(&ReportFile) -> bool) {
+        let log = self.log.as_mut().map(|log| &mut log.file);
+        let recording = self.recording.as_mut().map(|recording| &mut recording.file);
+        let mut errors = Vec::new();
+        for file in log.into_iter().chain(recording).filter(|file| is_due(file)) {
+            if let Some(sink) = file.sink_with_pending_lines() {
+                self.stdout.flush_before(sink);
+            }
+            errors.extend(file.flush().err());
+        }
+        errors.into_iter().for_each(|error| self.tell_lost_text(error));
+    }
+
+    #[cold]
+    fn tell_lost_text(&mut self, message: String) {
+        self.has_lost_text = true;
+        self.tell_failure(&Failure::new(message));
+    }
+
+    // Standard error. If a write to it fails, there is nobody left to tell.
+
+    pub fn say(&mut self, text: &[u8]) {
+        // Where both streams go to one place, prints and messages appear in their true order.
+        self.stdout.flush_before(&self.stderr);
+        let has_progress = self.requested.in_batch.as_ref().is_some_and(|batch| batch.has_progress);
+        let before = if has_progress { CLEAR_LINE } else { "" };
+        let _ = self.stderr.write_all(&[before.as_bytes(), text].concat());
+    }
+
+    /// Gives a message of playio's own. It starts a new line, even after a mirrored prompt.
+    pub fn say_line(&mut self, text: &str) {
+        let before = if self.stdout.leave_line_for(&self.stderr) { "\n" } else { "" };
+        self.say(format!("{before}playio: {text}\n").as_bytes());
+    }
+
+    pub fn say_at_place(&mut self, text: &str) {
+        let place = self.place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
+        self.say_line(&(place + text));
+    }
+
+    /// Gives a problem that `--check` has found, as `FILE:LINE: ...`, the form that editors jump to.
+    pub fn say_problem(&mut self, problem: &Failure) {
+        self.say((problem.render() + "\n").as_bytes());
+    }
+
+    /// Gives a warning. Under `--runs` only the first run warns, since every run would say the same.
+    pub fn warn(&mut self, text: &str) {
+        let batch = self.requested.in_batch.as_ref();
+        if !batch.is_some_and(|batch| batch.kind == BatchKind::Runs && batch.number > 1) {
+            self.say_at_place(text);
+        }
+    }
+
+    /// Builds a failure of the line that is running.
+    pub fn failure(&self, message: impl Into<String>) -> Failure {
+        Failure::new(message).at(self.place.clone())
+    }
+
+    /// Puts a failure on standard error, in the log, and below the TAP result.
+    pub fn tell_failure(&mut self, failure: &Failure) {
+        let text = failure.render();
+        self.say_line(&text);
+        self.emit(Event::Failure(&text, failure.place()));
+        if let Some(tap) = &mut self.tap {
+            tap.add_diagnostic(&text);
+        }
+    }
+
+    // The end of the run.
+
+    pub fn write_stats(&mut self, status: u8) {
+        let now = self.figure_times.peek(Instant::now());
+        self.summary.stats = self.stats.take().unwrap_or_default().finish(status, now);
+        if let Some(file) = self.stats_file.take()
+            && let Err(error) = self.summary.stats.write(file)
+        {
+            self.tell_lost_text(error);
+        }
+    }
+
+    /// Tells the result to whoever judges the run: the user, a TAP reader, or the batch.
+    pub fn tell_verdict(&mut self, verdict: Verdict, status: u8) {
+        // A suite gives these reasons itself, on the line of its verdict.
+        if !self.requested.is_in(BatchKind::Suite) {
+            match &verdict {
+                Verdict::Skipped(why) => self.say_at_place(&format!("skipped: {why}")),
+                Verdict::Unstable(why) => self.say_at_place(&format!(
+                    "the failure does not count, as the script is unstable: {why}"
+                )),
+                Verdict::Passed | Verdict::Failed => {}
+            }
+        }
+        if matches!(verdict, Verdict::Failed | Verdict::Unstable(_)) {
+            self.name_script_folder();
+        }
+        if let Some(tap) = self.tap.take() {
+            self.stdout.push(&tap.result(&verdict, status));
+        } else if self.requested.in_batch.is_some() {
+            // The batch is going to print a verdict or a table, which has to start a line.
+            self.stdout.end_line();
+        }
+        if let Some(batch) = &self.requested.in_batch {
+            self.summary.verdict = verdict;
+            self.summary.stats.status = status;
+            let _ = (&*batch.pipe).write_all(&self.summary.encode());
+        }
+    }
+
+    fn name_script_folder(&mut self) {
+        let Some(folder) = self.script_folder.take().filter(|folder| folder.exists()) else {
+            return;
+        };
+        let note = format!("the script's own files are in {}", folder.display());
+        self.say_at_place(&note);
+        if let Some(tap) = &mut self.tap {
+            tap.add_diagnostic(&note);
+        }
+    }
+}
