@@ -1,9 +1,11 @@
-//! The examples in the README and the manual: commands after `$ `, each with what it prints.
+//! The examples in the README, the manual and `--help`: commands after `$ `, each followed by what
+//! it prints.
 
 use std::fs;
 
 use super::{Scratch, project};
 
+/// A command, and what it prints.
 pub type Session = (String, String);
 
 pub fn readme_sessions() -> Vec<Session> {
@@ -19,7 +21,14 @@ pub fn readme_entrypoint() -> Vec<String> {
     serde_json::from_str(list).unwrap()
 }
 
-/// Those of each display of both man pages.
+/// The commands in the first indented block of `--help`.
+pub fn help_sessions(help: &str) -> Vec<Session> {
+    let block = help.split("\n\n").find(|block| block.starts_with("  $ ")).unwrap();
+    let lines: Vec<_> = block.lines().map(str::trim_start).collect();
+    sessions(&lines.join("\n"))
+}
+
+/// The commands of both man pages, in one list for each display.
 pub fn manual_sessions() -> Vec<Vec<Session>> {
     let manual = ["man/playio.1", "man/playio.5"]
         .map(|page| fs::read_to_string(project(page)).unwrap())
@@ -32,7 +41,8 @@ pub fn manual_sessions() -> Vec<Vec<Session>> {
     displays.map(|rest| sessions(&plain(rest.split(".Ed\n").next().unwrap()))).collect()
 }
 
-/// A command goes on after a `|` or a backslash, and to the end of a here-document.
+/// Splits a block into commands. A command continues after a line that ends in `|` or a backslash,
+/// and up to the end of its here-document.
 fn sessions(block: &str) -> Vec<Session> {
     let session = |text: &str| {
         let lines: Vec<_> = text.lines().collect();
@@ -46,29 +56,35 @@ fn sessions(block: &str) -> Vec<Session> {
     format!("\n{block}").split("\n$ ").skip(1).map(session).collect()
 }
 
-/// Whether `make test-apps` has to run it, for a program that not every system has.
+/// Whether a display uses a program that not every system has, and so is left to `make test-apps`.
 pub fn needs_apps(display: &[Session]) -> bool {
     let programs = ["openssl ", "jq ", "bash "];
     display.iter().any(|(command, _)| programs.iter().any(|program| command.contains(program)))
 }
 
 impl Scratch {
-    /// Asserts that each command succeeds and prints its text, apart from the times in it.
+    /// Asserts that each command shows its text on stdout and stderr together, as a terminal would,
+    /// apart from the times in it. A command must succeed, unless its text is a message of playio.
     pub fn replay<'a>(&self, sessions: impl IntoIterator<Item = &'a Session>) {
         for (command, output) in sessions {
-            let ran = self.sh(command);
-            assert_eq!(
-                (ran.code, without_times(&ran.out)),
-                (Some(0), without_times(output)),
-                "{command}\n{}",
-                ran.err
-            );
+            let ran = self.sh(&format!("exec 2>&1\n{command}"));
+            let shown: String =
+                ran.out.split_inclusive('\n').filter(|line| !is_about_load(line)).collect();
+            assert_eq!(without_times(&shown), without_times(output), "{command}");
+            let status = if output.starts_with("playio: ") { 1 } else { 0 };
+            assert_eq!(ran.code, Some(status), "{command}");
         }
     }
 }
 
-/// The text with each time as `N`: a number that has a fraction or a unit. The blanks that align
-/// times are squeezed.
+/// Whether this line is a warning of `--runs` that a busy machine can cause.
+fn is_about_load(line: &str) -> bool {
+    line.starts_with("playio: outliers")
+        || line.starts_with("playio: the first run was much slower")
+}
+
+/// The text with each time replaced by `N`. A time is a number that has a fraction or a unit. The
+/// blanks that align times are squeezed.
 pub fn without_times(text: &str) -> String {
     let is_unit = |word: &str| ["µs", "ms", "s"].contains(&word.trim_end_matches(':'));
     let line = |line: &str| {

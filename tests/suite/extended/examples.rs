@@ -1,9 +1,10 @@
-//! The scripts in `tests/examples`. Those that need further programs are run by `make test-apps`.
+//! The examples in the docs, and the scripts in `tests/examples`. The examples that need further
+//! programs are run by `make test-apps`.
 
 use crate::common::Signal::SIGTERM;
-use crate::common::sessions::{manual_sessions, needs_apps, without_times};
+use crate::common::sessions::{help_sessions, manual_sessions, needs_apps, without_times};
 use crate::common::{
-    AS_PID_1, Scratch, examples, has_namespaces, in_parallel, project, readme_entrypoint,
+    AS_PID_1, Scratch, examples, has_namespaces, in_parallel, playio, project, readme_entrypoint,
     readme_sessions,
 };
 
@@ -17,7 +18,7 @@ fn the_readme_s_sessions_print_what_it_says() {
         .iter()
         .filter(|(command, _)| !command.starts_with("make") && !command.contains("login"))
         .collect();
-    assert!(runnable.len() >= 3);
+    assert!(runnable.len() >= 9);
     folder.replay(runnable);
 }
 
@@ -27,6 +28,13 @@ fn the_manual_s_examples_print_what_it_says() {
     assert!(displays.len() > 15);
     let displays: Vec<_> = displays.iter().filter(|display| !needs_apps(display)).collect();
     in_parallel(displays.chunks(8), |some| some.iter().for_each(|&one| examples().replay(one)));
+}
+
+#[test]
+fn the_example_in_the_help_prints_what_it_says() {
+    let sessions = help_sessions(&playio(&["--help"], "").out);
+    assert_eq!(sessions.len(), 2);
+    examples().replay(&sessions);
 }
 
 #[test]
@@ -53,6 +61,29 @@ fn the_login_sends_a_wrong_password_once() {
         .sh("chmod +x ssh; PATH=$PWD:$PATH PASSWORD=stale ./login.playio host");
     ran.fails(&["ssh has refused the password"]);
     assert_eq!(folder.read("tries"), "stale\n");
+}
+
+#[test]
+fn the_user_types_a_one_time_code_and_the_script_goes_on() {
+    let folder = examples();
+    let mut live = folder.exec_on_terminal("env PASSWORD=sesame ./code.playio");
+    let ran = live.expect("Code: ").send("123456\r").wait();
+    assert!(ran.exits(0).out.ends_with("ann has 42 coins\r\n"), "{}", ran.out);
+
+    let mut live = folder.exec_on_terminal("env PASSWORD=sesame ./code.playio");
+    live.expect("Code: ").send("654321\r").expect("Access denied").wait().fails(&["code.playio"]);
+}
+
+/// BusyBox's env has no `-S`, so there the `#!` line must hold all options in one word.
+#[test]
+fn the_manual_s_first_line_without_env_turns_echo_on() {
+    let manual = std::fs::read_to_string(project("man/playio.1")).unwrap();
+    let options = manual.lines().find_map(|line| line.strip_prefix(".Dl #!/usr/local/bin/playio"));
+    let script =
+        format!("#!./playio{}\n[spawn stty -a]\n?\\s(-?echo)\\s\n[print $1]\n", options.unwrap());
+    // A relative path keeps the line within the kernel's limit, wherever the project lies.
+    let run = "ln -s \"$(command -v playio)\" .; cp text script; chmod +x script; ./script";
+    Scratch::new().write("text", script).sh(run).prints("echo\n");
 }
 
 #[test]

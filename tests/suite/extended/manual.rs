@@ -1,4 +1,5 @@
-//! `--help` and the man pages name the same options and statements as the code.
+//! `--help` and the man pages name the same options and statements as the code, and the README's
+//! links to the docs and examples lead somewhere.
 
 use std::collections::BTreeSet;
 
@@ -73,4 +74,18 @@ fn configuration_keys() {
     for key in code {
         lux(&[], format!("[config {key}_=1]")).fails(&[&format!("did you mean {key}?")]);
     }
+}
+
+#[test]
+fn the_readme_s_links() {
+    let readme = source("README.md");
+    let targets = readme.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
+    let is_source = |target: &str| target.starts_with("src/");
+    for target in targets.filter(|target| !target.starts_with("https:") && !is_source(target)) {
+        assert!(project(target).exists(), "{target}");
+    }
+    let manual = source("man/playio.5");
+    let index = manual.lines().position(|line| line == ".Sh COMING FROM EXPECT").unwrap();
+    let link = format!("(man/playio.5#L{})", index + 1);
+    assert!(readme.contains(&link), "the link to the table for expect should be {link}");
 }
