@@ -298,8 +298,8 @@ impl Engine {
         }
     }
 
-    /// Calls `work` until it has a result, and runs the loop between its slices of time. So `timer`
-    /// and signals act during a slow regex. Meanwhile each child's unread output can only grow.
+    /// Calls `work` until it has a result, and lets `timer` and signals act between its slices of
+    /// time. Meanwhile no output is read.
     pub fn compute<T>(
         &mut self,
         timer: &mut Timer,
@@ -308,7 +308,7 @@ impl Engine {
         loop {
             match work(self, &mut Budget::new()) {
                 Ok(value) => return Ok(value),
-                Err(Paused) => self.step_within(timer, Deadline::now())?,
+                Err(Paused) => self.between_slices(timer)?,
             }
         }
     }

@@ -16,6 +16,9 @@ use crate::sys::{Deadline, has_memory_for};
 pub const LONG_WAIT: Duration = Duration::from_secs(2);
 /// A child's output may end this long before the child itself does.
 const EXIT_AFTER_EOF: Duration = Duration::from_millis(500);
+/// A search through output that has arrived may go on for this long after its timeout. So a short
+/// timeout does not lose a match in a long backlog.
+const OVERTIME: Duration = Duration::from_millis(400);
 
 pub const STOPPED: Hint =
     "the program is stopped for using the terminal; --pty gives it one of its own";
@@ -78,7 +81,7 @@ impl Engine {
                     self.check_timer(&mut timer)?;
                     self.read_or_poll(id, &timer).map_err(|stop| self.miss(stop, &timer))?;
                 }
-                Searched::Paused => self.step_within(&mut timer, Deadline::now())?,
+                Searched::Paused => self.between_slices(&mut timer)?,
             }
         }
     }
@@ -158,6 +161,19 @@ impl Engine {
             .flush_reports()
             .and_then(|()| self.poll(None, deadline.min(timer.deadline(&self.clock))));
         result.map(drop).map_err(|stop| self.miss(stop, timer))
+    }
+
+    /// Lets signals and `timer` act between two slices of a slow search. No output is read meanwhile,
+    /// so a child cannot pile up more than the search and its guards get through.
+    #[cold]
+    pub(super) fn between_slices(&mut self, timer: &mut Timer) -> Result<(), Miss> {
+        timer.start(&self.clock);
+        let result = self.flush_reports().and_then(|()| self.stop_if_due());
+        result.map_err(|stop| self.miss(stop, timer))?;
+        if timer.elapsed(&self.clock).saturating_sub(timer.limit()) > OVERTIME {
+            return Err(Miss::Timeout(timer.limit()));
+        }
+        Ok(())
     }
 
     /// Starts `timer` at the first call, and returns an error at a later call if it has expired. So

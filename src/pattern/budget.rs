@@ -1,12 +1,13 @@
 //! A limit on how long a search runs before it returns to the loop that serves timeouts and signals.
 
-// Only regexes spend a budget.
-#![cfg_attr(not(feature = "lux"), allow(dead_code))]
+#![cfg_attr(not(feature = "lux"), allow(dead_code, reason = "only regexes spend a budget"))]
 
 use std::time::{Duration, Instant};
 
 /// How long a search may run before it pauses.
 const SLICE: Duration = Duration::from_millis(20);
+/// How long a search may run that only helps to explain a failure.
+const BRIEF: Duration = Duration::from_millis(100);
 /// The clock is read once per this many units of work, so a short search never reads it.
 const UNITS_PER_CLOCK_READ: usize = 1 << 20;
 
@@ -33,7 +34,11 @@ impl Budget {
         Self::lasting(SLICE)
     }
 
-    /// A budget for a search that is given up if it pauses.
+    /// The whole budget of a search that is given up if it pauses, such as one for a hint.
+    pub fn brief() -> Self {
+        Self::lasting(BRIEF)
+    }
+
     #[inline]
     pub fn lasting(length: Duration) -> Self {
         Self { units: UNITS_PER_CLOCK_READ, length, start: None }

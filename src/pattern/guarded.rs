@@ -37,6 +37,13 @@ impl<'a, Role: Copy> Guarded<'a, Role> {
         self.hit
     }
 
+    /// Gives the guards a last look after a timeout, when the search needs none of the text for its
+    /// match. A slow search does not keep the guards from looking, and a slow guard is given up.
+    pub fn give_up(&mut self, text: &[u8]) {
+        let found = self.sought.find_at_end(text, &mut Budget::new()).unwrap_or(None);
+        _ = self.guard(text, found, &mut Budget::brief());
+    }
+
     /// Shows the guards the text up to what was `found`, or all of it if nothing was.
     fn guard(
         &mut self,

@@ -7,17 +7,17 @@ use std::rc::Rc;
 use super::{Budget, Captures, Earliest, Matcher, Pattern, Paused};
 
 /// Up to this many `?+` patterns become one automaton, which doubles in size with each. More are
-/// taken one by one, the earliest first; that differs only if their matches overlap.
+/// taken one by one, the earliest first. The results differ only if the matches overlap.
 pub const MOST_COMBINED: usize = 8;
 
-/// Takes the earliest match of any part, then that of any other after it, and so on.
+/// Takes the earliest match of any part, then the earliest later match of another part, and so on.
 pub struct OneByOne {
-    /// The parts that `search` is for, each with its index among all.
-    pub missing: Vec<(usize, Rc<Pattern>)>,
+    /// The parts that have not matched yet, each with its index among all parts.
+    missing: Vec<(usize, Rc<Pattern>)>,
     search: Earliest,
-    /// Those of the other parts, by that index.
-    pub captures: BTreeMap<usize, Captures>,
-    /// From the first match to the latest.
+    /// The groups of the parts that have matched, by their index among all parts.
+    captures: BTreeMap<usize, Captures>,
+    /// The text from the start of the first match to the end of the latest.
     span: Option<Range<usize>>,
 }
 
@@ -25,25 +25,37 @@ impl OneByOne {
     pub fn new(parts: &[Rc<Pattern>]) -> Self {
         let mut missing: Vec<_> = parts.iter().cloned().enumerate().collect();
         if parts.len() > MOST_COMBINED {
-            // On a tie the longer is more likely to be the one meant: `job 10` rather than `job 1`.
-            missing.sort_by_key(|(_, part)| std::cmp::Reverse(part.source.len()));
+            // Of two parts that match at the same offset, the longer is more likely to be meant:
+            // `job 10` rather than `job 1`.
+            missing.sort_by_key(|(_, part)| std::cmp::Reverse(part.source().len()));
         }
         let parts: Vec<_> = missing.iter().map(|(_, part)| part.clone()).collect();
         Self { missing, search: Earliest::new(&parts), captures: BTreeMap::new(), span: None }
+    }
+
+    /// The parts that have not matched.
+    pub fn missing(&self) -> Vec<Rc<Pattern>> {
+        self.missing.iter().map(|(_, part)| part.clone()).collect()
+    }
+
+    /// The groups of the parts that have matched, in the order of the parts.
+    pub fn into_captures(self) -> Vec<Captures> {
+        self.captures.into_values().collect()
     }
 }
 
 impl Matcher for OneByOne {
     fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
         while !self.missing.is_empty() {
-            let Some(found) = self.search.find(text, budget)? else { return Ok(None) };
-            let Some((winner, captures)) = self.search.captures(text, budget)? else {
+            let found = self.search.find(text, budget)?;
+            let Some((found, (winner, search))) = found.zip(self.search.winner()) else {
                 return Ok(None);
             };
+            let captures = search.captures(text, budget)?;
             let (index, _) = self.missing.remove(winner);
             self.search.remove_winner(found.end);
             self.span.get_or_insert(found.clone()).end = found.end;
-            self.captures.insert(index, captures);
+            self.captures.extend(captures.map(|captures| (index, captures)));
         }
         Ok(self.span.clone())
     }

@@ -9,7 +9,7 @@ use regex_automata::meta;
 
 use super::{Random, cut, for_seeds, resumed, stream};
 use crate::pattern::{
-    Budget, Earliest, Guarded, Matcher, Pattern, PatternMode, Patterns, Search, Trails,
+    Budget, Captures, Earliest, Guarded, Matcher, Pattern, PatternMode, Patterns, Search, Trails,
 };
 
 type Holds = fn(u8) -> bool;
@@ -170,7 +170,7 @@ fn find(pattern: &Rc<Pattern>, text: &[u8]) -> Option<Range<usize>> {
 /// The groups of the first match, from a search that never pauses.
 fn groups(pattern: &Rc<Pattern>, text: &[u8]) -> Vec<Option<Vec<u8>>> {
     let captures = Search::new(pattern.clone()).captures(text, &mut unlimited()).unwrap();
-    captures.map(|captures| captures.groups).unwrap_or_default()
+    captures.map(Captures::into_groups).unwrap_or_default()
 }
 
 /// A pattern that is new, or that a long search has left skipping.
@@ -254,7 +254,7 @@ fn the_groups_are_those_of_the_library_wherever_the_search_pauses() {
         let expected = expected.iter().map(|span| Some(text[span?.range()].to_vec()));
         let mut search = Search::new(compile(random, &source));
         let captures = resumed(random, |budget| search.captures(&text, budget));
-        let groups = captures.map(|captures| captures.groups).unwrap_or_default();
+        let groups = captures.map(Captures::into_groups).unwrap_or_default();
         assert_eq!(groups, expected.collect::<Vec<_>>(), "{source} in {}", text.escape_ascii());
     });
 }
@@ -273,7 +273,7 @@ fn output_that_arrives_during_a_pause_leaves_a_match_that_some_prefix_has() {
                 _ => {}
             }
         };
-        let found = captures.map(|captures| captures.groups).unwrap_or_default();
+        let found = captures.map(Captures::into_groups).unwrap_or_default();
         let shortest = if found.is_empty() { arrived } else { 0 };
         assert!(
             (shortest..=arrived).any(|length| groups(&pattern, &text[..length]) == found),
@@ -398,14 +398,11 @@ fn select_in_a_loop_agrees_with_fresh_searches() {
             let fresh = patterns.iter().enumerate();
             let fresh = fresh.filter_map(|(index, pattern)| Some((find(pattern, unread)?, index)));
             let fresh = fresh.min_by_key(|(found, _)| found.start);
-            let mut search = Earliest::new(&patterns);
-            search.trails = trails;
-            search.trails.consumed = consumed as u64;
+            let mut search = Earliest::new(&patterns).with_trails(trails, consumed as u64);
             let found = resumed(random, |budget| search.find(unread, budget));
-            let winner = resumed(random, |budget| search.captures(unread, budget));
-            let found = found.zip(winner.map(|(winner, _)| winner));
+            let found = found.zip(search.winner().map(|(winner, _)| winner));
             assert_eq!(found, fresh, "{sources:?} at {consumed}");
-            trails = search.trails;
+            trails = search.take_trails();
             // A short step keeps a backlog, as a nearer match of another wait would.
             consumed +=
                 found.map_or(unread.len(), |(found, _)| found.end.min(1 + random.below(80)));

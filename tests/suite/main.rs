@@ -26,6 +26,7 @@ mod extended {
     mod patterns;
     mod prompts;
     mod reading;
+    mod regex_budget;
     mod reports;
     mod results;
     mod scripts;

@@ -1,11 +1,12 @@
 //! `?+` and `?++`: several regexes, which match in any order.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::state::{AnyOrder, ShellIndex};
 use super::wait::as_written;
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Miss};
+use crate::engine::{ChildId, Miss, Timer};
 use crate::lux::parse::syntax::Regex;
 use crate::pattern::{Budget, Captures, MOST_COMBINED, Matcher, OneByOne, Order, Pattern, Search};
 
@@ -33,40 +34,60 @@ impl Run<'_> {
         parts.push(last);
         let timeout = self.timeout()?;
         self.move_to(place);
-        let mut each = OneByOne::new(&parts);
-        let found = if order == Order::Adjacent || parts.len() <= MOST_COMBINED {
-            let all = self.combine(&parts, order, None)?;
-            let result = self.search_with_guards(&mut Search::new(all), timeout)?;
-            result.map_err(|miss| self.explain_combined_miss(id, miss, &parts, order))?
+        let (found, captures) = if order == Order::Adjacent || parts.len() <= MOST_COMBINED {
+            let all = &mut Search::new(self.combine(&parts, order, None)?);
+            let result = self.search_with_guards(all, timeout)?;
+            let found =
+                result.map_err(|miss| self.explain_combined_miss(id, miss, &parts, order))?;
+            (found.clone(), self.groups_of_parts(id, all, found, &parts, order)?)
         } else {
-            self.search_with_guards(&mut each, timeout)?.map_err(|miss| {
-                let missing: Vec<_> = each.missing.iter().map(|(_, part)| part.clone()).collect();
+            let mut each = OneByOne::new(&parts);
+            let found = self.search_with_guards(&mut each, timeout)?.map_err(|miss| {
+                let missing = each.missing();
                 self.explain_miss(id, miss, &as_written(&missing, " and "), &missing)
-            })?
+            })?;
+            (found, each.into_captures())
         };
+        let text = self.engine.take_match(id, found).to_vec();
+        let lacks_lf = parts.iter().any(|part| part.may_lack_lf(&text));
+        self.engine.skip_line_end(id, lacks_lf);
+        captures.into_iter().for_each(|captures| self.variables.capture(captures));
+        self.variables.capture_whole(text);
+        Ok(())
+    }
+
+    /// The groups of `parts` within the match that the search for `all` of them has `found`.
+    fn groups_of_parts(
+        &mut self,
+        id: ChildId,
+        all: &Search,
+        found: Range<usize>,
+        parts: &[Rc<Pattern>],
+        order: Order,
+    ) -> Outcome<Vec<Captures>> {
+        let timer = &mut Timer::new(self.timeout()?);
         // The combined automaton also prefers the earliest match at each step. So if taking the parts
         // one by one gives the same span, it gives the same groups, and over a long gap it is much
         // quicker than finding the groups of the combined pattern.
-        let unread = self.engine.child(id).output().unread();
-        let seen = &unread[..unread.len().min(found.end + LOOK_AHEAD)];
-        if order == Order::Adjacent
-            || each.find(seen, &mut Budget::new()) != Ok(Some(found.clone()))
-        {
-            each.captures.clear();
-            for (index, part) in parts.iter().enumerate() {
-                if index == parts.len() - 1 || !part.names.is_empty() {
-                    let all = self.combine(&parts, order, Some(index))?;
-                    let unread = self.engine.child(id).output().unread();
-                    each.captures.insert(index, Captures::new(&all, unread, found.clone()));
-                }
+        if order == Order::Apart {
+            let mut each = OneByOne::new(parts);
+            let span = self.find_groups(id, timer, |unread, budget| {
+                each.find(&unread[..unread.len().min(found.end + LOOK_AHEAD)], budget)
+            })?;
+            if span == Some(found) {
+                return Ok(each.into_captures());
             }
         }
-        let text = self.engine.take_match(id, found).to_vec();
-        let lacks_lf = text.ends_with(b"\r") && parts.iter().any(|part| part.has_line_end);
-        self.engine.skip_line_end(id, lacks_lf);
-        each.captures.into_values().for_each(|captures| self.variables.capture(captures));
-        self.variables.capture_whole(text);
-        Ok(())
+        let mut captures = Vec::new();
+        for (index, part) in parts.iter().enumerate() {
+            if index == parts.len() - 1 || part.has_named_groups() {
+                let mut search = all.with_groups_of(self.combine(parts, order, Some(index))?);
+                captures.extend(
+                    self.find_groups(id, timer, |unread, budget| search.captures(unread, budget))?,
+                );
+            }
+        }
+        Ok(captures)
     }
 
     /// Explains a wait for all of `parts`, and names those that are nowhere in the output.
@@ -80,8 +101,9 @@ impl Run<'_> {
         let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
         let mut awaited = as_written(parts, " and ") + how;
         let unread = self.engine.child(id).output().unread();
+        let budget = &mut Budget::brief();
         let unseen: Vec<_> =
-            parts.iter().filter(|part| part.find(unread).is_none()).cloned().collect();
+            parts.iter().filter(|part| part.is_in(unread, budget) == Ok(false)).cloned().collect();
         if !unseen.is_empty() {
             awaited += &format!(" (not seen: {})", as_written(&unseen, ", "));
         }

@@ -56,7 +56,7 @@ impl Run<'_> {
                 self.move_to(Some(place.clone()));
                 let message = format!(
                     "the loop ended, and its break pattern @{} never matched",
-                    quote(&unmatched.pattern.source)
+                    quote(unmatched.pattern.source())
                 );
                 Err(self.failure_of_shell(unmatched.shell, message))
             }

@@ -86,7 +86,7 @@ impl Run<'_> {
             memchr::memchr(b'\n', &unread[hit.end..]).map_or(unread.len(), |lf| hit.end + lf + 1);
         let message = format!(
             "the fail pattern -{}{} matched '{}'",
-            quote(&guard.pattern.source),
+            quote(guard.pattern.source()),
             guard.place.as_ref().map(|place| format!(", set at {place},")).unwrap_or_default(),
             quote(&unread[hit])
         );

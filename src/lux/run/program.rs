@@ -11,6 +11,7 @@ use crate::lux::parse::syntax::{Regex, Text, Time};
 use crate::pattern::Search;
 use crate::report::{Failure, quote};
 use crate::stop::Stop;
+use crate::sys::FOREVER;
 
 pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
@@ -126,14 +127,14 @@ impl Run<'_> {
         let result = interact::lend_until_match(self.engine, id, &mut self.keyboard, &mut search);
         self.act_on_guards(index, search)?;
         match result {
-            Ok(Some(found)) => self.take_match(id, &pattern, found),
+            Ok(Some(found)) => self.take_match(id, sought, found, FOREVER),
             Ok(None) => {
                 self.engine.consume(id, usize::MAX);
                 self.variables.capture_nothing(pattern);
                 Ok(())
             }
             Err(miss) => {
-                let awaited = format!("[interact {}]", quote(&pattern.source));
+                let awaited = format!("[interact {}]", quote(pattern.source()));
                 Err(self.explain_miss(id, miss, &awaited, &[pattern]))
             }
         }

@@ -58,7 +58,11 @@ impl Run<'_> {
         let text = self.value(text)?;
         for case in &select.cases {
             let pattern = self.pattern_of(case)?;
-            let Some(captures) = Captures::of_value(&pattern, &text) else { continue };
+            let captures = self.match_value(&pattern, &text)?;
+            let Some(captures) = captures.or_else(|| Captures::of_empty_match(&pattern, &text))
+            else {
+                continue;
+            };
             self.variables.capture(captures);
             return self.block(&case.body);
         }
@@ -84,16 +88,17 @@ impl Run<'_> {
             let result = self.search_with_guards(&mut Nothing::default(), timeout)?;
             return Ok(Err(result.err().unwrap_or(Miss::EndOfOutput)));
         }
-        let mut search = Earliest::new(patterns);
-        search.trails = std::mem::take(self.shells[index].trails());
-        search.trails.consumed = self.engine.child(id).output().start();
+        let trails = std::mem::take(self.shells[index].trails());
+        let consumed = self.engine.child(id).output().start();
+        let mut search = Earliest::new(patterns).with_trails(trails, consumed);
         let result = self.search_with_guards(&mut search, timeout);
-        *self.shells[index].trails() = std::mem::take(&mut search.trails);
-        let found = match result? {
-            Ok(found) => found,
-            Err(miss) => return Ok(Err(miss)),
-        };
-        self.take_match(id, &patterns[search.winner()], found)?;
-        Ok(Ok(search.winner()))
+        *self.shells[index].trails() = search.take_trails();
+        match (result?, search.winner()) {
+            (Ok(found), Some((winner, search))) => {
+                self.take_match(id, search, found, timeout)?;
+                Ok(Ok(winner))
+            }
+            (result, _) => Ok(Err(result.err().unwrap_or(Miss::EndOfOutput))),
+        }
     }
 }

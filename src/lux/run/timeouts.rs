@@ -16,6 +16,14 @@ impl Run<'_> {
         Ok(self.timeout_with_default(&self.shells[self.selected()?]))
     }
 
+    /// The timeout of a test of a value, which needs no child. Without a child it has no default.
+    pub(super) fn value_timeout(&self) -> Duration {
+        match self.shells.selected() {
+            Some(index) => self.timeout_with_default(&self.shells[index]),
+            None => self.parser.config().scale(self.configured_timeout().unwrap_or(FOREVER)),
+        }
+    }
+
     /// The timeout of `f` and of sends, which have no default.
     pub(super) fn io_timeout(&self) -> Outcome<Duration> {
         Ok(self.timeout_without_default(&self.shells[self.selected()?]))
@@ -52,9 +60,14 @@ impl Run<'_> {
     }
 
     fn explicit_timeout(&self, shell: &Shell) -> Option<Duration> {
+        shell.settings.timeout.or(self.configured_timeout())
+    }
+
+    /// The timeout that `[config]` or the command line gives to every child.
+    fn configured_timeout(&self) -> Option<Duration> {
         let config = self.parser.config();
         let configured =
             if self.part == Part::Main { config.timeout } else { config.cleanup_timeout };
-        shell.settings.timeout.or(configured).or(self.engine.settings().timeout)
+        configured.or(self.engine.settings().timeout)
     }
 }

@@ -86,5 +86,5 @@ impl Run<'_> {
 }
 
 fn source_of(guard: &Option<GuardPattern>) -> &[u8] {
-    guard.as_ref().map_or(b"", |guard| &guard.pattern.source)
+    guard.as_ref().map_or(b"", |guard| guard.pattern.source())
 }

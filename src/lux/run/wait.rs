@@ -8,9 +8,12 @@ use super::guards::Role;
 use super::{Outcome, Run, Unwind};
 use crate::engine::{Child, ChildId, Miss, Timer};
 use crate::lux::parse::syntax::{Regex, Time};
-use crate::pattern::{Budget, Captures, Guarded, LineSearch, Matcher, Nothing, Pattern, Search};
+use crate::pattern::{
+    Budget, Captures, Guarded, LineSearch, Matcher, Nothing, Pattern, Paused, Search,
+};
 use crate::report::{Hint, quote, seconds};
 use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
+use crate::stop::{Interrupted, Stop};
 use crate::sys::Signal::*;
 use crate::sys::Status;
 
@@ -46,8 +49,10 @@ impl Run<'_> {
     }
 
     fn expect(&mut self, id: ChildId, pattern: Rc<Pattern>) -> Outcome {
-        match self.search_with_guards(&mut Search::new(pattern.clone()), self.timeout()?)? {
-            Ok(found) => self.take_match(id, &pattern, found),
+        let search = &mut Search::new(pattern.clone());
+        let timeout = self.timeout()?;
+        match self.search_with_guards(search, timeout)? {
+            Ok(found) => self.take_match(id, search, found, timeout),
             Err(miss) => {
                 let patterns = [pattern];
                 Err(self.explain_miss(id, miss, &as_written(&patterns, ""), &patterns))
@@ -80,16 +85,16 @@ impl Run<'_> {
             return Err(self.engine.explain(id, miss, &format!("{name} to exit"), None).into());
         };
         let code = code_for_script(self.engine.child(id), status).to_string();
-        let Some(found) = pattern.find(code.as_bytes()) else {
+        let Some(captures) = self.match_value(&pattern, code.as_bytes())? else {
             let counts = match status {
                 Status::Killed(_) => format!(", which counts as status {code}"),
                 Status::Exited(_) => String::new(),
             };
-            let expected = quote(&pattern.source);
+            let expected = quote(pattern.source());
             let message = format!("{name} {status}{counts}, and [endshell] expected {expected}");
             return Err(self.failure_of_shell(index, message));
         };
-        self.variables.capture(Captures::new(&pattern, code.as_bytes(), found));
+        self.variables.capture(captures);
         Ok(())
     }
 
@@ -113,29 +118,73 @@ impl Run<'_> {
             }
             return Ok(());
         };
-        let mut timer = Timer::new(self.timeout()?);
-        loop {
-            let text = self.screen_text(id);
-            let find = |text: &str| {
-                let found = pattern.find(text.as_bytes())?;
-                Some(Captures::new(&pattern, text.as_bytes(), found))
-            };
-            let mut unwrapped = || Some(self.engine.screen(id)?.unwrapped_text());
-            if let Some(captures) = find(&text).or_else(|| find(&unwrapped()?)) {
+        let miss = match self.wait_for_screen(id, &pattern, self.timeout()?) {
+            Ok(captures) => {
                 self.variables.capture(captures);
                 return Ok(());
             }
-            if let Err(miss) = self.engine.wait_for_output(id, &mut timer) {
-                if let Miss::Stopped(stop) = miss {
-                    return Err(stop.into());
-                }
-                let hint = self.hint(&pattern, text.as_bytes());
-                let awaited = format!("[screen {}]", quote(&pattern.source));
-                let stop = self.engine.explain(id, miss, &awaited, hint);
-                let name = self.engine.child(id).name();
-                return Err(stop.map_failure(|failure| failure.with_screen(name, &text)).into());
+            Err(Miss::Stopped(stop)) => return Err(stop.into()),
+            Err(miss) => miss,
+        };
+        let text = self.screen_text(id);
+        let hint = self.hint(&pattern, text.as_bytes(), &mut Budget::brief());
+        let awaited = format!("[screen {}]", quote(pattern.source()));
+        let stop = self.engine.explain(id, miss, &awaited, hint);
+        let name = self.engine.child(id).name();
+        Err(stop.map_failure(|failure| failure.with_screen(name, &text)).into())
+    }
+
+    /// Waits until the screen matches, either row by row or with its wrapped lines joined.
+    fn wait_for_screen(
+        &mut self,
+        id: ChildId,
+        pattern: &Rc<Pattern>,
+        timeout: Duration,
+    ) -> Result<Captures, Miss> {
+        let timer = &mut Timer::new(timeout);
+        loop {
+            let rows = self.screen_text(id);
+            if let Some(captures) = self.match_text(pattern, rows.as_bytes(), timer)? {
+                return Ok(captures);
             }
+            let lines =
+                self.engine.screen(id).map(|screen| screen.unwrapped_text()).unwrap_or_default();
+            if let Some(captures) = self.match_text(pattern, lines.as_bytes(), timer)? {
+                return Ok(captures);
+            }
+            self.engine.wait_for_output(id, timer)?;
         }
+    }
+
+    /// The groups of the first match in a text that is no child's unread output.
+    fn match_text(
+        &mut self,
+        pattern: &Rc<Pattern>,
+        text: &[u8],
+        timer: &mut Timer,
+    ) -> Result<Option<Captures>, Miss> {
+        let mut search = Search::new(pattern.clone());
+        self.engine.compute(timer, |_, budget| search.captures(text, budget))
+    }
+
+    /// Like `match_text`, for a test of a value, which is no wait for a child.
+    pub(super) fn match_value(
+        &mut self,
+        pattern: &Rc<Pattern>,
+        value: &[u8],
+    ) -> Outcome<Option<Captures>> {
+        let timer = &mut Timer::new(self.value_timeout());
+        self.match_text(pattern, value, timer).map_err(|miss| match miss {
+            Miss::Stopped(stop) => stop.into(),
+            Miss::Timeout(time) => {
+                let regex = quote(pattern.source());
+                self.failure(format!(
+                    "timed out after {} testing a value against {regex}",
+                    seconds(time)
+                ))
+            }
+            Miss::Interrupted(_) | Miss::EndOfOutput => Stop::Signal(Interrupted::Line).into(),
+        })
     }
 
     fn screen_text(&mut self, id: ChildId) -> String {
@@ -163,7 +212,7 @@ impl Run<'_> {
     }
 
     /// Turns a stop into the outer error. After a timeout, this lets the guards look at the text that
-    /// they had left for the match, for one slice of time.
+    /// they had left for the match.
     fn end_guarded_search(
         &self,
         id: ChildId,
@@ -172,10 +221,7 @@ impl Run<'_> {
     ) -> Outcome<Result<Range<usize>, Miss>> {
         match result {
             Err(Miss::Stopped(stop)) => return Err(stop.into()),
-            Err(Miss::Timeout(_)) => {
-                let _ =
-                    search.find_at_end(self.engine.child(id).output().unread(), &mut Budget::new());
-            }
+            Err(Miss::Timeout(_)) => search.give_up(self.engine.child(id).output().unread()),
             _ => {}
         }
         Ok(result)
@@ -195,20 +241,39 @@ impl Run<'_> {
         Ok(true)
     }
 
-    /// Consumes the match `found` of `pattern`, and sets its groups.
+    /// Consumes the match that `search` has `found`, and sets its groups. Finding the groups is a
+    /// second search, for which `timeout` starts anew.
     pub(super) fn take_match(
         &mut self,
         id: ChildId,
-        pattern: &Rc<Pattern>,
+        search: &mut Search,
         found: Range<usize>,
+        timeout: Duration,
     ) -> Outcome {
-        let captures =
-            Captures::new(pattern, self.engine.child(id).output().unread(), found.clone());
-        let text = self.engine.take_match(id, found);
-        let lacks_lf = text.ends_with(b"\r") && pattern.has_line_end;
+        let captures = self.find_groups(id, &mut Timer::new(timeout), |unread, budget| {
+            search.captures(unread, budget)
+        })?;
+        let lacks_lf = search.pattern().may_lack_lf(self.engine.take_match(id, found));
         self.engine.skip_line_end(id, lacks_lf);
-        self.variables.capture(captures);
+        if let Some(captures) = captures {
+            self.variables.capture(captures);
+        }
         Ok(())
+    }
+
+    /// Completes `work`, which looks for the groups of a match in the child's unread output.
+    pub(super) fn find_groups<T>(
+        &mut self,
+        id: ChildId,
+        timer: &mut Timer,
+        mut work: impl FnMut(&[u8], &mut Budget) -> Result<T, Paused>,
+    ) -> Outcome<T> {
+        let result = self
+            .engine
+            .compute(timer, |engine, budget| work(engine.child(id).output().unread(), budget));
+        result.map_err(|miss| {
+            self.engine.explain(id, miss, "the regex to find the groups of its match", None).into()
+        })
     }
 
     /// Explains a wait that has ended without a match, with a hint if one of `patterns` came close.
@@ -220,21 +285,28 @@ impl Run<'_> {
         patterns: &[Rc<Pattern>],
     ) -> Unwind {
         let unread = near_miss::tail(self.engine.child(id).output().unread()).to_vec();
-        let hint = patterns.iter().find_map(|pattern| self.hint(pattern, &unread));
+        let budget = &mut Budget::brief();
+        let hint = patterns.iter().find_map(|pattern| self.hint(pattern, &unread, budget));
         self.engine.explain_missing_output(id, miss, awaited, hint).into()
     }
 
-    fn hint(&mut self, pattern: &Rc<Pattern>, output: &[u8]) -> Option<Hint> {
-        let source = &pattern.source[..];
-        if pattern.is_text {
+    /// Says what small difference has kept `pattern` from matching, if `budget` is enough to tell.
+    fn hint(&mut self, pattern: &Rc<Pattern>, output: &[u8], budget: &mut Budget) -> Option<Hint> {
+        let source = pattern.source();
+        budget.check().ok()?;
+        if pattern.is_text() {
             return near_miss(source, output, &mut has_text);
-        } else if has_text(source, output, LetterCase::Exact) && pattern.find(output).is_none() {
+        } else if has_text(source, output, LetterCase::Exact)
+            && !pattern.is_in(output, budget).ok()?
+        {
             return Some(r"? takes a regex; to wait for this very text, use ?? or \Q...\E");
         }
+        // Once the budget has run out, no later variant is found, so a slow search gives no false hint.
         near_miss(source, output, &mut |regex, output, case| {
             let flags: &[u8] = if case == LetterCase::Ignored { b"(?i)" } else { b"" };
-            let regex = self.parser.patterns().regex(&[flags, regex].concat());
-            regex.is_ok_and(|regex| regex.find(output).is_some())
+            budget.check().is_ok()
+                && (self.parser.patterns().regex(&[flags, regex].concat()))
+                    .is_ok_and(|regex| regex.is_in(output, budget) == Ok(true))
         })
     }
 }
@@ -242,8 +314,8 @@ impl Run<'_> {
 /// The patterns as a script would write them.
 pub fn as_written(patterns: &[Rc<Pattern>], separator: &str) -> String {
     let written = |pattern: &Rc<Pattern>| {
-        let sign = if pattern.is_text { "??" } else { "?" };
-        format!("{sign}{}", quote(&pattern.source))
+        let sign = if pattern.is_text() { "??" } else { "?" };
+        format!("{sign}{}", quote(pattern.source()))
     };
     patterns.iter().map(written).collect::<Vec<_>>().join(separator)
 }

@@ -2,23 +2,29 @@
 
 use std::ops::Range;
 use std::rc::Rc;
+use std::time::Duration;
 
 use regex_automata::nfa::thompson::NFA;
 
 use super::vm::Vm;
-use super::{Pattern, Search, dialect, nfa};
+use super::{Pattern, dialect, nfa};
 use crate::pattern::{Budget, Paused};
 
 /// `(?-m)$` takes the VM through a line end after the match. This is the longest line end.
 const LONGEST_LINE_END: usize = 2;
 
 pub struct Captures {
-    pub pattern: Rc<Pattern>,
+    pattern: Rc<Pattern>,
     /// The text of each group that took part, by its number. Group 0 is the match itself.
-    pub groups: Vec<Option<Vec<u8>>>,
+    groups: Vec<Option<Vec<u8>>>,
 }
 
 impl Captures {
+    /// What a wait for `pattern` leaves if it ends without a match.
+    pub fn none(pattern: &Rc<Pattern>) -> Self {
+        Self::of_spans(pattern, b"", [])
+    }
+
     /// The groups of an empty match at the start of a `text` in which the regex has no other match.
     /// No wait takes an empty match, but a test of a value does.
     pub fn of_empty_match(pattern: &Rc<Pattern>, text: &[u8]) -> Option<Self> {
@@ -28,24 +34,20 @@ impl Captures {
         }
         let mut vm = Self::vm_at(&nfa::with_empty(&tree).ok()?, 0);
         // The VM takes at most three steps, so it need not return to the loop.
-        let unlimited = &mut Budget::lasting(std::time::Duration::MAX);
+        let unlimited = &mut Budget::lasting(Duration::MAX);
         Self::resume(pattern, &mut vm, text, 0, unlimited).ok()?
     }
 
-    /// The groups of the first match in a value, for which an empty match at its start counts too.
-    pub fn of_value(pattern: &Rc<Pattern>, value: &[u8]) -> Option<Self> {
-        let unlimited = &mut Budget::lasting(std::time::Duration::MAX);
-        let captures = Search::new(pattern.clone()).captures(value, unlimited).ok()?;
-        captures.or_else(|| Self::of_empty_match(pattern, value))
+    /// The name and the text of each named group. A group that took no part is empty.
+    pub fn named(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        self.pattern.names.iter().map(|(number, name)| {
+            let text = self.groups.get(*number).and_then(Option::as_deref);
+            (&name[..], text.unwrap_or_default())
+        })
     }
 
-    pub fn new(pattern: &Rc<Pattern>, text: &[u8], found: Range<usize>) -> Self {
-        let unlimited = &mut Budget::lasting(std::time::Duration::MAX);
-        let groups = pattern.has_groups.then(|| {
-            let mut vm = Self::vm_at(pattern.automaton().nfa(), found.start);
-            Self::resume(pattern, &mut vm, text, found.end, unlimited).ok()?
-        });
-        groups.flatten().unwrap_or_else(|| Self::of_spans(pattern, text, [Some(found)]))
+    pub fn into_groups(self) -> Vec<Option<Vec<u8>>> {
+        self.groups
     }
 
     /// A VM that finds the groups of the match at `start`.

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::Pattern;
 use super::search::{SHORT, Search};
 use super::trails::{Probe, Trails};
-use super::{Captures, Pattern};
 use crate::pattern::{Budget, Matcher, Paused};
 
 /// A probe takes about as long for one byte as the DFA takes for this many.
@@ -20,7 +20,7 @@ pub struct Earliest {
     searches: Vec<Search>,
     /// The index of the search whose match has won.
     winner: Option<usize>,
-    pub trails: Trails,
+    trails: Trails,
     /// The probes so far, by the index of their search and the end of their starts. They are kept
     /// so that a pause loses none of their work.
     probes: BTreeMap<(usize, usize), Probe>,
@@ -32,18 +32,21 @@ impl Earliest {
         Self { searches, winner: None, trails: Trails::default(), probes: BTreeMap::new() }
     }
 
-    /// The index of the pattern whose match has won, and the groups of that match.
-    pub fn captures(
-        &mut self,
-        text: &[u8],
-        budget: &mut Budget,
-    ) -> Result<Option<(usize, Captures)>, Paused> {
-        let Some(winner) = self.winner else { return Ok(None) };
-        Ok(self.searches[winner].captures(text, budget)?.map(|captures| (winner, captures)))
+    /// Lets the search use the `trails` that earlier searches have left in the same output, of which
+    /// `consumed` bytes came before the text.
+    pub fn with_trails(mut self, trails: Trails, consumed: u64) -> Self {
+        self.trails = trails.starting_at(consumed);
+        self
     }
 
-    pub fn winner(&self) -> usize {
-        self.winner.unwrap_or(0)
+    /// Hands the trails on, for the next search through the same output.
+    pub fn take_trails(&mut self) -> Trails {
+        std::mem::take(&mut self.trails)
+    }
+
+    /// The index of the pattern whose match has won, and its search.
+    pub fn winner(&mut self) -> Option<(usize, &mut Search)> {
+        self.winner.map(|index| (index, &mut self.searches[index]))
     }
 
     /// Goes on without the winner, from the `end` of its match. The text before `end` still counts
@@ -144,6 +147,6 @@ impl Matcher for Earliest {
 
     fn shift(&mut self, count: usize) {
         self.searches.iter_mut().for_each(|search| search.shift(count));
-        self.trails.consumed += count as u64;
+        self.trails.shift(count);
     }
 }

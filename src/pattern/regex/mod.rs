@@ -21,12 +21,12 @@ mod vm;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, VecDeque};
-use std::ops::Range;
 use std::rc::{Rc, Weak};
 
 use memchr::memmem::Finder;
 use regex_syntax::hir::{Hir, HirKind, Look};
 
+use super::{Budget, Matcher, Paused};
 use crate::report::quote;
 use automaton::Automaton;
 use bounds::Bounds;
@@ -81,14 +81,12 @@ impl Form {
 }
 
 pub struct Pattern {
-    /// The regex as the script gave it, or the text if it `is_text`.
-    pub source: Vec<u8>,
-    pub is_text: bool,
+    source: Vec<u8>,
     form: Form,
     /// The named groups, with their numbers.
-    pub names: Vec<(usize, Vec<u8>)>,
+    names: Vec<(usize, Vec<u8>)>,
     /// Whether the pattern has a newline or `\R`, which may match a CR before its LF has come.
-    pub has_line_end: bool,
+    has_line_end: bool,
     has_groups: bool,
     bounds: Bounds,
     /// The search for a pattern that is plain text, and so needs no automaton. A script of many
@@ -102,10 +100,28 @@ pub struct Pattern {
 }
 
 impl Pattern {
-    /// The first match in a text that is all there.
-    pub fn find(self: &Rc<Self>, text: &[u8]) -> Option<Range<usize>> {
-        let unlimited = &mut super::Budget::lasting(std::time::Duration::MAX);
-        Search::new(self.clone()).advance(text, text.len(), unlimited).ok()?
+    /// The regex as the script gave it, or the text if the pattern `is_text`.
+    pub fn source(&self) -> &[u8] {
+        &self.source
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.form == Form::Text
+    }
+
+    pub fn has_named_groups(&self) -> bool {
+        !self.names.is_empty()
+    }
+
+    /// Whether the text `matched` may end in the first half of a CRLF that was meant as a line end.
+    pub fn may_lack_lf(&self, matched: &[u8]) -> bool {
+        self.has_line_end && matched.ends_with(b"\r")
+    }
+
+    /// Whether `text` has a match. This search cannot be resumed, so it suits only a question that
+    /// may stay open.
+    pub fn is_in(self: &Rc<Self>, text: &[u8], budget: &mut Budget) -> Result<bool, Paused> {
+        Ok(Search::new(self.clone()).find(text, budget)?.is_some())
     }
 
     fn automaton(self: &Rc<Self>) -> Rc<Automaton> {
@@ -205,7 +221,6 @@ impl Patterns {
         let is_checked = finder.is_some() || trees.len() == 1 && nfa::is_surely_small(&outline);
         let pattern = Rc::new(Pattern {
             source: source.to_vec(),
-            is_text: form == Form::Text,
             has_groups: outline.groups > 0,
             names: outline.names,
             has_line_end: outline.has_line_end,

@@ -50,6 +50,19 @@ impl Search {
         Self { pattern, dfa: None, from: 0, walk, due: 0, stage: Stage::Scanning }
     }
 
+    /// A search that has this one's match, for a `pattern` that differs only in its groups.
+    pub fn with_groups_of(&self, pattern: Rc<Pattern>) -> Self {
+        let mut search = Self::new(pattern);
+        if let Stage::Found { span, seen, .. } = &self.stage {
+            search.accept(span.clone(), *seen);
+        }
+        search
+    }
+
+    pub fn pattern(&self) -> &Rc<Pattern> {
+        &self.pattern
+    }
+
     /// The first match in `text`, if the first `upto` bytes show that there is one.
     pub fn advance(
         &mut self,

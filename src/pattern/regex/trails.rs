@@ -27,7 +27,7 @@ const STRIDE_GROWTH: u64 = 32;
 #[derive(Default)]
 pub struct Trails {
     /// How much output came before the text that is searched.
-    pub consumed: u64,
+    consumed: u64,
     kept: Vec<(Rc<Automaton>, Leads)>,
 }
 
@@ -42,6 +42,16 @@ struct Waypoint {
 }
 
 impl Trails {
+    /// The same trails, for a text that starts after `consumed` bytes of the output.
+    pub(super) fn starting_at(self, consumed: u64) -> Self {
+        Self { consumed, ..self }
+    }
+
+    /// Notes that the first `count` bytes of the text have been dropped.
+    pub(super) fn shift(&mut self, count: usize) {
+        self.consumed += count as u64;
+    }
+
     /// The leads of `automaton` that lie in the unread output.
     fn leads(&mut self, automaton: &Rc<Automaton>) -> &mut Leads {
         let known = self.kept.iter().position(|(kept, _)| Rc::ptr_eq(kept, automaton));

@@ -68,15 +68,15 @@ impl Variables {
     /// Sets `$0`, `$1` and so on to the groups of a match, and a global for each named group. A named
     /// group that took no part in the match is empty, so it does not keep an earlier value.
     pub fn capture(&mut self, captures: Captures) {
-        for (number, name) in &captures.pattern.names {
-            let value = captures.groups.get(*number).and_then(Option::as_deref).unwrap_or_default();
+        for (name, value) in captures.named() {
             secrets::add_pieces(value);
             self.set_global(name, value.into());
         }
-        if let Some(Some(whole)) = captures.groups.first() {
+        let groups = captures.into_groups();
+        if let Some(Some(whole)) = groups.first() {
             self.note_read(Some(whole));
         }
-        self.groups = captures.groups;
+        self.groups = groups;
     }
 
     /// Replaces `$0`, and what a bare `o` prints, but leaves the other groups as they are.
@@ -102,7 +102,7 @@ impl Variables {
 
     /// Leaves no trace of an earlier match, after a wait for `pattern` has ended without one.
     pub fn capture_nothing(&mut self, pattern: Rc<Pattern>) {
-        self.capture(Captures { pattern, groups: Vec::new() });
+        self.capture(Captures::none(&pattern));
         self.note_read(None);
     }
 }
