@@ -25,11 +25,15 @@ fn client(folder: &Scratch, port: u16) {
         .prints("");
 }
 
-fn server(folder: &Scratch) -> Live {
+pub fn remove_passphrase(folder: &Scratch) {
+    folder.sh(&format!("ssh-keygen -p -P '{PASSPHRASE}' -N '' -f key")).exits(0);
+}
+
+pub fn server(folder: &Scratch) -> Live {
     server_of(folder, "exec env -i PATH=/usr/bin:/bin /bin/sh -i")
 }
 
-fn server_of(folder: &Scratch, command: &str) -> Live {
+pub fn server_of(folder: &Scratch, command: &str) -> Live {
     server_with(folder, &format!("PasswordAuthentication no\nForceCommand {command}"))
 }
 
@@ -38,7 +42,7 @@ fn server_with(folder: &Scratch, more: &str) -> Live {
     client(folder, port);
     let path = folder.path().display();
     let mut settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
-StrictModes no\nUsePAM no\nKbdInteractiveAuthentication no\nSubsystem sftp internal-sftp\n{more}\n");
+StrictModes no\nMaxStartups 100\nUsePAM no\nKbdInteractiveAuthentication no\nSubsystem sftp internal-sftp\n{more}\n");
     if Uid::effective().is_root() {
         std::fs::create_dir_all("/run/sshd").unwrap();
     } else {

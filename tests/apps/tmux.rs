@@ -52,12 +52,13 @@ fn work_by_hand_in_vim_resize_and_return_to_the_script() {
         window.enter(&format!("OPTIONS={options} PROGRAM=sh sh session")).sees("inner:");
         window.enter("vim -u NONE -N notes").sees("\"notes\" [New]");
         window.keys("-l 'iby hand'").sees("by hand\n~").keys("Escape");
-        window.tmux("resize-window -x 70 -y 20");
+        // The window has room for the report of status 3 below the script's print.
+        window.tmux("resize-window -x 70 -y 60");
         eventually("vim has the new size", || {
             window
                 .enter(":echo \"size\" &columns &lines")
                 .tmux("capture-pane -p")
-                .contains("size 70 20")
+                .contains("size 70 60")
         });
         window
             .enter(":wq")
