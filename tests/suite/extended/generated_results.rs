@@ -8,12 +8,15 @@ use crate::common::Signal::{self, *};
 use crate::common::random::{Random, for_seeds};
 use crate::common::{Ran, Scratch};
 
-/// Prints its third argument and then, unless the fourth is `end`, obeys its input.
+/// Prints its third argument and then, unless the fourth is `end`, obeys its input. It ignores HUP,
+/// so that a terminal that hangs up is an EOF to it.
 const PROGRAM: &str = r#"
 ulimit -c 0
 ending=$1
-end() { case $ending in SIG*) trap - TERM INT; kill -${ending#SIG} $$;; *) exit $ending;; esac; }
-[ $2 = - ] || trap "exit $2" TERM INT
+end() { case $ending in SIG*) trap - TERM INT HUP; kill -${ending#SIG} $$;; *) exit $ending;; esac; }
+hang() { while :; do sleep 0.02; done; }
+trap '' HUP
+case $2 in dies) ;; deaf) trap '' INT;; *) trap "exit $2" TERM INT;; esac
 printf "up $3 "
 $4
 while read -r line; do eval "$line"; done
@@ -56,14 +59,22 @@ impl Ending {
     }
 }
 
+/// What a program does when it gets a signal.
+#[derive(Clone, Copy, PartialEq)]
+enum Answer {
+    Dies,
+    Exits(i32),
+    Ignores,
+}
+
 #[derive(Clone)]
 struct Program {
     words: Vec<Word>,
     ending: Ending,
     /// It reads its input, and ends only when it is told to or at EOF.
     listens: bool,
-    /// The status with which it answers TERM and INT.
-    trap: Option<i32>,
+    /// Its answer to INT.
+    answer: Answer,
 }
 
 fn words(random: &mut Random) -> Vec<Word> {
@@ -84,7 +95,12 @@ impl Program {
             words: if starts { words(random) } else { Vec::new() },
             ending,
             listens: starts && random.below(4) > 0,
-            trap: random.pick(&[None, Some(0), Some(5)]),
+            answer: random.pick(&[
+                Answer::Dies,
+                Answer::Exits(0),
+                Answer::Exits(5),
+                Answer::Ignores,
+            ]),
         }
     }
 
@@ -95,9 +111,32 @@ impl Program {
             Ending::Dies(signal) => signal.to_string(),
             _ => return "./absent".into(),
         };
-        let trap = self.trap.map_or("-".into(), |status| status.to_string());
+        let trap = match self.answer {
+            Answer::Dies => "dies".into(),
+            Answer::Exits(status) => status.to_string(),
+            Answer::Ignores => "deaf".into(),
+        };
         let then = if self.listens { ":" } else { "end" };
         format!("sh program {ending} {trap} \"{}\" {then}", self.words.join(" "))
+    }
+
+    /// No program ignores TERM, since each run would then take seconds.
+    fn answer_to(&self, signal: Signal) -> Answer {
+        match (signal, self.answer) {
+            (SIGHUP, _) => Answer::Ignores,
+            (SIGTERM, Answer::Ignores) => Answer::Dies,
+            (_, answer) => answer,
+        }
+    }
+
+    /// playio's status if it has passed the signal on to this program, and then EOF.
+    fn status_after(&self, signal: Signal) -> Status {
+        match self.answer_to(signal) {
+            Answer::Dies => Err(signal),
+            Answer::Exits(status) => Ok(status),
+            Answer::Ignores if self.ending == Ending::Dies(signal) => Err(signal),
+            Answer::Ignores => Ok(self.ending.status()),
+        }
     }
 
     /// The line that waits until its traps are set and its words have arrived.
@@ -130,13 +169,15 @@ enum Step {
     Fail(&'static str),
     /// To playio.
     Signal(Signal),
+    /// Switches the mirror on and prints, in either order, when nobody reads standard output.
+    Mirror(&'static str),
 }
 
 impl Step {
     fn new(random: &mut Random, run: &Run) -> Self {
         let ending = run.program.as_ref().map_or(Ending::Never, |child| child.program.ending);
         let word = random.pick(&["one", "two", "two"]);
-        match random.below(30) {
+        match random.below(35) {
             0..3 => Self::Spawn(Program::new(random)),
             3..8 => Self::Watch(random.pick(&[BAD, GOOD])),
             8 => Self::Shell(words(random), random.pick(&[BAD, GOOD])),
@@ -145,12 +186,16 @@ impl Step {
             13..15 => Self::Quit(random.pick(&["bye", BAD, GOOD])),
             15 => Self::Close,
             16 => Self::Kill(random.pick(&[SIGSEGV, SIGABRT, SIGKILL, SIGUSR1])),
-            17 => Self::Hang,
+            17 | 28 | 29 => Self::Hang,
             18..24 => Self::Endshell(random.pick(&[None, Some(ending.number()), Some(0), Some(1)])),
             24..26 => Self::Exit(random.pick(&[0, 0, 4])),
             26 => Self::ExitInLoop(random.pick(&[0, 4])),
             27 => Self::Fail(random.pick(&["[fail]", "[fail no luck]", "[print $unset]"])),
-            _ => Self::Signal(random.pick(&[SIGTERM, SIGINT])),
+            30 | 31 => Self::Mirror(
+                random
+                    .pick(&["[mirror on]\n[print lost]\n", "[print lost]\np 0.001\n[mirror on]\n"]),
+            ),
+            _ => Self::Signal(random.pick(&[SIGTERM, SIGINT, SIGINT, SIGHUP])),
         }
     }
 
@@ -179,15 +224,23 @@ impl Step {
             Self::Quit(word) => format!("!printf {word}; end\n[endshell .*]\n"),
             Self::Close => "[close]\n".into(),
             Self::Kill(signal) => format!("[kill {}]\n", &signal.as_str()[3..]),
-            Self::Hang => "!exec sleep 100\n[timeout 0.01]\n".into(),
+            Self::Hang => "!hang\n[timeout 0.01]\n".into(),
             Self::Endshell(None) => "[endshell .*]\n".into(),
             Self::Endshell(Some(status)) => format!("[endshell {status}]\n"),
             Self::Exit(status) => format!("[exit {status}]\n"),
             Self::ExitInLoop(status) => format!("[loop]\n@{STOP}\n[exit {status}]\n[endloop]\n"),
             Self::Fail(line) => format!("{line}\n"),
             Self::Signal(signal) => {
-                format!("[shell sender]\n!kill -{} $$PLAYIO\n[sleep 100]\n", signal as i32)
+                // A program that answers the signal needs more time than `Hang` has left it.
+                let answers = |child: &Child| child.program.answer_to(signal) != Answer::Ignores;
+                let timeout =
+                    if run.program.as_ref().is_some_and(answers) { "[timeout]\n" } else { "" };
+                // The signal may come before the pause has begun, so the pause is never the last line.
+                let pause = "[sleep 100]\n[sleep 0]\n";
+                format!("{timeout}[shell sender]\n!kill -{} $$PLAYIO\n{pause}", signal as i32)
             }
+            Self::Mirror(lines) if run.is_in_cleanup => lines.into(),
+            Self::Mirror(lines) => format!("{lines}[sleep 10]\n[exit 9]\n"),
         }
     }
 }
@@ -212,6 +265,16 @@ impl Child {
     }
 }
 
+/// Whether anybody reads playio's standard output.
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+enum Reader {
+    #[default]
+    Stays,
+    /// That has cut the script short.
+    GoneInScript,
+    GoneInCleanup,
+}
+
 /// The model: what has happened so far.
 #[derive(Default)]
 struct Run {
@@ -232,6 +295,7 @@ struct Run {
     signal: Option<Signal>,
     /// The program was running when the signal came.
     was_there: bool,
+    reader: Reader,
     /// The cleanup has started the last program.
     is_replaced: bool,
 }
@@ -241,6 +305,9 @@ impl Run {
     fn allows(&self, step: &Step) -> bool {
         // The manual does not say whether patterns see the unread output after a signal.
         let may_signal = !self.is_in_cleanup && !self.all_sightings().contains(&BAD);
+        if let Step::Mirror(_) = step {
+            return may_signal || self.is_in_cleanup && self.reader == Reader::Stays;
+        }
         let Some(child) = &self.program else {
             return match step {
                 Step::Spawn(_) | Step::Shell(..) | Step::Exit(_) | Step::Fail(_) => true,
@@ -260,8 +327,8 @@ impl Run {
                 listens && (*word != BAD || !self.unread_sightings().contains(&GOOD))
             }
             Step::Close | Step::Kill(_) | Step::Hang => listens && self.signal.is_none(),
-            Step::Endshell(_) => !listens && !child.is_taken,
-            Step::Signal(_) => may_signal && !hangs && (listens || child.is_taken),
+            Step::Endshell(_) => !(listens || child.is_taken || hangs && self.signal.is_some()),
+            Step::Signal(_) => may_signal && (listens || hangs || child.is_taken),
             _ => true,
         }
     }
@@ -335,6 +402,8 @@ impl Run {
                 (self.signal, self.is_over) = (Some(signal), true);
                 self.was_there = self.program.as_ref().is_some_and(|child| !child.is_taken);
             }
+            Step::Mirror(_) if self.is_in_cleanup => self.reader = Reader::GoneInCleanup,
+            Step::Mirror(_) => (self.reader, self.is_over) = (Reader::GoneInScript, true),
         }
     }
 
@@ -402,8 +471,9 @@ impl Run {
         (self.is_in_cleanup, self.ended_early, self.is_over) = (true, self.is_over, false);
         let Some(child) = &mut self.program else { return "[cleanup]\n" };
         child.watched.clear();
+        let answers = self.signal.is_some_and(|it| child.program.answer_to(it) != Answer::Ignores);
         match child.program.ending {
-            Ending::Never => "[cleanup]\n[shell program]\n[timeout 0.01]\n",
+            Ending::Never if !answers => "[cleanup]\n[shell program]\n[timeout 0.01]\n",
             _ => "[cleanup]\n[shell program]\n[timeout]\n",
         }
     }
@@ -431,6 +501,11 @@ impl Run {
 
     /// That of playio, for a stable script that is not judged.
     fn status(&self) -> Status {
+        let status = self.status_but_for_int();
+        if self.signal == Some(SIGINT) && self.exit.is_none() { cut_by_int(status) } else { status }
+    }
+
+    fn status_but_for_int(&self) -> Status {
         let ending = self.program.as_ref().map_or(Ending::Exits(0), |child| child.program.ending);
         let is_taken = self.program.as_ref().is_some_and(|child| child.is_taken);
         match (self.exit, self.signal) {
@@ -442,13 +517,23 @@ impl Run {
             _ if self.succeeded => Ok(0),
             (_, Some(signal)) if self.is_replaced => Err(signal),
             (_, Some(signal)) => match &self.program {
-                Some(child) if self.was_there && !is_taken => child.program.trap.ok_or(signal),
+                Some(child) if self.was_there && !is_taken => child.program.status_after(signal),
                 _ if self.was_there && ending != Ending::Dies(signal) => Ok(ending.status()),
                 _ => Err(signal),
             },
+            _ if self.reader != Reader::Stays
+                && matches!(ending, Ending::Dies(SIGPIPE | SIGHUP)) =>
+            {
+                Ok(0)
+            }
             _ => Ok(ending.status()),
         }
     }
+}
+
+/// A script that INT has cut short is no success.
+fn cut_by_int(status: Status) -> Status {
+    if status == Ok(0) { Err(SIGINT) } else { status }
 }
 
 /// An exit status, or the signal that playio dies of.
@@ -460,6 +545,7 @@ struct Case {
     program: String,
     status: Status,
     mark: Mark,
+    reader: Reader,
 }
 
 /// What sets the verdict of a judged run apart from its status.
@@ -472,8 +558,8 @@ enum Mark {
     Signalled,
     /// A classic script with text, and no command.
     Data,
-    /// An `f` with a text has met the end of output, so the times mean nothing.
-    Untimed,
+    /// An `f` with a text has met the end of output, or a line that needs `--lux` was ignored.
+    Misread,
 }
 
 fn extended(random: &mut Random) -> Case {
@@ -516,7 +602,7 @@ fn extended(random: &mut Random) -> Case {
         _ => "",
     };
     let options = random.pick(&["-x -t 30", "-x -t 30", "-px -t 30"]);
-    Case { script: format!("{config}{script}"), options, program, status, mark }
+    Case { script: format!("{config}{script}"), options, program, status, mark, reader: run.reader }
 }
 
 fn classic(random: &mut Random) -> Case {
@@ -529,9 +615,12 @@ fn classic(random: &mut Random) -> Case {
     let has = |starts: &[char]| lines.iter().any(|line| line.starts_with(starts));
     match random.below(8) {
         0 if program.listens => {
-            let signal = random.pick(&[SIGTERM, SIGINT]);
-            script += &format!("w kill -{} $PLAYIO\np 100\n", signal as i32);
-            (status, mark) = (program.trap.ok_or(signal), Mark::Signalled);
+            let signal = random.pick(&[SIGTERM, SIGINT, SIGHUP]);
+            script += &format!("w kill -{} $PLAYIO\np 100\np 0\n", signal as i32);
+            (status, mark) = (program.status_after(signal), Mark::Signalled);
+            if signal == SIGINT {
+                status = cut_by_int(status);
+            }
         }
         1 if program.listens => {
             script += random.pick(&["f never\n", "w exec sleep 100\n"]);
@@ -539,13 +628,16 @@ fn classic(random: &mut Random) -> Case {
         }
         2 | 3 => {
             script += "w end\nf never\n";
-            mark = Mark::Untimed;
+            mark = Mark::Misread;
         }
         4 => script += "w end\nf\nf\n",
         _ if has(&['S', '?']) && !has(&['o', 't', 'p']) => mark = Mark::Data,
         _ => {}
     }
-    Case { script, options, program: program.command(), status, mark }
+    if mark == Mark::None && has(&['?']) {
+        mark = Mark::Misread;
+    }
+    Case { script, options, program: program.command(), status, mark, reader: Reader::Stays }
 }
 
 fn status_of(ran: &Ran) -> Status {
@@ -557,7 +649,10 @@ impl Case {
     #[track_caller]
     fn check(&self, folder: &Scratch, way: &str, holds: impl Fn(Status, &str) -> bool) {
         let playio = format!("export PLAYIO=$$; exec playio {}", self.options);
-        let command = way.replace('%', &playio).replace("PROGRAM", &self.program);
+        let mut command = way.replace('%', &playio).replace("PROGRAM", &self.program);
+        if self.reader != Reader::Stays {
+            command.insert_str(0, "rm -f unread; mkfifo unread; exec 3<>unread >unread 3<&-; ");
+        }
         let ran = folder.sh(&command);
         let status = status_of(&ran);
         assert!(
@@ -574,7 +669,7 @@ impl Case {
 
 #[test]
 fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
-    for_seeds(60, |random| {
+    for_seeds(80, |random| {
         let case = if random.below(6) == 0 { classic(random) } else { extended(random) };
         let folder = Scratch::new();
         folder.write("program", PROGRAM).write("t/s.playio", &case.script);
@@ -582,10 +677,20 @@ fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
         case.check(&folder, "% -f t/s.playio PROGRAM", alone);
         case.check(&folder, "mkfifo pipe; cat t/s.playio >pipe & % PROGRAM <pipe", alone);
 
+        if case.reader == Reader::GoneInScript && case.mark != Mark::Skipped {
+            for way in ["% --tap -f t/s.playio PROGRAM", "% -f t PROGRAM"] {
+                case.check(&folder, way, |status, _| status != Ok(0));
+            }
+        }
+        // With no reader, there is no verdict to see.
+        if case.reader != Reader::Stays {
+            return;
+        }
+
         let (word, line) = match case.mark {
             Mark::Skipped => ("SKIP", "ok 1 - t/s.playio # SKIP"),
             Mark::Excused => ("TODO", "not ok 1 - t/s.playio # TODO"),
-            Mark::None | Mark::Untimed if case.status == Ok(0) => ("PASS", "ok 1 - t/s.playio"),
+            Mark::None if case.status == Ok(0) => ("PASS", "ok 1 - t/s.playio"),
             _ => ("FAIL", "not ok 1 - t/s.playio"),
         };
         let is_in_tap = |out: &str| {
@@ -597,8 +702,12 @@ fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
             Mark::Signalled | Mark::Data => status != Ok(0),
             _ => status == otherwise,
         };
+        let of_tap = match case.mark {
+            Mark::Misread if case.status == Ok(0) => Ok(1),
+            _ => case.status,
+        };
         case.check(&folder, "% --tap -f t/s.playio PROGRAM", |status, out| {
-            is_judged(status, case.status) && is_in_tap(out)
+            is_judged(status, of_tap) && is_in_tap(out)
         });
         let of_suite = Ok((word == "FAIL").into());
         case.check(&folder, "% -f t PROGRAM", |status, out| {
@@ -608,8 +717,8 @@ fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
             is_judged(status, of_suite) && is_in_tap(out)
         });
         let of_runs = match case.mark {
-            Mark::Excused | Mark::Untimed if case.status == Ok(0) => Ok(1),
-            _ => case.status,
+            Mark::Excused => Ok(1),
+            _ => of_tap,
         };
         case.check(&folder, "% --runs 2 -f t/s.playio PROGRAM", |status, out| {
             let has_figures = out.lines().any(|it| it.starts_with("total"));
