@@ -6,6 +6,7 @@ mod processes;
 pub mod random;
 mod scratch;
 pub mod sessions;
+pub mod ways;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -19,11 +20,12 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 #[allow(unused_imports, reason = "each test program uses its own share")]
-pub use clock::Clock;
+pub use clock::{Clock, work_for};
 use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::pty::{grantpt, posix_openpt, ptsname_r, unlockpt};
 pub use nix::sys::signal::Signal;
+use nix::sys::stat::Mode;
 use nix::sys::termios::{Termios, tcgetattr};
 use nix::unistd::Pid;
 pub use processes::*;
@@ -119,7 +121,12 @@ impl Scratch {
         self.spawn(&["sh", "-c", &format!("exec {command}")])
     }
 
-    /// The same with a new terminal as standard input and output. No session has that yet.
+    /// The same in a process group of its own.
+    pub fn exec_as_job(&self, command: &str) -> Live {
+        Live::on_pipes(self.command(&["sh", "-c", &format!("exec {command}")]).process_group(0))
+    }
+
+    /// Like `exec`, with a new terminal as standard input and output. No session has that yet.
     pub fn exec_on_terminal(&self, command: &str) -> Live {
         // openpty(3) would leak both ends to the children of other tests.
         let master = posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC).unwrap();
@@ -157,6 +164,22 @@ impl Scratch {
     pub fn wait_for(&self, name: &str) -> &Self {
         eventually(&format!("the file {name} is there"), || self.has(name));
         self
+    }
+
+    /// Makes the FIFO `gate`, at which a program waits by `cat gate`.
+    pub fn with_gate(&self) -> &Self {
+        nix::unistd::mkfifo(&self.path().join("gate"), Mode::S_IRWXU).unwrap();
+        self
+    }
+
+    /// Lets the program go on, once it waits at the gate.
+    #[track_caller]
+    pub fn open_gate(&self) {
+        let mut options = File::options();
+        options.write(true).custom_flags(libc::O_NONBLOCK);
+        eventually("a program waits at the gate", || {
+            options.open(self.path().join("gate")).is_ok()
+        });
     }
 
     /// The JSON value on each line of a file.
@@ -258,12 +281,45 @@ impl Live {
         }
     }
 
+    /// Waits until standard error holds `text`.
+    #[track_caller]
+    pub fn expect_message(&mut self, text: &str) -> &mut Self {
+        eventually(&format!("standard error has {text:?}"), || {
+            !self.is_running() || self.errors.read("stderr").contains(text)
+        });
+        assert!(self.errors.read("stderr").contains(text), "no {text:?}: {}", self.describe());
+        self
+    }
+
+    /// Waits until it has done all that it can do without a further event.
+    #[track_caller]
+    pub fn settle(&mut self) -> &mut Self {
+        assert_does_not_spin(&self.pid());
+        self
+    }
+
+    /// Lets time pass, for a test of what happens after that long, or must not happen.
+    pub fn let_pass(&mut self, seconds: f64) -> &mut Self {
+        thread::sleep(Duration::from_secs_f64(seconds));
+        self
+    }
+
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
     pub fn pid(&self) -> String {
         self.pid.to_string()
     }
 
     pub fn signal(&mut self, signal: Signal) -> &mut Self {
         nix::sys::signal::kill(Pid::from_raw(self.pid), signal).unwrap();
+        self
+    }
+
+    /// Signals the process group that it leads.
+    pub fn signal_group(&mut self, signal: Signal) -> &mut Self {
+        nix::sys::signal::killpg(Pid::from_raw(self.pid), signal).unwrap();
         self
     }
 
@@ -275,6 +331,12 @@ impl Live {
     /// Closes its terminal, or both pipes.
     pub fn hang_up(&mut self) -> &mut Self {
         (self.input, self.output) = (None, None);
+        self
+    }
+
+    /// Closes the pipe of its standard output, as head(1) does.
+    pub fn stop_reading(&mut self) -> &mut Self {
+        self.output = None;
         self
     }
 
@@ -392,6 +454,39 @@ impl Ran {
             rest =
                 rest.split_once(text).unwrap_or_else(|| panic!("no {text:?} in:\n{}", self.err)).1;
         }
+        self
+    }
+
+    /// Standard error holds this text exactly once.
+    #[track_caller]
+    pub fn says_once(&self, text: &str) -> &Self {
+        assert_eq!(self.err.matches(text).count(), 1, "{text:?} in:\n{}", self.err);
+        self
+    }
+
+    #[track_caller]
+    pub fn never_says(&self, text: &str) -> &Self {
+        assert!(!self.err.contains(text), "{text:?} in:\n{}", self.err);
+        self
+    }
+
+    #[track_caller]
+    pub fn says_nothing(&self) -> &Self {
+        assert_eq!(self.err, "");
+        self
+    }
+
+    /// Neither the status nor the output of a judged run tells of a success.
+    #[track_caller]
+    pub fn does_not_pass(&self) -> &Self {
+        let is_success =
+            |line: &str| ["ok ", "PASS", "total"].iter().any(|it| line.starts_with(it));
+        let has_passed = self.code == Some(0) || self.out.lines().any(is_success);
+        assert!(
+            !has_passed,
+            "code {:?}, stdout {:.2000}, stderr:\n{}",
+            self.code, self.out, self.err
+        );
         self
     }
 

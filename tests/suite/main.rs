@@ -5,23 +5,30 @@ mod common;
 
 mod classic;
 mod command_line;
+mod endings;
+mod explanations;
 mod generated;
+mod judged;
 mod layers;
 mod processes;
 mod pty;
 mod reports;
 mod runs;
 mod signals;
+mod streams;
 
 #[cfg(feature = "lux")]
 mod extended {
+    mod endings;
     mod entrypoint;
     mod examples;
     mod generated_results;
     mod generated_secrets;
     mod interact;
+    mod interact_until;
     mod job_control;
     mod manual;
+    mod misreads;
     mod mistakes;
     mod patterns;
     mod prompts;
