@@ -1,14 +1,14 @@
 //! Timeouts and signals act during regex work that would take minutes.
 
 use crate::common::random::Random;
-use crate::common::{Scratch, Signal, eventually};
+use crate::common::{Clock, Scratch, Signal, eventually};
 
 /// On random letters, this regex has thousands of threads and a new DFA state at each byte.
 const SLOW_SCAN: &str = "[ab]*a[ab]{20000}c";
 /// On a run of `a`, the DFA soon settles in one state, but the VM has thousands of threads.
-const SLOW_GROUPS: &str = "(?:a{1,3000})*(b)";
+const SLOW_GROUPS: &str = "(?:a*){2000}(b)";
 /// The same holds for this regex, whose match only the VM can locate.
-const SLOW_LOCATION: &str = "(?-m)(?:a{1,3000})*b$";
+const SLOW_LOCATION: &str = "(?-m)(?:a*){2000}b$";
 
 fn letters() -> String {
     let mut random = Random(1);
@@ -68,6 +68,25 @@ fn a_signal_ends_slow_regex_work() {
         eventually("playio is at work", || processor_ticks(&live.pid()) > begun + 33);
         live.signal(Signal::SIGTERM).expect("cleaned\n");
     }
+}
+
+#[test]
+fn a_timeout_ends_a_slow_search_of_the_screen() {
+    let script = "f done\n[timeout 100ms]\n[screen (?s)(?:.?){60000}a.{900}c]\n";
+    let program =
+        ["--pty", "--size", "200x100", "sh", "-c", "head -c 20000 letters; echo done; cat"];
+    outputs().lux(&program, script).fails(&["timed out after 0.1s"]);
+}
+
+/// PROGRAM moves the clock on by 0.3 seconds while the search runs, so the search pauses several
+/// times after its timeout.
+#[test]
+fn a_timeout_loses_no_match_that_has_arrived_and_is_soon_found() {
+    let tick = "for n in $(seq 10); do printf %30s >>ticks; sleep 0.02; done";
+    let program = format!("head -c 200000 letters; echo c; exec >&- 2>&-; read go; {tick}");
+    let script =
+        "[quiet inf]\n!go\n[timeout 0]\n?(?:a[ab]{60}|[ab])(c)\n[timeout inf]\n[print $1]\n";
+    outputs().on_clock(Clock::Stopped, &["-x", "sh", "-c", &program], script).prints("c\n");
 }
 
 #[test]
