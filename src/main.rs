@@ -2,6 +2,8 @@
 //! the order in which to read it.
 
 #![cfg_attr(not(test), no_main)]
+// Without the feature `lux`, much of what the extended language needs is compiled but not used.
+#![cfg_attr(not(feature = "lux"), allow(dead_code, unused_imports))]
 
 mod batch;
 mod classic;

@@ -11,12 +11,9 @@ pub enum Stop {
     /// A write to standard output or to a report has failed. The reporter has already said so.
     WriteFailed,
     /// A success pattern has matched.
-    #[cfg(feature = "lux")]
     Success,
-    #[cfg(feature = "lux")]
     Exit(u8),
     /// A `[config]` line has skipped the script, for this reason.
-    #[cfg(feature = "lux")]
     Skip(String),
 }
 
@@ -59,7 +56,6 @@ impl Stop {
     }
 
     /// Changes the text that tells the user of this stop, if it has one.
-    #[cfg(feature = "lux")]
     pub fn map_failure(self, change: impl FnOnce(Failure) -> Failure) -> Self {
         match self {
             Self::Failed(failure) => Self::Failed(change(failure)),

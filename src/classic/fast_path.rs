@@ -13,7 +13,6 @@ const NEAR: usize = 16 * 1024;
 impl Commands<'_> {
     /// Runs the `f` lines whose output has already arrived, and the `o` lines among them, in one go.
     /// That is nearly twice as quick as `run` for each line. Returns the first line that is left.
-    #[inline]
     pub(super) fn next_after_fast_path<'a>(
         &mut self,
         lines: &mut Lines<'a>,
@@ -57,7 +56,6 @@ impl Commands<'_> {
     }
 
     /// The fast path reports no line, completes no send, and takes no CRs off a terminal's lines.
-    #[inline]
     fn may_take_fast_path(&mut self) -> bool {
         let program = self.engine.child(self.program);
         program.input().queued() == 0

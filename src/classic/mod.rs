@@ -41,6 +41,9 @@ pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
         engine.note_script_without_command();
     }
     if engine.settings().interact {
+        engine.flush_sends()?;
+        // No line of the script is running during the hand-over.
+        engine.reporter().move_to(None);
         hand_over_until_exit(engine, program, &mut Keyboard::default())?;
     }
     Ok(())
@@ -71,7 +74,6 @@ impl Commands<'_> {
         Ok(())
     }
 
-    #[inline]
     fn run(&mut self, line: Line) -> Result<(), Stop> {
         if line.number == 1 {
             self.sends_cr = line.end == LineEnd::Lf;

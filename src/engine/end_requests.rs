@@ -64,30 +64,25 @@ impl EndRequests {
         self.passed_on.iter().chain(&self.pending).map(|caught| caught.number).collect()
     }
 
-    #[inline]
     pub fn has_pending(&self) -> bool {
         !self.pending.is_empty()
     }
 
     /// One signal waits for the cleanup to finish. A second signal does not, and QUIT never does.
-    #[cfg(feature = "lux")]
     pub fn stops_cleanup(&self) -> bool {
         self.pending.len() > 1 || self.has_quit()
     }
 
-    #[cfg(feature = "lux")]
     pub fn has_quit(&self) -> bool {
         self.pending.iter().any(|caught| caught.is(SIGQUIT))
     }
 
     /// Forgets each Ctrl-C, which was meant for one line that a person typed.
-    #[cfg(feature = "lux")]
     pub fn forget_ctrl_c(&mut self) {
         self.pending.retain(|&caught| !is_ctrl_c(caught));
     }
 
     /// Notes that the PROGRAM which the signals met is being replaced by another.
-    #[cfg(feature = "lux")]
     pub fn forget_program(&mut self) {
         self.met_program = false;
     }

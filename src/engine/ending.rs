@@ -70,7 +70,7 @@ impl Engine {
         self.stage = Stage::Ending;
         self.case_timer = Timer::new(sys::FOREVER);
         self.report.move_to(None);
-        self.children.iter_mut().for_each(|child| child.discard_output());
+        self.children.iter_mut().for_each(|child| child.output_mut().start_discarding());
     }
 
     /// Gives PROGRAM the signals that have asked playio to end, and that it has not had yet.

@@ -28,7 +28,7 @@ pub struct ExitWait {
 impl ExitWait {
     pub fn begin(engine: &mut Engine, id: ChildId, timeout: Duration) -> Result<Self, Stop> {
         let program = &mut engine.children[id];
-        program.discard_output();
+        program.output_mut().start_discarding();
         if let Some(terminal) = program.terminal_mut() {
             terminal.end_login();
         }

@@ -37,7 +37,7 @@ impl Engine {
     /// more, so none of them should have to wait for its output to be read.
     pub fn retire_shells(&mut self) {
         let shells = self.children.iter_mut().filter(|child| !child.name().is_program());
-        shells.for_each(|shell| shell.discard_output());
+        shells.for_each(|shell| shell.output_mut().start_discarding());
     }
 
     /// Begins the cleanup. Returns false if there is to be none, because QUIT has come.
@@ -160,7 +160,7 @@ impl Engine {
     /// Terminates the PROGRAM of a script that has ended early, so that the cleanup can start
     /// another. The status of the terminated PROGRAM is lost.
     pub fn abandon_program(&mut self, id: ChildId) -> Result<(), Stop> {
-        self.children[id].discard_output();
+        self.children[id].output_mut().start_discarding();
         self.end_requests.forget_program();
         if self.children[id].process() == Process::NotStarted && !self.is_status_taken() {
             self.facts.has_abandoned_unstarted = true;
@@ -208,7 +208,7 @@ impl Engine {
             if let Some(gap) = gap() {
                 self.pause(gap).map_err(Stop::with_lines_left)?;
             }
-            self.children[id].queue_input(piece);
+            self.children[id].input_mut().push(piece);
             self.note_send(id, timeout);
             self.flush_sends()?;
         }
@@ -225,12 +225,12 @@ impl Engine {
     /// Consumes a line end that belongs to the match just taken. The match may have been a prompt,
     /// or it may `lack_lf`, the second half of a CRLF.
     pub fn skip_line_end(&mut self, id: ChildId, lacks_lf: bool) {
-        self.children[id].skip_line_end(lacks_lf);
+        self.children[id].output_mut().skip_line_end(lacks_lf);
     }
 
     /// Adds text of playio's own to the child's output, for the script to match.
     pub fn append_output(&mut self, id: ChildId, text: &[u8]) {
-        self.children[id].append_output(text);
+        self.children[id].output_mut().append(text);
     }
 
     // Waits that consume nothing.

@@ -15,7 +15,6 @@ const UNTERMINATED: Hint =
 impl Engine {
     /// Completes an `f` for `text`, whose search has had this `result`. Lends the line that was
     /// found, without its line end. At the end of output there is no line, and the script goes on.
-    #[inline]
     pub fn finish_find(
         &mut self,
         id: ChildId,

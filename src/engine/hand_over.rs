@@ -61,7 +61,7 @@ impl Engine {
                 self.report.relay(child.name(), unshown);
             }
         }
-        child.note_output_shown();
+        child.output_mut().note_shown();
         self.report.mirror_hand_over(Some(child.name()));
     }
 
@@ -107,9 +107,9 @@ impl Engine {
         id: ChildId,
         job: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        self.children[id].discard_output();
+        self.children[id].output_mut().start_discarding();
         let result = job(self);
-        self.children[id].keep_output();
+        self.children[id].output_mut().stop_discarding();
         result
     }
 
@@ -117,9 +117,9 @@ impl Engine {
     /// password.
     pub fn pass_keys(&mut self, id: ChildId, keys: &[u8]) -> Result<(), Stop> {
         let child = &mut self.children[id];
-        child.queue_input(keys);
+        child.input_mut().push(keys);
         child.write();
-        match child.take_refusal() {
+        match child.input_mut().take_refusal() {
             Some(refusal) => Err(self.failure(cannot("pass the input on", &refusal)).into()),
             None => Ok(()),
         }

@@ -15,7 +15,6 @@ mod child;
 mod end_requests;
 mod ending;
 mod exit_wait;
-#[cfg(feature = "lux")]
 mod extended;
 mod find;
 mod hand_over;
@@ -33,19 +32,13 @@ mod wait;
 use std::ffi::OsString;
 use std::os::fd::BorrowedFd;
 
-pub use child::Child;
-#[cfg(feature = "lux")]
-pub use child::Output;
-#[cfg(feature = "lux")]
+pub use child::{Child, Output};
 pub use extended::AfterExit;
 pub use settings::Settings;
 pub use signals::{Attached, Response, response_to, terminating};
 pub use termination::SAVE_PERIOD;
-#[cfg(feature = "lux")]
 pub use timer::Timer;
-pub use wait::Miss;
-#[cfg(feature = "lux")]
-pub use wait::Searched;
+pub use wait::{Miss, Searched};
 
 use crate::report::{ChildName, Event, Failure, Reporter, cannot, seconds};
 use crate::stop::{Interrupted, Stop};
@@ -65,7 +58,6 @@ pub type ChildId = usize;
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
     Script,
-    #[cfg(feature = "lux")]
     Cleanup,
     Ending,
 }
@@ -96,7 +88,7 @@ pub struct Engine {
     person: hand_over::Person,
     clock: timer::Clock,
     /// `[config case_timeout=...]`, which limits the whole script.
-    case_timer: timer::Timer,
+    case_timer: Timer,
     buffering: buffering::BufferingWatch,
     /// An `f TEXT` has met the end of output, and playio has said so.
     has_missed_line: bool,
@@ -119,25 +111,22 @@ impl Engine {
             sends: Default::default(),
             person: Default::default(),
             clock: Default::default(),
-            case_timer: timer::Timer::new(FOREVER),
+            case_timer: Timer::new(FOREVER),
             buffering: Default::default(),
             has_missed_line: false,
             reads_since_poll: 0,
         })
     }
 
-    #[inline]
     pub fn settings(&self) -> &Settings {
         &self.settings
     }
 
     /// Where messages go, and what knows the line that is running.
-    #[inline]
     pub fn reporter(&mut self) -> &mut Reporter {
         &mut self.report
     }
 
-    #[inline]
     pub fn child(&self, id: ChildId) -> &Child {
         &self.children[id]
     }
@@ -216,7 +205,6 @@ impl Engine {
     }
 
     /// Writes what is queued for others to see, as far as that needs no waiting.
-    #[inline]
     fn flush_reports(&mut self) -> Result<(), Stop> {
         self.report.flush();
         self.clock.set_stopped(self.is_output_held_back());
@@ -224,7 +212,6 @@ impl Engine {
     }
 
     /// Whether playio reads no output, because the reader of the mirror has not caught up.
-    #[inline]
     fn is_output_held_back(&self) -> bool {
         self.report.is_mirror_behind(self.settings.max_buffer.0)
     }
@@ -241,7 +228,7 @@ impl Engine {
         let own_entries = wanted.len();
         let is_held_back = self.is_output_held_back();
         for child in &self.children {
-            let output = child.readable_output(self.settings.max_buffer.0);
+            let output = child.output().readable_fd(self.settings.max_buffer.0);
             wanted.push((output.filter(|_| !is_held_back), PollFlags::POLLIN));
             wanted.push((child.blocked_input(), PollFlags::POLLOUT));
             deadline = deadline.min(child.next_write());
@@ -258,7 +245,7 @@ impl Engine {
             let child = &mut self.children[id];
             if input.intersects(PollFlags::POLLHUP | PollFlags::POLLERR) {
                 // A pty with nobody at the other end takes no more, yet a write reports no error.
-                child.discard_input();
+                child.input_mut().discard();
             } else if !input.is_empty() || child.next_write().has_passed() {
                 child.write();
             }
@@ -270,8 +257,7 @@ impl Engine {
     /// Does the work of `step` when one child's output is wanted. A read alone is often enough. If
     /// the output is there already, that saves an eighth of a round trip on one core. If nothing
     /// else could need attention, the read may block, which saves a twentieth.
-    #[inline]
-    fn read_or_poll(&mut self, id: ChildId, timer: &timer::Timer) -> Result<(), Stop> {
+    fn read_or_poll(&mut self, id: ChildId, timer: &Timer) -> Result<(), Stop> {
         self.flush_reports()?;
         let child = &self.children[id];
         let deadline = timer.deadline(&self.clock);
@@ -313,7 +299,6 @@ impl Engine {
 
     /// Acts on the signals that have come, and returns an error if the script has to stop. If no
     /// signal has come, this makes no system call.
-    #[inline]
     pub fn stop_if_due(&mut self) -> Result<(), Stop> {
         let caught = self.signals.take();
         if !caught.is_empty() {
@@ -323,12 +308,10 @@ impl Engine {
     }
 
     /// What stops each stage. A signal or a failed write is a lasting fact, so it is never missed.
-    #[inline]
     fn check_stop(&mut self) -> Result<(), Stop> {
         let signal = || Stop::Signal(Interrupted::Line);
         match self.stage {
             Stage::Script if self.end_requests.has_pending() => Err(signal()),
-            #[cfg(feature = "lux")]
             Stage::Cleanup if self.end_requests.stops_cleanup() => Err(signal()),
             // The stages in `ending` look at these causes themselves.
             Stage::Ending => Ok(()),
@@ -344,12 +327,11 @@ impl Engine {
     fn case_timeout(&mut self) -> Stop {
         let time = seconds(self.case_timer.limit());
         // A person who types the script goes on after a failure, so the timer fires only once.
-        self.case_timer = timer::Timer::new(FOREVER);
+        self.case_timer = Timer::new(FOREVER);
         self.failure(format!("the script ran past its case_timeout of {time}")).into()
     }
 
     /// Notes that a line of the script is about to run. `text` is what `--trace` shows.
-    #[inline]
     pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Stop> {
         self.report.begin_line(number, text);
         // The line may have filled a report file, and the write of that may have failed.

@@ -8,7 +8,6 @@ use crate::sys::{Deadline, PIPE_SIZE};
 
 impl Engine {
     /// Queues `text` and a newline for standard output. They are written before the next wait.
-    #[inline]
     pub fn print_line(&mut self, text: &[u8]) -> Result<(), Stop> {
         self.report.print_line(text);
         if self.report.stdout().queued() >= PIPE_SIZE { self.flush_stdout() } else { Ok(()) }

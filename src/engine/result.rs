@@ -104,13 +104,8 @@ fn late_failure(facts: &Facts) -> Option<Decision> {
 }
 
 fn skipped(facts: &Facts) -> Option<Decision> {
-    match facts.gravest_stop()? {
-        #[cfg(feature = "lux")]
-        Stop::Skip(why) => {
-            Some(Decision { verdict: Verdict::Skipped(why.clone()), ..Decision::new(SUCCESS) })
-        }
-        _ => None,
-    }
+    let Stop::Skip(why) = facts.gravest_stop()? else { return None };
+    Some(Decision { verdict: Verdict::Skipped(why.clone()), ..Decision::new(SUCCESS) })
 }
 
 /// `[exit]` has the last word. But `[exit 0]` cannot pass over a PROGRAM that never ran, unless the
@@ -218,11 +213,7 @@ impl Decision {
 impl Facts {
     /// Whether a success pattern has decided the result.
     pub fn has_succeeded(&self) -> bool {
-        match self.gravest_stop() {
-            #[cfg(feature = "lux")]
-            Some(Stop::Success) => true,
-            _ => false,
-        }
+        matches!(self.gravest_stop(), Some(Stop::Success))
     }
 
     /// Whether the script has itself chosen or caused its end, and so has no more use for its children.
@@ -241,14 +232,11 @@ impl Facts {
     fn gravest_stop(&self) -> Option<&Stop> {
         self.stops.iter().max_by_key(|stop| match stop {
             Stop::Signal(_) => 0,
-            #[cfg(feature = "lux")]
             Stop::Success => 1,
-            #[cfg(feature = "lux")]
             Stop::Exit(0) => 2,
             Stop::ReaderGone => 3,
-            #[cfg(feature = "lux")]
             Stop::Skip(_) => 4,
-            _ => 5,
+            Stop::Exit(_) | Stop::Failed(_) | Stop::WriteFailed => 5,
         })
     }
 
@@ -258,11 +246,7 @@ impl Facts {
 
     /// The status that `[exit]` has chosen, if that is the stop that counts.
     fn exit_statement(&self) -> Option<u8> {
-        match self.gravest_stop()? {
-            #[cfg(feature = "lux")]
-            Stop::Exit(code) => Some(*code),
-            _ => None,
-        }
+        if let Some(Stop::Exit(code)) = self.gravest_stop() { Some(*code) } else { None }
     }
 
     /// A run without a PROGRAM counts as one whose PROGRAM has succeeded.

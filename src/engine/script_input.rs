@@ -3,7 +3,6 @@
 use std::os::fd::BorrowedFd;
 
 use super::Engine;
-#[cfg(feature = "lux")]
 use crate::report::{Failure, Place};
 use crate::script::Host;
 use crate::stop::{Interrupted, Stop};
@@ -29,14 +28,12 @@ impl Host for Engine {
         Engine::stop_if_due(self)
     }
 
-    #[cfg(feature = "lux")]
     fn show_prompt(&mut self, prompt: &str) -> Result<(), Stop> {
         self.flush_stdout()?;
         self.report.say(prompt.as_bytes());
         Ok(())
     }
 
-    #[cfg(feature = "lux")]
     fn warn_about_line(&mut self, place: Place, warning: &str) {
         if self.settings.check {
             let place = Place { included_at: None, ..place };

@@ -28,7 +28,6 @@ struct PendingSend {
 }
 
 impl PendingSends {
-    #[inline]
     pub fn is_empty(&self) -> bool {
         self.sends.is_empty()
     }
@@ -41,21 +40,19 @@ impl PendingSends {
 
 impl Engine {
     /// `w`: queues `text` and a line end. They reach the kernel before the next wait or time stamp.
-    #[inline]
     pub fn queue_line(&mut self, id: ChildId, text: &[u8], timeout: Duration) -> Result<(), Stop> {
         let child = &mut self.children[id];
         let end = child.line_end();
         // On a terminal, a CR before Enter would be a second Enter.
         let text = if end == b"\r" { text.strip_suffix(end).unwrap_or(text) } else { text };
         self.report.emit(Event::Send { child: child.name(), pieces: &[text, end] });
-        child.queue_input(text);
-        child.queue_input(end);
+        child.input_mut().push(text);
+        child.input_mut().push(end);
         self.note_send(id, timeout);
         if self.children[id].input().queued() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
     }
 
     /// Notes that the running line has queued input for the child.
-    #[inline]
     pub(super) fn note_send(&mut self, id: ChildId, timeout: Duration) {
         let input = self.children[id].input();
         if input.queued() > 0 {
@@ -68,7 +65,6 @@ impl Engine {
     }
 
     /// Returns when the kernel has every send, or the child has closed its input.
-    #[inline]
     pub fn flush_sends(&mut self) -> Result<(), Stop> {
         if self.sends.is_empty() {
             return Ok(());
@@ -81,12 +77,11 @@ impl Engine {
         result
     }
 
-    #[inline]
     fn wait_for_room(&mut self, id: ChildId) -> Result<(), Miss> {
         if self.children[id].input().queued() > 0 {
             self.wait_while_blocked(id)?;
         }
-        match self.children[id].take_refusal() {
+        match self.children[id].input_mut().take_refusal() {
             Some(refusal) => Err(self.cannot_send(id, &refusal.to_string())),
             None => Ok(()),
         }
@@ -137,7 +132,7 @@ impl Engine {
     fn explain_blocked_send(&mut self, id: ChildId, miss: Miss) -> Stop {
         self.move_to_unfinished_send(id);
         // A script that has stopped must not go on sending, in its cleanup or while the run ends.
-        self.children[id].drop_queued_input();
+        self.children[id].input_mut().drop_queue();
         let awaited = format!("{} to read what was sent", self.children[id].name());
         self.explain(id, miss, &awaited, None)
     }

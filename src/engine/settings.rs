@@ -19,7 +19,6 @@ pub struct Settings {
     pub script: Option<PathBuf>,
     pub lux: bool,
     /// The key and the value of each `--config`.
-    #[cfg(feature = "lux")]
     pub config: Vec<(String, Vec<u8>)>,
     pub check: bool,
     pub pty: bool,

@@ -17,7 +17,6 @@ pub enum Target {
     /// The script has ended well, and its shells are no longer needed.
     Shells,
     /// The cleanup has to replace PROGRAM.
-    #[cfg(feature = "lux")]
     Program,
     /// The script has ended early, or the user insists on the end.
     All,
@@ -29,7 +28,6 @@ impl Target {
     fn includes(self, child: &Child) -> bool {
         match self {
             Self::Shells => !child.name().is_program(),
-            #[cfg(feature = "lux")]
             Self::Program => child.name().is_program(),
             Self::All | Self::AllSaving => true,
         }
@@ -53,7 +51,7 @@ impl Termination {
         for child in children.iter_mut().filter(|child| target.includes(child)) {
             // A child that has exited may have left workers that are saving. They keep their input.
             if child.is_running() || !is_saving {
-                child.discard_input();
+                child.input_mut().discard();
                 child.hang_up();
             }
         }

@@ -15,7 +15,6 @@ pub struct Clock {
 }
 
 impl Clock {
-    #[inline]
     pub fn set_stopped(&mut self, is_stopped: bool) {
         match (self.stopped_at, is_stopped) {
             (None, true) => self.stopped_at = Some(sys::now()),
@@ -27,7 +26,6 @@ impl Clock {
         }
     }
 
-    #[inline]
     fn now(&self) -> Instant {
         self.stopped_at.unwrap_or_else(sys::now) - self.stood
     }
@@ -41,7 +39,6 @@ pub struct Timer {
 }
 
 impl Timer {
-    #[inline]
     pub fn new(limit: Duration) -> Self {
         Self { limit, start: None }
     }
@@ -51,7 +48,6 @@ impl Timer {
     }
 
     /// Starts the timer, unless it has started already.
-    #[inline]
     pub(super) fn start(&mut self, clock: &Clock) {
         if self.start.is_none() {
             self.start = Some(clock.now());
@@ -59,18 +55,15 @@ impl Timer {
     }
 
     /// When the timer expires, if the clock goes on as it is now.
-    #[inline]
     pub(super) fn deadline(&self, clock: &Clock) -> Deadline {
         let (Some(start), None) = (self.start, clock.stopped_at) else { return Deadline::Never };
         (start + clock.stood).checked_add(self.limit).map_or(Deadline::Never, Deadline::At)
     }
 
-    #[inline]
     pub(super) fn elapsed(&self, clock: &Clock) -> Duration {
         self.start.map_or(Duration::ZERO, |start| clock.now() - start)
     }
 
-    #[inline]
     pub(super) fn has_expired(&self, clock: &Clock) -> bool {
         self.limit != sys::FOREVER && self.start.is_some() && self.elapsed(clock) >= self.limit
     }

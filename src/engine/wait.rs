@@ -59,7 +59,6 @@ impl Engine {
     /// Waits until `matcher` finds something in the child's output, or until `has_ended` says that
     /// no more output will come. The match is not consumed, but a long search drops the lines that
     /// it has gone past.
-    #[inline]
     pub fn search(
         &mut self,
         id: ChildId,
@@ -87,7 +86,6 @@ impl Engine {
     }
 
     /// Gives `matcher` one slice of time with the output that has been read so far.
-    #[inline]
     pub fn search_once(
         &mut self,
         id: ChildId,
@@ -108,7 +106,7 @@ impl Engine {
             Ok(Some(_)) => Err(self.failure(limit.out_of_memory()).into()),
             Ok(None) if has_ended => Err(Miss::EndOfOutput),
             Ok(None) => {
-                if child.make_room(matcher, limit.0) {
+                if child.output_mut().make_room(matcher, limit.0) {
                     return Ok(Searched::NeedsOutput);
                 }
                 let message = format!("a line of output is longer than {limit}");
@@ -119,15 +117,13 @@ impl Engine {
     }
 
     /// Consumes the output up to the end of a match, and lends the text of the match.
-    #[inline]
     pub fn take_match(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
         self.children[id].take_match(found, &mut self.report)
     }
 
     /// Consumes `count` bytes of output, or all if there are fewer, without reporting a match.
-    #[inline]
     pub fn consume(&mut self, id: ChildId, count: usize) {
-        self.children[id].consume(count);
+        self.children[id].output_mut().take(count);
     }
 
     pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
@@ -178,7 +174,6 @@ impl Engine {
 
     /// Starts `timer` at the first call, and returns an error at a later call if it has expired. So
     /// even a wait with a timeout of zero looks once at what has arrived.
-    #[inline]
     fn check_timer(&self, timer: &mut Timer) -> Result<(), Miss> {
         if timer.has_expired(&self.clock) {
             return Err(Miss::Timeout(timer.limit()));

@@ -5,15 +5,11 @@
 mod echo;
 mod relay;
 
-#[cfg(feature = "lux")]
 use std::ops::Range;
 
 use relay::{End, Relay};
 
-#[cfg(feature = "lux")]
-use crate::engine::Miss;
-use crate::engine::{ChildId, Engine};
-#[cfg(feature = "lux")]
+use crate::engine::{ChildId, Engine, Miss};
 use crate::pattern::Matcher;
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Buffer;
@@ -30,7 +26,6 @@ pub struct Keyboard {
 impl Keyboard {
     /// Says whether the script will still send to the child after the next hand-over. If so,
     /// `/dev/null` must not close the child's input.
-    #[cfg(feature = "lux")]
     pub fn keep_child_open(&mut self, is_needed_later: bool) {
         self.ignores_null = is_needed_later;
     }
@@ -42,7 +37,6 @@ pub fn hand_over_until_exit(
     id: ChildId,
     keyboard: &mut Keyboard,
 ) -> Result<(), Stop> {
-    engine.flush_sends()?;
     let mut relay = Relay::new(engine, id, keyboard, End::Exit);
     let result = engine.without_keeping_output(id, |engine| relay.run(engine, Relay::until_exit));
     engine.consume(id, usize::MAX);
@@ -50,9 +44,7 @@ pub fn hand_over_until_exit(
 }
 
 /// `[interact]`: the person has the child until it exits, or until they press Ctrl-].
-#[cfg(feature = "lux")]
 pub fn lend(engine: &mut Engine, id: ChildId, keyboard: &mut Keyboard) -> Result<(), Stop> {
-    engine.flush_sends()?;
     let mut relay = Relay::new(engine, id, keyboard, End::ReturnKey);
     let result = engine.without_keeping_output(id, |engine| {
         let result = relay.run(engine, Relay::until_exit);
@@ -64,14 +56,12 @@ pub fn lend(engine: &mut Engine, id: ChildId, keyboard: &mut Keyboard) -> Result
 
 /// `[interact REGEX]`: the person has the child until `matcher` finds something in its output.
 /// Returns the match, which is not consumed yet, or None if the person has pressed Ctrl-].
-#[cfg(feature = "lux")]
 pub fn lend_until_match(
     engine: &mut Engine,
     id: ChildId,
     keyboard: &mut Keyboard,
     matcher: &mut dyn Matcher,
 ) -> Result<Option<Range<usize>>, Miss> {
-    engine.flush_sends()?;
     let mut relay = Relay::new(engine, id, keyboard, End::Match);
     let result = relay.run(engine, |relay, engine| relay.until_match(engine, matcher));
     let returned = relay.return_to_script(engine);

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
-#[cfg(feature = "lux")]
 use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::rc::Rc;
@@ -10,10 +9,7 @@ use std::time::Duration;
 
 use super::Keyboard;
 use super::echo::Echo;
-use crate::engine::{Attached, Child, ChildId, Engine};
-#[cfg(feature = "lux")]
-use crate::engine::{Miss, Searched};
-#[cfg(feature = "lux")]
+use crate::engine::{Attached, Child, ChildId, Engine, Miss, Searched};
 use crate::pattern::Matcher;
 use crate::report::cannot;
 use crate::stop::Stop;
@@ -34,7 +30,6 @@ const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?1049l\x1b[?25h";
 
 /// What ends a hand-over. Each kind also ends on whatever ends the kinds before it.
 #[derive(Clone, Copy, PartialEq)]
-#[cfg_attr(not(feature = "lux"), expect(dead_code))]
 pub enum End {
     Exit,
     ReturnKey,
@@ -71,7 +66,6 @@ pub struct Relay<'a> {
     /// Shows the keys of a person at a terminal, if it was playio that turned the child's echo off.
     echo: Option<Echo>,
     /// The size that the child's terminal had before the hand-over.
-    #[cfg_attr(not(feature = "lux"), expect(dead_code))]
     size: Size,
     /// The person has pressed Ctrl-].
     has_returned: bool,
@@ -130,7 +124,6 @@ impl<'a> Relay<'a> {
     }
 
     /// Returns None if the person leaves before `matcher` has found something.
-    #[cfg(feature = "lux")]
     pub fn until_match(
         &mut self,
         engine: &mut Engine,
@@ -151,7 +144,6 @@ impl<'a> Relay<'a> {
     }
 
     /// Gives the script the child's terminal at the size that it had, and ends the mirroring.
-    #[cfg(feature = "lux")]
     pub fn return_to_script(&self, engine: &mut Engine) -> Result<(), Stop> {
         if self.has_returned {
             // The person may have meant the key for the child. The script would then wait in silence.

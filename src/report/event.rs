@@ -22,12 +22,10 @@ impl ChildName {
         Self { id, shell: None }
     }
 
-    #[cfg(feature = "lux")]
     pub fn shell(id: usize, name: &str) -> Self {
         Self { id, shell: Some(name.into()) }
     }
 
-    #[inline]
     pub fn is_program(&self) -> bool {
         self.shell.is_none()
     }
@@ -74,7 +72,6 @@ pub enum Event<'a> {
     },
     Mark(&'a [u8]),
     /// The line of a `[print]`.
-    #[cfg(feature = "lux")]
     Print(&'a [u8]),
     Resize {
         cols: u16,

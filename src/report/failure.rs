@@ -88,7 +88,6 @@ impl Failure {
     }
 
     /// Adds an outer step to the chain: `what`, and then its place.
-    #[cfg(feature = "lux")]
     pub fn within(mut self, what: &str, place: &Place) -> Self {
         self.0.chain.push(format!("{what} at {place}"));
         self.0.chain.extend(inclusions(place));
@@ -97,7 +96,6 @@ impl Failure {
 
     /// Adds a block to the chain. The includes that led to the block also led to the lines in it,
     /// so they are moved to the end of the chain and not repeated.
-    #[cfg(feature = "lux")]
     pub fn within_block(mut self, what: &str, place: &Place) -> Self {
         self.0.chain.truncate(self.0.chain.len().saturating_sub(inclusions(place).count()));
         self.within(what, place)
@@ -136,7 +134,6 @@ impl Failure {
         self
     }
 
-    #[cfg(feature = "lux")]
     pub fn with_screen(mut self, child: &ChildName, screen: &str) -> Self {
         self.0.evidence = format!("\n  screen of {child}:");
         for row in String::from_utf8_lossy(&mask(screen.as_bytes())).lines() {

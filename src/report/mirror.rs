@@ -16,12 +16,10 @@ pub struct Mirror {
 }
 
 impl Mirror {
-    #[inline]
     pub fn shows(&self, child: usize) -> bool {
         self.mode == MirrorMode::On || self.handed_over == Some(child)
     }
 
-    #[inline]
     pub fn shows_any(&self) -> bool {
         self.mode == MirrorMode::On || self.handed_over.is_some()
     }

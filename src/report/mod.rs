@@ -6,7 +6,6 @@
 mod event;
 mod failure;
 mod file;
-#[cfg(feature = "lux")]
 mod hint;
 pub mod json;
 mod log;
@@ -24,9 +23,7 @@ mod tap;
 pub use event::{ChildName, Event};
 pub use failure::{Failure, Hint, MaxBuffer, Place, cannot, quote, seconds, visible};
 pub use file::{ReportFile, ReportFiles};
-#[cfg(feature = "lux")]
 pub use hint::did_you_mean;
-#[cfg(feature = "lux")]
 pub use mirror::MirrorMode;
 pub use reporter::Reporter;
 pub use request::{BatchKind, InBatch, ReportPaths, Reports};

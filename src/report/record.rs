@@ -35,7 +35,6 @@ impl Recording {
                 let text = self.outputs.pass(child.id, None);
                 ('o', if mirror.hides_from_recording(child.id) { Vec::new() } else { text })
             }
-            #[cfg(feature = "lux")]
             Event::Print(text) => ('o', with_crs(&[&mask(text), &b"\n"[..]].concat())),
             Event::Resize { cols, rows } => ('r', format!("{cols}x{rows}").into_bytes()),
             Event::Mark(name) => ('m', mask(name)),

@@ -93,7 +93,6 @@ impl Reporter {
         Ok(())
     }
 
-    #[cfg(feature = "lux")]
     pub fn name_folder_on_failure(&mut self, folder: PathBuf) {
         self.script_folder = Some(folder);
     }
@@ -110,7 +109,6 @@ impl Reporter {
     }
 
     /// Moves the place to another line of the same file.
-    #[inline]
     pub fn move_to_line(&mut self, line: usize) {
         if let Some(place) = &mut self.place {
             place.line = line;
@@ -118,7 +116,6 @@ impl Reporter {
     }
 
     /// Notes that a line of the place's file is about to run. `text` has already passed the mask.
-    #[inline]
     pub fn begin_line(&mut self, number: usize, text: &[u8]) {
         self.move_to_line(number);
         if self.wants_details {
@@ -137,13 +134,11 @@ impl Reporter {
 
     // Events and times.
 
-    #[inline]
     pub fn wants_details(&self) -> bool {
         self.wants_details
     }
 
     /// Whether `--stats` or `--runs` wants the figures of this run.
-    #[inline]
     pub fn wants_figures(&self) -> bool {
         self.stats.is_some()
     }
@@ -154,7 +149,6 @@ impl Reporter {
         is_mirrored || self.log.is_some() || self.recording.is_some()
     }
 
-    #[inline]
     pub fn emit(&mut self, event: Event) {
         let is_for_stats =
             matches!(event, Event::Start { .. } | Event::BeforeReaping | Event::Exit { .. });
@@ -217,12 +211,10 @@ impl Reporter {
 
     // Standard output. Under `--tap`, all that goes there is turned into comments.
 
-    #[inline]
     pub fn stdout(&self) -> &Stdout {
         &self.stdout
     }
 
-    #[inline]
     pub fn print_line(&mut self, text: &[u8]) {
         match &mut self.tap {
             Some(tap) => self.stdout.push(&tap.comment(None, &[text, b"\n"].concat())),
@@ -243,7 +235,6 @@ impl Reporter {
         self.stdout.relay(text);
     }
 
-    #[cfg(feature = "lux")]
     pub fn switch_mirror(&mut self, mode: MirrorMode) {
         self.mirror.mode = mode;
     }
@@ -254,32 +245,27 @@ impl Reporter {
     }
 
     /// Whether the output of `child` is being mirrored.
-    #[inline]
     pub fn shows(&self, child: &ChildName) -> bool {
         self.mirror.shows(child.id)
     }
 
     /// Whether the children have to wait for a slow reader of the mirror.
-    #[inline]
     pub fn is_mirror_behind(&self, max_buffer: usize) -> bool {
         self.stdout.is_behind(max_buffer) && self.mirror.shows_any()
     }
 
     /// Whether output is to be mirrored, but the reader of standard output has gone.
-    #[inline]
     pub fn is_mirror_unread(&self) -> bool {
         self.stdout.has_reader_gone() && self.mirror.shows_any()
     }
 
     // Writing. A write that fails is told once, and `has_lost_text` is true from then on.
 
-    #[inline]
     pub fn has_lost_text(&self) -> bool {
         self.has_lost_text
     }
 
     /// Writes the events so far, and as much of standard output as needs no waiting.
-    #[inline]
     pub fn flush(&mut self) {
         self.stdout.flush();
         if self.wants_details {

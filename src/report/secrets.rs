@@ -29,7 +29,6 @@ thread_local! {
 /// Hides `secret` from now on. A terminal changes line ends and tabs, and a program may drop outer
 /// blanks, so each part between those is hidden too. If the secret is not UTF-8, the form that it
 /// would have in a message is hidden as well.
-#[cfg(any(feature = "lux", test))]
 pub fn add(secret: &[u8]) {
     let as_text = String::from_utf8_lossy(secret);
     let forms = [secret, as_text.as_bytes()];
@@ -45,7 +44,6 @@ pub fn add(secret: &[u8]) {
 
 /// Hides the pieces of secrets that `text` holds. A match or a loop may have cut such a piece out
 /// of a secret, and a variable can then put it within another text, where the mask would miss it.
-#[cfg(feature = "lux")]
 pub fn add_pieces(text: &[u8]) {
     let piece =
         |secrets: &Secrets, at| Some(&text[at..at + secrets.length_at(text, at, Ends::Cut).ok()?]);

@@ -46,7 +46,6 @@ impl Stdout {
     }
 
     /// How many bytes wait to be written.
-    #[inline]
     pub fn queued(&self) -> usize {
         self.queue.len()
     }
@@ -65,7 +64,6 @@ impl Stdout {
         *self.is_terminal.get_or_init(|| self.sink.fd().is_terminal())
     }
 
-    #[inline]
     pub fn has_reader_gone(&self) -> bool {
         self.state == State::ReaderGone
     }
@@ -77,20 +75,17 @@ impl Stdout {
 
     /// Whether playio has to wait for the reader. After a signal, a slow reader must not keep a
     /// child from saving, so playio then waits only when the queue has reached `limit`.
-    #[inline]
     pub fn is_behind(&self, limit: usize) -> bool {
         !self.queue.is_empty()
             && (!signals::is_terminating() || self.queue.len() > limit.max(PIPE_SIZE))
     }
 
-    #[inline]
     pub(super) fn push(&mut self, text: &[u8]) {
         if self.state == State::Open {
             self.queue.push(text);
         }
     }
 
-    #[inline]
     pub(super) fn push_line(&mut self, text: &[u8]) {
         self.push(text);
         self.push(b"\n");
@@ -138,7 +133,6 @@ impl Stdout {
     }
 
     /// Writes as much of the queue as fits without waiting.
-    #[inline]
     pub(super) fn flush(&mut self) {
         if !self.queue.is_empty() {
             match self.sink.write_what_fits(&self.queue) {
@@ -161,7 +155,6 @@ impl Stdout {
     }
 
     /// The error of a failed write. Only the first call after the write returns it.
-    #[inline]
     pub(super) fn take_error(&mut self) -> Option<io::Error> {
         self.untold_error.take()
     }

@@ -3,13 +3,11 @@
 use crate::pattern::find_lf;
 
 /// Whether a line that starts with `byte` is one of the five commands that both languages have.
-#[inline]
 pub fn is_command(byte: &u8) -> bool {
     matches!(byte, b'f' | b'o' | b'p' | b't' | b'w')
 }
 
 /// The parameter of a classic command. As in PlayIO, the second byte is skipped, whatever it is.
-#[inline]
 pub fn parameter(line: &[u8]) -> &[u8] {
     line.get(2..).unwrap_or_default()
 }
@@ -42,7 +40,6 @@ impl<'a> Line<'a> {
     }
 
     /// The line without its line end.
-    #[inline]
     pub fn text(&self) -> &'a [u8] {
         &self.raw[..self.raw.len() - usize::from(self.end == LineEnd::CrLf)]
     }

@@ -13,7 +13,6 @@ pub use line::{Line, LineEnd, Lines, is_blank_or_comment, is_command, parameter}
 pub use reader::Script;
 
 use crate::report::Failure;
-#[cfg(feature = "lux")]
 use crate::report::Place;
 use crate::stop::Stop;
 use crate::sys::Deadline;
@@ -27,10 +26,8 @@ pub trait Host {
     fn stop_if_due(&mut self) -> Result<(), Stop>;
 
     /// Asks the person who types the script for its next line.
-    #[cfg(feature = "lux")]
     fn show_prompt(&mut self, prompt: &str) -> Result<(), Stop>;
 
-    #[cfg(feature = "lux")]
     fn warn_about_line(&mut self, place: Place, warning: &str);
 }
 

@@ -232,7 +232,6 @@ impl Script {
 }
 
 /// What only the extended language asks of a script.
-#[cfg(feature = "lux")]
 impl Script {
     /// The last line that `next_line` has handed out.
     pub fn last_line(&self) -> Place {

@@ -8,6 +8,7 @@ use super::{PIPE_SIZE, checked};
 
 /// How many of the bytes that were consumed last stay available to `with_history`.
 const HISTORY: usize = 4 * 1024;
+const CACHE_LINE: usize = 64;
 
 #[derive(Default)]
 pub struct Buffer {
@@ -20,15 +21,17 @@ pub struct Buffer {
 impl Deref for Buffer {
     type Target = [u8];
 
-    #[inline]
     fn deref(&self) -> &[u8] {
         &self.bytes[self.start..]
     }
 }
 
 impl Buffer {
+    pub fn len(&self) -> usize {
+        self.bytes.len() - self.start
+    }
+
     /// How many bytes have been consumed so far.
-    #[inline]
     pub fn consumed(&self) -> u64 {
         self.consumed
     }
@@ -38,13 +41,11 @@ impl Buffer {
         &self.bytes[self.start.saturating_sub(HISTORY)..]
     }
 
-    #[inline]
     pub fn consume(&mut self, count: usize) {
         self.take(count);
     }
 
     /// Consumes `count` bytes, or all if there are fewer, and lends them.
-    #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
         let rest = &self.bytes[self.start..];
         let taken = &rest[..count.min(rest.len())];
@@ -80,19 +81,21 @@ impl Buffer {
 
     /// Moves the history and the queue to the front, where the memory is still in the cache. This
     /// waits until a fair share has been consumed, so that the copying takes linear time.
-    #[inline]
     fn compact(&mut self) {
         let stale = self.start.saturating_sub(HISTORY);
         if stale > HISTORY + self.len() / 4 {
-            self.bytes.drain(..stale);
-            self.start -= stale;
+            // A few stale bytes stay, so that the next read starts on a cache line. The kernel copies
+            // up to twice as fast to there, which the benchmark's mirror shows.
+            let new_end = self.bytes.as_ptr_range().end.addr() - stale;
+            let dropped = stale - (new_end.next_multiple_of(CACHE_LINE) - new_end);
+            self.bytes.drain(..dropped);
+            self.start -= dropped;
         }
     }
 }
 
 /// Whether there is memory to work with a text of this length, which takes a few copies of the text.
 /// If memory ran out in the middle of a copy, playio would abort.
-#[inline]
 pub fn has_memory_for(length: usize) -> bool {
     let mut probe = Vec::<u8>::new();
     length <= PIPE_SIZE

@@ -9,7 +9,6 @@ pub const FOREVER: Duration = Duration::MAX;
 static SUSPENDED_NANOS: AtomicU64 = AtomicU64::new(0);
 
 /// The time on a clock that stands while playio is suspended.
-#[inline]
 pub fn now() -> Instant {
     Instant::now() - Duration::from_nanos(SUSPENDED_NANOS.load(Relaxed))
 }

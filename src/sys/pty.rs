@@ -22,7 +22,6 @@ pub enum Newlines {
     /// LF becomes CRLF, as on any terminal.
     Translated,
     /// LF stays LF.
-    #[cfg(feature = "lux")]
     Bare,
     /// All output processing is off, which doubles the throughput.
     Unprocessed,
@@ -41,7 +40,6 @@ pub struct Discipline {
     /// ECHOK: the character that erases a line is echoed with a line end.
     pub echo_kill: bool,
     /// OPOST: the kernel processes output, for example by adding a CR to each LF.
-    #[cfg(feature = "lux")]
     pub processes_output: bool,
     /// The marker that `Pty::set_marker` has put into the modes is still there.
     pub has_marker: bool,
@@ -100,7 +98,6 @@ impl Pty {
             signals: modes.local_flags.contains(LocalFlags::ISIG),
             maps_cr: modes.input_flags.contains(InputFlags::ICRNL),
             echo_kill: modes.local_flags.contains(LocalFlags::ECHOK),
-            #[cfg(feature = "lux")]
             processes_output: modes.output_flags.contains(OutputFlags::OPOST),
             has_marker: !modes.local_flags.contains(LocalFlags::ECHOKE),
             end_of_file: special_character(&modes, VEOF),

@@ -199,7 +199,6 @@ pub fn ignore_broken_pipes() {
 
 /// Whether a signal has asked playio to end. A write that blocks outside the loop checks this
 /// to learn that it may have to give up.
-#[inline]
 pub fn is_terminating() -> bool {
     TERMINATING.load(SeqCst)
 }

@@ -56,7 +56,6 @@ impl Stream {
 }
 
 impl AsFd for Stream {
-    #[inline]
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.fd.as_fd()
     }

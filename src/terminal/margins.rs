@@ -39,7 +39,6 @@ impl Margins {
         false
     }
 
-    #[inline]
     pub fn execute(&self, function: Function, terminal: &mut Terminal) {
         match &self.cols {
             Some(cols) => execute_within(cols, function, terminal),

@@ -14,7 +14,6 @@ pub const SHIFT_OUT: u8 = 0x0e;
 pub const SHIFT_IN: u8 = 0x0f;
 
 pub const FULL_RESET: &[u8] = b"\x1bc";
-#[cfg(feature = "lux")]
 pub const SOFT_RESET: &[u8] = b"\x1b[!p";
 
 /// A sequence of more bytes than this is ignored.
@@ -58,7 +57,6 @@ pub struct Scanner {
 impl Scanner {
     /// Returns the token at the start of `bytes`, and how many bytes it takes. The length is 0 only
     /// if the state has changed, so a loop over this function always makes progress.
-    #[inline]
     pub fn next<'a>(&'a mut self, bytes: &'a [u8]) -> (Token<'a>, usize) {
         if self.state == State::Ground && !matches!(bytes, [ESC | SHIFT_OUT | SHIFT_IN, ..]) {
             let length = memchr3(ESC, SHIFT_OUT, SHIFT_IN, bytes).unwrap_or(bytes.len());

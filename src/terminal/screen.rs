@@ -45,7 +45,6 @@ impl Screen {
         Self { size, family, charsets, backlog: Vec::new(), lf_returns: false, grid: None }
     }
 
-    #[inline]
     pub fn set_lf_returns(&mut self, returns: bool) {
         if returns != self.lf_returns && memchr(b'\n', &self.backlog).is_some() {
             self.draw();

@@ -23,7 +23,6 @@ impl Input {
     }
 
     /// Whether text that is sent now can reach the child.
-    #[inline]
     pub fn is_open(&self) -> bool {
         self.stream.is_some() && !self.is_closed
     }
@@ -34,13 +33,11 @@ impl Input {
     }
 
     /// How many bytes wait to be written.
-    #[inline]
     pub fn queued(&self) -> usize {
         self.queue.len()
     }
 
     /// How many bytes have been written so far.
-    #[inline]
     pub fn written(&self) -> u64 {
         self.queue.consumed()
     }
@@ -50,8 +47,7 @@ impl Input {
     }
 
     /// Queues `text`. If the input is not open, the text is dropped.
-    #[inline]
-    pub(super) fn push(&mut self, text: &[u8]) {
+    pub fn push(&mut self, text: &[u8]) {
         if self.is_open() {
             self.queue.push(text);
         }
@@ -99,17 +95,18 @@ impl Input {
         }
     }
 
-    #[inline]
-    pub(super) fn take_refusal(&mut self) -> Option<io::Error> {
+    /// Why the terminal has not taken the queue, if it has refused it since the last call.
+    pub fn take_refusal(&mut self) -> Option<io::Error> {
         self.refusal.take()
     }
 
-    pub(super) fn drop_queue(&mut self) {
+    /// Drops what is queued. What is sent later is not affected.
+    pub fn drop_queue(&mut self) {
         self.queue.truncate(0);
     }
 
     /// Drops what is queued, and all that is sent from now on.
-    pub(super) fn discard(&mut self) {
+    pub fn discard(&mut self) {
         self.stream = None;
         self.drop_queue();
     }

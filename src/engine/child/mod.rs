@@ -17,7 +17,6 @@ pub use output::Output;
 
 use super::pty::{PtyModes, Terminal};
 use super::result::{ClosedBy, Process};
-use crate::pattern::Matcher;
 use crate::report::{ChildName, Event, Reporter, quote};
 use crate::sys::signals::Signals;
 use crate::sys::{self, Deadline, Mode, Pid, SigSet, Signal, Spawn, Status, Stream};
@@ -110,7 +109,6 @@ impl Child {
 
     // What anyone may ask.
 
-    #[inline]
     pub fn name(&self) -> &ChildName {
         &self.name
     }
@@ -120,33 +118,27 @@ impl Child {
         quote(&self.command)
     }
 
-    #[inline]
     pub fn input(&self) -> &Input {
         &self.input
     }
 
-    #[inline]
     pub fn output(&self) -> &Output {
         &self.output
     }
 
-    #[inline]
     pub fn output_has_ended(&self) -> bool {
         self.output.has_ended()
     }
 
-    #[inline]
     pub fn terminal(&self) -> Option<&Terminal> {
         self.terminal.as_ref()
     }
 
-    #[inline]
     pub fn is_on_pty(&self) -> bool {
         self.terminal.is_some()
     }
 
     /// What ends a line that is sent to this child. For PROGRAM on a terminal that is the Enter key.
-    #[inline]
     pub fn line_end(&self) -> &'static [u8] {
         if self.name.is_program() && self.is_on_pty() { b"\r" } else { b"\n" }
     }
@@ -165,7 +157,6 @@ impl Child {
     }
 
     /// The child's status as a script sees it. A child that never ran has 127, as in a shell.
-    #[cfg(feature = "lux")]
     pub fn status(&self) -> Option<Status> {
         if self.process == Process::NotStarted {
             Some(Status::Exited(127))
@@ -185,7 +176,6 @@ impl Child {
     }
 
     /// Whether the script itself has sent the child `signal`.
-    #[cfg(feature = "lux")]
     pub fn was_sent(&self, signal: Signal) -> bool {
         self.sent.contains(signal)
     }
@@ -235,9 +225,8 @@ impl Child {
 
     // Input.
 
-    #[inline]
-    pub(super) fn queue_input(&mut self, text: &[u8]) {
-        self.input.push(text);
+    pub(super) fn input_mut(&mut self) -> &mut Input {
+        &mut self.input
     }
 
     /// Writes as much of the queued input as fits without waiting, and then EOF if that is due.
@@ -253,22 +242,6 @@ impl Child {
         }
     }
 
-    /// Drops what is queued, and all that is sent from now on.
-    pub(super) fn discard_input(&mut self) {
-        self.input.discard();
-    }
-
-    /// Drops what is queued. What is sent later is not affected.
-    pub(super) fn drop_queued_input(&mut self) {
-        self.input.drop_queue();
-    }
-
-    /// Why the child's terminal has not taken the queued input, if it has refused that input.
-    #[inline]
-    pub(super) fn take_refusal(&mut self) -> Option<io::Error> {
-        self.input.take_refusal()
-    }
-
     /// The descriptor to wait on, while the queued input waits for room.
     pub(super) fn blocked_input(&self) -> Option<BorrowedFd<'_>> {
         let is_blocked = self.input.queued() > 0 && self.next_write() == Deadline::Never;
@@ -276,7 +249,6 @@ impl Child {
     }
 
     /// When `write` has to be called, although no descriptor will say so.
-    #[inline]
     pub(super) fn next_write(&self) -> Deadline {
         match &self.terminal {
             Some(terminal) if self.input.fd().is_some() => terminal.next_write(),
@@ -286,9 +258,8 @@ impl Child {
 
     // Output.
 
-    /// The descriptor to wait on, if the output has not ended and has room within `limit`.
-    pub(super) fn readable_output(&self, limit: usize) -> Option<BorrowedFd<'_>> {
-        self.output.fd().filter(|_| self.output.room(limit) > 0)
+    pub(super) fn output_mut(&mut self) -> &mut Output {
+        &mut self.output
     }
 
     /// Reads once, tells `report` of what came, and returns how many bytes that was.
@@ -339,56 +310,11 @@ impl Child {
         Ok(count)
     }
 
-    #[inline]
-    pub(super) fn consume(&mut self, count: usize) {
-        self.output.take(count);
-    }
-
     /// Consumes the output up to the end of a match, tells `report` of the match, and lends its text.
-    #[inline]
     pub(super) fn take_match(&mut self, found: Range<usize>, report: &mut Reporter) -> &[u8] {
         let text = &self.output.take(found.end)[found.start..];
         report.emit(Event::Match { child: &self.name, text });
         text
-    }
-
-    /// Consumes a line end that belongs to the match just taken. The match may have been a prompt,
-    /// or it may `lack_lf`, the second half of a CRLF.
-    #[cfg(feature = "lux")]
-    pub(super) fn skip_line_end(&mut self, lacks_lf: bool) {
-        if lacks_lf {
-            self.output.expect_lf();
-        }
-        self.output.skip_stale_line_end();
-    }
-
-    #[inline]
-    pub(super) fn make_room(
-        &mut self,
-        matcher: &mut (impl Matcher + ?Sized),
-        limit: usize,
-    ) -> bool {
-        self.output.make_room(matcher, limit)
-    }
-
-    #[cfg(feature = "lux")]
-    pub(super) fn append_output(&mut self, text: &[u8]) {
-        self.output.append(text);
-    }
-
-    /// Notes that the user has seen all output so far.
-    pub(super) fn note_output_shown(&mut self) {
-        self.output.note_shown();
-    }
-
-    /// Keeps only the end of the output from now on, since no script is going to read it.
-    pub(super) fn discard_output(&mut self) {
-        self.output.set_discarded(true);
-    }
-
-    /// Undoes `discard_output`.
-    pub(super) fn keep_output(&mut self) {
-        self.output.set_discarded(false);
     }
 
     /// Closes the output of a child that still runs. The child's next write gets SIGPIPE, or its

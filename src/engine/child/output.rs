@@ -51,36 +51,30 @@ impl Output {
         }
     }
 
-    #[inline]
     pub fn unread(&self) -> &[u8] {
         &self.unread
     }
 
     /// The position of the first unread byte.
-    #[inline]
     pub fn start(&self) -> u64 {
         self.unread.consumed()
     }
 
     /// The position after the last unread byte.
-    #[inline]
     pub fn end(&self) -> u64 {
         self.start() + self.unread.len() as u64
     }
 
     /// How many bytes have been read from the child, before any escape sequence was stripped.
-    #[inline]
     pub fn received(&self) -> u64 {
         self.received
     }
 
-    #[inline]
     pub fn has_ended(&self) -> bool {
         self.stream.is_none()
     }
 
     /// How much more may be read. One byte beyond `limit` is for the newline of a line that long.
-    #[inline]
     pub fn room(&self, limit: usize) -> usize {
         let most = if self.is_discarded { usize::MAX } else { limit.saturating_add(1) };
         most.saturating_sub(self.unread.len())
@@ -108,8 +102,9 @@ impl Output {
         &self.unread[shown as usize..]
     }
 
-    pub(super) fn fd(&self) -> Option<BorrowedFd<'_>> {
-        Some(self.stream.as_ref()?.as_fd())
+    /// The descriptor to wait on, if the output has not ended and has room within `limit`.
+    pub fn readable_fd(&self, limit: usize) -> Option<BorrowedFd<'_>> {
+        self.stream.as_ref().filter(|_| self.room(limit) > 0).map(|stream| stream.as_fd())
     }
 
     /// Reads once, and returns how many bytes came. That is 0 if nothing was there, if there is no
@@ -143,7 +138,6 @@ impl Output {
     }
 
     /// The last `count` bytes that were read.
-    #[inline]
     pub(super) fn newest(&self, count: usize) -> &[u8] {
         &self.unread[self.unread.len() - count..]
     }
@@ -157,7 +151,6 @@ impl Output {
     }
 
     /// Consumes a line end at the start of the unread output, if it belongs to what was consumed.
-    #[inline]
     pub(super) fn skip_stale_line_end(&mut self) {
         // Once a prompt has been consumed, its line end would pass for an empty line of output.
         while let Some(&end) = self.prompt_ends.front().filter(|&&end| end <= self.start()) {
@@ -174,31 +167,37 @@ impl Output {
         }
     }
 
-    /// Notes that a match has consumed a CR as a whole line end, although its LF may yet come.
-    #[cfg(feature = "lux")]
-    pub(super) fn expect_lf(&mut self) {
-        self.skips_lf = self.unread.is_empty();
+    /// Consumes a line end that belongs to the match just taken. The match may have been a prompt,
+    /// or it may `lack_lf`, the second half of a CRLF, which may not even have arrived yet.
+    pub fn skip_line_end(&mut self, lacks_lf: bool) {
+        if lacks_lf {
+            self.skips_lf = self.unread.is_empty();
+        }
+        self.skip_stale_line_end();
     }
 
     /// Adds text of playio's own, which the script sees as output.
-    #[cfg(feature = "lux")]
-    pub(super) fn append(&mut self, text: &[u8]) {
+    pub fn append(&mut self, text: &[u8]) {
         self.unread.push(text);
     }
 
-    #[inline]
-    pub(super) fn note_shown(&mut self) {
+    /// Notes that the user has seen all output so far.
+    pub fn note_shown(&mut self) {
         self.shown_until = Some(self.end());
     }
 
     /// Consumes `count` bytes, or all if there are fewer, and lends them.
-    #[inline]
-    pub(super) fn take(&mut self, count: usize) -> &[u8] {
+    pub fn take(&mut self, count: usize) -> &[u8] {
         self.unread.take(count)
     }
 
-    pub(super) fn set_discarded(&mut self, is_discarded: bool) {
-        self.is_discarded = is_discarded;
+    /// Keeps only the end of the output from now on, since no script is going to read it.
+    pub fn start_discarding(&mut self) {
+        self.is_discarded = true;
+    }
+
+    pub fn stop_discarding(&mut self) {
+        self.is_discarded = false;
     }
 
     pub(super) fn close(&mut self) {
@@ -207,12 +206,7 @@ impl Output {
 
     /// Drops the whole lines that `matcher` has searched past, once they are many. At the `limit`
     /// it drops all that the matcher can do without. Returns false if that leaves no room.
-    #[inline]
-    pub(super) fn make_room(
-        &mut self,
-        matcher: &mut (impl Matcher + ?Sized),
-        limit: usize,
-    ) -> bool {
+    pub fn make_room(&mut self, matcher: &mut (impl Matcher + ?Sized), limit: usize) -> bool {
         let from = self.no_line_end_before.saturating_sub(self.start()) as usize;
         let passed = matcher.passed();
         if passed >= PIPE_SIZE.max(from + CONTEXT) {

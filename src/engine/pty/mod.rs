@@ -11,7 +11,6 @@ use login::Login;
 use writer::Writer;
 
 use crate::report::{ChildName, Event, Reporter};
-#[cfg(feature = "lux")]
 use crate::sys::Discipline;
 use crate::sys::{Deadline, Newlines, Pty};
 use crate::terminal::{Emulator, Family, LineFeed, QueryFilter, Screen, Size};
@@ -80,7 +79,6 @@ impl Terminal {
     }
 
     /// The modes that the terminal has now. None after a hang-up.
-    #[cfg(feature = "lux")]
     pub fn discipline(&self) -> Option<Discipline> {
         self.pty()?.discipline()
     }
@@ -139,7 +137,6 @@ impl Terminal {
     }
 
     /// When the writer wants to look at the terminal again.
-    #[inline]
     pub(super) fn next_write(&self) -> Deadline {
         self.writer.next_check()
     }
@@ -156,7 +153,6 @@ impl Terminal {
 
     /// Notes that a `[secret]` is about to be sent. Echo that is off shows a further password
     /// prompt only on a terminal that started with echo on.
-    #[cfg(feature = "lux")]
     pub(super) fn note_secret(&mut self) {
         self.login = self.first_modes.echo.then(Login::default);
     }
@@ -206,7 +202,6 @@ impl Terminal {
         match self.first_modes.newlines {
             Newlines::Translated => LineFeed::MovesDown,
             Newlines::Unprocessed => LineFeed::AlsoReturns,
-            #[cfg(feature = "lux")]
             Newlines::Bare => match self.discipline() {
                 Some(now) if !now.processes_output => LineFeed::MovesDown,
                 Some(now) if !now.canonical && !now.maps_cr => LineFeed::ReturnsUnlessFullScreen,

@@ -51,7 +51,6 @@ struct KeyReading {
 }
 
 impl Writer {
-    #[inline]
     pub fn next_check(&self) -> Deadline {
         self.next_check
     }

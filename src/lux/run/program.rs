@@ -110,6 +110,8 @@ impl Run<'_> {
     pub(super) fn hand_over_program(&mut self) -> Outcome {
         let id = self.engine.program_id().ok_or_else(|| self.failure(NO_PROGRAM))?;
         self.prepare_keyboard(id);
+        // No line of the script is running during the hand-over.
+        self.move_to(None);
         Ok(interact::hand_over_until_exit(self.engine, id, &mut self.keyboard)?)
     }
 
