@@ -15,7 +15,7 @@ use super::termination::{GRACE_PERIOD, Target, Termination};
 use super::timer::Timer;
 use super::wait::LONG_WAIT;
 use super::{ChildId, Engine, Miss, Program, Stage};
-use crate::report::seconds;
+use crate::report::{Failure, seconds};
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Signal::{SIGINT, SIGQUIT};
 use crate::sys::{self, Deadline, Status, signals};
@@ -216,27 +216,31 @@ impl Engine {
 
     /// Says what is wrong with the run, if no message has said so yet.
     fn explain_result(&mut self, unexplained: Option<Unexplained>) {
-        let failure = match (unexplained, self.program) {
-            (Some(Unexplained::NoCommand), _) => self.failure(NO_COMMAND),
-            (Some(Unexplained::ReaderGone), _) => self.failure(READER_GONE),
-            // A judged run needs the failure in its report, even if stderr has had the news.
-            (Some(Unexplained::Program(status)), Some(program))
-                if !program.is_death_told || self.facts.is_judged =>
-            {
-                let command = self.children[program.id].quoted_command();
-                let mut message = format!("{command} {status}");
-                if self.facts.cut_off_by() == Some(ClosedBy::Drain) {
-                    let drain = seconds(self.settings.drain());
-                    message +=
-                        &format!(": its output was closed after the script, by --drain {drain}");
-                }
-                if self.is_program_unseen() {
-                    self.failure_with_last_lines(program.id, message)
-                } else {
-                    self.failure(message)
-                }
-            }
-            _ => return,
+        match unexplained {
+            Some(Unexplained::NoCommand) => self.report.tell_failure(&self.failure(NO_COMMAND)),
+            Some(Unexplained::ReaderGone) => self.report.tell_failure(&self.failure(READER_GONE)),
+            Some(Unexplained::Program(status)) => self.tell_program_status(status),
+            None => {}
+        }
+    }
+
+    /// Says, once, that PROGRAM has ended with `status`. Its last lines follow if nobody saw them.
+    pub(super) fn tell_program_status(&mut self, status: Status) {
+        let Some(program) = self.program.as_mut().filter(|program| !program.is_status_told) else {
+            return;
+        };
+        program.is_status_told = true;
+        let id = program.id;
+        let mut message = format!("{} {status}", self.children[id].quoted_command());
+        if self.facts.cut_off_by() == Some(ClosedBy::Drain) {
+            let drain = seconds(self.settings.drain());
+            message += &format!(": its output was closed after the script, by --drain {drain}");
+        }
+        // No line of the script is to blame, so the failure has no place.
+        let failure = if self.is_program_unseen() {
+            self.failure_with_last_lines(id, message).at(None)
+        } else {
+            Failure::new(message)
         };
         self.report.tell_failure(&failure);
     }

@@ -100,7 +100,7 @@ impl Engine {
         self.report.leave_out_of_figures(start.elapsed());
         result?;
         // A slow reader of the mirror may have kept playio from reading in time.
-        self.read_available(id)
+        self.read_available(id).map(drop)
     }
 
     /// Whether playio has to show PROGRAM's last lines if PROGRAM fails. A plain classic run adds

@@ -69,8 +69,8 @@ struct Program {
     started_in: Stage,
     /// `[endshell]` has looked at how PROGRAM ended.
     is_status_taken: bool,
-    /// playio has said that PROGRAM was killed, and does not repeat that at the end.
-    is_death_told: bool,
+    /// playio has said how PROGRAM ended, and does not repeat that at the end.
+    is_status_told: bool,
     /// playio has said that PROGRAM was stopped for using the terminal.
     is_stop_told: bool,
 }
@@ -162,7 +162,7 @@ impl Engine {
             id,
             started_in: self.stage,
             is_status_taken: false,
-            is_death_told: false,
+            is_status_told: false,
             is_stop_told: false,
         });
         self.buffering = Default::default();
@@ -287,12 +287,16 @@ impl Engine {
         count.map_err(|_| self.failure(limit.out_of_memory()).into())
     }
 
-    /// Reads what a child has written so far. A grandchild that keeps writing cannot hold this up.
-    pub fn read_available(&mut self, id: ChildId) -> Result<(), Stop> {
-        let end = self.children[id].output().received() + MOST_IN_KERNEL as u64;
-        while self.children[id].output().received() < end && self.read(id, Mode::NonBlocking)? > 0 {
+    /// Reads what a child has written so far, and returns how many bytes that was. A grandchild that
+    /// keeps writing cannot hold this up.
+    pub fn read_available(&mut self, id: ChildId) -> Result<usize, Stop> {
+        let mut total = 0;
+        while total < MOST_IN_KERNEL
+            && let count @ 1.. = self.read(id, Mode::NonBlocking)?
+        {
+            total += count;
         }
-        Ok(())
+        Ok(total)
     }
 
     // Stopping the script.

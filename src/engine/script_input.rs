@@ -47,15 +47,11 @@ impl Host for Engine {
 /// A classic script goes on when PROGRAM is killed, as it does in PlayIO. If the next line of the
 /// `script` has not arrived, the end of the run may be far off, so this tells of the death at once.
 fn tell_if_killed(engine: &mut Engine, script: BorrowedFd) {
-    let Some(program) = engine.program.as_mut().filter(|program| !program.is_death_told) else {
-        return;
-    };
-    let child = &engine.children[program.id];
-    if let Some(status @ Status::Killed(_)) = child.exit_status()
+    let status = engine.program_id().and_then(|id| engine.children[id].exit_status());
+    if let Some(status @ Status::Killed(_)) = status
         && !engine.settings.is_lux()
         && !sys::is_ready(script, PollFlags::POLLIN)
     {
-        program.is_death_told = true;
-        engine.report.say_line(&format!("{} {status}", child.quoted_command()));
+        engine.tell_program_status(status);
     }
 }

@@ -120,7 +120,7 @@ impl Engine {
                 Change::Ended(status, usage) => {
                     self.children[id].note_exit(status);
                     // The reports get the child's output before they get its exit.
-                    result = result.and(self.read_available(id));
+                    result = result.and(self.read_available(id).map(drop));
                     self.report.emit(Event::Exit {
                         child: self.children[id].name(),
                         status,

@@ -140,7 +140,17 @@ impl<'a> Relay<'a> {
             self.step(engine, deadline)?;
         }
         engine.read_last_output(self.id)?;
-        engine.search(self.id, matcher, |_| true, sys::FOREVER).map(Some)
+        // The child has exited. Its output counts as ended once a read finds nothing more, which may
+        // take several reads if the unread output had reached its limit.
+        let mut has_ended = false;
+        loop {
+            match engine.search_once(self.id, matcher, has_ended)? {
+                Searched::Found(found) => return Ok(Some(found)),
+                Searched::NeedsOutput => has_ended = engine.read_available(self.id)? == 0,
+                Searched::Paused => {}
+            }
+            engine.stop_if_due()?;
+        }
     }
 
     /// Gives the script the child's terminal at the size that it had, and ends the mirroring.

@@ -24,6 +24,8 @@ pub struct Reporter {
     stdout: Stdout,
     stderr: Sink,
     mirror: Mirror,
+    /// The reader of standard output left during a mirror or a hand-over that has since ended.
+    was_mirror_unread: bool,
     /// Whether some report wants each line, send and match. If none does, those cost one branch.
     wants_details: bool,
     /// Whether a write to standard output or to a report has failed.
@@ -59,6 +61,7 @@ impl Reporter {
             },
             stderr: Sink::stderr(),
             mirror: Mirror { mode, handed_over: None },
+            was_mirror_unread: false,
             wants_details: requested.trace,
             has_lost_text: false,
             script_folder: None,
@@ -236,11 +239,13 @@ impl Reporter {
     }
 
     pub fn switch_mirror(&mut self, mode: MirrorMode) {
+        self.was_mirror_unread = self.is_mirror_unread();
         self.mirror.mode = mode;
     }
 
     /// Mirrors `child` whatever the mode is. With None, only the mode counts again.
     pub fn mirror_hand_over(&mut self, child: Option<&ChildName>) {
+        self.was_mirror_unread = self.is_mirror_unread();
         self.mirror.handed_over = child.map(|child| child.id);
     }
 
@@ -254,9 +259,9 @@ impl Reporter {
         self.stdout.is_behind(max_buffer) && self.mirror.shows_any()
     }
 
-    /// Whether output is to be mirrored, but the reader of standard output has gone.
+    /// Whether output has been due for the mirror after the reader of standard output had gone.
     pub fn is_mirror_unread(&self) -> bool {
-        self.stdout.has_reader_gone() && self.mirror.shows_any()
+        self.was_mirror_unread || self.stdout.has_reader_gone() && self.mirror.shows_any()
     }
 
     // Writing. A write that fails is told once, and `has_lost_text` is true from then on.

@@ -80,8 +80,7 @@ fn configuration_keys() {
 fn the_readme_s_links() {
     let readme = source("README.md");
     let targets = readme.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
-    let is_source = |target: &str| target.starts_with("src/");
-    for target in targets.filter(|target| !target.starts_with("https:") && !is_source(target)) {
+    for target in targets.filter(|target| !target.starts_with("https:")) {
         assert!(project(target).exists(), "{target}");
     }
     let manual = source("man/playio.5");
