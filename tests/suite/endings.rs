@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use crate::common::Signal::{self, *};
 use crate::common::ways::{GROUPS, STREAMS, WAYS, with_options};
 use crate::common::{
-    AS_PID_1, Live, Scratch, child_of, eventually, has_namespaces, in_parallel, state_of,
+    AS_PID_1, Live, PLAYIO, Ran, Scratch, child_of, eventually, has_namespaces, in_parallel,
+    state_of,
 };
 
 const CTRL_C: &str = "\x03";
@@ -215,7 +216,7 @@ const OBLIGING: &str =
     "trap '' INT QUIT HUP; trap 'exit 0' TERM; exec 3<&0; cat <&3 >/dev/null & echo up; wait";
 
 /// Starts a script whose first lines print `up`, and signals playio once that has come to rest.
-fn stop(options: &str, rest_of_script: &str, signal: Signal) -> crate::common::Ran {
+fn stop(options: &str, rest_of_script: &str, signal: Signal) -> Ran {
     let folder = serving(OBLIGING);
     folder.write("s", format!("f up\no\n{rest_of_script}"));
     let mut live = folder.exec(&format!("playio {options} sh program"));
@@ -340,9 +341,8 @@ fn ctrl_z_stops_playio_also_while_program_starts() {
         // The search of this PATH holds the child back before its exec.
         symlink("./".repeat(2000) + "none", folder.path().join("l")).unwrap();
         let path = "l:".repeat(5000);
-        let playio = crate::common::PLAYIO;
         let mut live =
-            folder.exec_as_job(&format!("env PATH={path}$PATH '{playio}' {options} cat"));
+            folder.exec_as_job(&format!("env PATH={path}$PATH '{PLAYIO}' {options} cat"));
         let pid = live.pid();
         child_of(&pid);
         live.signal_group(SIGTSTP);

@@ -151,7 +151,7 @@ fn a_program_that_is_stopped_for_another_reason_gets_no_hint() {
 
 #[test]
 fn a_program_that_is_killed_while_the_script_is_idle_is_told_of_at_once_and_once() {
-    with_options(&[STREAMS, &["", "-m", "--stats j"]], |options| {
+    with_options(&[STREAMS, &["", "-m", "--tap"]], |options| {
         let folder = Scratch::new();
         let program = "ulimit -c 0; cat gate; kill -SEGV $$";
         let mut live = folder.with_gate().exec(&format!("playio {options} sh -c '{program}'"));

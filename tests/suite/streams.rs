@@ -5,7 +5,7 @@ use std::io::Read;
 
 use crate::common::Signal::*;
 use crate::common::ways::{JUDGED, STREAMS, with_options};
-use crate::common::{AS_PID_1, Scratch, eventually, has_namespaces, in_parallel, playio, sh};
+use crate::common::{AS_PID_1, Ran, Scratch, eventually, has_namespaces, in_parallel, playio, sh};
 
 /// Its last line comes just after its exit, as through tee(1).
 const LATE: &str = "trap '' HUP; (while kill -0 $$; do sleep 0.01; done 2>&-; echo fatal) & exit 3";
@@ -163,7 +163,7 @@ fn in_raw_mode_eof_is_the_terminal_s_character_or_ctrl_d_if_that_is_disabled() {
 }
 
 /// Sends a line that is longer than a terminal's limit, to a PROGRAM that prints its length.
-fn send_long_line(modes: &str) -> crate::common::Ran {
+fn send_long_line(modes: &str) -> Ran {
     let script = format!("f go\nw {}\nf\no\n", "x".repeat(10_000));
     playio(&["-p", "sh", "-c", &format!("{modes}; head -n 1 | wc -c")], script)
 }

@@ -253,7 +253,7 @@ fn a_secret_is_not_blamed_after_a_second_spawn_or_a_signal() {
 
 #[test]
 fn a_mirror_that_is_switched_on_after_the_reader_has_gone_ends_the_script() {
-    in_parallel(["[mirror on]\n[sleep inf]", "[mirror on]\n?never"], |rest| {
+    in_parallel(["[mirror on]\n[sleep inf]", "[interact]\n[sleep inf]"], |rest| {
         with_options(&[STREAMS], |options| {
             let folder = Scratch::new();
             folder.write("s", format!("?go\n[print lost]\n!on\n?got\n{rest}\n")).with_gate();
@@ -262,6 +262,19 @@ fn a_mirror_that_is_switched_on_after_the_reader_has_gone_ends_the_script() {
             live.stop_reading();
             folder.open_gate();
             live.wait().exits(0).says_nothing();
+        });
+    });
+}
+
+#[test]
+fn a_reader_that_goes_away_ends_the_run_although_the_mirror_is_off_by_its_end() {
+    let scripts =
+        ["[interact]", "[interact never]", "[mirror on]\n[sleep inf]\n[cleanup]\n[mirror off]"];
+    in_parallel(scripts, |script| {
+        with_options(&[STREAMS], |options| {
+            let folder = Scratch::new();
+            let mut live = folder.write("s", script).exec(&format!("playio {options} -xf s yes"));
+            live.expect("y").stop_reading().wait().exits(0).says_nothing();
         });
     });
 }

@@ -113,6 +113,26 @@ fn a_match_may_be_split_across_reads_and_by_escape_sequences() {
 }
 
 #[test]
+fn a_long_session_needs_no_more_memory_than_a_wait() {
+    let folder = folder_with("[interact Welcome]\n", "seq 200000; echo Welcome");
+    let ran = on_pipes(&folder, "--max-buffer 128K").wait();
+    assert!(ran.exits(0).out.ends_with("199999\n200000\nWelcome\n"));
+}
+
+#[test]
+fn a_match_counts_although_the_child_has_exited_before_playio_had_room_for_it() {
+    let folder =
+        folder_with("[interact Welcome]\n", "echo $$ >pid; cat gate; seq 10000; echo Welcome");
+    let mut live = on_pipes(&folder, "--max-buffer 16K");
+    folder.wait_for("pid");
+    live.settle().signal(SIGSTOP);
+    folder.open_gate();
+    folder.assert_gone("pid");
+    let ran = live.signal(SIGCONT).wait();
+    assert!(ran.exits(0).out.ends_with("10000\nWelcome\n"));
+}
+
+#[test]
 fn no_timeout_applies_to_it_but_one_does_afterwards() {
     let script = "[timeout 0.1]\n[interact Welcome]\n[print in]\n?never\n";
     let folder = folder_with(script, "echo Code:; read code; echo Welcome; cat");
