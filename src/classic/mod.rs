@@ -11,7 +11,7 @@ use crate::engine::{Child, ChildId, Engine};
 use crate::interact::{Keyboard, hand_over_until_exit};
 use crate::pattern::LineSearch;
 use crate::script::{Line, LineEnd, Lines, Script, is_blank_or_comment, is_command, parameter};
-use crate::stop::Stop;
+use crate::stop::{Interrupted, Stop};
 use crate::sys::FOREVER;
 
 /// Starts PROGRAM, and runs the script against it.
@@ -30,18 +30,11 @@ pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
         has_run_command: false,
         has_ignored_text: false,
     };
-    while let Some(mut lines) = script.next_lines(commands.engine)? {
-        if let Err(stop) = commands.run_all(&mut lines) {
-            let has_lines_left =
-                lines.any(|line| !is_blank_or_comment(line.text())) || script.has_arrived_line();
-            return Err(if has_lines_left { stop.with_lines_left() } else { stop });
-        }
-    }
+    commands.run_script(script)?;
     if commands.has_ignored_text && !commands.has_run_command {
         engine.note_script_without_command();
     }
     if engine.settings().interact {
-        engine.flush_sends()?;
         // No line of the script is running during the hand-over.
         engine.reporter().move_to(None);
         hand_over_until_exit(engine, program, &mut Keyboard::default())?;
@@ -67,6 +60,32 @@ struct Commands<'a> {
 }
 
 impl Commands<'_> {
+    /// If a signal stops the script, the lines that are left tell whether it was cut short.
+    fn run_script(&mut self, script: &mut Script) -> Result<(), Stop> {
+        loop {
+            // The next lines may be slow to come, and PROGRAM must not wait for them.
+            self.engine.flush_sends()?;
+            let mut lines = match script.next_lines(self.engine) {
+                Ok(Some(lines)) => lines,
+                Ok(None) => return Ok(()),
+                Err(stop) => {
+                    let left: Vec<_> = script.arrived_lines().take(2).collect();
+                    let is_at_end = matches!(left[..], [] | [[b'p', ..]]);
+                    return Err(stop.during(if is_at_end {
+                        Interrupted::Idle
+                    } else {
+                        Interrupted::Line
+                    }));
+                }
+            };
+            if let Err(stop) = self.run_all(&mut lines) {
+                let has_lines_left = lines.any(|line| !is_blank_or_comment(line.text()))
+                    || script.arrived_lines().next().is_some();
+                return Err(if has_lines_left { stop.with_lines_left() } else { stop });
+            }
+        }
+    }
+
     fn run_all(&mut self, lines: &mut Lines) -> Result<(), Stop> {
         while let Some(line) = self.next_after_fast_path(lines)? {
             self.run(line)?;

@@ -27,7 +27,7 @@ const READER_GONE: &str = "the run was cut short, because the reader of standard
 impl Engine {
     /// Notes how the script's main part, or its cleanup, has ended, and tells of a failure.
     pub fn note_end(&mut self, result: Result<(), Stop>) {
-        let Err(stop) = result.and_then(|()| self.flush_sends()) else { return };
+        let Err(stop) = result else { return };
         if let Some(failure) = stop.failure() {
             self.report.tell_failure(failure);
         }

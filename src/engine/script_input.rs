@@ -10,7 +10,6 @@ use crate::sys::{self, Deadline, PollFlags, Status};
 
 impl Host for Engine {
     fn wait_for_script(&mut self, script: BorrowedFd, deadline: Deadline) -> Result<bool, Stop> {
-        self.flush_sends()?;
         loop {
             tell_if_killed(self, script);
             let is_ready = self.step(Some(script), deadline).map_err(|stop| {

@@ -137,11 +137,11 @@ impl Script {
         }
     }
 
-    /// Whether a further line that is neither blank nor a comment has begun to arrive. This never
-    /// waits. The lines that `next_lines` has handed out do not count.
-    pub fn has_arrived_line(&mut self) -> bool {
+    /// The further lines that have begun to arrive, apart from blank lines and comments. This never
+    /// waits. The lines that `next_lines` has handed out are not among them.
+    pub fn arrived_lines(&mut self) -> impl Iterator<Item = &[u8]> {
         self.read_arrived();
-        !self.text.split(|&byte| byte == b'\n').all(is_blank_or_comment)
+        self.text.split(|&byte| byte == b'\n').filter(|line| !is_blank_or_comment(line))
     }
 
     pub fn next_line(&mut self, host: &mut dyn Host) -> Result<Option<Line<'_>>, Stop> {

@@ -21,7 +21,10 @@ impl Run<'_> {
     /// Makes `statement` the running line.
     pub(super) fn begin(&mut self, statement: &Statement) -> Outcome {
         self.move_to(Some(statement.place.clone()));
-        self.engine.stop_if_due()?;
+        // A pause notices a signal itself, and a signal may mean less to a pause than to other lines.
+        if !matches!(statement.action, Action::Sleep(_)) {
+            self.engine.stop_if_due()?;
+        }
         if matches!(statement.action, Action::Invalid(_)) {
             return Ok(());
         }

@@ -173,7 +173,7 @@ fn an_endless_sequence_takes_bounded_memory() {
         (r"\033]", "1", 4000, 2000),
         (r"\033P", "1", 4000, 2000),
         (r"\033(", "!", 4000, 2000),
-        ("e", "\u{301}", 400, 1400),
+        ("e", "\u{301}", 1600, 4000),
     ] {
         let peak = "grep VmHWM /proc/$PPID/status";
         let program = format!(
