@@ -9,7 +9,7 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use crate::common::Signal::{SIGCONT, SIGHUP, SIGINT, SIGSTOP, SIGTERM};
 use crate::common::random::Random;
 use crate::common::{PLAYIO, Scratch, eventually, playio, sh, state_of};
-use crate::under_load;
+use crate::{failure_of_sh, under_load};
 
 #[test]
 fn a_signal_at_any_moment_ends_everything_and_leaves_whole_files() {
@@ -86,7 +86,8 @@ fn a_daemon_is_neither_awaited_nor_ended() {
         let ran = sh(&format!(
             r"mkfifo gate; printf 'f up\nw\n' | playio {options} sh -c '{daemon}'; echo $?; echo alive >gate"
         ));
-        ran.prints("4\n");
+        let message = if options == "-x" { failure_of_sh(4, &["up"]) } else { String::new() };
+        assert_eq!(ran.exits(0).stdout("4\n").err, message);
     }
 }
 

@@ -5,14 +5,19 @@ use std::process::{Command, Stdio};
 
 use crate::common::random::Random;
 use crate::common::{PLAYIO, Scratch};
-use crate::under_load;
+use crate::{failure_of_sh, under_load};
 
 /// PROGRAM answers and exits at once, so its output and its end race with each other.
 fn short_run(folder: &Scratch, options: &[&str], n: usize) {
     let program = format!("read word; printf 'a\\n%s' $word; exit {}", n % 100);
     let ran = folder
         .playio(&[options, &["sh", "-c", &program]].concat(), format!("w run{n}\nf run\no\n"));
-    assert_eq!(ran.exits(n as i32 % 100).stdout(&format!("run{n}\n")).err, "");
+    let is_extended = options.iter().any(|option| option.contains('x'));
+    let message = match n % 100 {
+        status @ 1.. if is_extended => failure_of_sh(status, &["a", &format!("run{n}")]),
+        _ => String::new(),
+    };
+    assert_eq!(ran.exits(n as i32 % 100).stdout(&format!("run{n}\n")).err, message);
 }
 
 #[test]

@@ -37,6 +37,12 @@ fn under_load(count: usize, round: impl Fn(&common::Scratch, usize) + Sync) {
     folders.iter().for_each(assert_deserted);
 }
 
+/// What the extended language says of a shell that fails unseen, after it has written these lines.
+fn failure_of_sh(status: usize, lines: &[&str]) -> String {
+    let shown: String = lines.iter().map(|line| format!("  | {line}\n")).collect();
+    format!("playio: sh exited with status {status}\n  output of program (last 10 lines):\n{shown}")
+}
+
 /// Asserts that every process ends that works in this folder.
 fn assert_deserted(folder: &common::Scratch) {
     let is_here = |process: fs::DirEntry| {

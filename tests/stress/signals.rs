@@ -8,7 +8,7 @@ use nix::unistd::Pid;
 use crate::common::Signal::{self, *};
 use crate::common::random::Random;
 use crate::common::{Scratch, eventually, has_namespaces, state_of};
-use crate::under_load;
+use crate::{failure_of_sh, under_load};
 
 /// The cleanup has no wait, so not even a repeat that the load has made late can cut it short.
 const SCRIPT: &str = "?up\n[print ready]\n[sleep inf]\n[cleanup]\n[print cleanup]\n";
@@ -56,7 +56,12 @@ fn round(folder: &Scratch, n: usize) {
     let ran = live.wait();
     let seen = (ran.code, &*ran.out, &*ran.err, &*folder.read("program"), &*folder.read("worker"));
     let saved = "begun\nsaved\n";
-    assert_eq!(seen, (Some(3), "ready\ncleanup\n", "", saved, saved), "round {n}: {signals:?}");
+    let message = failure_of_sh(3, &["up"]);
+    assert_eq!(
+        seen,
+        (Some(3), "ready\ncleanup\n", &*message, saved, saved),
+        "round {n}: {signals:?}"
+    );
 }
 
 #[test]
