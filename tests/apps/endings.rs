@@ -289,7 +289,7 @@ fn programs_that_disable_the_eof_character_get_eof_at_the_end_of_the_script() {
     let _server = ssh::server_of(&host, "internal-sftp");
     let sftp = client_of(&host, "sftp -S bin/ssh");
     for (command, script) in
-        [(&*sftp, "?sftp>"), ("ftp", "?ftp>\n~unfinished"), ("tcsh -f", "?[#>%] ")]
+        [(&*sftp, "?sftp>\n~unfinished"), ("ftp", "?ftp>\n~unfinished"), ("tcsh -f", "?[#>%] ")]
     {
         let words: Vec<_> = ["-pt100"].into_iter().chain(command.split(' ')).collect();
         lux(&words, script).prints("");
