@@ -235,9 +235,7 @@ impl Step {
                 let answers = |child: &Child| child.program.answer_to(signal) != Answer::Ignores;
                 let timeout =
                     if run.program.as_ref().is_some_and(answers) { "[timeout]\n" } else { "" };
-                // The signal may come before the pause has begun, so the pause is never the last line.
-                let pause = "[sleep 100]\n[sleep 0]\n";
-                format!("{timeout}[shell sender]\n!kill -{} $$PLAYIO\n{pause}", signal as i32)
+                format!("{timeout}[shell sender]\n!kill -{} $$PLAYIO\n[sleep 100]\n", signal as i32)
             }
             Self::Mirror(lines) if run.is_in_cleanup => lines.into(),
             Self::Mirror(lines) => format!("{lines}[sleep 10]\n[exit 9]\n"),
@@ -288,6 +286,8 @@ struct Run {
     /// No more lines of this part of the script run.
     is_over: bool,
     ended_early: bool,
+    /// The part before the cleanup has ended with lines left to run.
+    is_cut_short: bool,
     failed: bool,
     cleanup_failed: bool,
     succeeded: bool,
@@ -456,7 +456,9 @@ impl Run {
             text += &step.text(self);
             self.take(&step);
             if self.is_over {
-                text += random.pick(&["", "", "[exit 0]\n", "[fail not reached]\n"]);
+                let unreached = random.pick(&["", "", "[exit 0]\n", "[fail not reached]\n"]);
+                self.is_cut_short |= !self.is_in_cleanup && !unreached.is_empty();
+                text += unreached;
                 break;
             }
         }
@@ -502,7 +504,8 @@ impl Run {
     /// That of playio, for a stable script that is not judged.
     fn status(&self) -> Status {
         let status = self.status_but_for_int();
-        if self.signal == Some(SIGINT) && self.exit.is_none() { cut_by_int(status) } else { status }
+        let is_cut_by_int = self.signal == Some(SIGINT) && self.is_cut_short;
+        if is_cut_by_int && self.exit.is_none() { cut_by_int(status) } else { status }
     }
 
     fn status_but_for_int(&self) -> Status {
@@ -616,9 +619,10 @@ fn classic(random: &mut Random) -> Case {
     match random.below(8) {
         0 if program.listens => {
             let signal = random.pick(&[SIGTERM, SIGINT, SIGHUP]);
-            script += &format!("w kill -{} $PLAYIO\np 100\np 0\n", signal as i32);
+            script += &format!("w kill -{} $PLAYIO\np 100\n", signal as i32);
             (status, mark) = (program.status_after(signal), Mark::Signalled);
-            if signal == SIGINT {
+            if signal == SIGINT && random.below(2) == 0 {
+                script += "o not reached\n";
                 status = cut_by_int(status);
             }
         }
