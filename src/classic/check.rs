@@ -28,12 +28,15 @@ impl Commands<'_> {
     #[inline(never)]
     pub(super) fn ignore(&mut self, line: Line) {
         self.has_ignored_text |= !is_blank_or_comment(line.text());
-        if is_for_lux(line.text()) && !self.has_named_lux {
+        // Scripts for --lux are often indented. A plain run stays as quiet about that as PlayIO.
+        let is_judged = self.engine.settings().reports.is_judged();
+        let text = if is_judged { line.text().trim_ascii_start() } else { line.text() };
+        if is_for_lux(text) && !self.has_named_lux {
             self.has_named_lux = true;
             self.engine.reporter().move_to_line(line.number);
             self.engine.note_flaw(FOR_LUX);
-        } else if is_like_command(line.text()) && self.engine.reporter().wants_figures() {
-            // The line may have been meant as a wait, and without that wait the times are wrong.
+        } else if is_like_command(text) && (is_judged || self.engine.reporter().wants_figures()) {
+            // The line may have been meant as a wait, and without that wait the result is wrong.
             self.engine.reporter().move_to_line(line.number);
             self.engine.reporter().warn(IGNORED);
         }

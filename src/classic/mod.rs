@@ -7,7 +7,7 @@ use std::time::Duration;
 
 pub use check::check;
 
-use crate::engine::{Child, ChildId, Engine};
+use crate::engine::{Child, ChildId, Engine, Timer};
 use crate::interact::{Keyboard, hand_over_until_exit};
 use crate::pattern::LineSearch;
 use crate::script::{Line, LineEnd, Lines, Script, is_blank_or_comment, is_command, parameter};
@@ -121,8 +121,8 @@ impl Commands<'_> {
 
     fn find(&mut self, text: &[u8]) -> Result<(), Stop> {
         let search = &mut LineSearch::new(text);
-        let result =
-            self.engine.search(self.program, search, Child::output_has_ended, self.timeout);
+        let timer = &mut Timer::new(self.timeout);
+        let result = self.engine.search(self.program, search, Child::output_has_ended, timer);
         match self.engine.finish_find(self.program, text, result)? {
             Some(line) => line.clone_into(self.last_line.get_or_insert_default()),
             None => self.last_line = None,

@@ -4,8 +4,9 @@
 //!
 //! - A signal is passed on to PROGRAM at once, in every stage. No signal makes playio terminate a
 //!   PROGRAM that may be saving, except a further Ctrl-C.
-//! - A failure is told at once. In `wait_for_program` it ends the wait, so PROGRAM is terminated.
-//!   In any other stage it only makes the exit status 1.
+//! - In `wait_for_program`, a failure such as a timeout ends the wait, so PROGRAM is terminated. That
+//!   fails the run, unless a success pattern has matched.
+//! - In any other stage, a failure is told at once, and only makes the exit status 1.
 
 use std::time::Duration;
 
@@ -31,10 +32,10 @@ impl Engine {
         if let Some(failure) = stop.failure() {
             self.report.tell_failure(failure);
         }
-        let has_lines_left =
+        let was_cut_short =
             matches!(stop, Stop::Signal(Interrupted::Line | Interrupted::LongWait(_)));
         // A container runtime may stop process 1 with INT, and expects the server's status.
-        if has_lines_left && self.stage == Stage::Script && !sys::is_init() {
+        if was_cut_short && self.stage == Stage::Script && !sys::is_init() {
             let first = self.end_requests.first();
             let from_key = first.filter(|caught| caught.is(SIGINT) || caught.is(SIGQUIT));
             self.facts.cut_short_by = from_key.map(|caught| caught.number);
@@ -57,7 +58,7 @@ impl Engine {
                 self.wait_for_program(program, timeout);
             }
             let result = self.read_last_output(program.id);
-            self.note_late(result);
+            self.finish_step(result);
         }
         self.terminate_the_rest();
         match self.tell_result() {
@@ -86,7 +87,7 @@ impl Engine {
     fn time_to_exit(&self, timeout: Duration) -> Option<Duration> {
         if self.facts.has_succeeded() {
             Some(timeout.min(GRACE_PERIOD))
-        } else if self.facts.has_ended_early() {
+        } else if self.facts.has_script_ended_itself() {
             None
         } else {
             Some(timeout)
@@ -131,7 +132,8 @@ impl Engine {
             } else if self.report.is_mirror_unread() {
                 self.children[id].cut_off(ClosedBy::ReaderGone);
             }
-            // Keys that PROGRAM reads before a signal, or in its time to save, are no sign of anything.
+            // `give_up_after_signal` takes the reading of keys as a sign that PROGRAM has ignored the
+            // signal. So only the keys that it reads after the signal, and after its time to save, count.
             if (!self.end_requests.any() || self.end_requests.saving_until().is_some())
                 && let Some(terminal) = self.children[id].terminal_mut()
             {
@@ -178,7 +180,7 @@ impl Engine {
     fn terminate_the_rest(&mut self) {
         if self.end_requests.any() && !self.end_requests.user_insists() {
             self.terminate(Target::AllSaving);
-        } else if self.end_requests.any() || self.facts.has_ended_early() {
+        } else if self.end_requests.any() || self.facts.has_script_ended_itself() {
             self.terminate(Target::All);
         }
         for child in &mut self.children {
@@ -263,22 +265,22 @@ impl Engine {
     /// Writes out the reports, and waits until standard output has taken all that is queued.
     fn empty_stdout(&mut self) {
         let result = self.stop_if_due();
-        self.note_late(result);
+        self.finish_step(result);
         self.report.flush();
         while self.report.stdout().queued() > 0 {
             let result = self.poll(None, Deadline::Never).map(drop);
-            self.note_late(result);
+            self.finish_step(result);
             self.report.flush();
         }
     }
 
     fn step_while_ending(&mut self, deadline: Deadline) {
         let result = self.step(None, deadline).map(drop);
-        self.note_late(result);
+        self.finish_step(result);
     }
 
-    /// Deals with what has happened in a step, now that there is no script to stop.
-    fn note_late(&mut self, result: Result<(), Stop>) {
+    /// Passes on the signals that came in a step, and tells of the step's failure if it had one.
+    fn finish_step(&mut self, result: Result<(), Stop>) {
         self.pass_signals_on();
         if let Err(Stop::Failed(failure)) = result {
             self.report.tell_failure(&failure);

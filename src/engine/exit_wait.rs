@@ -100,7 +100,7 @@ impl Engine {
         self.report.leave_out_of_figures(start.elapsed());
         result?;
         // A slow reader of the mirror may have kept playio from reading in time.
-        self.read_available(id).map(drop)
+        self.read_available(id)
     }
 
     /// Whether playio has to show PROGRAM's last lines if PROGRAM fails. A plain classic run adds
@@ -108,7 +108,9 @@ impl Engine {
     pub(super) fn is_program_unseen(&self) -> bool {
         let Some(program) = self.program else { return false };
         let child = &self.children[program.id];
-        let is_seen = self.report.shows(child.name()) || child.output().was_shown();
+        let is_silent_under_mirror =
+            child.output().received() == 0 && self.report.shows(child.name());
+        let is_seen = child.output().was_shown() || is_silent_under_mirror;
         (self.settings.is_lux() || self.facts.is_judged) && !is_seen && !program.is_status_taken
     }
 

@@ -107,7 +107,7 @@ impl Engine {
             engine.read_last_output(id)
         })?;
         let program = &self.children[id];
-        if let Some(status) = program.status().filter(|status| status.code() != 0)
+        if let Some(status) = program.status_for_script().filter(|status| status.code() != 0)
             && !self.is_status_taken()
         {
             let which = match next {
@@ -181,7 +181,7 @@ impl Engine {
     /// `[endshell]`: returns how the child ended, or None if it still runs. From now on the script
     /// answers for PROGRAM's status. A shell's terminal is hung up, which ends the shell's jobs.
     pub fn take_status(&mut self, id: ChildId) -> Option<Status> {
-        let status = self.children[id].status()?;
+        let status = self.children[id].status_for_script()?;
         match self.program.as_mut().filter(|program| program.id == id) {
             Some(program) => program.is_status_taken = true,
             None => self.children[id].hang_up(),

@@ -55,6 +55,10 @@ impl Engine {
             let failure = self.end_of_output(id, &awaited(text)).with_hint(hint);
             self.report.tell_failure(&failure);
             self.facts.has_flaw = true;
+            // If PROGRAM has exited, that failure has shown its status and its last output.
+            if let Some(program) = self.program.as_mut().filter(|program| program.id == id) {
+                program.is_status_told |= !self.children[id].is_running();
+            }
         } else if self.report.wants_figures() {
             self.report.say_at_place(&format!(
                 "end of output while waiting for {}, so the times that follow mean nothing",

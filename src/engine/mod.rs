@@ -6,9 +6,13 @@
 //! A plain run needs this file, `child`, `wait`, `find`, `send`, `print`, `signals`, `ending` and
 //! `result`. The extensions meet it at three seams:
 //!
-//! 1. All that exists only on a terminal is in `pty`, and is one optional part of a `Child`.
+//! 1. The state of a terminal is in `pty`, and is one optional part of a `Child`.
 //! 2. The mirror and the reports learn what happens through `Reporter::emit`.
 //! 3. What only `--lux` or a hand-over asks of the engine is in `extended` and `hand_over`.
+//!
+//! Some words recur. The *mirror* copies a child's output to standard output. A *hand-over* connects a
+//! child to a person. A *judged* run is one under `--tap` or `--runs`, or in a suite, which has to end
+//! in a verdict.
 
 mod buffering;
 mod child;
@@ -90,7 +94,7 @@ pub struct Engine {
     /// `[config case_timeout=...]`, which limits the whole script.
     case_timer: Timer,
     buffering: buffering::BufferingWatch,
-    /// An `f TEXT` has met the end of output, and playio has said so.
+    /// An `f TEXT` has met the end of output. Only the first one that does can get a message.
     has_missed_line: bool,
     reads_since_poll: u8,
 }
@@ -254,9 +258,11 @@ impl Engine {
         Ok(is_also_ready)
     }
 
-    /// Does the work of `step` when one child's output is wanted. A read alone is often enough. If
-    /// the output is there already, that saves an eighth of a round trip on one core. If nothing
-    /// else could need attention, the read may block, which saves a twentieth.
+    /// Does the work of `step` when one child's output is wanted, but tries a read before a poll. If
+    /// the output is there already, no poll is needed.
+    ///
+    /// If nothing else could need attention, the read may even block. A signal still ends that read,
+    /// also one that comes just before it: `Stream::read` sees to that.
     fn read_or_poll(&mut self, id: ChildId, timer: &Timer) -> Result<(), Stop> {
         self.flush_reports()?;
         let child = &self.children[id];
@@ -287,16 +293,15 @@ impl Engine {
         count.map_err(|_| self.failure(limit.out_of_memory()).into())
     }
 
-    /// Reads what a child has written so far, and returns how many bytes that was. A grandchild that
-    /// keeps writing cannot hold this up.
-    pub fn read_available(&mut self, id: ChildId) -> Result<usize, Stop> {
+    /// Reads what a child has written so far. A grandchild that keeps writing cannot hold this up.
+    pub fn read_available(&mut self, id: ChildId) -> Result<(), Stop> {
         let mut total = 0;
         while total < MOST_IN_KERNEL
             && let count @ 1.. = self.read(id, Mode::NonBlocking)?
         {
             total += count;
         }
-        Ok(total)
+        Ok(())
     }
 
     // Stopping the script.
@@ -338,7 +343,7 @@ impl Engine {
     /// Notes that a line of the script is about to run. `text` is what `--trace` shows.
     pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Stop> {
         self.report.begin_line(number, text);
-        // The line may have filled a report file, and the write of that may have failed.
+        // The reporter may just have written its pending lines, and that write may have failed.
         if self.report.wants_details() { self.check_stop() } else { Ok(()) }
     }
 

@@ -34,9 +34,18 @@ pub struct Facts {
     pub has_no_command: bool,
     /// In a judged run, a line did not do what it stands for, although the script went on.
     pub has_flaw: bool,
+    /// A PROGRAM could not start, no `[endshell]` checked that, and the cleanup then started another.
+    pub has_abandoned_unstarted: bool,
+    /// The INT or QUIT that has stopped the script's main part before its end.
+    pub cut_short_by: Option<i32>,
+    /// The signal after which playio had to terminate PROGRAM, because PROGRAM stayed.
+    pub terminated_after: Option<i32>,
+    /// The signals that process 1 has only passed on, but that end the run of any other playio.
+    pub passed_on: Vec<i32>,
     /// Standard output or a report could not be written, or something failed after the script.
     pub has_late_failure: bool,
 
+    // The engine records the fields above as things happen. It fills in those below at the end.
     /// The state of the last PROGRAM.
     pub program: Option<Process>,
     /// `[endshell]` has looked at how the last PROGRAM ended.
@@ -44,19 +53,11 @@ pub struct Facts {
     /// If the last PROGRAM fails, the user has not seen why, and playio is to tell them.
     pub is_program_unseen: bool,
     pub closed_by: Option<ClosedBy>,
-    /// The cleanup has replaced a PROGRAM that never ran, and the script had not noticed that.
-    pub has_abandoned_unstarted: bool,
 
     /// The signals that have asked playio to end.
     pub signals: Vec<i32>,
     /// The first of those signals came while the last PROGRAM ran.
     pub signal_met_program: bool,
-    /// The INT or QUIT that has stopped the script's main part with lines left to run.
-    pub cut_short_by: Option<i32>,
-    /// The signal after which playio had to terminate PROGRAM, because PROGRAM stayed.
-    pub terminated_after: Option<i32>,
-    /// The signals that process 1 has only passed on, but that would have ended any other playio.
-    pub passed_on: Vec<i32>,
 }
 
 /// What is wrong with a run, if no message has said so yet.
@@ -108,8 +109,8 @@ fn skipped(facts: &Facts) -> Option<Decision> {
     Some(Decision { verdict: Verdict::Skipped(why.clone()), ..Decision::new(SUCCESS) })
 }
 
-/// `[exit]` has the last word. But `[exit 0]` cannot pass over a PROGRAM that never ran, unless the
-/// script has noticed that.
+/// `[exit]` overrides PROGRAM's status. But `[exit 0]` cannot hide that a PROGRAM could not start,
+/// unless the script has checked that with `[endshell]`.
 fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
     let code = facts.exit_statement()?;
     let is_unnoticed = facts.has_abandoned_unstarted
@@ -137,13 +138,15 @@ fn success_pattern(facts: &Facts) -> Option<Decision> {
 /// Like any command, playio dies of a signal, unless PROGRAM has answered it with an exit status.
 fn unanswered_signal(facts: &Facts) -> Option<Decision> {
     let has_killed_program = |signal: &&i32| facts.program_status() == Status::Killed(**signal);
-    let unanswered = match facts.signal_met_program {
-        true => facts.signals.iter().find(has_killed_program),
-        false => facts.signals.first(),
+    let signal = if let Some(signal) = &facts.terminated_after {
+        // PROGRAM stayed, and playio had to terminate it.
+        signal
+    } else if !facts.signal_met_program && !facts.signals.is_empty() {
+        // No PROGRAM was running that could have answered.
+        &facts.signals[0]
+    } else {
+        facts.signals.iter().chain(&facts.passed_on).find(has_killed_program)?
     };
-    let signal = (facts.terminated_after.as_ref())
-        .or(unanswered)
-        .or(facts.passed_on.iter().find(has_killed_program))?;
     Some(Decision::new(Status::Killed(*signal)))
 }
 
@@ -216,8 +219,9 @@ impl Facts {
         matches!(self.gravest_stop(), Some(Stop::Success))
     }
 
-    /// Whether the script has itself chosen or caused its end, and so has no more use for its children.
-    pub fn has_ended_early(&self) -> bool {
+    /// Whether the script has ended before its last line by a failure or by its own choice. It then
+    /// has no more use for its children. A signal, or the loss of the reader, does not count.
+    pub fn has_script_ended_itself(&self) -> bool {
         !matches!(self.gravest_stop(), None | Some(Stop::Signal(_) | Stop::ReaderGone))
     }
 

@@ -11,7 +11,8 @@ use crate::sys::{Deadline, PIPE_SIZE};
 /// A child whose output is full, and that has taken no input for this long, is deadlocked.
 const DEADLOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// The sends that may not have reached the kernel yet. They are all for one child.
+/// The sends that may not have reached the kernel yet. They are all for one child: only the classic
+/// `w` leaves a send pending, and a classic script has no child but PROGRAM.
 #[derive(Default)]
 pub struct PendingSends {
     child: ChildId,

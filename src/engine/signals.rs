@@ -43,14 +43,17 @@ pub fn response_to(caught: Caught, attached: Attached) -> Response {
     }
 }
 
-/// The signals that end the run. TERM and INT always do. To a server, HUP means to reload and QUIT
-/// may mean to show its threads, so these two are only passed on where playio stands in front of one.
+/// The signals that end the run. TERM and INT always do. HUP and QUIT usually do, but they are only
+/// passed on where PROGRAM is probably a server. To a server, HUP means to reload its configuration,
+/// and a JVM answers QUIT with a list of its threads.
 pub fn terminating(attached: Attached) -> SigSet {
     let others: &[Signal] = match (sys::is_init(), attached) {
-        // Process 1 looks at the terminal itself to tell whether a HUP is a hang-up.
+        // A container's server is running and handed over, so both signals are for the server. If the
+        // person's terminal really hangs up, `Person::attached_for` reports no hand-over.
         (true, Attached::Terminal | Attached::Stream) => &[],
-        // Without a terminal, HUP cannot mean that the terminal is gone.
+        // A container without a terminal cannot lose one, so its HUP is for the server.
         (true, Attached::Nothing) if !signals::started_at_terminal() => &[SIGQUIT],
+        // A hand-over to a pipe is how a supervisor runs a server, so its HUP is for the server.
         (false, Attached::Stream) => &[SIGQUIT],
         _ => &[SIGQUIT, SIGHUP],
     };
@@ -83,9 +86,10 @@ impl Engine {
     fn forward(&mut self, caught: Caught, attached: Attached) {
         let Some(id) = self.program_id() else { return };
         self.children[id].forward_signal(caught);
-        let would_end_other_playio =
+        // If PROGRAM dies of a signal that usually ends the run, the exit status is to show that signal.
+        let ends_run_unless_init =
             caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
-        if would_end_other_playio
+        if ends_run_unless_init
             && !self.signals.came_ignored(caught.number)
             && !self.facts.passed_on.contains(&caught.number)
         {
@@ -111,6 +115,7 @@ impl Engine {
     /// Collects the status of each process that has ended or stopped. Orphans are reaped too.
     fn reap(&mut self) -> Result<(), Stop> {
         self.report.emit(Event::BeforeReaping);
+        self.buffering.read_counts();
         let mut result = Ok(());
         while let Some((pid, change)) = sys::next_change() {
             let Some(id) = self.children.iter().position(|child| child.pid() == Some(pid)) else {
@@ -120,7 +125,7 @@ impl Engine {
                 Change::Ended(status, usage) => {
                     self.children[id].note_exit(status);
                     // The reports get the child's output before they get its exit.
-                    result = result.and(self.read_available(id).map(drop));
+                    result = result.and(self.read_available(id));
                     self.report.emit(Event::Exit {
                         child: self.children[id].name(),
                         status,

@@ -43,7 +43,7 @@ impl Timer {
         Self { limit, start: None }
     }
 
-    pub(super) fn limit(&self) -> Duration {
+    pub fn limit(&self) -> Duration {
         self.limit
     }
 

@@ -1,6 +1,6 @@
 //! The waits that both languages have, and the explanation of a wait that has found nothing.
 //!
-//! Each wait first completes the sends that came before it.
+//! A wait that a line of the script asks for first completes the sends that came before that line.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -64,10 +64,9 @@ impl Engine {
         id: ChildId,
         matcher: &mut (impl Matcher + ?Sized),
         has_ended: impl Fn(&Child) -> bool,
-        timeout: Duration,
+        timer: &mut Timer,
     ) -> Result<Range<usize>, Miss> {
         self.flush_sends()?;
-        let mut timer = Timer::new(timeout);
         loop {
             match self.search_once(id, matcher, has_ended(&self.children[id]))? {
                 Searched::Found(found) => {
@@ -77,10 +76,13 @@ impl Engine {
                     return Ok(found);
                 }
                 Searched::NeedsOutput => {
-                    self.check_timer(&mut timer)?;
-                    self.read_or_poll(id, &timer).map_err(|stop| self.miss(stop, &timer))?;
+                    self.check_timer(timer)?;
+                    if self.report.wants_figures() {
+                        self.buffering.note_wait(&self.children[id]);
+                    }
+                    self.read_or_poll(id, timer).map_err(|stop| self.miss(stop, timer))?;
                 }
-                Searched::Paused => self.between_slices(&mut timer)?,
+                Searched::Paused => self.between_slices(timer)?,
             }
         }
     }

@@ -6,10 +6,11 @@ mod echo;
 mod relay;
 
 use std::ops::Range;
+use std::time::Duration;
 
 use relay::{End, Relay};
 
-use crate::engine::{ChildId, Engine, Miss};
+use crate::engine::{Child, ChildId, Engine, Miss, Timer};
 use crate::pattern::Matcher;
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Buffer;
@@ -56,19 +57,24 @@ pub fn lend(engine: &mut Engine, id: ChildId, keyboard: &mut Keyboard) -> Result
 
 /// `[interact REGEX]`: the person has the child until `matcher` finds something in its output.
 /// Returns the match, which is not consumed yet, or None if the person has pressed Ctrl-].
+///
+/// If the child exits, a process that it has started may still write the match. There is then nobody
+/// for the person to talk to, so the rest is an ordinary wait, which `timeout` limits.
 pub fn lend_until_match(
     engine: &mut Engine,
     id: ChildId,
     keyboard: &mut Keyboard,
     matcher: &mut dyn Matcher,
+    timeout: Duration,
 ) -> Result<Option<Range<usize>>, Miss> {
     let mut relay = Relay::new(engine, id, keyboard, End::Match);
-    let result = relay.run(engine, |relay, engine| relay.until_match(engine, matcher));
+    let mut result = relay.run(engine, |relay, engine| relay.until_match(engine, matcher));
+    if matches!(result, Ok(None)) && !relay.has_person_left(engine) {
+        let timer = &mut Timer::new(timeout);
+        result = engine.search(id, matcher, Child::output_has_ended, timer).map(Some);
+    }
     let returned = relay.return_to_script(engine);
-    let result = result.and_then(|found| Ok(returned.map(|()| found)?));
-    result.map_err(|miss| match miss {
-        Miss::Stopped(stop) => stop.during(Interrupted::Idle).into(),
-        Miss::Interrupted(_) => Stop::Signal(Interrupted::Idle).into(),
-        other => other,
-    })
+    let found = result?;
+    returned?;
+    Ok(found)
 }

@@ -123,7 +123,7 @@ impl<'a> Relay<'a> {
         engine.read_last_output(self.id)
     }
 
-    /// Returns None if the person leaves before `matcher` has found something.
+    /// Returns None if the person leaves, or the child exits, before `matcher` has found something.
     pub fn until_match(
         &mut self,
         engine: &mut Engine,
@@ -133,24 +133,13 @@ impl<'a> Relay<'a> {
             let has_ended = engine.child(self.id).output_has_ended();
             let deadline = match engine.search_once(self.id, matcher, has_ended)? {
                 Searched::Found(found) => return Ok(Some(found)),
-                _ if self.has_person_left(engine) => return Ok(None),
+                _ if self.has_person_left(engine) => break,
                 Searched::NeedsOutput => Deadline::Never,
                 Searched::Paused => Deadline::now(),
             };
             self.step(engine, deadline)?;
         }
-        engine.read_last_output(self.id)?;
-        // The child has exited. Its output counts as ended once a read finds nothing more, which may
-        // take several reads if the unread output had reached its limit.
-        let mut has_ended = false;
-        loop {
-            match engine.search_once(self.id, matcher, has_ended)? {
-                Searched::Found(found) => return Ok(Some(found)),
-                Searched::NeedsOutput => has_ended = engine.read_available(self.id)? == 0,
-                Searched::Paused => {}
-            }
-            engine.stop_if_due()?;
-        }
+        Ok(None)
     }
 
     /// Gives the script the child's terminal at the size that it had, and ends the mirroring.
@@ -166,7 +155,7 @@ impl<'a> Relay<'a> {
 
     /// Whether the person has pressed Ctrl-], or can no longer see the output. The latter also stops
     /// a script's main part, but in a cleanup it ends only the hand-over.
-    fn has_person_left(&self, engine: &mut Engine) -> bool {
+    pub fn has_person_left(&self, engine: &mut Engine) -> bool {
         engine.reporter().flush();
         self.has_returned || engine.reporter().stdout().is_lost()
     }

@@ -1,4 +1,7 @@
-//! Several regexes in any order, when they are too many for one automaton.
+//! Matches several regexes in any order, by taking them one at a time.
+//!
+//! This is the search itself when the regexes are too many for one automaton. With fewer, it is only a
+//! quick way to find the groups of a match that the automaton has found.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -24,6 +27,7 @@ pub struct OneByOne {
 impl OneByOne {
     pub fn new(parts: &[Rc<Pattern>]) -> Self {
         let mut missing: Vec<_> = parts.iter().cloned().enumerate().collect();
+        // With few parts the order has to stay that of the automaton, whose groups are wanted.
         if parts.len() > MOST_COMBINED {
             // Of two parts that match at the same offset, the longer is more likely to be meant:
             // `job 10` rather than `job 1`.
@@ -33,7 +37,7 @@ impl OneByOne {
         Self { missing, search: Earliest::new(&parts), captures: BTreeMap::new(), span: None }
     }
 
-    /// The parts that have not matched.
+    /// The parts that have not matched, the longest first.
     pub fn missing(&self) -> Vec<Rc<Pattern>> {
         self.missing.iter().map(|(_, part)| part.clone()).collect()
     }
@@ -69,6 +73,7 @@ impl Matcher for OneByOne {
     }
 
     fn droppable(&self, text: &[u8]) -> usize {
+        // The last byte of the latest match stays, since `^` and `\b` in the next part look at it.
         let taken = self.span.as_ref().map_or(0, |span| span.end.saturating_sub(1));
         self.search.droppable(text).max(taken)
     }

@@ -27,10 +27,6 @@ impl Deref for Buffer {
 }
 
 impl Buffer {
-    pub fn len(&self) -> usize {
-        self.bytes.len() - self.start
-    }
-
     /// How many bytes have been consumed so far.
     pub fn consumed(&self) -> u64 {
         self.consumed
@@ -84,10 +80,11 @@ impl Buffer {
     fn compact(&mut self) {
         let stale = self.start.saturating_sub(HISTORY);
         if stale > HISTORY + self.len() / 4 {
-            // A few stale bytes stay, so that the next read starts on a cache line. The kernel copies
-            // up to twice as fast to there, which the benchmark's mirror shows.
-            let new_end = self.bytes.as_ptr_range().end.addr() - stale;
-            let dropped = stale - (new_end.next_multiple_of(CACHE_LINE) - new_end);
+            // A few stale bytes stay as padding, so that the next read starts on a cache line. The
+            // kernel copies faster to there: without the padding, `--mirror` takes 1.7 times as long.
+            let unpadded_end = self.bytes.as_ptr_range().end.addr() - stale;
+            let padding = unpadded_end.next_multiple_of(CACHE_LINE) - unpadded_end;
+            let dropped = stale - padding;
             self.bytes.drain(..dropped);
             self.start -= dropped;
         }

@@ -15,6 +15,7 @@ pub mod signals;
 mod sink;
 mod spawn;
 mod stream;
+mod write_counts;
 
 pub use buffer::{Buffer, has_memory_for};
 pub use console::{Console, ConsoleMode, open_tty, window_size};
@@ -34,6 +35,7 @@ pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn, run_in_copy};
 pub use stream::Stream;
+pub use write_counts::{WriteCounter, WriteCounts};
 
 use std::ffi::CString;
 use std::io;

@@ -88,7 +88,8 @@ impl Spawn<'_> {
         }
         let pid = pid.map(|pid| Pid(nix::unistd::Pid::from_raw(pid)));
         if let (Ok(pid), Isolation::None) = (&pid, self.isolation) {
-            // The child has dropped a stop signal that came to the whole job before its exec.
+            // A stop signal that came to the whole job before the exec has met a handler in the child
+            // that does nothing. playio has its own copy pending, and sends the child the signal again.
             for signal in STOPS.into_iter().filter(|&signal| signals::is_pending(signal)) {
                 pid.signal(signal as c_int);
             }

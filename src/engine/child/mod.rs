@@ -84,6 +84,8 @@ impl Child {
                 let (pty, slave) = modes.open()?;
                 let started = spawn.fork_and_exec(slave.as_fd(), slave.as_fd(), signals)?;
                 let master = pty.master.clone();
+                // PROGRAM's output must not end while it runs, as it may open /dev/tty again. A shell's
+                // output ends when the shell closes its terminal, as in lux.
                 let held_slave = (name.is_program() && started.is_ok()).then_some(slave);
                 terminal = Some(Terminal::new(pty, held_slave, modes));
                 (master.clone(), master, started)
@@ -157,7 +159,7 @@ impl Child {
     }
 
     /// The child's status as a script sees it. A child that never ran has 127, as in a shell.
-    pub fn status(&self) -> Option<Status> {
+    pub fn status_for_script(&self) -> Option<Status> {
         if self.process == Process::NotStarted {
             Some(Status::Exited(127))
         } else {
@@ -175,7 +177,7 @@ impl Child {
         matches!(self.stopped_by, Some(Signal::SIGTTIN | Signal::SIGTTOU)) && !self.is_on_pty()
     }
 
-    /// Whether the script itself has sent the child `signal`.
+    /// Whether playio has sent the child `signal` at the request of the script or of a person.
     pub fn was_sent(&self, signal: Signal) -> bool {
         self.sent.contains(signal)
     }

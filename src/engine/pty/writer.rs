@@ -37,6 +37,9 @@ pub struct Writer {
     checks: Backoff,
     /// How many EOF characters were written as ordinary keys. A child may ignore any number of them.
     eof_keys: u32,
+    /// An EOF was written in canonical mode. A child that turns to raw mode before it reads that
+    /// EOF gets a NUL, which makes libedit insert the next Ctrl-D into its line.
+    may_have_read_nul: bool,
     key_reading: Option<KeyReading>,
 }
 
@@ -147,13 +150,16 @@ impl Writer {
         {
             if now.canonical && now.end_of_file.is_some() {
                 self.key_reading = None;
+                self.may_have_read_nul = true;
             } else {
                 self.count_eof_key();
             }
             // A line editor ignores EOF until its line is empty. Two EOFs are tried first, as for a
             // partial line in canonical mode, so that a program that takes EOF loses no input.
-            if self.eof_keys > 2 && now.signals && self.column > 0 {
+            let has_text_in_line = self.column > 0 || (self.may_have_read_nul && !now.canonical);
+            if self.eof_keys > 2 && now.signals && has_text_in_line {
                 self.column = 0;
+                self.may_have_read_nul = false;
                 let _ = pty.master.write(&[now.erase_line.unwrap_or(CTRL_U)]);
             }
             // A child that has disabled the EOF character, as sftp does, looks for Ctrl-D itself.

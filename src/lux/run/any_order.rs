@@ -32,17 +32,17 @@ impl Run<'_> {
     ) -> Outcome {
         let AnyOrder { mut parts, order, place } = earlier;
         parts.push(last);
-        let timeout = self.timeout()?;
+        let timer = &mut Timer::new(self.timeout()?);
         self.move_to(place);
         let (found, captures) = if order == Order::Adjacent || parts.len() <= MOST_COMBINED {
             let all = &mut Search::new(self.combine(&parts, order, None)?);
-            let result = self.search_with_guards(all, timeout)?;
+            let result = self.search_with_guards(all, timer)?;
             let found =
                 result.map_err(|miss| self.explain_combined_miss(id, miss, &parts, order))?;
-            (found.clone(), self.groups_of_parts(id, all, found, &parts, order)?)
+            (found.clone(), self.groups_of_parts(id, all, found, &parts, order, timer)?)
         } else {
             let mut each = OneByOne::new(&parts);
-            let found = self.search_with_guards(&mut each, timeout)?.map_err(|miss| {
+            let found = self.search_with_guards(&mut each, timer)?.map_err(|miss| {
                 let missing = each.missing();
                 self.explain_miss(id, miss, &as_written(&missing, " and "), &missing)
             })?;
@@ -64,8 +64,8 @@ impl Run<'_> {
         found: Range<usize>,
         parts: &[Rc<Pattern>],
         order: Order,
+        timer: &mut Timer,
     ) -> Outcome<Vec<Captures>> {
-        let timer = &mut Timer::new(self.timeout()?);
         // The combined automaton also prefers the earliest match at each step. So if taking the parts
         // one by one gives the same span, it gives the same groups, and over a long gap it is much
         // quicker than finding the groups of the combined pattern.

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use super::shells::NO_CHILD;
 use super::{Outcome, Part, Run};
-use crate::engine::{AfterExit, ChildId};
+use crate::engine::{AfterExit, ChildId, Timer};
 use crate::interact;
 use crate::lux::parse::syntax::{Regex, Text, Time};
 use crate::pattern::Search;
@@ -124,12 +124,14 @@ impl Run<'_> {
             return Ok(interact::lend(self.engine, id, &mut self.keyboard)?);
         };
         self.refuse_any_order(index)?;
+        let timeout = self.timeout()?;
         let sought = &mut Search::new(pattern.clone());
         let mut search = self.guarded(index, sought);
-        let result = interact::lend_until_match(self.engine, id, &mut self.keyboard, &mut search);
+        let result =
+            interact::lend_until_match(self.engine, id, &mut self.keyboard, &mut search, timeout);
         self.act_on_guards(index, search)?;
         match result {
-            Ok(Some(found)) => self.take_match(id, sought, found, FOREVER),
+            Ok(Some(found)) => self.take_match(id, sought, found, &mut Timer::new(FOREVER)),
             Ok(None) => {
                 self.engine.consume(id, usize::MAX);
                 self.variables.capture_nothing(pattern);

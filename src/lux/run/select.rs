@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::wait::as_written;
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Miss};
+use crate::engine::{ChildId, Miss, Timer};
 use crate::lux::parse::syntax::{Case, Select, Statement, Text};
 use crate::pattern::{Captures, Earliest, Nothing, Pattern};
 
@@ -83,19 +83,19 @@ impl Run<'_> {
     ) -> Outcome<Result<usize, Miss>> {
         let index = self.selected()?;
         self.refuse_any_order(index)?;
-        let timeout = self.timeout()?;
+        let timer = &mut Timer::new(self.timeout()?);
         if patterns.is_empty() {
-            let result = self.search_with_guards(&mut Nothing::default(), timeout)?;
+            let result = self.search_with_guards(&mut Nothing::default(), timer)?;
             return Ok(Err(result.err().unwrap_or(Miss::EndOfOutput)));
         }
         let trails = std::mem::take(self.shells[index].trails());
         let consumed = self.engine.child(id).output().start();
         let mut search = Earliest::new(patterns).with_trails(trails, consumed);
-        let result = self.search_with_guards(&mut search, timeout);
+        let result = self.search_with_guards(&mut search, timer);
         *self.shells[index].trails() = search.take_trails();
         match (result?, search.winner()) {
             (Ok(found), Some((winner, search))) => {
-                self.take_match(id, search, found, timeout)?;
+                self.take_match(id, search, found, timer)?;
                 Ok(Ok(winner))
             }
             (result, _) => Ok(Err(result.err().unwrap_or(Miss::EndOfOutput))),

@@ -81,7 +81,7 @@ impl Run<'_> {
     fn receiving_child(&mut self) -> Outcome<ChildId> {
         let id = self.selected_child()?;
         let child = self.engine.child(id);
-        let error = match child.status() {
+        let error = match child.status_for_script() {
             _ if child.input().is_closed() => "its input has been closed".into(),
             Some(status) if !child.name().is_program() => format!("it {status}"),
             _ => return Ok(id),

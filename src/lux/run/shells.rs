@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::state::{Shell, ShellIndex};
 use super::{Outcome, Run, Unwind};
-use crate::engine::{Child, ChildId};
+use crate::engine::{Child, ChildId, Timer};
 use crate::lux::parse::line::lossy;
 use crate::lux::parse::syntax::{PatternMode, Text};
 use crate::pattern::{Pattern, Search};
@@ -125,9 +125,10 @@ impl Run<'_> {
         awaited: &str,
     ) -> Outcome {
         let search = &mut Search::new(pattern);
+        let timer = &mut Timer::new(self.timeout()?);
         let found = self
             .engine
-            .search(id, search, Child::output_has_ended, self.timeout()?)
+            .search(id, search, Child::output_has_ended, timer)
             .map_err(|miss| self.explain_miss(id, miss, awaited, &[]))?;
         self.engine.consume(id, found.end);
         Ok(())

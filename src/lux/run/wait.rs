@@ -24,7 +24,8 @@ impl Run<'_> {
     /// `f`.
     pub(super) fn find_line(&mut self, text: &[u8]) -> Outcome {
         let id = self.selected_child()?;
-        let result = self.search_with_guards(&mut LineSearch::new(text), self.io_timeout()?)?;
+        let timer = &mut Timer::new(self.io_timeout()?);
+        let result = self.search_with_guards(&mut LineSearch::new(text), timer)?;
         let line = self.engine.finish_find(id, text, result)?;
         self.variables.note_read(line);
         Ok(())
@@ -50,9 +51,9 @@ impl Run<'_> {
 
     fn expect(&mut self, id: ChildId, pattern: Rc<Pattern>) -> Outcome {
         let search = &mut Search::new(pattern.clone());
-        let timeout = self.timeout()?;
-        match self.search_with_guards(search, timeout)? {
-            Ok(found) => self.take_match(id, search, found, timeout),
+        let timer = &mut Timer::new(self.timeout()?);
+        match self.search_with_guards(search, timer)? {
+            Ok(found) => self.take_match(id, search, found, timer),
             Err(miss) => {
                 let patterns = [pattern];
                 Err(self.explain_miss(id, miss, &as_written(&patterns, ""), &patterns))
@@ -76,7 +77,8 @@ impl Run<'_> {
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
         let has_exited = |child: &Child| !child.is_running();
-        let result = self.engine.search(id, &mut search, has_exited, self.timeout()?);
+        let timer = &mut Timer::new(self.timeout()?);
+        let result = self.engine.search(id, &mut search, has_exited, timer);
         let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, search)?;
         let name = self.engine.child(id).name().to_string();
@@ -196,14 +198,16 @@ impl Run<'_> {
     pub(super) fn search_with_guards(
         &mut self,
         sought: &mut dyn Matcher,
-        timeout: Duration,
+        timer: &mut Timer,
     ) -> Outcome<Result<Range<usize>, Miss>> {
         let id = self.selected_child()?;
         let index = self.selected()?;
         let mut search = self.guarded(index, sought);
-        let mut result = self.engine.search(id, &mut search, Child::output_has_ended, timeout);
-        if matches!(result, Err(Miss::EndOfOutput)) && self.append_death_notice(id, timeout)? {
-            result = self.engine.search(id, &mut search, Child::output_has_ended, timeout);
+        let mut result = self.engine.search(id, &mut search, Child::output_has_ended, timer);
+        if matches!(result, Err(Miss::EndOfOutput))
+            && self.append_death_notice(id, timer.limit())?
+        {
+            result = self.engine.search(id, &mut search, Child::output_has_ended, timer);
         }
         let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, search)?;
@@ -236,23 +240,24 @@ impl Run<'_> {
             return Ok(false);
         }
         self.engine.wait_briefly_for_exit(id, timeout.min(EXIT_AFTER_EOF))?;
-        let Some(Status::Killed(signal)) = self.engine.child(id).status() else { return Ok(false) };
+        let Some(Status::Killed(signal)) = self.engine.child(id).status_for_script() else {
+            return Ok(false);
+        };
         self.engine.append_output(id, format!("Child terminated by signal {signal}\n").as_bytes());
         Ok(true)
     }
 
     /// Consumes the match that `search` has `found`, and sets its groups. Finding the groups is a
-    /// second search, for which `timeout` starts anew.
+    /// second search, which gets the rest of the `timer` of the first.
     pub(super) fn take_match(
         &mut self,
         id: ChildId,
         search: &mut Search,
         found: Range<usize>,
-        timeout: Duration,
+        timer: &mut Timer,
     ) -> Outcome {
-        let captures = self.find_groups(id, &mut Timer::new(timeout), |unread, budget| {
-            search.captures(unread, budget)
-        })?;
+        let captures =
+            self.find_groups(id, timer, |unread, budget| search.captures(unread, budget))?;
         let lacks_lf = search.pattern().may_lack_lf(self.engine.take_match(id, found));
         self.engine.skip_line_end(id, lacks_lf);
         if let Some(captures) = captures {

@@ -25,15 +25,15 @@ impl Captures {
         Self::of_spans(pattern, b"", [])
     }
 
-    /// The groups of an empty match at the start of a `text` in which the regex has no other match.
-    /// No wait takes an empty match, but a test of a value does.
+    /// Returns the groups if the regex matches the empty text at the start of `text`. Searches ignore
+    /// empty matches, so `[select TEXT]` tries this when its search has found nothing.
     pub fn of_empty_match(pattern: &Rc<Pattern>, text: &[u8]) -> Option<Self> {
         let (tree, _) = dialect::parse(&pattern.source).ok()?;
         if tree.properties().minimum_len() != Some(0) {
             return None;
         }
         let mut vm = Self::vm_at(&nfa::with_empty(&tree).ok()?, 0);
-        // The VM takes at most three steps, so it need not return to the loop.
+        // The VM takes at most three steps, so it never has to pause.
         let unlimited = &mut Budget::lasting(Duration::MAX);
         Self::resume(pattern, &mut vm, text, 0, unlimited).ok()?
     }
@@ -63,6 +63,7 @@ impl Captures {
         end: usize,
         budget: &mut Budget,
     ) -> Result<Option<Self>, Paused> {
+        // The VM sees that a match has ended only when it has looked at one byte more.
         vm.run(text, end + LONGEST_LINE_END + 1, budget)?;
         Ok(vm.has_matched().then(|| Self::of_spans(pattern, text, vm.groups())))
     }

@@ -64,6 +64,7 @@ struct Flags {
 
 enum Item {
     Byte(u8),
+    /// Anything else that can be repeated. As in PCRE, that includes `[[:<:]]` and `[[:>:]]`.
     Tree(Hir),
     /// An assertion or a setting of flags, which no quantifier may follow.
     Single(Hir),
@@ -131,6 +132,7 @@ impl RegexParser<'_> {
         Ok(Hir::concat(parts))
     }
 
+    /// Plain text may have any length, so this is called only when the regex proves to be more.
     fn check_length(&self) -> Result<(), String> {
         match self.length {
             ..=LONGEST => Ok(()),
@@ -195,7 +197,9 @@ impl RegexParser<'_> {
         if self.cursor.eat(b"+") {
             return Err(unsupported("a possessive quantifier"));
         }
-        let greedy = self.cursor.eat(b"?") == self.flags.lazy;
+        // A `?` after the quantifier inverts the default, and so does the flag `(?U)`.
+        let is_inverted = self.cursor.eat(b"?");
+        let greedy = is_inverted == self.flags.lazy;
         self.skip_ignored()?;
         if self.cursor.quantifier().is_some() {
             return Err(
@@ -218,6 +222,7 @@ impl RegexParser<'_> {
             b'z' => Item::Single(Hir::look(Look::End)),
             b'b' => Item::Single(Hir::look(Look::WordAscii)),
             b'B' => Item::Single(Hir::look(Look::WordAsciiNegate)),
+            // Unlike in PCRE, the final line end is part of the match. The manual says so.
             b'Z' => {
                 let last = Hir::alternation(vec![line_end(), Hir::empty()]);
                 Item::Single(Hir::concat(vec![last, Hir::look(Look::End)]))
@@ -343,6 +348,7 @@ fn dot(is_any: bool) -> Hir {
     bytes(if is_any { b"" } else { b"\n\n\r\r" }, true, false)
 }
 
+/// A class of bytes. `ranges` holds pairs: the lowest and the highest byte of each range.
 fn bytes(ranges: &[u8], is_negated: bool, any_case: bool) -> Hir {
     Hir::class(Class::Bytes(set(ranges, is_negated, any_case)))
 }

@@ -27,7 +27,7 @@ pub struct AnyOrder {
     pub place: Option<Place>,
 }
 
-/// What statements have set for a shell. Each value is set by one statement, and stands alone.
+/// What statements have set for a shell. The fields are public, because any combination is valid.
 #[derive(Default)]
 pub struct ShellSettings {
     pub timeout: Option<Duration>,
@@ -183,6 +183,7 @@ impl Shells {
     }
 
     /// Prepares for the cleanup: clears all patterns, and puts every shell but PROGRAM out of use.
+    /// The caller then has to `add` the shell of the cleanup, which selects that shell.
     pub fn retire(&mut self) {
         for shell in &mut self.all {
             shell.settings.fail_pattern = None;
