@@ -235,12 +235,11 @@ impl Facts {
     /// success. Of two that are equally grave, the later one counts.
     fn gravest_stop(&self) -> Option<&Stop> {
         self.stops.iter().max_by_key(|stop| match stop {
-            Stop::Signal(_) => 0,
+            Stop::Signal(_) | Stop::ReaderGone => 0,
             Stop::Success => 1,
             Stop::Exit(0) => 2,
-            Stop::ReaderGone => 3,
-            Stop::Skip(_) => 4,
-            Stop::Exit(_) | Stop::Failed(_) | Stop::WriteFailed => 5,
+            Stop::Skip(_) => 3,
+            Stop::Exit(_) | Stop::Failed(_) | Stop::WriteFailed => 4,
         })
     }
 

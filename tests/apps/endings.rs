@@ -288,10 +288,24 @@ fn programs_that_disable_the_eof_character_get_eof_at_the_end_of_the_script() {
     let host = Scratch::new();
     let _server = ssh::server_of(&host, "internal-sftp");
     let sftp = client_of(&host, "sftp -S bin/ssh");
-    for (command, script) in
-        [(&*sftp, "?sftp>\n~unfinished"), ("ftp", "?ftp>\n~unfinished"), ("tcsh -f", "?[#>%] ")]
-    {
+    for (command, script) in [(&*sftp, "?sftp>"), ("ftp", "?ftp>"), ("tcsh -f", "?[#>%] ")] {
         let words: Vec<_> = ["-pt100"].into_iter().chain(command.split(' ')).collect();
         lux(&words, script).prints("");
     }
+}
+
+#[test]
+fn ftp_and_sftp_get_eof_although_the_first_one_was_typed_before_they_started() {
+    let wait_for_input = "perl -e 'vec($in, 0, 1) = 1; select $in, undef, undef, undef'";
+    let host = Scratch::new();
+    let _server = ssh::server_of(&host, "internal-sftp");
+    for program in ["ftp", &client_of(&host, "sftp -S bin/ssh")] {
+        lux(&["-pt100", "sh", "-c", &format!("{wait_for_input}; exec {program}")], "").prints("");
+    }
+}
+
+#[test]
+fn ftp_gets_eof_although_the_first_one_was_typed_before_it_started() {
+    let program = "perl -e 'vec($in, 0, 1) = 1; select $in, undef, undef, undef'; exec ftp";
+    lux(&["-pt100", "sh", "-c", program], "").prints("");
 }

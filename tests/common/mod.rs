@@ -10,6 +10,7 @@ pub mod ways;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
+use std::os::fd::AsRawFd;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -336,7 +337,14 @@ impl Live {
 
     /// Closes the pipe of its standard output, as head(1) does.
     pub fn stop_reading(&mut self) -> &mut Self {
-        self.output = None;
+        let Some(output) = self.output.take() else { return self };
+        // A child that another test is just starting holds a copy of the read end until its exec. A
+        // write end of the same pipe shows when the last copy is closed.
+        let path = format!("/proc/self/fd/{}", output.as_raw_fd());
+        let writer = std::fs::File::options().write(true).open(path).unwrap();
+        drop(output);
+        let mut entries = [PollFd::new(writer.as_fd(), PollFlags::empty())];
+        eventually("the pipe has no reader", || poll(&mut entries, PollTimeout::ZERO) == Ok(1));
         self
     }
 

@@ -1,7 +1,8 @@
 //! No verdict and no figure comes from a classic script that was not really run.
 
+use crate::common::Signal::SIGCONT;
 use crate::common::ways::{JUDGED, STREAMS, status_under, with_options};
-use crate::common::{Ran, Scratch, in_parallel, work_for};
+use crate::common::{Ran, Scratch, in_parallel, playio, work_for};
 
 fn run(options: &str, script: impl AsRef<[u8]>, program: &str) -> Ran {
     let folder = Scratch::new();
@@ -172,4 +173,37 @@ fn lines_that_meet_in_a_fast_program_or_in_only_some_runs_get_no_such_warning() 
         );
         timed("--runs 3 -f s", DIALOGUE, &program).says_nothing();
     }
+}
+
+#[test]
+fn lines_that_were_written_apart_get_no_such_warning_even_if_they_came_in_one_read() {
+    // While playio is stopped it reads nothing, as on a busy machine.
+    let program = "kill -STOP $PPID; echo loaded; echo done; : >written";
+    in_parallel(["cat", "exit"], |then| {
+        let folder = Scratch::new();
+        folder
+            .write("s", PHASES)
+            .write("program", format!("cat gate; {program}; {then}"))
+            .with_gate();
+        let mut live = folder.exec_on_stopped_clock("playio --stats j -f s sh program");
+        folder.wait_for("j");
+        live.settle();
+        folder.tick(300);
+        folder.open_gate();
+        folder.wait_for("written");
+        live.signal(SIGCONT).wait().exits(0).says_nothing();
+    });
+}
+
+#[test]
+fn an_indented_line_that_needs_lux_fails_a_judged_run_only() {
+    let script = "f\n    ?ready\n";
+    playio(&["--tap", "echo", "broken"], script).fails(&[":2:", "--lux"]);
+    playio(&["echo", "broken"], script).exits(0).says_nothing();
+}
+
+#[test]
+fn a_program_that_fails_before_its_f_has_its_last_lines_shown_once() {
+    let ran = playio(&["--tap", "sh", "-c", "echo boom; exit 3"], "f ready\n");
+    ran.exits(3).says_once("boom").says_once("status 3");
 }

@@ -119,16 +119,25 @@ fn after_a_signal_a_report_that_is_still_being_read_is_written_whole() {
 #[test]
 fn time_that_a_slow_reader_of_the_mirror_takes_counts_for_no_timeout() {
     in_parallel(["f done\n", "", "f never\n"], |script| {
-        with_options(&[STREAMS, &["-f s", "--tap -f s", "--runs 1 -f s"]], |options| {
+        // On a terminal playio keeps checking whether EOF is due, so it would never settle.
+        let streams = if script.is_empty() { &[""] } else { STREAMS };
+        with_options(&[streams, &["-f s", "--tap -f s", "--runs 1 -f s"]], |options| {
             let folder = Scratch::new();
             let program = "yes $(printf %0999d 0) | head -n 1000; echo done; cat";
             folder.write("s", script).write("program", program);
-            let mut live = folder.exec(&format!("playio -m -t 2 {options} sh program"));
-            let ran = live.expect("0").let_pass(2.5).expect("done").wait();
+            let mut live =
+                folder.exec_on_stopped_clock(&format!("playio -m -t 2 {options} sh program"));
+            live.expect("0").settle();
+            folder.tick(2500);
+            live.expect("done");
             if script.contains("never") {
-                ran.fails(&["timed out"]);
+                eventually("the timeout ends the run", || {
+                    folder.tick(100);
+                    !live.is_running()
+                });
+                live.wait().fails(&["timed out"]);
             } else {
-                ran.exits(0);
+                live.wait().exits(0);
             }
         });
     });

@@ -313,3 +313,18 @@ fn a_judged_script_that_the_reader_cuts_short_does_not_pass_by_exit_0_or_as_unst
         });
     });
 }
+
+#[test]
+fn a_mirror_that_is_turned_on_after_the_last_output_has_not_shown_that_output() {
+    lux(&["sh", "-c", "echo why; exit 3"], "?why\\R\n[mirror on]\n").exits(3).says(&["why"]);
+}
+
+#[test]
+fn after_the_reader_has_gone_the_cleanup_s_exit_still_terminates_the_program() {
+    let folder = Scratch::new();
+    folder.write("s", "[sleep inf]\n[cleanup]\n[exit 0]\n").with_gate();
+    let mut live = folder.exec("playio -mxf s sh -c 'cat gate; echo lost; exec sleep 1000'");
+    live.stop_reading();
+    folder.open_gate();
+    live.wait().exits(0);
+}

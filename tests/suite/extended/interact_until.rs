@@ -254,3 +254,24 @@ fn a_bad_regex_is_found_before_anything_runs_and_a_blank_one_is_none() {
     assert!(!folder.has("ran"));
     lux(&["echo", "a b"], "[interact ]\n[print back]").prints("a b\nback\n");
 }
+
+#[test]
+fn after_the_child_s_exit_it_is_an_ordinary_wait() {
+    let program =
+        "(while kill -0 $$; do sleep 0.01; done 2>&-; echo gone; cat gate; echo Welcome) & exit";
+    let folder = folder_with("[timeout 100]\n[interact Welcome\\R]\n[print in]\n", program);
+    let mut live = on_pipes(&folder, "");
+    live.expect("gone").let_pass(0.7);
+    folder.open_gate();
+    live.wait().prints("gone\nWelcome\nin\n");
+
+    let folder = folder_with("[timeout 0.1]\n[interact Welcome]\n", "cat gate & exit");
+    on_pipes(&folder, "").wait().fails(&["timed out", "[interact Welcome]"]);
+}
+
+#[test]
+fn ctrl_c_at_the_question_is_no_success() {
+    let program = "trap '' INT; echo Code:; cat";
+    let folder = folder_with("[interact Welcome]\n!deploy\n", program);
+    at_terminal(&folder, "").expect("Code:").settle().send("\x03").wait().dies_of(SIGINT);
+}
