@@ -604,7 +604,12 @@ fn extended(random: &mut Random) -> Case {
         5 => random.pick(&["[config unstable=unset]\n", "[config skip=unset]\n"]),
         _ => "",
     };
-    let options = random.pick(&["-x -t 30", "-x -t 30", "-px -t 30"]);
+    let mut options = random.pick(&["-x -t 30", "-x -t 30", "-px -t 30"]);
+    // With no reader the terminal is hung up, which may drop the line that makes the program hang.
+    let hangs = run.program.as_ref().is_some_and(|child| child.program.ending == Ending::Never);
+    if hangs && run.reader != Reader::Stays {
+        options = "-x -t 30";
+    }
     Case { script: format!("{config}{script}"), options, program, status, mark, reader: run.reader }
 }
 
