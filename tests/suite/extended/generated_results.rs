@@ -305,7 +305,19 @@ impl Run {
     fn allows(&self, step: &Step) -> bool {
         // The manual does not say whether patterns see the unread output after a signal.
         let may_signal = !self.is_in_cleanup && !self.all_sightings().contains(&BAD);
+        // Such a death is excused only if it comes after playio has closed the program's output.
+        let dies_as_if_unread =
+            |program: &Program| matches!(program.ending, Ending::Dies(SIGPIPE | SIGHUP));
+        if let Step::Spawn(program) = step
+            && self.reader != Reader::Stays
+            && dies_as_if_unread(program)
+        {
+            return false;
+        }
         if let Step::Mirror(_) = step {
+            if self.program.as_ref().is_some_and(|child| dies_as_if_unread(&child.program)) {
+                return false;
+            }
             return may_signal || self.is_in_cleanup && self.reader == Reader::Stays;
         }
         let Some(child) = &self.program else {
@@ -524,11 +536,6 @@ impl Run {
                 _ if self.was_there && ending != Ending::Dies(signal) => Ok(ending.status()),
                 _ => Err(signal),
             },
-            _ if self.reader != Reader::Stays
-                && matches!(ending, Ending::Dies(SIGPIPE | SIGHUP)) =>
-            {
-                Ok(0)
-            }
             _ => Ok(ending.status()),
         }
     }
