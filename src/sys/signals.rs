@@ -152,11 +152,14 @@ pub fn suspend_own_group() {
     let _ = kill(nix::unistd::Pid::from_raw(0), SIGTSTP);
 }
 
-/// Whether `signal` has been sent while it is blocked.
-pub(super) fn is_pending(signal: Signal) -> bool {
+/// The signals that have been sent while they are blocked.
+pub(super) fn pending() -> SigSet {
     let mut pending = *SigSet::empty().as_ref();
-    // SAFETY: `pending` is an initialised set, which the first call fills and the second reads.
-    unsafe { libc::sigpending(&mut pending) == 0 && libc::sigismember(&pending, signal as _) == 1 }
+    // SAFETY: `pending` is an initialised set, and stays one when the kernel fills it.
+    unsafe {
+        libc::sigpending(&mut pending);
+        SigSet::from_sigset_t_unchecked(pending)
+    }
 }
 
 /// Stops playio after it has caught a TSTP, and returns when playio is continued. The function

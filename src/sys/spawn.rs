@@ -90,7 +90,8 @@ impl Spawn<'_> {
         if let (Ok(pid), Isolation::None) = (&pid, self.isolation) {
             // A stop signal that came to the whole job before the exec has met a handler in the child
             // that does nothing. playio has its own copy pending, and sends the child the signal again.
-            for signal in STOPS.into_iter().filter(|&signal| signals::is_pending(signal)) {
+            let pending = signals::pending();
+            for signal in STOPS.into_iter().filter(|&signal| pending.contains(signal)) {
                 pid.signal(signal as c_int);
             }
         }
@@ -143,8 +144,9 @@ impl Spawn<'_> {
         // playio sleeps until the exec, so a child that stopped before it would hang both. The exec
         // turns these handlers back into the default action.
         for number in STOPS.map(|signal| signal as c_int) {
-            if disposition::is_default(number) {
-                disposition::set(number, Disposition::Handle(do_nothing));
+            let before = disposition::set(number, Disposition::Handle(do_nothing));
+            if matches!(before, Disposition::Ignore) {
+                disposition::set(number, before);
             }
         }
         signals.restore_mask();
