@@ -64,7 +64,10 @@ fn run(settings: Settings, script: Option<Script>) -> u8 {
     if !settings.check {
         let metadata = script.as_ref().ok().map(Script::metadata);
         let size = settings.size.unwrap_or_default();
-        script = report.create_files(metadata, (size.cols, size.rows)).and(script);
+        // The reports are created even if the script cannot be read, so that they can say so.
+        if let Err(error) = report.create_files(metadata, (size.cols, size.rows)) {
+            script = Err(error);
+        }
     }
     let mut engine = match Engine::new(settings, report) {
         Ok(engine) => engine,

@@ -4,6 +4,8 @@ use super::phases::Phase;
 use crate::report::json::JsonString;
 use crate::report::{ReportFile, Stats};
 
+/// `runs` is never empty. The object starts with the fields of the last run, so that a reader of the
+/// stats of a single run can read this file too.
 pub fn write(mut file: ReportFile, runs: &[Stats], phases: &[Phase]) -> Result<(), String> {
     runs[runs.len() - 1].begin_object(&mut file);
     file.push(format_args!(",\"runs\":"));

@@ -70,6 +70,7 @@ impl Commands<'_> {
                 Ok(None) => return Ok(()),
                 Err(stop) => {
                     let left: Vec<_> = script.arrived_lines().take(2).collect();
+                    // The script is as good as over if nothing is left, or only a final pause.
                     let is_at_end = matches!(left[..], [] | [[b'p', ..]]);
                     return Err(stop.during(if is_at_end {
                         Interrupted::Idle

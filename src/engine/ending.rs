@@ -1,9 +1,11 @@
-//! The end of every run, from the script's last line to playio's exit. `finish` lists the stages.
+//! The end of every run, from the script's last line to playio's exit.
 //!
-//! Nothing stops the ending. What a signal or a failure does depends on the stage:
+//! `finish` goes through the stages of the ending, which the manual numbers in the same order. All of
+//! them belong to `Part::Ending`, which nothing stops. This is what happens instead:
 //!
-//! - A signal is passed on to PROGRAM at once, in every stage. No signal makes playio terminate a
-//!   PROGRAM that may be saving, except a further Ctrl-C.
+//! - A signal is passed on to PROGRAM at once, in every stage.
+//! - After a signal, playio waits for PROGRAM, which may be saving. `give_up_after_signal` has the
+//!   exceptions: a further Ctrl-C, and a PROGRAM that only waits for keys or at a password prompt.
 //! - In `wait_for_program`, a failure such as a timeout ends the wait, so PROGRAM is terminated. That
 //!   fails the run, unless a success pattern has matched.
 //! - In any other stage, a failure is told at once, and only makes the exit status 1.
@@ -15,7 +17,7 @@ use super::result::{ClosedBy, Decision, Unexplained, decide};
 use super::termination::{GRACE_PERIOD, Target, Termination};
 use super::timer::Timer;
 use super::wait::LONG_WAIT;
-use super::{ChildId, Engine, Miss, Program, Stage};
+use super::{ChildId, Engine, Miss, Part, Program};
 use crate::report::{Failure, seconds};
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Signal::{SIGINT, SIGQUIT};
@@ -35,7 +37,7 @@ impl Engine {
         let was_cut_short =
             matches!(stop, Stop::Signal(Interrupted::Line | Interrupted::LongWait(_)));
         // A container runtime may stop process 1 with INT, and expects the server's status.
-        if was_cut_short && self.stage == Stage::Script && !sys::is_init() {
+        if was_cut_short && self.part == Part::Script && !sys::is_init() {
             let first = self.end_requests.first();
             let from_key = first.filter(|caught| caught.is(SIGINT) || caught.is(SIGQUIT));
             self.facts.cut_short_by = from_key.map(|caught| caught.number);
@@ -49,6 +51,8 @@ impl Engine {
         self.begin_ending();
         self.pass_signals_on();
         let time_to_exit = self.time_to_exit(timeout);
+        // If PROGRAM gets time to exit, the shells go first, since their jobs may keep it alive. If it
+        // gets none, the shells are terminated together with it, so the grace periods do not add up.
         if time_to_exit.is_some() {
             self.terminate(Target::Shells);
         }
@@ -58,7 +62,7 @@ impl Engine {
                 self.wait_for_program(program, timeout);
             }
             let result = self.read_last_output(program.id);
-            self.finish_step(result);
+            self.after_step(result);
         }
         self.terminate_the_rest();
         match self.tell_result() {
@@ -68,7 +72,7 @@ impl Engine {
     }
 
     fn begin_ending(&mut self) {
-        self.stage = Stage::Ending;
+        self.part = Part::Ending;
         self.case_timer = Timer::new(sys::FOREVER);
         self.report.move_to(None);
         self.children.iter_mut().for_each(|child| child.output_mut().start_discarding());
@@ -125,18 +129,18 @@ impl Engine {
                 }
             } else if wait.is_asked_again(self) {
                 return Err(self.failure_with_output(id, ASKS_AGAIN).into());
-            } else if program.started_in != Stage::Script {
+            } else if program.started_in != Part::Script {
                 // The cleanup has started this PROGRAM, so it finishes even if nobody sees that.
             } else if self.report.has_lost_text() {
                 return Err(Stop::WriteFailed);
-            } else if self.report.is_mirror_unread() {
+            } else if self.report.has_mirror_lost_reader() {
                 self.children[id].cut_off(ClosedBy::ReaderGone);
             }
-            // `give_up_after_signal` takes the reading of keys as a sign that PROGRAM has ignored the
-            // signal. So only the keys that it reads after the signal, and after its time to save, count.
-            if (!self.end_requests.any() || self.end_requests.saving_until().is_some())
-                && let Some(terminal) = self.children[id].terminal_mut()
-            {
+            // A PROGRAM that `waits_for_keys` has ignored the signal. That can be concluded only from
+            // the keys that it reads after the signal, and after its time to save.
+            let should_have_exited =
+                self.end_requests.any() && self.end_requests.saving_until().is_none();
+            if !should_have_exited && let Some(terminal) = self.children[id].terminal_mut() {
                 terminal.forget_read_keys();
             }
 
@@ -179,7 +183,7 @@ impl Engine {
     /// After a run that has ended well, what PROGRAM has left behind is allowed to stay.
     fn terminate_the_rest(&mut self) {
         if self.end_requests.any() && !self.end_requests.user_insists() {
-            self.terminate(Target::AllSaving);
+            self.terminate(Target::AllWithTimeToSave);
         } else if self.end_requests.any() || self.facts.has_script_ended_itself() {
             self.terminate(Target::All);
         }
@@ -265,22 +269,22 @@ impl Engine {
     /// Writes out the reports, and waits until standard output has taken all that is queued.
     fn empty_stdout(&mut self) {
         let result = self.stop_if_due();
-        self.finish_step(result);
+        self.after_step(result);
         self.report.flush();
         while self.report.stdout().queued() > 0 {
             let result = self.poll(None, Deadline::Never).map(drop);
-            self.finish_step(result);
+            self.after_step(result);
             self.report.flush();
         }
     }
 
     fn step_while_ending(&mut self, deadline: Deadline) {
         let result = self.step(None, deadline).map(drop);
-        self.finish_step(result);
+        self.after_step(result);
     }
 
     /// Passes on the signals that came in a step, and tells of the step's failure if it had one.
-    fn finish_step(&mut self, result: Result<(), Stop>) {
+    fn after_step(&mut self, result: Result<(), Stop>) {
         self.pass_signals_on();
         if let Err(Stop::Failed(failure)) = result {
             self.report.tell_failure(&failure);

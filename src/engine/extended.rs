@@ -10,7 +10,7 @@ use super::pty::PtyModes;
 use super::result::Process;
 use super::termination::{SAVE_PERIOD, Target, Termination};
 use super::wait::LONG_WAIT;
-use super::{ChildId, Engine, Miss, Stage, Timer};
+use super::{ChildId, Engine, Miss, Part, Timer};
 use crate::pattern::{Budget, Paused};
 use crate::report::{ChildName, Event};
 use crate::stop::Stop;
@@ -42,7 +42,7 @@ impl Engine {
 
     /// Begins the cleanup. Returns false if there is to be none, because QUIT has come.
     pub fn begin_cleanup(&mut self) -> bool {
-        self.stage = Stage::Cleanup;
+        self.part = Part::Cleanup;
         !self.end_requests.has_quit()
     }
 
@@ -222,8 +222,7 @@ impl Engine {
         }
     }
 
-    /// Consumes a line end that belongs to the match just taken. The match may have been a prompt,
-    /// or it may `lack_lf`, the second half of a CRLF.
+    /// Consumes a line end that belongs to the match just taken; see `Output::skip_line_end`.
     pub fn skip_line_end(&mut self, id: ChildId, lacks_lf: bool) {
         self.children[id].output_mut().skip_line_end(lacks_lf);
     }

@@ -40,7 +40,7 @@ pub struct Facts {
     pub cut_short_by: Option<i32>,
     /// The signal after which playio had to terminate PROGRAM, because PROGRAM stayed.
     pub terminated_after: Option<i32>,
-    /// The signals that process 1 has only passed on, but that end the run of any other playio.
+    /// The QUIT, or the HUP at a terminal, that process 1 has passed on without ending the run.
     pub passed_on: Vec<i32>,
     /// Standard output or a report could not be written, or something failed after the script.
     pub has_late_failure: bool,
@@ -252,15 +252,16 @@ impl Facts {
         if let Some(Stop::Exit(code)) = self.gravest_stop() { Some(*code) } else { None }
     }
 
-    /// A run without a PROGRAM counts as one whose PROGRAM has succeeded.
+    /// How PROGRAM ended. If no PROGRAM has ended, this is a success, so that other rules decide.
     fn program_status(&self) -> Status {
         if let Some(Process::Ended(status)) = self.program { status } else { SUCCESS }
     }
 
     /// The decision for a failure that does not count, because the script is marked as unstable.
-    /// Whatever goes wrong after a signal does count.
+    /// Whatever goes wrong after a signal does count, and so does an `[exit]` with a status above 0.
     fn excuse(&self) -> Option<Decision> {
-        let why = self.unstable.clone().filter(|_| self.signals.is_empty())?;
+        let has_exit_status = self.stops.iter().any(|stop| matches!(stop, Stop::Exit(1..)));
+        let why = self.unstable.clone().filter(|_| self.signals.is_empty() && !has_exit_status)?;
         Some(Decision { verdict: Verdict::Unstable(why), ..Decision::new(SUCCESS) })
     }
 }

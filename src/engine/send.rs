@@ -72,30 +72,23 @@ impl Engine {
         }
         let id = self.sends.child;
         self.children[id].write();
-        let result = self.wait_for_room(id);
+        let result = self.wait_for_sends(id);
         let result = result.map_err(|miss| self.explain_blocked_send(id, miss));
         self.sends.sends.clear();
         result
     }
 
-    fn wait_for_room(&mut self, id: ChildId) -> Result<(), Miss> {
-        if self.children[id].input().queued() > 0 {
-            self.wait_while_blocked(id)?;
+    fn wait_for_sends(&mut self, id: ChildId) -> Result<(), Miss> {
+        // Each send has the whole timeout to itself, as if it had been written alone.
+        while self.children[id].input().queued() > 0
+            && let Some(send) = self.sends.first_unfinished(self.children[id].input().written())
+        {
+            self.wait_until_written(id, send.end)?;
         }
         match self.children[id].input_mut().take_refusal() {
             Some(refusal) => Err(self.cannot_send(id, &refusal.to_string())),
             None => Ok(()),
         }
-    }
-
-    fn wait_while_blocked(&mut self, id: ChildId) -> Result<(), Miss> {
-        // Each send has the whole timeout to itself, as if it had been written alone.
-        while let Some(send) = self.sends.first_unfinished(self.children[id].input().written())
-            && self.children[id].input().queued() > 0
-        {
-            self.wait_until_written(id, send.end)?;
-        }
-        Ok(())
     }
 
     /// Waits until the child has been given `end` bytes in all, or its queue has been dropped.

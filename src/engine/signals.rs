@@ -72,6 +72,7 @@ impl Engine {
                     self.end_requests.add(caught, program_runs);
                     signals::set_is_terminating(true);
                 }
+                // A signal that was ignored when playio started, as under nohup, is only passed on.
                 Response::EndRun | Response::Forward => self.forward(caught, attached),
                 // No shell could continue process 1, so it only undoes what Ctrl-Z has done.
                 Response::Suspend if sys::is_init() => self.resume_children(),
@@ -86,10 +87,12 @@ impl Engine {
     fn forward(&mut self, caught: Caught, attached: Attached) {
         let Some(id) = self.program_id() else { return };
         self.children[id].forward_signal(caught);
-        // If PROGRAM dies of a signal that usually ends the run, the exit status is to show that signal.
-        let ends_run_unless_init =
+        // Process 1 only passes on a QUIT, or a HUP at a person's terminal, although the sender may
+        // have meant to end the run. If PROGRAM dies of it, the exit status has to show that signal.
+        // Any other HUP is a request to reload, so a death by it is a failure like any other.
+        let may_mean_to_end =
             caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
-        if ends_run_unless_init
+        if may_mean_to_end
             && !self.signals.came_ignored(caught.number)
             && !self.facts.passed_on.contains(&caught.number)
         {

@@ -21,7 +21,7 @@ pub enum Target {
     /// The script has ended early, or the user insists on the end.
     All,
     /// A signal has asked playio to end, so every child gets time to save.
-    AllSaving,
+    AllWithTimeToSave,
 }
 
 impl Target {
@@ -29,7 +29,7 @@ impl Target {
         match self {
             Self::Shells => !child.name().is_program(),
             Self::Program => child.name().is_program(),
-            Self::All | Self::AllSaving => true,
+            Self::All | Self::AllWithTimeToSave => true,
         }
     }
 }
@@ -47,7 +47,7 @@ pub struct Termination {
 
 impl Termination {
     pub fn begin(target: Target, children: &mut [Child]) -> Self {
-        let is_saving = target == Target::AllSaving;
+        let is_saving = target == Target::AllWithTimeToSave;
         for child in children.iter_mut().filter(|child| target.includes(child)) {
             // A child that has exited may have left workers that are saving. They keep their input.
             if child.is_running() || !is_saving {

@@ -162,7 +162,7 @@ impl Engine {
     }
 
     /// Lets signals and `timer` act between two slices of a slow search. No output is read meanwhile,
-    /// so a child cannot pile up more than the search and its guards get through.
+    /// so a child cannot pile up more output than the search gets through.
     #[cold]
     pub(super) fn between_slices(&mut self, timer: &mut Timer) -> Result<(), Miss> {
         timer.start(&self.clock);

@@ -25,7 +25,7 @@ pub struct Reporter {
     stderr: Sink,
     mirror: Mirror,
     /// The reader of standard output left during a mirror or a hand-over that has since ended.
-    was_mirror_unread: bool,
+    had_mirror_lost_reader: bool,
     /// Whether some report wants each line, send and match. If none does, those cost one branch.
     wants_details: bool,
     /// Whether a write to standard output or to a report has failed.
@@ -61,7 +61,7 @@ impl Reporter {
             },
             stderr: Sink::stderr(),
             mirror: Mirror { mode, handed_over: None },
-            was_mirror_unread: false,
+            had_mirror_lost_reader: false,
             wants_details: requested.trace,
             has_lost_text: false,
             script_folder: None,
@@ -239,13 +239,13 @@ impl Reporter {
     }
 
     pub fn switch_mirror(&mut self, mode: MirrorMode) {
-        self.was_mirror_unread = self.is_mirror_unread();
+        self.had_mirror_lost_reader = self.has_mirror_lost_reader();
         self.mirror.mode = mode;
     }
 
     /// Mirrors `child` whatever the mode is. With None, only the mode counts again.
     pub fn mirror_hand_over(&mut self, child: Option<&ChildName>) {
-        self.was_mirror_unread = self.is_mirror_unread();
+        self.had_mirror_lost_reader = self.has_mirror_lost_reader();
         self.mirror.handed_over = child.map(|child| child.id);
     }
 
@@ -260,8 +260,8 @@ impl Reporter {
     }
 
     /// Whether output has been due for the mirror after the reader of standard output had gone.
-    pub fn is_mirror_unread(&self) -> bool {
-        self.was_mirror_unread || self.stdout.has_reader_gone() && self.mirror.shows_any()
+    pub fn has_mirror_lost_reader(&self) -> bool {
+        self.had_mirror_lost_reader || self.stdout.has_reader_gone() && self.mirror.shows_any()
     }
 
     // Writing. A write that fails is told once, and `has_lost_text` is true from then on.

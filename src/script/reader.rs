@@ -117,7 +117,7 @@ impl Script {
         Place { file: self.name.clone(), line, included_at: None }
     }
 
-    /// Where reading has got to: at the end of a script, the line after the last newline.
+    /// The line that is to be taken next.
     pub fn position(&self) -> Place {
         self.place(self.lines_taken + 1)
     }
@@ -239,7 +239,7 @@ impl Script {
     }
 
     /// Makes the script count as ended if its next line has not come by `deadline`.
-    pub fn give_up_at(&mut self, deadline: Deadline) {
+    pub fn end_at(&mut self, deadline: Deadline) {
         self.deadline = deadline;
     }
 

@@ -83,7 +83,7 @@ impl Spawn<'_> {
             // SAFETY: `_exit` ends the child without running anything of the parent's.
             unsafe { libc::_exit(127) }
         });
-        for (name, value) in replaced {
+        for (name, value) in replaced.into_iter().rev() {
             set_variable(name, value.as_ref());
         }
         let pid = pid.map(|pid| Pid(nix::unistd::Pid::from_raw(pid)));
@@ -174,7 +174,7 @@ fn set_variable(name: &str, value: Option<&OsString>) {
 /// Runs `child`, which never returns, in a new process. `words` is the length of its argument list.
 ///
 /// The child borrows playio's memory until its exec. That spares copying the page tables, which
-/// takes a twentieth of a short run. posix_spawn(3) spares that too, but it cannot set a
+/// takes a tenth of a short run. posix_spawn(3) spares that too, but it cannot set a
 /// controlling terminal or run a script with no `#!`, and glibc's version leaves two signals
 /// ignored.
 #[cfg(target_os = "linux")]

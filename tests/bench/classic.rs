@@ -40,11 +40,16 @@ pub fn prepare(bench: &Bench) {
         .folder
         .write("writes", numbered(1_000_000, |n| format!("w line {n}\n")) + "w end\nf end\no\n");
     bench.folder.write("million", numbered(1_000_000, |n| format!("line {n}\n")));
+    bench.folder.write("texts", numbered(1_000_000, |n| format!("f line {n}\n")) + "o\n");
     bench.folder.write("pairs", "f\no\n".repeat(1_000_000));
 }
 
 pub fn scan(megabytes: usize) -> Job {
     Job::playio(&["sh", "-c", &log(megabytes)]).reading("find").printing("total 7")
+}
+
+pub fn texts() -> Job {
+    Job::playio(&["cat", "million"]).reading("texts").printing("line 999999\n")
 }
 
 pub fn pipes(bench: &mut Bench) {
@@ -59,6 +64,7 @@ pub fn pipes(bench: &mut Bench) {
     beside_c("20,000 w / f round trips", &trips, 1.15);
     beside_c("1,000,000 w lines", &writes, 8.0);
     beside_c("1,000,000 f / o pairs", &pairs, 2.0);
+    beside_c("1,000,000 f TEXT lines", &texts(), 1.0);
     beside_c("start /bin/true and exit", &start, 1.05);
 
     let mut beside_bare = |work, job: &Job, bare: Job, target| {

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::classic::{log, scan};
-use crate::measure::Target::AtLeast;
+use crate::measure::Target::{self, AtLeast};
 use crate::measure::{Bench, Job, own_path};
 
 /// The shell command that prints an output of some size.
@@ -43,6 +43,7 @@ pub fn regexes(bench: &mut Bench) {
     }
     fail_patterns(bench);
     many_regexes(bench);
+    many_texts(bench);
 }
 
 /// A script file in which each wait has a regex of its own.
@@ -53,6 +54,17 @@ fn many_regexes(bench: &mut Bench) {
     let program = "cat; grep VmHWM /proc/$PPID/status >peak";
     let job = Job::playio(&["-xf", "many.lux", "sh", "-c", program]).printing("end");
     bench.memory("20,000 different regexes, all run", &job, 30.0);
+}
+
+/// A script file in which each wait has a plain text of its own, beside the same waits with `f`.
+fn many_texts(bench: &mut Bench) {
+    let job = |sign: &str, file: &str| {
+        let waits = (0..100_000).map(|n| format!("{sign}line {n}\n"));
+        bench.folder.write(file, waits.collect::<String>() + "o\n");
+        Job::playio(&["-xf", file, "head", "-n", "100000", "million"]).printing("line 99999")
+    };
+    let (ours, theirs) = (job("??", "texts.lux"), job("f ", "lines.lux"));
+    bench.faster("100,000 ??TEXT lines", &ours, ("f TEXT", Some(&theirs)), Target::None);
 }
 
 /// A wait under a fail pattern, beside ripgrep with both patterns on the same pipe.

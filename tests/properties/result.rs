@@ -33,6 +33,7 @@ failed abandoned exited:0               => 1 fail
 failed exit:0                           => 1 fail
 failed exit:4                           => 4 fail
 exit:4 failed                           => 1 fail
+exit:4 failed unstable                  => 1 fail
 exit:4 exit:0                           => 4 fail
 pipe exit:0 exited:3                    => 0 pass
 success exit:0 signal:15 killed:15      => 0 pass

@@ -1,4 +1,7 @@
-//! What comes from a child. Output stays unread until a wait consumes it or has searched past it.
+//! What comes from a child.
+//!
+//! *Unread* output has been read from the child, but not yet by the script. It stays until a wait
+//! consumes it or has searched past it.
 //!
 //! A position counts bytes from the start of the output, as the script sees that output.
 
@@ -167,8 +170,10 @@ impl Output {
         }
     }
 
-    /// Consumes a line end that belongs to the match just taken. The match may have been a prompt,
-    /// or it may `lack_lf`, the second half of a CRLF, which may not even have arrived yet.
+    /// Consumes a line end that belongs to the match just taken, such as that of a prompt.
+    ///
+    /// `lacks_lf` means that the match took a CR for a whole line end. If that CR was the last byte
+    /// read, an LF that comes next is skipped. An LF that had already come would be in the match.
     pub fn skip_line_end(&mut self, lacks_lf: bool) {
         if lacks_lf {
             self.skips_lf = self.unread.is_empty();
@@ -209,10 +214,13 @@ impl Output {
     pub fn make_room(&mut self, matcher: &mut (impl Matcher + ?Sized), limit: usize) -> bool {
         let from = self.no_line_end_before.saturating_sub(self.start()) as usize;
         let passed = matcher.passed();
-        if passed >= PIPE_SIZE.max(from + CONTEXT) {
-            let to = passed - CONTEXT;
+        // The last part of what was passed stays, for the text of a failure.
+        let to = passed.saturating_sub(CONTEXT);
+        if passed >= PIPE_SIZE && from <= to {
+            let last_line_end = memrchr2(b'\n', b'\r', &self.unread[from..to]);
+            // All up to that line end is dropped, so the next call need not look before `to` again.
             self.no_line_end_before = self.start() + to as u64;
-            if let Some(end) = memrchr2(b'\n', b'\r', &self.unread[from..to]) {
+            if let Some(end) = last_line_end {
                 let count = from + end + 1;
                 self.unread.consume(count);
                 matcher.shift(count);

@@ -207,7 +207,7 @@ impl ScriptParser {
         self.has_ended |= self.is_typed();
         self.found.defined.ignore_preconditions();
         self.found.problems.resume();
-        self.file.script_mut().give_up_at(Deadline::after(CLEANUP_READ_TIMEOUT));
+        self.file.script_mut().end_at(Deadline::after(CLEANUP_READ_TIMEOUT));
         while let Some(statement) = self.next(host)? {
             if statement.is_cleanup() {
                 self.has_skipped_to_cleanup = true;
@@ -292,7 +292,7 @@ impl ScriptParser {
     /// that fails when its turn comes.
     fn read_on(&mut self, host: &mut dyn Host) -> Result<(), Stop> {
         if self.has_skipped_to_cleanup {
-            self.file.script_mut().give_up_at(Deadline::after(CLEANUP_READ_TIMEOUT));
+            self.file.script_mut().end_at(Deadline::after(CLEANUP_READ_TIMEOUT));
         }
         let before = self.ahead.len();
         let parsed = self.parse_item(host);

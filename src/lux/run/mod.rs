@@ -121,8 +121,6 @@ pub fn run(parser: ScriptParser, mut engine: Engine) -> u8 {
     }
     // The wait for PROGRAM's exit uses the timeout of whichever ran last, the script or its cleanup.
     let timeout = run.exit_timeout();
-    // playio is about to exit, and freeing the script's patterns can take a tenth of a run.
-    std::mem::forget(run);
     engine.finish(timeout)
 }
 

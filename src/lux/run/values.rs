@@ -33,8 +33,9 @@ impl Run<'_> {
         argument.map(|argument| self.value(argument)).transpose()
     }
 
-    /// If `text` is nothing but the script's rest argument, returns the words of that argument. Once
-    /// the script has given the variable another value, it is an ordinary text.
+    /// The *rest argument* is the `name...` of `[args]`, which takes all remaining words. If `text` is
+    /// nothing but that variable, this returns those words. Once the script has given the variable
+    /// another value, it is an ordinary text.
     pub(super) fn rest_words(&self, text: &Text) -> Option<Vec<Rc<[u8]>>> {
         let (Argument::Late(word, _), Some(rest)) = (text, &self.parser.config().rest) else {
             return None;
