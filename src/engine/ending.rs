@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use super::exit_wait::{ASKS_AGAIN, ExitWait};
 use super::result::{ClosedBy, Decision, Unexplained, decide};
-use super::termination::{GRACE_PERIOD, Target, Termination};
+use super::termination::{GRACE_PERIOD, SAVE_PERIOD, Target, Termination};
 use super::timer::Timer;
 use super::wait::LONG_WAIT;
 use super::{ChildId, Engine, Miss, Part, Program};
@@ -121,16 +121,23 @@ impl Engine {
     fn wait_until_exit(&mut self, program: Program, mut wait: ExitWait) -> Result<(), Stop> {
         let id = program.id;
         let mut has_told_of_wait = false;
+        // The loss of standard output must not keep PROGRAM from doing what the cleanup has asked.
+        let mut spared_until = match program {
+            Program { started_in: Part::Cleanup, .. } => Some(Deadline::Never),
+            Program { has_input_from_cleanup: true, .. } => Some(Deadline::after(SAVE_PERIOD)),
+            _ => None,
+        };
         while self.children[id].is_running() {
             self.report.flush();
+            spared_until = spared_until.filter(|deadline| !deadline.has_passed());
             if self.end_requests.any() {
                 if self.give_up_after_signal(id, &wait) {
                     break;
                 }
             } else if wait.is_asked_again(self) {
                 return Err(self.failure_with_output(id, ASKS_AGAIN).into());
-            } else if program.started_in != Part::Script {
-                // The cleanup has started this PROGRAM, so it finishes even if nobody sees that.
+            } else if spared_until.is_some() {
+                // PROGRAM goes on, even if nobody can see its output.
             } else if self.report.has_lost_text() {
                 return Err(Stop::WriteFailed);
             } else if self.report.has_mirror_lost_reader() {
@@ -144,7 +151,7 @@ impl Engine {
                 terminal.forget_read_keys();
             }
 
-            wait.step(self, Deadline::Never)?;
+            wait.step(self, spared_until.unwrap_or(Deadline::Never))?;
 
             let waited = wait.elapsed(self);
             if self.end_requests.has_pending() && waited > LONG_WAIT && !has_told_of_wait {
@@ -270,7 +277,7 @@ impl Engine {
     fn empty_stdout(&mut self) {
         let result = self.stop_if_due();
         self.after_step(result);
-        self.report.flush();
+        self.report.flush_deferred();
         while self.report.stdout().queued() > 0 {
             let result = self.poll(None, Deadline::Never).map(drop);
             self.after_step(result);

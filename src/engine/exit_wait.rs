@@ -115,7 +115,12 @@ impl Engine {
     }
 
     /// Builds a failure that shows the last lines of PROGRAM, whether or not a wait consumed them.
+    /// A script with a `[secret]` may have captured a password there that is not yet known as one,
+    /// so for such a script only the unread output is shown.
     pub(super) fn failure_with_last_lines(&self, id: ChildId, message: String) -> Failure {
+        if self.script_has_secret {
+            return self.failure_with_output(id, message);
+        }
         let child = &self.children[id];
         let what = format!("output of {}", child.name());
         self.failure(message).with_last_lines(&what, child.output().last_lines())

@@ -53,6 +53,11 @@ impl Engine {
         !self.end_requests.any()
     }
 
+    /// Notes that the script has a `[secret]` line, which may not have run yet.
+    pub fn note_script_has_secret(&mut self) {
+        self.script_has_secret = true;
+    }
+
     /// Says that a failure of this run is not to count, and why.
     pub fn mark_as_unstable(&mut self, why: String) {
         self.facts.unstable = Some(why);
@@ -204,6 +209,9 @@ impl Engine {
         timeout: Duration,
     ) -> Result<(), Stop> {
         self.report.emit(Event::Send { child: self.children[id].name(), pieces });
+        if let Some(program) = self.program.as_mut().filter(|program| program.id == id) {
+            program.has_input_from_cleanup |= self.part == Part::Cleanup;
+        }
         for piece in pieces {
             if let Some(gap) = gap() {
                 self.pause(gap).map_err(Stop::with_lines_left)?;

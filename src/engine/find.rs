@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use memchr::{memmem, memrchr};
 
+use super::wait::EXIT_AFTER_EOF;
 use super::{ChildId, Engine, Miss};
 use crate::report::{Hint, quote};
 use crate::script::near_miss::{has_text, near_miss};
@@ -30,7 +31,7 @@ impl Engine {
             }
             Err(Miss::EndOfOutput) => {
                 if !text.is_empty() {
-                    self.note_missed_line(id, text);
+                    self.note_missed_line(id, text)?;
                 }
                 self.consume(id, usize::MAX);
                 Ok(None)
@@ -45,12 +46,13 @@ impl Engine {
     /// An `f TEXT` that finds nothing fails a judged run. In a plain run it is no failure, as in
     /// PlayIO, but it makes the times after it worthless. Only the first such `f` is reported.
     #[cold]
-    fn note_missed_line(&mut self, id: ChildId, text: &[u8]) {
+    fn note_missed_line(&mut self, id: ChildId, text: &[u8]) -> Result<(), Stop> {
         if self.has_missed_line {
-            return;
+            return Ok(());
         }
         self.has_missed_line = true;
         if self.facts.is_judged {
+            let waited = self.wait_briefly_for_exit(id, EXIT_AFTER_EOF);
             let hint = hint(text, self.children[id].output().unread());
             let failure = self.end_of_output(id, &awaited(text)).with_hint(hint);
             self.report.tell_failure(&failure);
@@ -59,12 +61,14 @@ impl Engine {
             if let Some(program) = self.program.as_mut().filter(|program| program.id == id) {
                 program.is_status_told |= !self.children[id].is_running();
             }
+            waited?;
         } else if self.report.wants_figures() {
             self.report.say_at_place(&format!(
                 "end of output while waiting for {}, so the times that follow mean nothing",
                 awaited(text)
             ));
         }
+        Ok(())
     }
 }
 

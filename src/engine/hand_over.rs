@@ -116,13 +116,8 @@ impl Engine {
     /// Gives the child keys that the person has typed. They are in no report, since they may be a
     /// password.
     pub fn pass_keys(&mut self, id: ChildId, keys: &[u8]) -> Result<(), Stop> {
-        let child = &mut self.children[id];
-        child.input_mut().push(keys);
-        child.write();
-        match child.input_mut().take_refusal() {
-            Some(refusal) => Err(self.failure(cannot("pass the input on", &refusal)).into()),
-            None => Ok(()),
-        }
+        self.children[id].input_mut().push(keys);
+        self.write_input(id)
     }
 
     /// Gives the child EOF, after what is queued.

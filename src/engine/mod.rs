@@ -77,6 +77,7 @@ struct Program {
     is_status_told: bool,
     /// playio has said that PROGRAM was stopped for using the terminal.
     is_stop_told: bool,
+    has_input_from_cleanup: bool,
 }
 
 pub struct Engine {
@@ -96,6 +97,7 @@ pub struct Engine {
     buffering: buffering::BufferingWatch,
     /// An `f TEXT` has met the end of output. Only the first one that does can get a message.
     has_missed_line: bool,
+    script_has_secret: bool,
     reads_since_poll: u8,
 }
 
@@ -118,6 +120,7 @@ impl Engine {
             case_timer: Timer::new(FOREVER),
             buffering: Default::default(),
             has_missed_line: false,
+            script_has_secret: false,
             reads_since_poll: 0,
         })
     }
@@ -168,6 +171,7 @@ impl Engine {
             is_status_taken: false,
             is_status_told: false,
             is_stop_told: false,
+            has_input_from_cleanup: false,
         });
         self.buffering = Default::default();
         Ok(id)
@@ -253,7 +257,7 @@ impl Engine {
                 // A pty with nobody at the other end takes no more, yet a write reports no error.
                 child.input_mut().discard();
             } else if !input.is_empty() || child.next_write().has_passed() {
-                child.write();
+                self.write_input(id)?;
             }
         }
         self.stop_if_due()?;
@@ -315,7 +319,8 @@ impl Engine {
         if !caught.is_empty() {
             self.handle_signals(&caught)?;
         }
-        self.check_stop()
+        // A loop of lines that never wait must not leave the clock standing.
+        if self.clock.is_stopped() { self.flush_reports() } else { self.check_stop() }
     }
 
     /// Returns an error if something that is already known stops this part of the run. Unlike

@@ -71,27 +71,33 @@ impl Engine {
             return Ok(());
         }
         let id = self.sends.child;
-        self.children[id].write();
         let result = self.wait_for_sends(id);
         let result = result.map_err(|miss| self.explain_blocked_send(id, miss));
         self.sends.sends.clear();
         result
     }
 
-    fn wait_for_sends(&mut self, id: ChildId) -> Result<(), Miss> {
-        // Each send has the whole timeout to itself, as if it had been written alone.
-        while self.children[id].input().queued() > 0
-            && let Some(send) = self.sends.first_unfinished(self.children[id].input().written())
-        {
-            self.wait_until_written(id, send.end)?;
-        }
+    /// Writes as much of the child's queued input as fits without waiting.
+    pub(super) fn write_input(&mut self, id: ChildId) -> Result<(), Stop> {
+        self.children[id].write();
         match self.children[id].input_mut().take_refusal() {
             Some(refusal) => Err(self.cannot_send(id, &refusal.to_string())),
             None => Ok(()),
         }
     }
 
-    /// Waits until the child has been given `end` bytes in all, or its queue has been dropped.
+    fn wait_for_sends(&mut self, id: ChildId) -> Result<(), Miss> {
+        self.write_input(id)?;
+        // Each send has the whole timeout to itself, as if it had been written alone.
+        while self.children[id].is_input_blocked()
+            && let Some(send) = self.sends.first_unfinished(self.children[id].input().written())
+        {
+            self.wait_until_written(id, send.end)?;
+        }
+        Ok(())
+    }
+
+    /// Waits until the child has been given `end` bytes in all, or the rest no longer blocks.
     fn wait_until_written(&mut self, id: ChildId, end: u64) -> Result<(), Miss> {
         let limit = self.settings.max_buffer;
         let mut timer = Timer::new(self.sends.timeout);
@@ -100,7 +106,7 @@ impl Engine {
         loop {
             let child = &self.children[id];
             let written = child.input().written();
-            if written >= end || child.input().queued() == 0 {
+            if written >= end || !child.is_input_blocked() {
                 return Ok(());
             }
             if child.output().room(limit.0) > 0 {
@@ -109,7 +115,7 @@ impl Engine {
                 deadlock = Deadline::after(DEADLOCK_TIMEOUT);
             } else if deadlock.has_passed() {
                 let why = format!("{} waits with more unread output than {limit}", child.name());
-                return Err(self.cannot_send(id, &why));
+                return Err(self.cannot_send(id, &why).into());
             }
             last_written = written;
             self.step_within(&mut timer, deadlock)?;
@@ -117,7 +123,7 @@ impl Engine {
     }
 
     #[cold]
-    fn cannot_send(&mut self, id: ChildId, why: &str) -> Miss {
+    fn cannot_send(&mut self, id: ChildId, why: &str) -> Stop {
         self.move_to_unfinished_send(id);
         self.failure_with_output(id, format!("cannot send: {why}")).into()
     }

@@ -26,6 +26,10 @@ impl Clock {
         }
     }
 
+    pub fn is_stopped(&self) -> bool {
+        self.stopped_at.is_some()
+    }
+
     fn now(&self) -> Instant {
         self.stopped_at.unwrap_or_else(sys::now) - self.stood
     }

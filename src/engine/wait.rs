@@ -15,7 +15,7 @@ use crate::sys::{Deadline, has_memory_for};
 /// If a signal interrupts a wait that has taken longer than this, playio says what was awaited.
 pub const LONG_WAIT: Duration = Duration::from_secs(2);
 /// A child's output may end this long before the child itself does.
-const EXIT_AFTER_EOF: Duration = Duration::from_millis(500);
+pub const EXIT_AFTER_EOF: Duration = Duration::from_millis(500);
 /// A search through output that has arrived may go on for this long after its timeout. So a short
 /// timeout does not lose a match in a long backlog.
 const OVERTIME: Duration = Duration::from_millis(400);
@@ -232,16 +232,18 @@ impl Engine {
                 let failure = self.failure_with_output(id, message).with_hint(hint);
                 Stop::Signal(Interrupted::LongWait(failure))
             }
-            Miss::EndOfOutput => self.end_of_output(id, awaited).with_hint(hint).into(),
+            Miss::EndOfOutput => {
+                // The script stops anyway. A signal that cuts this wait short stays pending.
+                if let Err(Stop::Failed(other)) = self.wait_briefly_for_exit(id, EXIT_AFTER_EOF) {
+                    self.report.tell_failure(&other);
+                }
+                self.end_of_output(id, awaited).with_hint(hint).into()
+            }
         }
     }
 
     /// The failure of a wait that has met the end of output. It says how the child has ended.
-    pub(super) fn end_of_output(&mut self, id: ChildId, awaited: &str) -> Failure {
-        // A signal cuts this wait short. The signal stays pending, so it is not lost.
-        if let Err(Stop::Failed(other)) = self.wait_briefly_for_exit(id, EXIT_AFTER_EOF) {
-            self.report.tell_failure(&other);
-        }
+    pub(super) fn end_of_output(&self, id: ChildId, awaited: &str) -> Failure {
         let child = &self.children[id];
         let ending = child.exit_status().map(|status| format!("{} {status}", child.name()));
         let message = format!("end of output while waiting for {awaited}");

@@ -103,19 +103,26 @@ impl ReportFile {
         self.pending.len() >= PIPE_SIZE
     }
 
-    /// Where the next `flush` will write, if it has anything to write.
-    pub(super) fn sink_with_pending_lines(&self) -> Option<&Sink> {
-        self.sink.as_ref().filter(|_| !self.pending.is_empty())
-    }
-
     pub fn flush_if_due(&mut self) -> Result<(), String> {
         if self.is_due() { self.flush() } else { Ok(()) }
     }
 
-    /// Writes the pending lines. After an error, the file is left alone and its text is dropped.
+    /// Writes the pending lines, and any that were deferred, however long the reader takes.
     pub fn flush(&mut self) -> Result<(), String> {
+        self.flush_with(|sink, lines| {
+            sink.write_deferred()?;
+            sink.write_all(lines)
+        })
+    }
+
+    /// Gives the pending lines to `write`. After an error, the file is left alone and its text is
+    /// dropped.
+    pub(super) fn flush_with(
+        &mut self,
+        write: impl FnOnce(&mut Sink, &[u8]) -> io::Result<()>,
+    ) -> Result<(), String> {
         let written =
-            self.sink.as_mut().map_or(Ok(()), |sink| sink.write_all(self.pending.as_bytes()));
+            self.sink.as_mut().map_or(Ok(()), |sink| write(sink, self.pending.as_bytes()));
         let count = self.pending.len() as u64;
         self.pending.clear();
         if let Err(error) = written {

@@ -92,8 +92,8 @@ impl Reporter {
         self.stats_file = stats;
         self.log = log.map(Log::new);
         self.recording = record.map(|file| Recording::new(file, size));
-        self.flush();
-        Ok(())
+        // If not even the header of the recording can be written, the run does not begin.
+        event_files(&mut self.log, &mut self.recording).try_for_each(ReportFile::flush)
     }
 
     pub fn name_folder_on_failure(&mut self, folder: PathBuf) {
@@ -281,15 +281,27 @@ impl Reporter {
         }
     }
 
+    /// Completes the writes that were deferred after a signal, however long their readers take.
+    pub fn flush_deferred(&mut self) {
+        self.flush();
+        let errors: Vec<_> = event_files(&mut self.log, &mut self.recording)
+            .filter_map(|file| file.flush().err())
+            .collect();
+        errors.into_iter().for_each(|error| self.tell_lost_text(error));
+        let _ = self.stderr.write_deferred();
+    }
+
     fn write_files(&mut self, is_due: fn(&ReportFile) -> bool) {
-        let log = self.log.as_mut().map(|log| &mut log.file);
-        let recording = self.recording.as_mut().map(|recording| &mut recording.file);
         let mut errors = Vec::new();
-        for file in log.into_iter().chain(recording).filter(|file| is_due(file)) {
-            if let Some(sink) = file.sink_with_pending_lines() {
-                self.stdout.flush_before(sink);
-            }
-            errors.extend(file.flush().err());
+        for file in event_files(&mut self.log, &mut self.recording).filter(|file| is_due(file)) {
+            let is_stdout = file.is_stdout();
+            let result = file.flush_with(|sink, lines| {
+                if is_stdout && !lines.is_empty() && self.stdout.write_report(lines) {
+                    return Ok(());
+                }
+                sink.write_or_defer(lines)
+            });
+            errors.extend(result.err());
         }
         errors.into_iter().for_each(|error| self.tell_lost_text(error));
     }
@@ -303,11 +315,18 @@ impl Reporter {
     // Standard error. If a write to it fails, there is nobody left to tell.
 
     pub fn say(&mut self, text: &[u8]) {
-        // Where both streams go to one place, prints and messages appear in their true order.
-        self.stdout.flush_before(&self.stderr);
+        // Where both streams end up on one screen, prints and messages appear in their true order.
+        self.stdout.flush();
         let has_progress = self.requested.in_batch.as_ref().is_some_and(|batch| batch.has_progress);
         let before = if has_progress { CLEAR_LINE } else { "" };
-        let _ = self.stderr.write_all(&[before.as_bytes(), text].concat());
+        let text = [before.as_bytes(), text].concat();
+        if self.stdout.queued() > 0
+            && self.stdout.is_same_file(&self.stderr)
+            && self.stdout.write_shared(&text)
+        {
+            return;
+        }
+        let _ = self.stderr.write_or_defer(&text);
     }
 
     /// Gives a message of playio's own. It starts a new line, even after a mirrored prompt.
@@ -399,4 +418,13 @@ impl Reporter {
             tap.add_diagnostic(&note);
         }
     }
+}
+
+/// The files of the reports that are written while the run goes on.
+fn event_files<'a>(
+    log: &'a mut Option<Log>,
+    recording: &'a mut Option<Recording>,
+) -> impl Iterator<Item = &'a mut ReportFile> {
+    let log = log.iter_mut().map(|log| &mut log.file);
+    log.chain(recording.iter_mut().map(|recording| &mut recording.file))
 }

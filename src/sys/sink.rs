@@ -11,17 +11,19 @@ use std::time::Duration;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::unistd::write;
 
-use super::{Deadline, PollFlags, fd, is_ready, is_transient, signals, sleep_on};
+use super::{Buffer, Deadline, PollFlags, fd, is_ready, is_transient, signals, sleep_on};
 
 /// After a signal has asked it to end, playio gives up on a reader that takes nothing for this
 /// long.
 const READER_TIMEOUT: Duration = Duration::from_secs(1);
+/// With more deferred bytes than this, playio waits for the reader after all.
+const MOST_DEFERRED: usize = 64 << 20;
 
 #[derive(Clone, Copy)]
 enum Method {
     /// An ordinary write, for a file or a device, which never waits for a reader.
     Plain,
-    /// A write with RWF_NOWAIT, for a pipe or a socket. It makes a mirror 1.5 times as fast as
+    /// A write with RWF_NOWAIT, for a pipe or a socket. It makes a mirror twice as fast as
     /// `Polled` does, but not every kernel offers it.
     NoWait,
     /// A poll(2) and then a write of at most PIPE_BUF bytes, which a writable pipe is sure to take.
@@ -38,6 +40,8 @@ pub struct Sink {
     /// The method is chosen at the first write.
     method: Option<Method>,
     stall: Option<Stall>,
+    /// What `write_or_defer` has not written yet.
+    deferred: Buffer,
 }
 
 /// A signal has asked playio to end, and the last write found no room.
@@ -63,7 +67,7 @@ impl Sink {
     }
 
     fn new(target: Target) -> Self {
-        Self { target, method: None, stall: None }
+        Self { target, method: None, stall: None, deferred: Buffer::default() }
     }
 
     pub fn fd(&self) -> BorrowedFd<'_> {
@@ -97,6 +101,8 @@ impl Sink {
         }
         if written < bytes.len() && signals::is_terminating() {
             self.check_reader()?;
+        } else {
+            self.stall = None;
         }
         Ok(written)
     }
@@ -138,11 +144,37 @@ impl Sink {
     }
 
     /// Writes all of `bytes`, and waits for the reader as long as that takes.
-    pub fn write_all(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+    pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_while(bytes, || true).map(drop)
+    }
+
+    /// Writes `bytes`, and waits for the reader until a signal has asked playio to end. A slow reader
+    /// must not keep that signal from PROGRAM. Returns how many bytes were written.
+    pub fn write_until_signal(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_while(bytes, || !signals::is_terminating())
+    }
+
+    /// Like `write_until_signal`, but keeps the rest for the next call or for `write_deferred`.
+    pub fn write_or_defer(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let mut deferred = std::mem::take(&mut self.deferred);
+        deferred.push(bytes);
+        let count = self.write_until_signal(&deferred)?;
+        deferred.consume(count);
+        self.deferred = deferred;
+        if self.deferred.len() > MOST_DEFERRED { self.write_deferred() } else { Ok(()) }
+    }
+
+    pub fn write_deferred(&mut self) -> io::Result<()> {
+        let deferred = std::mem::take(&mut self.deferred);
+        self.write_all(&deferred)
+    }
+
+    fn write_while(&mut self, bytes: &[u8], may_wait: fn() -> bool) -> io::Result<usize> {
+        let mut written = 0;
         loop {
-            bytes = &bytes[self.write_what_fits(bytes)?..];
-            if bytes.is_empty() {
-                return Ok(());
+            written += self.write_what_fits(&bytes[written..])?;
+            if written == bytes.len() || !may_wait() {
+                return Ok(written);
             }
             // A signal that comes just before the sleep does not end it, so the sleep has a limit.
             let deadline = self.deadline().min(Deadline::after(READER_TIMEOUT));

@@ -245,3 +245,41 @@ fn runs_read_a_script_from_a_pipe_that_does_not_block() {
     let ran = live.send("t first\n").settle().send("t second\n").finish();
     assert!(ran.exits(0).out.contains("\nsecond "), "{}", ran.out);
 }
+
+#[test]
+fn a_slow_reader_of_a_report_does_not_keep_a_signal_from_the_program() {
+    with_options(&[&["--log gate", "--log - >gate", "--record - -m >gate 2>&1"]], |options| {
+        let folder = Scratch::new();
+        let program =
+            "trap ': >saved; exit 0' TERM; seq 100000 & : >up; while :; do sleep 0.1; done";
+        folder.write("s", "f never\n").write("program", program).with_gate();
+        let mut live = folder.exec(&format!("playio {options} -f s sh program"));
+        let mut reader = File::open(folder.path().join("gate")).unwrap();
+        folder.wait_for("up");
+        live.settle().signal(SIGTERM);
+        // The reader stays alive, but never frees enough of the pipe for a write.
+        for _ in 0..2000 {
+            if folder.has("saved") {
+                break;
+            }
+            reader.read_exact(&mut [0]).unwrap();
+            live.let_pass(0.01);
+        }
+        assert!(folder.has("saved"));
+        let mut rest = String::new();
+        reader.read_to_string(&mut rest).unwrap();
+        live.wait().exits(0);
+    });
+}
+
+#[test]
+fn a_long_line_for_a_child_in_raw_mode_that_reads_later_does_not_hold_the_script_up() {
+    let folder = Scratch::new();
+    let line = "x".repeat(10_000);
+    folder.write("s", format!("f up\nw {line}\nt sent\nf\no\n")).with_gate();
+    folder.write("program", "stty -icanon; echo up; cat gate; stty icanon; head -n 1 | wc -c");
+    let mut live = folder.exec("playio -pf s sh program");
+    live.expect("sent");
+    folder.open_gate();
+    assert!(live.wait().exits(0).out.ends_with("\n10001\n"));
+}

@@ -19,7 +19,7 @@ use super::pty::{PtyModes, Terminal};
 use super::result::{ClosedBy, Process};
 use crate::report::{ChildName, Event, Reporter, quote};
 use crate::sys::signals::Signals;
-use crate::sys::{self, Deadline, Mode, Pid, SigSet, Signal, Spawn, Status, Stream};
+use crate::sys::{self, Deadline, Mode, PIPE_SIZE, Pid, SigSet, Signal, Spawn, Status, Stream};
 use crate::terminal::{Emulator, Family, Size};
 
 /// For how long after a child's exit more of its output may still come, as through tee(1).
@@ -242,6 +242,13 @@ impl Child {
             self.input.close();
             self.write();
         }
+    }
+
+    /// Whether a send has to wait for the queued input. If playio itself holds back the rest of a long
+    /// line, it keeps as much as the kernel would have kept, and the script goes on.
+    pub(super) fn is_input_blocked(&self) -> bool {
+        let is_held_back = self.terminal().is_some_and(Terminal::holds_back_raw_line);
+        self.input.queued() > if is_held_back { PIPE_SIZE } else { 0 }
     }
 
     /// The descriptor to wait on, while the queued input waits for room.

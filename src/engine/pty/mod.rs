@@ -141,6 +141,11 @@ impl Terminal {
         self.writer.next_check()
     }
 
+    /// Whether the rest of a long line waits until a child in raw mode has read its start.
+    pub(super) fn holds_back_raw_line(&self) -> bool {
+        self.writer.holds_back_raw_line()
+    }
+
     /// Whether the child has kept reading Ctrl-D in raw mode for seconds, as a pager does.
     pub(super) fn waits_for_keys(&self) -> bool {
         self.writer.waits_for_keys()

@@ -32,6 +32,8 @@ pub struct Writer {
     /// Until when a long line waits for the child to read. A child that lets this pass is not
     /// waited for again.
     reader_deadline: Deadline,
+    /// The last write stopped because a child in raw mode has not read the start of a long line.
+    holds_back_raw_line: bool,
     /// When to check the terminal next, if there is something to check for.
     next_check: Deadline,
     checks: Backoff,
@@ -58,6 +60,10 @@ impl Writer {
         self.next_check
     }
 
+    pub fn holds_back_raw_line(&self) -> bool {
+        self.holds_back_raw_line
+    }
+
     pub fn stop_checking(&mut self) {
         self.next_check = Deadline::Never;
     }
@@ -78,6 +84,7 @@ impl Writer {
             self.checks = Backoff::default();
         }
         self.stop_checking();
+        self.holds_back_raw_line = false;
         // The last byte that fits is written only in canonical mode. If the child leaves raw mode,
         // the kernel ends the line there, and an EOF character that came next would be a real EOF.
         let most_in_any_mode = MAX_CANON - 1;
@@ -103,7 +110,10 @@ impl Writer {
             Some(_) if self.column < MAX_CANON => return Ok(()),
             Some(now) => self.flush_partial_line(pty, now)?,
             // Raw mode has no limit, but the child may leave it before it has read the line.
-            None if has_unread_input => return Err(self.check_later()),
+            None if has_unread_input => {
+                self.holds_back_raw_line = true;
+                return Err(self.check_later());
+            }
             None => {}
         }
         if !self.reader_deadline.has_passed() {

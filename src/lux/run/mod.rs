@@ -146,6 +146,9 @@ impl Run<'_> {
         self.move_to(None);
         let result = read(&mut self.parser, self.engine);
         self.move_to(running);
+        if self.parser.has_secret() {
+            self.engine.note_script_has_secret();
+        }
         result
     }
 

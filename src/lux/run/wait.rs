@@ -82,7 +82,10 @@ impl Run<'_> {
         let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, search)?;
         let name = self.engine.child(id).name().to_string();
-        let Some(status) = self.engine.take_status(id) else {
+        // The end of output that the search looks for is the child's exit.
+        let status =
+            if let Err(Miss::EndOfOutput) = result { self.engine.take_status(id) } else { None };
+        let Some(status) = status else {
             let miss = result.err().unwrap_or(Miss::EndOfOutput);
             return Err(self.engine.explain(id, miss, &format!("{name} to exit"), None).into());
         };

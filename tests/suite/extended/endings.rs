@@ -328,3 +328,65 @@ fn after_the_reader_has_gone_the_cleanup_s_exit_still_terminates_the_program() {
     folder.open_gate();
     live.wait().exits(0);
 }
+
+#[test]
+fn a_program_acts_on_the_cleanup_s_last_command_although_the_reader_has_gone() {
+    with_options(&[STREAMS], |options| {
+        let folder = Scratch::new();
+        folder.write("s", "[sleep inf]\n[cleanup]\n[shell program]\n!save\n").with_gate();
+        folder.write(
+            "program",
+            "cat gate; echo lost; read a; sleep 0.2; echo saving; echo $a >saved",
+        );
+        let mut live = folder.exec(&format!("playio {options} -mxf s sh program"));
+        live.stop_reading();
+        folder.open_gate();
+        live.wait().exits(0);
+        assert_eq!(folder.read("saved"), "save\n");
+    });
+}
+
+#[test]
+fn the_last_lines_do_not_show_a_captured_value_that_is_to_become_a_secret() {
+    let script =
+        "[spawn sh -c \"echo $$PW; exit 3\"]\n?(?<token>\\S+)\\R\n[spawn cat]\n[secret $token]\n";
+    let folder = Scratch::new();
+    folder
+        .write("s", script)
+        .sh("PW=hunter2 playio -xf s")
+        .fails(&["status 3"])
+        .never_says("hunter2");
+}
+
+#[test]
+fn a_recording_that_cannot_be_written_starts_nothing_not_even_the_cleanup() {
+    lux(&["--record", "/dev/full"], "[cleanup]\n[print cleaned]\n")
+        .fails(&["/dev/full"])
+        .stdout("");
+}
+
+#[test]
+fn the_case_timeout_ends_a_judged_run_while_an_f_meets_the_end_of_output() {
+    let script = "[config case_timeout=300]\nf nope\n[sleep inf]\n";
+    lux(&["--tap", "sh", "-c", "exec sleep 1000 >&- 2>&-"], script).fails(&["case_timeout"]);
+}
+
+#[test]
+fn the_case_timeout_runs_again_when_the_reader_of_the_mirror_has_caught_up() {
+    let folder = Scratch::new();
+    folder.write("s", "[config case_timeout=1000]\n[sleep 0.3]\n[loop]\n[global a=1]\n[endloop]\n");
+    let mut live = folder.exec("playio -mxf s sh -c 'seq 200000; cat'");
+    live.let_pass(0.6).wait().fails(&["case_timeout"]);
+}
+
+#[test]
+fn a_signal_that_also_kills_the_program_is_no_failure_of_a_long_endshell() {
+    let folder = Scratch::new();
+    folder.write("s", "[timeout 100]\n[endshell 0]\n").with_gate();
+    // playio learns of the signal and of the death in one step.
+    folder.write("program", "cat gate; kill -STOP $PPID; kill $PPID; (while kill -0 $$ && ! grep -q ') Z' /proc/$$/stat; do :; done; kill -CONT $PPID) & kill $$");
+    let mut live = folder.exec("playio -xf s sh program");
+    live.settle().let_pass(2.2);
+    folder.open_gate();
+    live.wait().dies_of(SIGTERM);
+}
