@@ -4,7 +4,7 @@
 //! them belong to `Part::Ending`, which nothing stops. This is what happens instead:
 //!
 //! - A signal is passed on to PROGRAM at once, in every stage.
-//! - After a signal, playio waits for PROGRAM, which may be saving. `give_up_after_signal` has the
+//! - After a signal, playio waits for PROGRAM, which may be saving. `final_wait` has the
 //!   exceptions: a further Ctrl-C, and a PROGRAM that only waits for keys or at a password prompt.
 //! - In `wait_for_program`, a failure such as a timeout ends the wait, so PROGRAM is terminated. That
 //!   fails the run, unless a success pattern has matched.
@@ -12,20 +12,19 @@
 
 use std::time::Duration;
 
-use super::exit_wait::{ASKS_AGAIN, ExitWait};
-use super::result::{ClosedBy, Decision, Unexplained, decide};
-use super::termination::{GRACE_PERIOD, SAVE_PERIOD, Target, Termination};
+use super::final_wait::FinalWait;
+use super::result::{Decision, Unexplained, decide};
+use super::termination::{GRACE_PERIOD, Target, Termination};
 use super::timer::Timer;
-use super::wait::LONG_WAIT;
-use super::{ChildId, Engine, Miss, Part, Program};
-use crate::report::{Failure, seconds};
+use super::{ChildId, Engine, Part, Program};
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Signal::{SIGINT, SIGQUIT};
 use crate::sys::{self, Deadline, Status, signals};
 
 const NO_COMMAND: &str = "the script has text, but not one command: it is data, which playio does \
                           not pass on, or it needs --lux";
-const READER_GONE: &str = "the run was cut short, because the reader of standard output has gone, and so it does not pass";
+const READER_GONE: &str = "the run does not pass, because the reader of standard output has gone and \
+                           has cut it short";
 
 impl Engine {
     /// Notes how the script's main part, or its cleanup, has ended, and tells of a failure.
@@ -109,8 +108,7 @@ impl Engine {
 
     /// Gives PROGRAM EOF, and waits until it exits or has to be terminated.
     fn wait_for_program(&mut self, program: Program, timeout: Duration) {
-        let result = ExitWait::begin(self, program.id, timeout)
-            .and_then(|wait| self.wait_until_exit(program, wait));
+        let result = self.run_final_wait(program, timeout);
         self.pass_signals_on();
         // After a success pattern, it is no failure if PROGRAM has to be terminated.
         if !self.facts.has_succeeded() || self.report.has_lost_text() {
@@ -118,73 +116,13 @@ impl Engine {
         }
     }
 
-    fn wait_until_exit(&mut self, program: Program, mut wait: ExitWait) -> Result<(), Stop> {
-        let id = program.id;
-        let mut has_told_of_wait = false;
-        // The loss of standard output must not keep PROGRAM from doing what the cleanup has asked.
-        let mut spared_until = match program {
-            Program { started_in: Part::Cleanup, .. } => Some(Deadline::Never),
-            Program { has_input_from_cleanup: true, .. } => Some(Deadline::after(SAVE_PERIOD)),
-            _ => None,
-        };
-        while self.children[id].is_running() {
-            self.report.flush();
-            spared_until = spared_until.filter(|deadline| !deadline.has_passed());
-            if self.end_requests.any() {
-                if self.give_up_after_signal(id, &wait) {
-                    break;
-                }
-            } else if wait.is_asked_again(self) {
-                return Err(self.failure_with_output(id, ASKS_AGAIN).into());
-            } else if spared_until.is_some() {
-                // PROGRAM goes on, even if nobody can see its output.
-            } else if self.report.has_lost_text() {
-                return Err(Stop::WriteFailed);
-            } else if self.report.has_mirror_lost_reader() {
-                self.children[id].cut_off(ClosedBy::ReaderGone);
-            }
-            // A PROGRAM that `waits_for_keys` has ignored the signal. That can be concluded only from
-            // the keys that it reads after the signal, and after its time to save.
-            let should_have_exited =
-                self.end_requests.any() && self.end_requests.saving_until().is_none();
-            if !should_have_exited && let Some(terminal) = self.children[id].terminal_mut() {
-                terminal.forget_read_keys();
-            }
-
-            wait.step(self, spared_until.unwrap_or(Deadline::Never))?;
-
-            let waited = wait.elapsed(self);
-            if self.end_requests.has_pending() && waited > LONG_WAIT && !has_told_of_wait {
-                has_told_of_wait = true;
-                if let Some(text) = wait.explain(self, Miss::Interrupted(waited)).failure() {
-                    self.report.tell_failure(text);
-                }
-            }
+    fn run_final_wait(&mut self, program: Program, timeout: Duration) -> Result<(), Stop> {
+        let mut wait = FinalWait::begin(self, program, timeout)?;
+        while wait.goes_on(self)? {
+            wait.step(self)?;
             self.pass_signals_on();
         }
         Ok(())
-    }
-
-    /// Decides whether to stop waiting for a PROGRAM that has stayed after a signal, and says why.
-    fn give_up_after_signal(&mut self, id: ChildId, wait: &ExitWait) -> bool {
-        let program = &self.children[id];
-        let first_signal = self.end_requests.first().map(|caught| caught.number);
-        // Process 1 need not guess, because its container runtime has a deadline of its own.
-        let waits_for_keys =
-            !sys::is_init() && program.terminal().is_some_and(|terminal| terminal.waits_for_keys());
-        let (why, signal) = if self.end_requests.user_insists() {
-            ("is still running at a further Ctrl-C", Some(SIGINT as i32))
-        } else if waits_for_keys {
-            ("has stayed after the signal, and only waits for keys", first_signal)
-        } else if wait.is_asked_again(self) {
-            ("has stayed after the signal, and waits at a prompt", first_signal)
-        } else {
-            return false;
-        };
-        let message = format!("{} {why}, so it is terminated", program.quoted_command());
-        self.report.tell_failure(&self.failure(message));
-        self.facts.terminated_after = signal;
-        true
     }
 
     /// After a run that has ended well, what PROGRAM has left behind is allowed to stay.
@@ -235,27 +173,6 @@ impl Engine {
             Some(Unexplained::Program(status)) => self.tell_program_status(status),
             None => {}
         }
-    }
-
-    /// Says, once, that PROGRAM has ended with `status`. Its last lines follow if nobody saw them.
-    pub(super) fn tell_program_status(&mut self, status: Status) {
-        let Some(program) = self.program.as_mut().filter(|program| !program.is_status_told) else {
-            return;
-        };
-        program.is_status_told = true;
-        let id = program.id;
-        let mut message = format!("{} {status}", self.children[id].quoted_command());
-        if self.facts.cut_off_by() == Some(ClosedBy::Drain) {
-            let drain = seconds(self.settings.drain());
-            message += &format!(": its output was closed after the script, by --drain {drain}");
-        }
-        // No line of the script is to blame, so the failure has no place.
-        let failure = if self.is_program_unseen() {
-            self.failure_with_last_lines(id, message).at(None)
-        } else {
-            Failure::new(message)
-        };
-        self.report.tell_failure(&failure);
     }
 
     /// Completes the facts of the run as they are now, and decides.

@@ -42,7 +42,7 @@ struct Waypoint {
 }
 
 impl Trails {
-    /// The same trails, for a text that starts after `consumed` bytes of the output.
+    /// Adapts the trails to a text that starts after `consumed` bytes of the output.
     pub(super) fn starting_at(self, consumed: u64) -> Self {
         Self { consumed, ..self }
     }
