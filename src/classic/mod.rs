@@ -1,4 +1,7 @@
 //! The five commands of PlayIO: `f`, `o`, `p`, `t` and `w`.
+//!
+//! `check` deals with the lines that are no command. `fast_path` only makes runs of `f` lines quicker,
+//! and leaves every other line, and always the first, to `Commands::run`.
 
 mod check;
 mod fast_path;
@@ -70,7 +73,8 @@ impl Commands<'_> {
                 Ok(None) => return Ok(()),
                 Err(stop) => {
                     let left: Vec<_> = script.arrived_lines().take(2).collect();
-                    // The script is as good as over if nothing is left, or only a final pause.
+                    // The script is as good as over if no line is left, or only a final pause.
+                    // Blank lines and comments are not among the lines that are left.
                     let is_at_end = matches!(left[..], [] | [[b'p', ..]]);
                     return Err(stop.during(if is_at_end {
                         Interrupted::Idle

@@ -96,7 +96,7 @@ impl EndRequests {
     }
 
     /// Returns the signals to pass on now. The first TERM gives PROGRAM time to save before it gets
-    /// EOF, and any later signal ends that time.
+    /// EOF. A signal that comes after that TERM has been passed on ends that time.
     pub fn take_pending(&mut self) -> Vec<Caught> {
         let has_term = |all: &[Caught]| all.iter().any(|caught| caught.is(SIGTERM));
         if !self.pending.is_empty() {

@@ -27,7 +27,7 @@ const READER_GONE: &str = "the run does not pass, because the reader of standard
                            has cut it short";
 
 impl Engine {
-    /// Notes how the script's main part, or its cleanup, has ended, and tells of a failure.
+    /// Notes how the script's main part, its cleanup or the final wait has ended, and tells of a failure.
     pub fn note_end(&mut self, result: Result<(), Stop>) {
         let Err(stop) = result else { return };
         if let Some(failure) = stop.failure() {
@@ -38,8 +38,8 @@ impl Engine {
         // A container runtime may stop process 1 with INT, and expects the server's status.
         if was_cut_short && self.part == Part::Script && !sys::is_init() {
             let first = self.end_requests.first();
-            let from_key = first.filter(|caught| caught.is(SIGINT) || caught.is(SIGQUIT));
-            self.facts.cut_short_by = from_key.map(|caught| caught.number);
+            let int_or_quit = first.filter(|caught| caught.is(SIGINT) || caught.is(SIGQUIT));
+            self.facts.cut_short_by = int_or_quit.map(|caught| caught.number);
         }
         self.facts.stops.push(stop);
     }
@@ -110,8 +110,8 @@ impl Engine {
     fn wait_for_program(&mut self, program: Program, timeout: Duration) {
         let result = self.run_final_wait(program, timeout);
         self.pass_signals_on();
-        // After a success pattern, it is no failure if PROGRAM has to be terminated.
-        if !self.facts.has_succeeded() || self.report.has_lost_text() {
+        // After a success pattern, a timeout here is no failure. PROGRAM is simply terminated.
+        if !self.facts.has_succeeded() {
             self.note_end(result);
         }
     }
@@ -197,7 +197,12 @@ impl Engine {
         self.report.flush_deferred();
         while self.report.stdout().queued() > 0 {
             let result = self.poll(None, Deadline::Never).map(drop);
+            let has_failed = result.is_err();
             self.after_step(result);
+            if has_failed {
+                // The run fails, and another poll would probably fail too.
+                return;
+            }
             self.report.flush();
         }
     }

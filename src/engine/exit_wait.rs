@@ -11,7 +11,7 @@ use crate::sys::Deadline;
 const DRAINED: &str = "the program still runs a second after it wrote past the script's end, so its \
                        output is closed; --drain inf lets it finish";
 
-pub const ASKS_AGAIN: &str =
+pub const PROMPTS_AGAIN: &str =
     "the program asks again with echo off, and the script has ended: the secret may be wrong";
 
 /// A wait that is under way. The caller calls `step` for as long as PROGRAM runs.
@@ -54,9 +54,12 @@ impl ExitWait {
         engine.explain(self.id, miss, &awaited, None)
     }
 
-    /// Whether PROGRAM asks for a further password, and is therefore not given EOF.
-    pub fn is_asked_again(&self, engine: &Engine) -> bool {
-        engine.children[self.id].terminal().is_some_and(|terminal| terminal.asks_again())
+    /// Whether PROGRAM has been sent a `[secret]`, and now prompts with echo off again. It is not given
+    /// EOF, which would count as a failed login, so it will not exit by itself.
+    pub fn prompts_for_password_again(&self, engine: &Engine) -> bool {
+        engine.children[self.id]
+            .terminal()
+            .is_some_and(|terminal| terminal.prompts_for_password_again())
     }
 
     fn limit_drain(&mut self, engine: &mut Engine) {

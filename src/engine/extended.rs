@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::child::Connection;
-use super::exit_wait::{ASKS_AGAIN, ExitWait};
+use super::exit_wait::{ExitWait, PROMPTS_AGAIN};
 use super::pty::PtyModes;
 use super::result::Process;
 use super::termination::{SAVE_PERIOD, Target, Termination};
@@ -27,7 +27,7 @@ pub enum AfterExit {
 impl Engine {
     // The course of a script.
 
-    /// Makes every line fail once `time` has passed from now.
+    /// Fails the line that is running when `time` has passed from now.
     pub fn set_case_timeout(&mut self, time: Duration) {
         self.case_timer = Timer::new(time);
         self.case_timer.start(&self.clock);
@@ -108,7 +108,7 @@ impl Engine {
         next: AfterExit,
     ) -> Result<(), Stop> {
         self.without_keeping_output(id, |engine| {
-            engine.wait_for_earlier_program(id, timeout, next)?;
+            engine.wait_for_exit_at_eof(id, timeout, next)?;
             engine.read_last_output(id)
         })?;
         let program = &self.children[id];
@@ -129,7 +129,7 @@ impl Engine {
         Ok(())
     }
 
-    fn wait_for_earlier_program(
+    fn wait_for_exit_at_eof(
         &mut self,
         id: ChildId,
         timeout: Duration,
@@ -140,10 +140,12 @@ impl Engine {
         let mut notice_due =
             if next == AfterExit::Spawn { Deadline::after(LONG_WAIT) } else { Deadline::Never };
         while self.children[id].is_running() {
-            if wait.is_asked_again(self) {
+            if wait.prompts_for_password_again(self) {
+                // The secret was probably wrong, unless a further `[spawn]` or a signal has kept the
+                // script from answering this prompt.
                 let may_blame_secret = next == AfterExit::EndOfCleanup && !self.end_requests.any();
                 let message = if may_blame_secret {
-                    ASKS_AGAIN
+                    PROMPTS_AGAIN
                 } else {
                     "the program asks again with echo off, so it cannot be ended with EOF"
                 };
@@ -200,7 +202,7 @@ impl Engine {
 
     // Input and output.
 
-    /// Sends each of `pieces`, after a pause if `gap` gives one. Returns when the kernel has them all.
+    /// Sends each of `pieces`, after a pause if `gap` gives one. Returns when all are sent.
     pub fn send(
         &mut self,
         id: ChildId,
@@ -262,7 +264,8 @@ impl Engine {
         }
     }
 
-    /// Waits until the child has written nothing for `time`, or its output has ended.
+    /// Waits until the child has written nothing for `time`, or its output has ended. Only output that
+    /// comes after `timeout` fails the wait, so a silence that has begun in time may finish.
     pub fn wait_for_quiet(
         &mut self,
         id: ChildId,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::exit_wait::{ASKS_AGAIN, ExitWait};
+use super::exit_wait::{ExitWait, PROMPTS_AGAIN};
 use super::result::ClosedBy;
 use super::termination::SAVE_PERIOD;
 use super::wait::LONG_WAIT;
@@ -44,8 +44,8 @@ impl FinalWait {
         if engine.end_requests.any() {
             return Ok(!self.give_up_after_signal(engine));
         }
-        if self.wait.is_asked_again(engine) {
-            return Err(engine.failure_with_output(self.id, ASKS_AGAIN).into());
+        if self.wait.prompts_for_password_again(engine) {
+            return Err(engine.failure_with_output(self.id, PROMPTS_AGAIN).into());
         }
         if self.spared_until.is_none() {
             self.act_on_lost_output(engine)?;
@@ -55,12 +55,13 @@ impl FinalWait {
 
     /// Does one step of the engine's loop, and says so if a signal has interrupted a long wait.
     pub fn step(&mut self, engine: &mut Engine) -> Result<(), Stop> {
-        // A PROGRAM that `waits_for_keys` has ignored the signal. That can be concluded only from the
-        // keys that it reads after the signal, and after its time to save.
+        // In raw mode, the EOF that playio keeps sending is only the key Ctrl-D. The terminal measures
+        // for how long PROGRAM has been reading those keys, and `give_up_after_signal` uses that. The
+        // measurement starts anew in each step until a signal has come and its time to save is over.
         let requests = &engine.end_requests;
         let should_have_exited = requests.any() && requests.saving_until().is_none();
         if !should_have_exited && let Some(terminal) = engine.children[self.id].terminal_mut() {
-            terminal.forget_read_keys();
+            terminal.restart_key_reading();
         }
 
         self.wait.step(engine, self.spared_until.unwrap_or(Deadline::Never))?;
@@ -99,7 +100,7 @@ impl FinalWait {
             ("is still running at a further Ctrl-C", Some(SIGINT as i32))
         } else if waits_for_keys {
             ("has stayed after the signal, and only waits for keys", first_signal)
-        } else if self.wait.is_asked_again(engine) {
+        } else if self.wait.prompts_for_password_again(engine) {
             ("has stayed after the signal, and waits at a prompt", first_signal)
         } else {
             return false;

@@ -314,14 +314,15 @@ impl Engine {
 
     // Stopping the script.
 
-    /// Acts on the signals that have come, and returns an error if the script has to stop. If no
-    /// signal has come, this makes no system call.
+    /// Acts on the signals that have come, and returns an error if the script has to stop. Unless a
+    /// signal has come or output is held back, this makes no system call.
     pub fn stop_if_due(&mut self) -> Result<(), Stop> {
         let caught = self.signals.take();
         if !caught.is_empty() {
             self.handle_signals(&caught)?;
         }
-        // A loop of lines that never wait must not leave the clock standing.
+        // Only `flush_reports` restarts the clock of the timeouts, and the script may be in a loop of
+        // lines that never wait, and so never call it.
         if self.clock.is_stopped() { self.flush_reports() } else { self.check_stop() }
     }
 

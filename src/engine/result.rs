@@ -41,7 +41,7 @@ pub struct Facts {
     /// The signal after which playio had to terminate PROGRAM, because PROGRAM stayed.
     pub terminated_after: Option<i32>,
     /// The QUIT, or the HUP at a terminal, that process 1 has passed on without ending the run.
-    pub passed_on: Vec<i32>,
+    pub forwarded_without_ending: Vec<i32>,
     /// Standard output or a report could not be written, or something failed after the script.
     pub has_late_failure: bool,
 
@@ -145,7 +145,7 @@ fn unanswered_signal(facts: &Facts) -> Option<Decision> {
         // No PROGRAM was running that could have answered.
         &facts.signals[0]
     } else {
-        facts.signals.iter().chain(&facts.passed_on).find(has_killed_program)?
+        facts.signals.iter().chain(&facts.forwarded_without_ending).find(has_killed_program)?
     };
     Some(Decision::new(Status::Killed(*signal)))
 }

@@ -40,7 +40,7 @@ impl PendingSends {
 }
 
 impl Engine {
-    /// `w`: queues `text` and a line end. They reach the kernel before the next wait or time stamp.
+    /// `w`: queues `text` and a line end. `flush_sends` follows before the next wait or time stamp.
     pub fn queue_line(&mut self, id: ChildId, text: &[u8], timeout: Duration) -> Result<(), Stop> {
         let child = &mut self.children[id];
         let end = child.line_end();
@@ -65,7 +65,7 @@ impl Engine {
         }
     }
 
-    /// Returns when the kernel has every send, or the child has closed its input.
+    /// Writes the queued sends, and waits for as long as `Child::is_input_blocked` says.
     pub fn flush_sends(&mut self) -> Result<(), Stop> {
         if self.sends.is_empty() {
             return Ok(());

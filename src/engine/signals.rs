@@ -49,7 +49,7 @@ pub fn response_to(caught: Caught, attached: Attached) -> Response {
 pub fn terminating(attached: Attached) -> SigSet {
     let others: &[Signal] = match (sys::is_init(), attached) {
         // A container's server is running and handed over, so both signals are for the server. If the
-        // person's terminal really hangs up, `Person::attached_for` reports no hand-over.
+        // person's terminal really hangs up, `Person::attached_for` returns `Nothing`.
         (true, Attached::Terminal | Attached::Stream) => &[],
         // A container without a terminal cannot lose one, so its HUP is for the server.
         (true, Attached::Nothing) if !signals::started_at_terminal() => &[SIGQUIT],
@@ -94,9 +94,9 @@ impl Engine {
             caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
         if may_mean_to_end
             && !self.signals.came_ignored(caught.number)
-            && !self.facts.passed_on.contains(&caught.number)
+            && !self.facts.forwarded_without_ending.contains(&caught.number)
         {
-            self.facts.passed_on.push(caught.number);
+            self.facts.forwarded_without_ending.push(caught.number);
         }
     }
 

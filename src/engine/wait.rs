@@ -1,6 +1,6 @@
 //! The waits that both languages have, and the explanation of a wait that has found nothing.
 //!
-//! A wait that a line of the script asks for first completes the sends that came before that line.
+//! Before a line of the script waits, all earlier sends are completed.
 
 use std::ops::Range;
 use std::time::Duration;

@@ -43,7 +43,8 @@ pub trait Matcher {
     #[cfg(feature = "lux")]
     fn narrow(&mut self, _text: &[u8], _budget: &mut Budget) {}
 
-    /// How many bytes may be dropped from the start of a `text` that fills the buffer. With zero,
+    /// How many bytes may be dropped from the start of a `text` that fills the buffer. This may be
+    /// more than `passed`: a match that would be longer than the buffer is then given up. With zero,
     /// the wait fails.
     fn droppable(&self, text: &[u8]) -> usize;
 

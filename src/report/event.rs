@@ -65,6 +65,7 @@ pub enum Event<'a> {
         /// Whether each LF in `bytes` stands for CRLF.
         lf_returns: bool,
     },
+    /// No more output of this child will come. This event may be repeated.
     EndOfOutput(&'a ChildName),
     Match {
         child: &'a ChildName,

@@ -88,8 +88,8 @@ impl Spawn<'_> {
         }
         let pid = pid.map(|pid| Pid(nix::unistd::Pid::from_raw(pid)));
         if let (Ok(pid), Isolation::None) = (&pid, self.isolation) {
-            // A stop signal that came to the whole job before the exec has met a handler in the child
-            // that does nothing. playio has its own copy pending, and sends the child the signal again.
+            // A stop signal that came to the whole job before the exec was lost to the child, as
+            // `prepare_signals` explains. playio has its own copy pending, and sends the signal again.
             let pending = signals::pending();
             for signal in STOPS.into_iter().filter(|&signal| pending.contains(signal)) {
                 pid.signal(signal as c_int);

@@ -114,6 +114,7 @@ impl Key {
             }
             (Family::Linux, Base::Numbered(15), 0) => Some("\x1b[[E".into()),
             (Family::Linux, Base::Function(letter), SHIFT) => shifted(letter as u8 - b'P'),
+            // `shifted` counts from 0 for F1. xterm's number for F5 is 15, and F6 to F8 have 17 to 19.
             (Family::Linux, Base::Numbered(15), SHIFT) => shifted(4),
             (Family::Linux, Base::Numbered(number @ 17..=19), SHIFT) => shifted(number - 12),
             _ => None,
@@ -162,6 +163,7 @@ fn modify(mut character: char, modifiers: u8) -> Option<char> {
 /// A hint for an unknown key name, which may be a typo or the spelling of another tool.
 fn suggestion(name: &str) -> String {
     let lower = name.to_ascii_lowercase();
+    // What follows one of the prefixes, in the letter case that `name` has.
     let after = |prefixes: &[&str]| {
         prefixes
             .iter()

@@ -115,7 +115,7 @@ fn add(facts: &mut Facts, word: &str) {
         "drained" => facts.closed_by = Some(ClosedBy::Drain),
         "signal" => facts.signals.push(number.into()),
         "gone" => facts.signal_met_program = false,
-        "passed" => facts.passed_on.push(number.into()),
+        "passed" => facts.forwarded_without_ending.push(number.into()),
         "late" => facts.has_late_failure = true,
         "unseen" => facts.is_program_unseen = true,
         "flaw" => facts.has_flaw = true,

@@ -244,11 +244,14 @@ impl Child {
         }
     }
 
-    /// Whether a send has to wait for the queued input. If playio itself holds back the rest of a long
-    /// line, it keeps as much as the kernel would have kept, and the script goes on.
+    /// Whether a send has to wait for the queued input. Usually it has to wait for all of it.
+    ///
+    /// The exception is a line of over 4K for a terminal in raw mode. playio writes that in parts, each
+    /// when the child has read the part before, because the child might leave raw mode and lose the
+    /// rest. The kernel would have taken 64K at once, so that much may stay queued without a wait.
     pub(super) fn is_input_blocked(&self) -> bool {
-        let is_held_back = self.terminal().is_some_and(Terminal::holds_back_raw_line);
-        self.input.queued() > if is_held_back { PIPE_SIZE } else { 0 }
+        let is_in_parts = self.terminal().is_some_and(Terminal::writes_line_in_parts);
+        self.input.queued() > if is_in_parts { PIPE_SIZE } else { 0 }
     }
 
     /// The descriptor to wait on, while the queued input waits for room.

@@ -142,8 +142,8 @@ impl Terminal {
     }
 
     /// Whether the rest of a long line waits until a child in raw mode has read its start.
-    pub(super) fn holds_back_raw_line(&self) -> bool {
-        self.writer.holds_back_raw_line()
+    pub(super) fn writes_line_in_parts(&self) -> bool {
+        self.writer.writes_line_in_parts()
     }
 
     /// Whether the child has kept reading Ctrl-D in raw mode for seconds, as a pager does.
@@ -152,8 +152,8 @@ impl Terminal {
     }
 
     /// Makes `waits_for_keys` count the Ctrl-Ds from now on only.
-    pub(super) fn forget_read_keys(&mut self) {
-        self.writer.forget_read_keys();
+    pub(super) fn restart_key_reading(&mut self) {
+        self.writer.restart_key_reading();
     }
 
     /// Notes that a `[secret]` is about to be sent. Echo that is off shows a further password
@@ -170,7 +170,7 @@ impl Terminal {
     }
 
     /// Whether the child has asked for a further password since `end_login`.
-    pub(super) fn asks_again(&self) -> bool {
+    pub(super) fn prompts_for_password_again(&self) -> bool {
         self.login.as_ref().is_some_and(Login::is_asked_again)
     }
 

@@ -33,7 +33,7 @@ pub struct Writer {
     /// waited for again.
     reader_deadline: Deadline,
     /// The last write stopped because a child in raw mode has not read the start of a long line.
-    holds_back_raw_line: bool,
+    writes_line_in_parts: bool,
     /// When to check the terminal next, if there is something to check for.
     next_check: Deadline,
     checks: Backoff,
@@ -60,8 +60,8 @@ impl Writer {
         self.next_check
     }
 
-    pub fn holds_back_raw_line(&self) -> bool {
-        self.holds_back_raw_line
+    pub fn writes_line_in_parts(&self) -> bool {
+        self.writes_line_in_parts
     }
 
     pub fn stop_checking(&mut self) {
@@ -84,7 +84,7 @@ impl Writer {
             self.checks = Backoff::default();
         }
         self.stop_checking();
-        self.holds_back_raw_line = false;
+        self.writes_line_in_parts = false;
         // The last byte that fits is written only in canonical mode. If the child leaves raw mode,
         // the kernel ends the line there, and an EOF character that came next would be a real EOF.
         let most_in_any_mode = MAX_CANON - 1;
@@ -111,7 +111,7 @@ impl Writer {
             Some(now) => self.flush_partial_line(pty, now)?,
             // Raw mode has no limit, but the child may leave it before it has read the line.
             None if has_unread_input => {
-                self.holds_back_raw_line = true;
+                self.writes_line_in_parts = true;
                 return Err(self.check_later());
             }
             None => {}
@@ -194,7 +194,7 @@ impl Writer {
         self.key_reading.is_some_and(|period| period.is_long)
     }
 
-    pub fn forget_read_keys(&mut self) {
+    pub fn restart_key_reading(&mut self) {
         self.key_reading = None;
     }
 }

@@ -28,7 +28,7 @@ use crate::report::{Failure, Place};
 use crate::stop::Stop;
 use crate::sys::FOREVER;
 pub use program::NO_PROGRAM;
-use state::{Nesting, Program, Shells, Variables};
+use state::{Nesting, ProgramHistory, Shells, Variables};
 
 /// Why the statements of a block do not go on.
 enum Unwind {
@@ -88,7 +88,7 @@ struct Run<'a> {
     keyboard: Keyboard,
     variables: Variables,
     shells: Shells,
-    program: Program,
+    programs: ProgramHistory,
     nesting: Nesting,
     part: Part,
     /// Something has been sent or spawned, so there may be something to clean up.
@@ -109,7 +109,7 @@ pub fn run(parser: ScriptParser, mut engine: Engine) -> u8 {
         keyboard: Keyboard::default(),
         variables: Variables::default(),
         shells: Shells::default(),
-        program: Program::default(),
+        programs: ProgramHistory::default(),
         nesting: Nesting::default(),
         part: Part::Main,
         has_sent: false,
@@ -171,7 +171,7 @@ impl Run<'_> {
             result = Ok(());
         }
         if result.is_err() {
-            self.program.abandon();
+            self.programs.abandon();
         }
         self.engine.note_end(result);
 

@@ -47,7 +47,7 @@ impl Run<'_> {
     /// Waits for a PROGRAM that the cleanup has started after the main part ended early. The end of
     /// the run would otherwise terminate it, or give it a signal that was meant for the main part.
     pub(super) fn finish_program_of_cleanup(&mut self) -> Outcome {
-        if self.program.follows_abandoned() {
+        if self.programs.follows_abandoned() {
             self.end_program(AfterExit::EndOfCleanup)
         } else {
             Ok(())
@@ -58,7 +58,7 @@ impl Run<'_> {
         let (Some(index), Some(id)) = (self.shells.program(), self.engine.program_id()) else {
             return Ok(());
         };
-        if self.program.is_abandoned() {
+        if self.programs.is_abandoned() {
             return Ok(self.engine.abandon_program(id)?);
         }
         self.check_guards(index)?;
@@ -67,7 +67,7 @@ impl Run<'_> {
             // This failure fails the run, but it is no reason to leave out the rest of the cleanup.
             failed @ Err(Stop::Failed(_)) if self.part != Part::Main => {
                 self.engine.note_end(failed);
-                self.program.abandon();
+                self.programs.abandon();
                 Ok(self.engine.abandon_program(id)?)
             }
             result => Ok(result?),
@@ -76,10 +76,10 @@ impl Run<'_> {
 
     fn start_program(&mut self, command: &[OsString]) -> Result<(), Stop> {
         let id = self.engine.replace_program(command)?;
-        let index = self.shells.replace_program(id, self.program.first_timeout());
+        let index = self.shells.replace_program(id, self.programs.starting_timeout());
         self.variables.clear_locals(index);
         self.nesting.clear_break_patterns(index);
-        self.program.note_start();
+        self.programs.note_start();
         Ok(())
     }
 
@@ -91,7 +91,7 @@ impl Run<'_> {
             return Ok(());
         }
         let place = self.place();
-        self.program.set_first_timeout(time, place);
+        self.programs.set_starting_timeout(time, place);
         Ok(self.check_timeout_is_used()?)
     }
 
@@ -99,7 +99,7 @@ impl Run<'_> {
     /// that is known only at its end.
     pub(super) fn check_timeout_is_used(&mut self) -> Result<(), Stop> {
         if self.parser.never_spawns()
-            && let Some(place) = self.program.take_timeout_place()
+            && let Some(place) = self.programs.take_timeout_place()
         {
             return Err(Failure::new(NO_CHILD).at(Some(place)).into());
         }

@@ -22,7 +22,7 @@ impl Run<'_> {
             let patterns = patterns.collect::<Outcome<Vec<_>>>()?;
             self.move_to(Some(statement.place.clone()));
             let id = self.selected_child()?;
-            let child = (id, self.program.number());
+            let child = (id, self.programs.number());
             let body = match self.expect_any(id, &patterns)? {
                 Ok(winner) => {
                     ended.clear();
@@ -31,7 +31,7 @@ impl Run<'_> {
                 Err(miss) => {
                     let branch = match miss {
                         Miss::EndOfOutput if !ended.contains(&child) => {
-                            ended.retain(|&(_, number)| number == self.program.number());
+                            ended.retain(|&(_, number)| number == self.programs.number());
                             ended.push(child);
                             select.at_eof.as_ref().or(select.otherwise.as_ref())
                         }

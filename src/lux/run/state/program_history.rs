@@ -5,18 +5,18 @@ use std::time::Duration;
 use crate::report::Place;
 
 #[derive(Default)]
-pub struct Program {
+pub struct ProgramHistory {
     /// How many PROGRAMs have been started.
     count: usize,
     /// The value of `count` when the script ended early or failed, if it has.
     abandoned_at: Option<usize>,
     /// A `[timeout]` that was set while no child was selected. Each PROGRAM starts with it.
-    first_timeout: Option<Duration>,
-    /// The first line that set such a timeout.
+    starting_timeout: Option<Duration>,
+    /// The first line that set such a timeout. That line is an error if no `[spawn]` ever uses it.
     timeout_place: Option<Place>,
 }
 
-impl Program {
+impl ProgramHistory {
     pub fn note_start(&mut self) {
         self.count += 1;
     }
@@ -40,18 +40,18 @@ impl Program {
         self.abandoned_at.is_some_and(|count| count < self.count)
     }
 
-    pub fn set_first_timeout(&mut self, time: Option<Duration>, place: Option<Place>) {
-        self.first_timeout = time;
+    pub fn set_starting_timeout(&mut self, time: Option<Duration>, place: Option<Place>) {
+        self.starting_timeout = time;
         if self.timeout_place.is_none() {
             self.timeout_place = place;
         }
     }
 
-    pub fn first_timeout(&self) -> Option<Duration> {
-        self.first_timeout
+    pub fn starting_timeout(&self) -> Option<Duration> {
+        self.starting_timeout
     }
 
-    /// Where the first timeout was set. This returns that place only once.
+    /// The line to blame for a timeout that no `[spawn]` uses. It is taken, so it is blamed only once.
     pub fn take_timeout_place(&mut self) -> Option<Place> {
         self.timeout_place.take()
     }
