@@ -179,7 +179,7 @@ fn lines_that_meet_in_a_fast_program_or_in_only_some_runs_get_no_such_warning() 
 fn lines_that_were_written_apart_get_no_such_warning_even_if_they_came_in_one_read() {
     // While playio is stopped it reads nothing, as on a busy machine.
     let program = "kill -STOP $PPID; echo loaded; echo done; : >written";
-    in_parallel(["cat", "exit"], |then| {
+    in_parallel(["cat >/dev/null", "exit"], |then| {
         let folder = Scratch::new();
         folder
             .write("s", PHASES)
