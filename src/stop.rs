@@ -1,4 +1,4 @@
-//! Why a script ends before its last line.
+//! Why a script ends before its last line. The wait for PROGRAM's exit can end for the same reasons.
 
 use crate::report::Failure;
 

@@ -60,6 +60,6 @@ impl Commands<'_> {
         let program = self.engine.child(self.program);
         program.input().queued() == 0
             && !program.is_on_pty()
-            && !self.engine.reporter().wants_details()
+            && !self.engine.reporter().wants_each_event()
     }
 }

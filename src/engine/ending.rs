@@ -90,7 +90,7 @@ impl Engine {
     fn time_to_exit(&self, timeout: Duration) -> Option<Duration> {
         if self.facts.has_succeeded() {
             Some(timeout.min(GRACE_PERIOD))
-        } else if self.facts.has_script_ended_itself() {
+        } else if self.facts.has_given_up_children() {
             None
         } else {
             Some(timeout)
@@ -125,11 +125,12 @@ impl Engine {
         Ok(())
     }
 
-    /// After a run that has ended well, what PROGRAM has left behind is allowed to stay.
+    /// Terminates all that is left after a signal, a failure, `[exit]` or a success pattern. After any
+    /// other end, the processes that PROGRAM has left behind may stay, whatever its status was.
     fn terminate_the_rest(&mut self) {
         if self.end_requests.any() && !self.end_requests.user_insists() {
             self.terminate(Target::AllWithTimeToSave);
-        } else if self.end_requests.any() || self.facts.has_script_ended_itself() {
+        } else if self.end_requests.any() || self.facts.has_given_up_children() {
             self.terminate(Target::All);
         }
         for child in &mut self.children {

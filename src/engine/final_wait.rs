@@ -55,9 +55,9 @@ impl FinalWait {
 
     /// Does one step of the engine's loop, and says so if a signal has interrupted a long wait.
     pub fn step(&mut self, engine: &mut Engine) -> Result<(), Stop> {
-        // In raw mode, the EOF that playio keeps sending is only the key Ctrl-D. The terminal measures
-        // for how long PROGRAM has been reading those keys, and `give_up_after_signal` uses that. The
-        // measurement starts anew in each step until a signal has come and its time to save is over.
+        // In raw mode, the EOF that playio keeps sending is only the key Ctrl-D. A PROGRAM that goes on
+        // reading it after a signal, and after its time to save, is stuck. Earlier keys prove nothing,
+        // so until then the terminal's measurement starts anew in each step.
         let requests = &engine.end_requests;
         let should_have_exited = requests.any() && requests.saving_until().is_none();
         if !should_have_exited && let Some(terminal) = engine.children[self.id].terminal_mut() {

@@ -3,8 +3,8 @@
 //! Every wait is a loop around `step`. A step keeps everything moving: the input and output of each
 //! child, playio's own standard output, and signals.
 //!
-//! A plain run needs this file, `child`, `wait`, `find`, `send`, `print`, `signals`, `ending` and
-//! `result`. The extensions meet it at three seams:
+//! The README lists the files that a plain run needs, in the order in which to read them. The
+//! extensions meet those files at three seams:
 //!
 //! 1. The state of a terminal is in `pty`, and is one optional part of a `Child`.
 //! 2. The mirror and the reports learn what happens through `Reporter::emit`.
@@ -78,7 +78,7 @@ struct Program {
     /// playio has said how PROGRAM ended, and does not repeat that at the end.
     is_status_told: bool,
     /// playio has said that PROGRAM was stopped for using the terminal.
-    is_stop_told: bool,
+    is_tty_stop_told: bool,
     has_input_from_cleanup: bool,
 }
 
@@ -172,7 +172,7 @@ impl Engine {
             started_in: self.part,
             is_status_taken: false,
             is_status_told: false,
-            is_stop_told: false,
+            is_tty_stop_told: false,
             has_input_from_cleanup: false,
         });
         self.buffering = Default::default();
@@ -357,7 +357,7 @@ impl Engine {
     pub fn begin_line(&mut self, number: usize, text: &[u8]) -> Result<(), Stop> {
         self.report.begin_line(number, text);
         // The reporter may just have written its pending lines, and that write may have failed.
-        if self.report.wants_details() { self.check_stop() } else { Ok(()) }
+        if self.report.wants_each_event() { self.check_stop() } else { Ok(()) }
     }
 
     /// Reports a line that does not do what it stands for, although the script can go on. That fails

@@ -17,7 +17,9 @@ pub enum Process {
 /// Why playio closed PROGRAM's output.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ClosedBy {
+    /// PROGRAM went on writing after the script for longer than `--drain` allows.
     Drain,
+    /// The output was mirrored, and the reader of standard output had gone.
     ReaderGone,
 }
 
@@ -99,7 +101,7 @@ pub fn decide(facts: &Facts) -> Decision {
     if decision.exit == SUCCESS { first_of(&OBJECTIONS).unwrap_or(decision) } else { decision }
 }
 
-/// Whoever reads the output or a report would otherwise take a part for the whole.
+/// Incomplete output, or an incomplete report, must not look like a success.
 fn late_failure(facts: &Facts) -> Option<Decision> {
     facts.has_late_failure.then(|| Decision::new(FAILURE))
 }
@@ -120,9 +122,10 @@ fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
 
 /// A PROGRAM that cannot run gives 127, as it does in a shell.
 fn never_started(facts: &Facts) -> Option<Decision> {
-    let applies = facts.program == Some(Process::NotStarted)
-        || facts.has_abandoned_unstarted && !facts.has_failed();
-    applies.then(|| Decision::new(Status::Exited(127)))
+    let is_last_program = facts.program == Some(Process::NotStarted);
+    // If the cleanup has started another PROGRAM since, a failure of the script counts instead.
+    let is_earlier_program = facts.has_abandoned_unstarted && !facts.has_failed();
+    (is_last_program || is_earlier_program).then(|| Decision::new(Status::Exited(127)))
 }
 
 /// PROGRAM's status says nothing after a failure, because playio has terminated PROGRAM.
@@ -219,9 +222,9 @@ impl Facts {
         matches!(self.gravest_stop(), Some(Stop::Success))
     }
 
-    /// Whether the script has ended before its last line by a failure or by its own choice. It then
-    /// has no more use for its children. A signal, or the loss of the reader, does not count.
-    pub fn has_script_ended_itself(&self) -> bool {
+    /// Whether a failure, `[exit]`, a skip or a success pattern has ended the run, which then has no
+    /// more use for its children. A signal, or the loss of the reader, does not count.
+    pub fn has_given_up_children(&self) -> bool {
         !matches!(self.gravest_stop(), None | Some(Stop::Signal(_) | Stop::ReaderGone))
     }
 

@@ -65,7 +65,7 @@ impl Engine {
         }
     }
 
-    /// Writes the queued sends, and waits for as long as `Child::is_input_blocked` says.
+    /// Writes the queued sends, and waits for as long as `Child::must_send_wait` says.
     pub fn flush_sends(&mut self) -> Result<(), Stop> {
         if self.sends.is_empty() {
             return Ok(());
@@ -89,7 +89,7 @@ impl Engine {
     fn wait_for_sends(&mut self, id: ChildId) -> Result<(), Miss> {
         self.write_input(id)?;
         // Each send has the whole timeout to itself, as if it had been written alone.
-        while self.children[id].is_input_blocked()
+        while self.children[id].must_send_wait()
             && let Some(send) = self.sends.first_unfinished(self.children[id].input().written())
         {
             self.wait_until_written(id, send.end)?;
@@ -106,7 +106,7 @@ impl Engine {
         loop {
             let child = &self.children[id];
             let written = child.input().written();
-            if written >= end || !child.is_input_blocked() {
+            if written >= end || !child.must_send_wait() {
                 return Ok(());
             }
             if child.output().room(limit.0) > 0 {

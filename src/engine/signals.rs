@@ -87,9 +87,9 @@ impl Engine {
     fn forward(&mut self, caught: Caught, attached: Attached) {
         let Some(id) = self.program_id() else { return };
         self.children[id].forward_signal(caught);
-        // Process 1 only passes on a QUIT, or a HUP at a person's terminal, although the sender may
-        // have meant to end the run. If PROGRAM dies of it, the exit status has to show that signal.
-        // Any other HUP is a request to reload, so a death by it is a failure like any other.
+        // Process 1 forwards QUIT, and HUP at a person's terminal, without ending the run. The sender
+        // may have meant to end it, so if PROGRAM dies of the signal, the exit status has to show that.
+        // Any other playio gets here with these two only if they were ignored when it started.
         let may_mean_to_end =
             caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
         if may_mean_to_end
@@ -150,9 +150,9 @@ impl Engine {
         let child = &self.children[id];
         if let Some(program) = &mut self.program
             && child.is_stopped_by_terminal()
-            && !program.is_stop_told
+            && !program.is_tty_stop_told
         {
-            program.is_stop_told = true;
+            program.is_tty_stop_told = true;
             let notice = self.report.failure(format!("{} is stopped", child.quoted_command()));
             self.report.say_line(&notice.with_hint(Some(STOPPED)).render());
         }

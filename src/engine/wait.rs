@@ -1,6 +1,6 @@
 //! The waits that both languages have, and the explanation of a wait that has found nothing.
 //!
-//! Before a line of the script waits, all earlier sends are completed.
+//! Before a line of the script waits, `flush_sends` writes what earlier lines have sent.
 
 use std::ops::Range;
 use std::time::Duration;

@@ -27,7 +27,7 @@ pub struct Reporter {
     /// The reader of standard output left during a mirror or a hand-over that has since ended.
     had_mirror_lost_reader: bool,
     /// Whether some report wants each line, send and match. If none does, those cost one branch.
-    wants_details: bool,
+    wants_each_event: bool,
     /// Whether a write to standard output or to a report has failed.
     has_lost_text: bool,
     /// A folder for the script's own files. If it exists, a failed run names it.
@@ -62,7 +62,7 @@ impl Reporter {
             stderr: Sink::stderr(),
             mirror: Mirror { mode, handed_over: None },
             had_mirror_lost_reader: false,
-            wants_details: requested.trace,
+            wants_each_event: requested.trace,
             has_lost_text: false,
             script_folder: None,
             event_times: stopwatch,
@@ -85,7 +85,7 @@ impl Reporter {
     ) -> Result<(), String> {
         let ReportFiles { stats, log, record } =
             ReportFiles::create(&self.requested.paths, script)?;
-        self.wants_details |= log.is_some() || record.is_some();
+        self.wants_each_event |= log.is_some() || record.is_some();
         if stats.is_some() {
             self.stats = Some(Collector::default());
         }
@@ -121,7 +121,7 @@ impl Reporter {
     /// Notes that a line of the place's file is about to run. `text` has already passed the mask.
     pub fn begin_line(&mut self, number: usize, text: &[u8]) {
         self.move_to_line(number);
-        if self.wants_details {
+        if self.wants_each_event {
             self.trace(text);
             self.write_files(ReportFile::is_due);
         }
@@ -137,8 +137,8 @@ impl Reporter {
 
     // Events and times.
 
-    pub fn wants_details(&self) -> bool {
-        self.wants_details
+    pub fn wants_each_event(&self) -> bool {
+        self.wants_each_event
     }
 
     /// Whether `--stats` or `--runs` wants the figures of this run.
@@ -155,7 +155,7 @@ impl Reporter {
     pub fn emit(&mut self, event: Event) {
         let is_for_stats =
             matches!(event, Event::Start { .. } | Event::BeforeReaping | Event::Exit { .. });
-        if self.wants_details || is_for_stats {
+        if self.wants_each_event || is_for_stats {
             self.dispatch(event, Instant::now());
         }
         if let Event::Output { child, shown, .. } = event
@@ -273,7 +273,7 @@ impl Reporter {
     /// Writes the events so far, and as much of standard output as needs no waiting.
     pub fn flush(&mut self) {
         self.stdout.flush();
-        if self.wants_details {
+        if self.wants_each_event {
             self.write_files(|_| true);
         }
         if let Some(error) = self.stdout.take_error() {

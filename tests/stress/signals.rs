@@ -17,9 +17,10 @@ const WAITING_SCRIPT: &str =
     "?up\n[print ready]\n[sleep inf]\n[cleanup]\n[shell program]\n[sleep 0.01]\n[print cleanup]\n";
 
 /// PROGRAM and a worker each take a while to save. The worker outlives the hang-up of a terminal.
+/// It does not hold the output open, since playio would then read on for half a second in each round.
 const SERVER: &str = r#"save() { trap '' TERM INT HUP; echo begun >$1; sleep 0.02; echo saved >>$1; exit 3; }
 mkfifo started
-(trap '' HUP; trap 'save worker' TERM; : >started; while :; do sleep 0.05 & wait; done) &
+(trap '' HUP; trap 'save worker' TERM; : >started; while :; do sleep 0.05 & wait; done) >/dev/null 2>&1 &
 trap 'save program' TERM INT HUP
 : <started; rm started; echo up
 while :; do sleep 0.05 & wait $!; done"#;

@@ -53,8 +53,8 @@ pub struct Child {
 }
 
 impl Child {
-    /// Starts a child. The error is a lack of pipes, ptys or processes. If only the command cannot
-    /// run, the result is a child that has no output and drops its input, and the reason.
+    /// Starts a child. The error means that no process could be made, as for lack of pipes or ptys. If
+    /// only the command cannot run, the result is a child that has no output and drops its input, and the reason.
     pub(super) fn start(
         name: ChildName,
         spawn: &Spawn,
@@ -249,7 +249,7 @@ impl Child {
     /// The exception is a line of over 4K for a terminal in raw mode. playio writes that in parts, each
     /// when the child has read the part before, because the child might leave raw mode and lose the
     /// rest. The kernel would have taken 64K at once, so that much may stay queued without a wait.
-    pub(super) fn is_input_blocked(&self) -> bool {
+    pub(super) fn must_send_wait(&self) -> bool {
         let is_in_parts = self.terminal().is_some_and(Terminal::writes_line_in_parts);
         self.input.queued() > if is_in_parts { PIPE_SIZE } else { 0 }
     }
@@ -311,6 +311,7 @@ impl Child {
         if let Some(emulator) = stripped_by {
             self.output.replace_newest(count, emulator);
         }
+        // What has just come may start with the line end of a prompt that was already consumed.
         self.output.skip_stale_line_end();
         if report.shows(&self.name) {
             self.output.note_shown();

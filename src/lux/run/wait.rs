@@ -18,7 +18,7 @@ use crate::sys::Signal::*;
 use crate::sys::Status;
 
 /// A shell's output may end this long before the shell itself does.
-const EXIT_AFTER_EOF: Duration = Duration::from_secs(1);
+const SHELL_EXIT_AFTER_EOF: Duration = Duration::from_secs(1);
 
 impl Run<'_> {
     /// `f`.
@@ -74,6 +74,8 @@ impl Run<'_> {
         let id = self.selected_child()?;
         let index = self.selected()?;
         let pattern = self.value(expected)?;
+        // This search is for nothing, and only lets the guards watch the output. The child's exit
+        // stands for the end of output, so `EndOfOutput` is the result that is wanted.
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
         let has_exited = |child: &Child| !child.is_running();
@@ -82,7 +84,6 @@ impl Run<'_> {
         let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, search)?;
         let name = self.engine.child(id).name().to_string();
-        // The end of output that the search looks for is the child's exit.
         let status =
             if let Err(Miss::EndOfOutput) = result { self.engine.take_status(id) } else { None };
         let Some(status) = status else {
@@ -188,6 +189,7 @@ impl Run<'_> {
                     seconds(time)
                 ))
             }
+            // A value is no output, so only the first of these two can happen.
             Miss::Interrupted(_) | Miss::EndOfOutput => Stop::Signal(Interrupted::Line).into(),
         })
     }
@@ -218,8 +220,10 @@ impl Run<'_> {
         Ok(result)
     }
 
-    /// Turns a stop into the outer error. After a timeout, this lets the guards look at the text that
-    /// they had left for the match.
+    /// Turns a stop into the outer error, and gives the guards a last look after a timeout.
+    ///
+    /// Under `[pattern_mode skip]`, guards ignore text that may still become part of the match. After
+    /// a timeout no match will come, so they have to check that text too.
     fn end_guarded_search(
         &self,
         id: ChildId,
@@ -242,7 +246,7 @@ impl Run<'_> {
         if shell.is_program() || !is_first_time {
             return Ok(false);
         }
-        self.engine.wait_briefly_for_exit(id, timeout.min(EXIT_AFTER_EOF))?;
+        self.engine.wait_briefly_for_exit(id, timeout.min(SHELL_EXIT_AFTER_EOF))?;
         let Some(Status::Killed(signal)) = self.engine.child(id).status_for_script() else {
             return Ok(false);
         };

@@ -29,7 +29,8 @@ pub struct Automaton {
     spare_cache: RefCell<Option<Cache>>,
     /// How many bytes the DFA has gone through, in all searches.
     scanned: Cell<usize>,
-    /// The regex, or a choice of its parts. Every match starts with a match of this tree.
+    /// The regex. For `?+` it is the alternation of the regexes that may come first. Either way, every
+    /// match starts with a match of this tree.
     tree: Hir,
     skipper: OnceCell<Option<Skipper>>,
 }
@@ -165,7 +166,8 @@ impl Automaton {
                 budget.check()?;
             }
         }
-        // At the end of the text, the end itself stands in for the byte after a match.
+        // At the end of the text, the end itself stands in for the byte after a match. That step
+        // adds a state, and so may clear the cache, only if it finds a match, which ends the walk.
         if walk.at == text.len()
             && !walk.has_finished()
             && self.dfa.next_eoi_state(cache, state).expect(NEVER_FAILS).is_match()
