@@ -19,8 +19,8 @@ pub enum Stop {
 
 /// What the script was doing when a signal stopped it.
 pub enum Interrupted {
-    /// A line was running, so the script has been cut short.
-    Line,
+    /// A line was running, or lines were left to run.
+    CutShort,
     /// The running line had waited for long. The text says what the line was waiting for.
     LongWait(Failure),
     /// The script was in a pause, and no line is known to follow that pause.
@@ -34,7 +34,7 @@ impl Stop {
     /// interrupts is then no longer the script's end.
     pub fn with_lines_left(self) -> Self {
         match self {
-            Self::Signal(Interrupted::Pause) => Self::Signal(Interrupted::Line),
+            Self::Signal(Interrupted::Pause) => Self::Signal(Interrupted::CutShort),
             other => other,
         }
     }

@@ -1,7 +1,7 @@
 //! The five commands of PlayIO: `f`, `o`, `p`, `t` and `w`.
 //!
-//! `check` deals with the lines that are no command. `fast_path` only makes runs of `f` lines quicker,
-//! and leaves every other line, and always the first, to `Commands::run`.
+//! `check` has `--check`, and the warnings about lines that mislead. `fast_path` only makes runs of `f`
+//! lines quicker. Line 1 never takes the fast path.
 
 mod check;
 mod fast_path;
@@ -63,6 +63,8 @@ struct Commands<'a> {
 }
 
 impl Commands<'_> {
+    /// Runs each line as it arrives.
+    ///
     /// If a signal stops the script, the lines that are left tell whether it was cut short.
     fn run_script(&mut self, script: &mut Script) -> Result<(), Stop> {
         loop {
@@ -79,7 +81,7 @@ impl Commands<'_> {
                     return Err(stop.during(if is_at_end {
                         Interrupted::Idle
                     } else {
-                        Interrupted::Line
+                        Interrupted::CutShort
                     }));
                 }
             };

@@ -3,8 +3,8 @@
 //! `finish` goes through the stages of the ending, which the manual numbers in the same order. All of
 //! them belong to `Part::Ending`, which nothing stops. This is what happens instead:
 //!
-//! - A signal is passed on to PROGRAM at once, in every stage.
-//! - After a signal, playio waits for PROGRAM, which may be saving. `final_wait` has the
+//! - A signal that asks playio to end is passed on to PROGRAM at once, in every stage.
+//! - After such a signal, playio waits for PROGRAM, which may be saving. `final_wait` has the
 //!   exceptions: a further Ctrl-C, and a PROGRAM that only waits for keys or at a password prompt.
 //! - In `wait_for_program`, a failure such as a timeout ends the wait, so PROGRAM is terminated. That
 //!   fails the run, unless a success pattern has matched.
@@ -34,7 +34,7 @@ impl Engine {
             self.report.tell_failure(failure);
         }
         let was_cut_short =
-            matches!(stop, Stop::Signal(Interrupted::Line | Interrupted::LongWait(_)));
+            matches!(stop, Stop::Signal(Interrupted::CutShort | Interrupted::LongWait(_)));
         // A container runtime may stop process 1 with INT, and expects the server's status.
         if was_cut_short && self.part == Part::Script && !sys::is_init() {
             let first = self.end_requests.first();
@@ -110,7 +110,7 @@ impl Engine {
     fn wait_for_program(&mut self, program: Program, timeout: Duration) {
         let result = self.run_final_wait(program, timeout);
         self.pass_signals_on();
-        // After a success pattern, a timeout here is no failure. PROGRAM is simply terminated.
+        // After a success pattern, no failure of this wait counts. PROGRAM is simply terminated.
         if !self.facts.has_succeeded() {
             self.note_end(result);
         }

@@ -16,7 +16,8 @@ pub struct FinalWait {
     id: ChildId,
     wait: ExitWait,
     /// Until when the loss of standard output has no effect, so that PROGRAM can do what the cleanup
-    /// has asked of it. None if the cleanup has asked nothing, and when that time is over.
+    /// has asked of it. A PROGRAM that the cleanup has started is spared for ever. None means that
+    /// PROGRAM is not spared, or not any more.
     spared_until: Option<Deadline>,
     /// playio has said that a signal has interrupted this wait.
     has_told_of_signal: bool,
@@ -57,7 +58,7 @@ impl FinalWait {
     pub fn step(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         // In raw mode, the EOF that playio keeps sending is only the key Ctrl-D. A PROGRAM that goes on
         // reading it after a signal, and after its time to save, is stuck. Earlier keys prove nothing,
-        // so until then the terminal's measurement starts anew in each step.
+        // so until then each step resets the record of how long PROGRAM has been reading them.
         let requests = &engine.end_requests;
         let should_have_exited = requests.any() && requests.saving_until().is_none();
         if !should_have_exited && let Some(terminal) = engine.children[self.id].terminal_mut() {
@@ -66,6 +67,7 @@ impl FinalWait {
 
         self.wait.step(engine, self.spared_until.unwrap_or(Deadline::Never))?;
 
+        // A signal is pending only if it came in this step, since the caller passes each one on.
         let waited = self.wait.elapsed(engine);
         if engine.end_requests.has_pending() && waited > LONG_WAIT && !self.has_told_of_signal {
             self.has_told_of_signal = true;

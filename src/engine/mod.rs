@@ -331,7 +331,7 @@ impl Engine {
     ///
     /// A signal or a failed write is a lasting fact, so it is never missed.
     fn check_stop(&mut self) -> Result<(), Stop> {
-        let signal = || Stop::Signal(Interrupted::Line);
+        let signal = || Stop::Signal(Interrupted::CutShort);
         match self.part {
             Part::Script if self.end_requests.has_pending() => Err(signal()),
             Part::Cleanup if self.end_requests.stops_cleanup() => Err(signal()),

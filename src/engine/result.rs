@@ -115,17 +115,19 @@ fn skipped(facts: &Facts) -> Option<Decision> {
 /// unless the script has checked that with `[endshell]`.
 fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
     let code = facts.exit_statement()?;
-    let is_unnoticed = facts.has_abandoned_unstarted
-        || facts.program == Some(Process::NotStarted) && !facts.is_status_taken;
-    (code > 0 || !is_unnoticed).then(|| Decision::new(Status::Exited(code)))
+    let is_last_unchecked = facts.program == Some(Process::NotStarted) && !facts.is_status_taken;
+    if code == 0 && (is_last_unchecked || facts.has_abandoned_unstarted) {
+        return None;
+    }
+    Some(Decision::new(Status::Exited(code)))
 }
 
 /// A PROGRAM that cannot run gives 127, as it does in a shell.
 fn never_started(facts: &Facts) -> Option<Decision> {
-    let is_last_program = facts.program == Some(Process::NotStarted);
+    let last_never_started = facts.program == Some(Process::NotStarted);
     // If the cleanup has started another PROGRAM since, a failure of the script counts instead.
-    let is_earlier_program = facts.has_abandoned_unstarted && !facts.has_failed();
-    (is_last_program || is_earlier_program).then(|| Decision::new(Status::Exited(127)))
+    let earlier_never_started = facts.has_abandoned_unstarted && !facts.has_failed();
+    (last_never_started || earlier_never_started).then(|| Decision::new(Status::Exited(127)))
 }
 
 /// PROGRAM's status says nothing after a failure, because playio has terminated PROGRAM.
@@ -183,8 +185,9 @@ fn by_program_status(facts: &Facts) -> Decision {
     }
 }
 
-/// A judged run does not pass after any signal, however well it has cleaned up. In other runs, only
-/// an INT or QUIT that has cut the script short counts, so that `playio ... && next` stops.
+/// A judged run does not pass after a signal that asked playio to end, however well it has cleaned up.
+/// In other runs, only an INT or QUIT that has cut the script short counts, so that
+/// `playio ... && next` stops.
 fn cut_short_by_signal(facts: &Facts) -> Option<Decision> {
     let signal = match facts.is_judged {
         true => facts.signals.first().copied(),
@@ -261,10 +264,9 @@ impl Facts {
     }
 
     /// The decision for a failure that does not count, because the script is marked as unstable.
-    /// Whatever goes wrong after a signal does count, and so does an `[exit]` with a status above 0.
+    /// Whatever goes wrong after a signal does count.
     fn excuse(&self) -> Option<Decision> {
-        let has_exit_status = self.stops.iter().any(|stop| matches!(stop, Stop::Exit(1..)));
-        let why = self.unstable.clone().filter(|_| self.signals.is_empty() && !has_exit_status)?;
+        let why = self.unstable.clone().filter(|_| self.signals.is_empty())?;
         Some(Decision { verdict: Verdict::Unstable(why), ..Decision::new(SUCCESS) })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::wait::STOPPED;
+use super::wait::TTY_STOP_HINT;
 use super::{Child, ChildId, Engine};
 use crate::report::Event;
 use crate::stop::Stop;
@@ -74,7 +74,8 @@ impl Engine {
                 }
                 // A signal that was ignored when playio started, as under nohup, is only passed on.
                 Response::EndRun | Response::Forward => self.forward(caught, attached),
-                // No shell could continue process 1, so it only undoes what Ctrl-Z has done.
+                // No shell could continue process 1. So it keeps running, and continues the children
+                // that Ctrl-Z has stopped.
                 Response::Suspend if sys::is_init() => self.resume_children(),
                 Response::Suspend => self.suspend(caught),
                 Response::Ignore => {}
@@ -89,7 +90,7 @@ impl Engine {
         self.children[id].forward_signal(caught);
         // Process 1 forwards QUIT, and HUP at a person's terminal, without ending the run. The sender
         // may have meant to end it, so if PROGRAM dies of the signal, the exit status has to show that.
-        // Any other playio gets here with these two only if they were ignored when it started.
+        // When playio is not process 1, these signals get here only if they were ignored at its start.
         let may_mean_to_end =
             caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
         if may_mean_to_end
@@ -154,7 +155,7 @@ impl Engine {
         {
             program.is_tty_stop_told = true;
             let notice = self.report.failure(format!("{} is stopped", child.quoted_command()));
-            self.report.say_line(&notice.with_hint(Some(STOPPED)).render());
+            self.report.say_line(&notice.with_hint(Some(TTY_STOP_HINT)).render());
         }
     }
 }

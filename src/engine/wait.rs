@@ -20,7 +20,7 @@ pub const EXIT_AFTER_EOF: Duration = Duration::from_millis(500);
 /// timeout does not lose a match in a long backlog.
 const OVERTIME: Duration = Duration::from_millis(400);
 
-pub const STOPPED: Hint =
+pub const TTY_STOP_HINT: Hint =
     "the program is stopped for using the terminal; --pty gives it one of its own";
 const SILENT: Hint =
     "the program has written nothing; on pipes many hold their output back, so try --pty";
@@ -213,7 +213,7 @@ impl Engine {
     #[cold]
     pub fn explain(&mut self, id: ChildId, miss: Miss, awaited: &str, hint: Option<Hint>) -> Stop {
         let child = &self.children[id];
-        let hint = if child.is_stopped_by_terminal() { Some(STOPPED) } else { hint };
+        let hint = if child.is_stopped_by_terminal() { Some(TTY_STOP_HINT) } else { hint };
         match miss {
             Miss::Stopped(stop) => stop,
             Miss::Timeout(time) => {
@@ -222,7 +222,7 @@ impl Engine {
             }
             // The user can see for themselves what the child is doing.
             Miss::Interrupted(_) if self.report.shows(child.name()) => {
-                Stop::Signal(Interrupted::Line)
+                Stop::Signal(Interrupted::CutShort)
             }
             Miss::Interrupted(time) => {
                 let signal = self.end_requests.latest_name();

@@ -63,7 +63,7 @@ pub enum Event<'a> {
         /// The bytes that the mirror shows. They lack the queries that playio has answered.
         shown: &'a [u8],
         /// Whether each LF in `bytes` stands for CRLF.
-        lf_returns: bool,
+        lf_implies_cr: bool,
     },
     /// No more output of this child will come. This event may be repeated.
     EndOfOutput(&'a ChildName),

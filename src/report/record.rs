@@ -25,8 +25,8 @@ impl Recording {
 
     pub fn note(&mut self, event: Event, at: Duration, mirror: &Mirror) {
         let (code, data) = match event {
-            Event::Output { child, bytes, lf_returns, .. } => {
-                let bytes = if lf_returns { with_crs(bytes).into() } else { Cow::from(bytes) };
+            Event::Output { child, bytes, lf_implies_cr, .. } => {
+                let bytes = if lf_implies_cr { with_crs(bytes).into() } else { Cow::from(bytes) };
                 // Hidden output is filtered too: it may hold the first half of a secret.
                 let text = self.outputs.pass(child.id, Some(&bytes));
                 ('o', if mirror.hides_from_recording(child.id) { Vec::new() } else { text })

@@ -20,11 +20,11 @@ pub struct CpuTime {
 #[derive(Clone, Copy, Default)]
 pub struct CpuClocks {
     /// The user and system time together. A thread that is running is counted up to the last tick.
-    exact: Duration,
-    /// The two tick counts are coarse. They only serve to divide `exact` into user and system time,
+    total: Duration,
+    /// The two sampled times grow by whole ticks. They only serve to divide `total` into user and system time,
     /// as getrusage(2) does.
-    all_ticks: Duration,
-    user_ticks: Duration,
+    sampled_total: Duration,
+    sampled_user: Duration,
 }
 
 impl AddAssign for CpuTime {
@@ -38,21 +38,24 @@ impl CpuClocks {
     /// Reads the clocks of a process, which is possible until the process has been reaped.
     pub fn of(pid: Pid) -> Option<Self> {
         Some(Self {
-            exact: read(pid, CPUCLOCK_SCHED)?,
-            all_ticks: read(pid, CPUCLOCK_PROF)?,
-            user_ticks: read(pid, CPUCLOCK_VIRT)?,
+            total: read(pid, CPUCLOCK_SCHED)?,
+            sampled_total: read(pid, CPUCLOCK_PROF)?,
+            sampled_user: read(pid, CPUCLOCK_VIRT)?,
         })
     }
 
     pub fn since(self, before: Self) -> CpuTime {
-        let exact = self.exact.saturating_sub(before.exact);
-        let all_ticks = self.all_ticks.saturating_sub(before.all_ticks);
-        let user_ticks = self.user_ticks.saturating_sub(before.user_ticks);
-        let system_ticks = all_ticks.saturating_sub(user_ticks);
-        let system_share =
-            if all_ticks.is_zero() { 0.0 } else { system_ticks.div_duration_f64(all_ticks) };
-        let system = exact.mul_f64(system_share).min(exact);
-        CpuTime { user: exact - system, system }
+        let total = self.total.saturating_sub(before.total);
+        let sampled_total = self.sampled_total.saturating_sub(before.sampled_total);
+        let sampled_user = self.sampled_user.saturating_sub(before.sampled_user);
+        let sampled_system = sampled_total.saturating_sub(sampled_user);
+        let system_share = if sampled_total.is_zero() {
+            0.0
+        } else {
+            sampled_system.div_duration_f64(sampled_total)
+        };
+        let system = total.mul_f64(system_share).min(total);
+        CpuTime { user: total - system, system }
     }
 }
 

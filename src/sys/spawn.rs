@@ -48,6 +48,7 @@ impl Spawn<'_> {
         signals: &Signals,
     ) -> io::Result<io::Result<Pid>> {
         if self.isolation != Isolation::None || super::is_init() {
+            // playio may have to wait until the child's whole group has ended, or reap its orphans.
             become_subreaper();
         }
         let words = self.command.iter().map(|word| c_string(word));

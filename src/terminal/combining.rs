@@ -12,7 +12,8 @@ use avt::ansi::Function;
 /// The first stand-in that is one cell wide, and the first that is two.
 const NARROW: u32 = 0xe_8000;
 const WIDE: u32 = 0x3_8000;
-/// A mark is dropped if it would need more clusters than this, or a cluster of more bytes.
+/// The limits on the number of different clusters, and on the bytes in one. A mark that would exceed
+/// either is dropped.
 const MOST_CLUSTERS: usize = 0x7000;
 const LONGEST_CLUSTER: usize = 32;
 
@@ -23,8 +24,11 @@ pub fn is_zero_width(character: char) -> bool {
         character.escape_debug().len() > 1 && format!("a{character}").escape_debug().count() == 2
     };
     match character {
+        // The two half-width sound marks of katakana extend a character, but take a cell of their own.
         ..'\u{300}' | '\u{ff9e}' | '\u{ff9f}' => false,
+        // Zero-width spaces and joiners, and the controls for the direction of text.
         '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' => true,
+        // The vowels and final consonants of Hangul, the byte-order mark, and tags.
         '\u{1160}'..='\u{11ff}' | '\u{feff}' | '\u{e0020}'..='\u{e007f}' => true,
         _ => extends(),
     }

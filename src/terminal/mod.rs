@@ -117,7 +117,7 @@ impl Emulator {
     }
 
     /// Whether an LF stands for CRLF at this point of the output.
-    pub fn lf_returns(&self) -> bool {
+    pub fn lf_implies_cr(&self) -> bool {
         self.line_feed.returns(self.is_full_screen)
     }
 
@@ -131,7 +131,7 @@ impl Emulator {
             let (token, length) = self.scanner.next(rest);
             match (token, &mut self.screen) {
                 (Token::Text(text), Some(screen)) => {
-                    screen.set_lf_returns(self.line_feed.returns(self.is_full_screen));
+                    screen.set_lf_implies_cr(self.line_feed.returns(self.is_full_screen));
                     screen.print(text);
                 }
                 (Token::Sequence(sequence), Some(screen)) => match Query::parse(sequence) {

@@ -9,7 +9,7 @@ impl Screen {
         Self
     }
 
-    pub fn set_lf_returns(&mut self, _returns: bool) {}
+    pub fn set_lf_implies_cr(&mut self, _returns: bool) {}
 
     pub fn print(&mut self, _text: &[u8]) {}
 

@@ -25,7 +25,7 @@ pub struct Screen {
     /// backlog reaches beyond its own line, so whole lines can be dropped.
     backlog: Vec<u8>,
     /// The pty does not add a CR to each LF, so the screen must.
-    lf_returns: bool,
+    lf_implies_cr: bool,
     /// The grid is made when something is first drawn.
     grid: Option<Box<Grid>>,
 }
@@ -42,14 +42,14 @@ struct Grid {
 impl Screen {
     pub fn new(size: Size, family: Family) -> Self {
         let charsets = Charsets::default();
-        Self { size, family, charsets, backlog: Vec::new(), lf_returns: false, grid: None }
+        Self { size, family, charsets, backlog: Vec::new(), lf_implies_cr: false, grid: None }
     }
 
-    pub fn set_lf_returns(&mut self, returns: bool) {
-        if returns != self.lf_returns && memchr(b'\n', &self.backlog).is_some() {
+    pub fn set_lf_implies_cr(&mut self, returns: bool) {
+        if returns != self.lf_implies_cr && memchr(b'\n', &self.backlog).is_some() {
             self.draw();
         }
-        self.lf_returns = returns;
+        self.lf_implies_cr = returns;
     }
 
     /// Adds characters, and control characters such as LF.
@@ -146,7 +146,7 @@ impl Screen {
     fn drop_scrolled_off(&mut self) {
         let scrolls_in_part =
             |grid: &Grid| grid.has_scrolling_region || grid.margins.cols.is_some();
-        let ends_line = |&at: &usize| self.lf_returns || self.backlog[..at].ends_with(b"\r");
+        let ends_line = |&at: &usize| self.lf_implies_cr || self.backlog[..at].ends_with(b"\r");
         let first = memchr(b'\n', &self.backlog).filter(ends_line);
         let last = memrchr_iter(b'\n', &self.backlog).nth(2 * usize::from(self.size.rows));
         if let (Some(first), Some(last)) = (first, last.filter(ends_line))
@@ -166,7 +166,7 @@ impl Screen {
             // avt would take the C1 control characters for the starts of sequences.
             text.to_mut().retain(|character| !('\u{80}'..='\u{9f}').contains(&character));
         }
-        if self.lf_returns {
+        if self.lf_implies_cr {
             text = text.replace('\n', "\r\n").into();
         }
         grid.feed(&text);

@@ -33,7 +33,6 @@ failed abandoned exited:0               => 1 fail
 failed exit:0                           => 1 fail
 failed exit:4                           => 4 fail
 exit:4 failed                           => 1 fail
-exit:4 failed unstable                  => 1 fail
 exit:4 exit:0                           => 4 fail
 pipe exit:0 exited:3                    => 0 pass
 success exit:0 signal:15 killed:15      => 0 pass
@@ -99,7 +98,7 @@ fn add(facts: &mut Facts, word: &str) {
     let number: u8 = number.parse().unwrap();
     match name {
         "failed" => facts.stops.push(Stop::Failed(Failure::new(""))),
-        "stopped" => facts.stops.push(Stop::Signal(Interrupted::Line)),
+        "stopped" => facts.stops.push(Stop::Signal(Interrupted::CutShort)),
         "pipe" => facts.stops.push(Stop::ReaderGone),
         "success" => facts.stops.push(Stop::Success),
         "exit" => facts.stops.push(Stop::Exit(number)),

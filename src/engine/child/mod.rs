@@ -283,6 +283,7 @@ impl Child {
     ) -> io::Result<usize> {
         let count = self.output.read(limit, mode)?;
         if self.output.has_ended() {
+            // The event may come again, from a later read or from `close_output`. That does no harm.
             report.emit(Event::EndOfOutput(&self.name));
             if self.is_on_pty() {
                 // No process has the terminal open, yet a write to it would report no error.
@@ -294,11 +295,12 @@ impl Child {
         }
         let bytes = self.output.newest(count);
         let mut answers = Vec::new();
+        // If stripping has changed the bytes, this is the emulator that holds the stripped copy.
         let stripped_by = match &mut self.terminal {
             Some(terminal) => terminal.take_output(&self.name, bytes, &mut answers, report),
             None => {
                 let child = &self.name;
-                report.emit(Event::Output { child, bytes, shown: bytes, lf_returns: false });
+                report.emit(Event::Output { child, bytes, shown: bytes, lf_implies_cr: false });
                 match &mut self.stripper {
                     Some(stripper) => {
                         let is_changed = stripper.feed(bytes, &mut Vec::new());

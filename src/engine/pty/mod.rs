@@ -199,7 +199,12 @@ impl Terminal {
             without_queries = Some(self.queries.filter(bytes));
         }
         let shown = without_queries.as_deref().unwrap_or(bytes);
-        report.emit(Event::Output { child, bytes, shown, lf_returns: self.emulator.lf_returns() });
+        report.emit(Event::Output {
+            child,
+            bytes,
+            shown,
+            lf_implies_cr: self.emulator.lf_implies_cr(),
+        });
         is_stripped.then_some(&mut self.emulator)
     }
 

@@ -190,7 +190,7 @@ impl Run<'_> {
                 ))
             }
             // A value is no output, so only the first of these two can happen.
-            Miss::Interrupted(_) | Miss::EndOfOutput => Stop::Signal(Interrupted::Line).into(),
+            Miss::Interrupted(_) | Miss::EndOfOutput => Stop::Signal(Interrupted::CutShort).into(),
         })
     }
 

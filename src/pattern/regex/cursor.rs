@@ -83,13 +83,13 @@ impl<'a> Cursor<'a> {
     /// Parses the rest of an escape whose backslash and `letter` have been taken. These escapes mean
     /// the same in a class as outside one.
     pub fn escape(&mut self, letter: u8) -> Result<Atom, String> {
-        let set = |ranges| Ok(Atom::Set(set(ranges, letter.is_ascii_uppercase(), false)));
+        let class = |ranges| Ok(Atom::Set(set(ranges, letter.is_ascii_uppercase(), false)));
         Ok(Atom::Byte(match letter {
-            b'd' | b'D' => return set(DIGIT),
-            b's' | b'S' => return set(SPACE),
-            b'w' | b'W' => return set(WORD),
-            b'h' | b'H' => return set(BLANK),
-            b'v' | b'V' => return set(b"\n\r"),
+            b'd' | b'D' => return class(DIGIT),
+            b's' | b'S' => return class(SPACE),
+            b'w' | b'W' => return class(WORD),
+            b'h' | b'H' => return class(BLANK),
+            b'v' | b'V' => return class(VERTICAL),
             b'p' | b'P' => {
                 return Err("Unicode properties are not supported: patterns match bytes".into());
             }
@@ -254,6 +254,7 @@ pub fn braces(text: &[u8]) -> Option<(Repeats, &[u8])> {
 const BLANK: &[u8] = b"\t\t  ";
 const DIGIT: &[u8] = b"09";
 const SPACE: &[u8] = b"\t\r  ";
+const VERTICAL: &[u8] = b"\n\r";
 const WORD: &[u8] = b"09AZ__az";
 
 fn posix_class(name: &str, any_case: bool) -> Result<ClassBytes, String> {
