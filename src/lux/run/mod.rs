@@ -121,6 +121,8 @@ pub fn run(parser: ScriptParser, mut engine: Engine) -> u8 {
     }
     // The wait for PROGRAM's exit uses the timeout of whichever ran last, the script or its cleanup.
     let timeout = run.exit_timeout();
+    // playio is about to exit. Freeing the patterns would add a quarter to the benchmark's `??` lines.
+    std::mem::forget(run);
     engine.finish(timeout)
 }
 
