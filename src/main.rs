@@ -25,11 +25,11 @@ mod properties;
 
 use std::ffi::OsString;
 
-use engine::{Engine, Settings};
+use engine::{Ending, Engine, Settings};
 use options::Request;
 use report::{Failure, Reporter, cannot};
 use script::Script;
-use sys::{FOREVER, Sink};
+use sys::Sink;
 
 // This is C's `main`. `sys/entry.rs` says why Rust's is left out.
 sys::entry::main!(playio);
@@ -76,11 +76,9 @@ fn run(settings: Settings, script: Option<Script>) -> u8 {
     let result = match script {
         Err(message) => Err(Failure::new(message).into()),
         #[cfg(feature = "lux")]
-        Ok(script) if engine.settings().is_lux() => return lux::run(script, engine),
+        Ok(script) if engine.settings().is_lux() => return lux::run(script, &mut engine),
         Ok(mut script) if engine.settings().check => classic::check(&mut script, &mut engine),
-        Ok(mut script) => classic::run(&mut script, &mut engine),
+        Ok(mut script) => return classic::run(&mut script, &mut engine),
     };
-    engine.note_end(result);
-    let timeout = engine.settings().timeout.unwrap_or(FOREVER);
-    engine.finish(timeout)
+    Ending::without_program(result, &mut engine)
 }

@@ -37,6 +37,13 @@ struct Ended {
     summary: Option<Summary>,
 }
 
+/// What the batch waits on while a run is under way.
+#[derive(Clone, Copy)]
+enum Source {
+    Summary,
+    Signals,
+}
+
 struct Batch {
     signals: Signals,
     /// The first signal that has asked playio to end.
@@ -75,10 +82,13 @@ impl Batch {
             if let (None, Some(status)) = (&reader, status) {
                 return Ok(Ended { status, summary: Summary::decode(&bytes) });
             }
-            let wanted = [reader.as_ref().map(AsFd::as_fd), Some(self.signals.fd())];
-            let ready =
-                sys::poll(&wanted.map(|fd| (fd, PollFlags::POLLIN)), None).map_err(cannot_start)?;
-            if let Some(pipe) = reader.as_mut().filter(|_| !ready[0].is_empty()) {
+            let wanted = [
+                (Source::Summary, reader.as_ref().map(AsFd::as_fd), PollFlags::POLLIN),
+                (Source::Signals, Some(self.signals.fd()), PollFlags::POLLIN),
+            ];
+            let ready = sys::poll(&wanted, Deadline::Never).map_err(cannot_start)?;
+            let is_readable = ready.iter().any(|(source, _)| matches!(source, Source::Summary));
+            if let Some(pipe) = reader.as_mut().filter(|_| is_readable) {
                 let mut piece = [0; 4096];
                 match pipe.read(&mut piece) {
                     Ok(count @ 1..) => bytes.extend_from_slice(&piece[..count]),

@@ -34,11 +34,21 @@ impl Commands<'_> {
         if is_for_lux(text) && !self.has_named_lux {
             self.has_named_lux = true;
             self.engine.reporter().move_to_line(line.number);
-            self.engine.note_flaw(FOR_LUX);
+            self.note_flaw(FOR_LUX);
         } else if is_like_command(text) && (is_judged || self.engine.reporter().wants_figures()) {
             // The line may have been meant as a wait, and without that wait the result is wrong.
             self.engine.reporter().move_to_line(line.number);
             self.engine.reporter().warn(IGNORED);
+        }
+    }
+
+    /// Tells of a line that does not do what it stands for. That fails a judged run. A plain run only
+    /// gets a warning, so that its status stays that of PlayIO.
+    pub(super) fn note_flaw(&mut self, message: &str) {
+        if self.engine.settings().reports.is_judged() {
+            self.ending.note_flaw(self.engine.failure(message), self.engine);
+        } else {
+            self.engine.reporter().warn(message);
         }
     }
 }
@@ -57,7 +67,7 @@ pub fn check(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
         let problem = if let Some(error) = line.encoding_error() {
             errors += 1;
             error.into()
-        } else if is_for_lux(line.text()) && !has_named_lux {
+        } else if is_for_lux(line.text().trim_ascii_start()) && !has_named_lux {
             has_named_lux = true;
             format!("warning: {FOR_LUX}")
         } else if let Some(warning) = warning(line.text()) {

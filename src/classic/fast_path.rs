@@ -20,7 +20,7 @@ impl Commands<'_> {
         if lines.rest.first() != Some(&b'f') || !self.may_take_fast_path() {
             return Ok(lines.next());
         }
-        let unread = self.engine.child(self.program).output().unread();
+        let unread = self.engine.child(self.program.id()).output().unread();
         let near = &unread[..unread.len().min(NEAR)];
         let mut rest = near;
         let mut last_line = None;
@@ -47,7 +47,7 @@ impl Commands<'_> {
         let Some(last_line) = last_line else { return Ok(left) };
         last_line.clone_into(self.last_line.get_or_insert_default());
         self.has_run_command = true;
-        self.engine.consume(self.program, near.len() - rest.len());
+        self.engine.consume(self.program.id(), near.len() - rest.len());
         self.engine.reporter().move_to_line(lines.number - usize::from(left.is_some()));
         if let Some(text) = printed.strip_suffix(b"\n") {
             self.engine.print_line(text)?;
@@ -57,7 +57,7 @@ impl Commands<'_> {
 
     /// The fast path reports no line, completes no send, and takes no CRs off a terminal's lines.
     fn may_take_fast_path(&mut self) -> bool {
-        let program = self.engine.child(self.program);
+        let program = self.engine.child(self.program.id());
         program.input().queued() == 0
             && !program.is_on_pty()
             && !self.engine.reporter().wants_each_event()

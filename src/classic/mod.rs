@@ -6,26 +6,35 @@
 mod check;
 mod fast_path;
 
+use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
 pub use check::check;
 
-use crate::engine::{Child, ChildId, Engine, Timer};
+use crate::engine::{Awaited, Child, Ending, Engine, Program, Timer, finish_find};
 use crate::interact::{Keyboard, hand_over_until_exit};
 use crate::pattern::LineSearch;
-use crate::script::{Line, LineEnd, Lines, Script, is_blank_or_comment, is_command, parameter};
+use crate::script::{
+    Host, Line, LineEnd, Lines, Script, is_blank_or_comment, is_command, parameter,
+};
 use crate::stop::{Interrupted, Stop};
-use crate::sys::FOREVER;
+use crate::sys::{self, Deadline, FOREVER, PollFlags, Status};
 
-/// Starts PROGRAM, and runs the script against it.
-pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
-    let command = engine.settings().command.clone();
-    let program = engine.start_program(&command)?;
-    let timeout = engine.settings().timeout.unwrap_or(FOREVER);
+/// Starts PROGRAM, runs the script against it, and ends the run. Returns the exit status.
+pub fn run(script: &mut Script, engine: &mut Engine) -> u8 {
+    let settings = engine.settings();
+    let timeout = settings.timeout.unwrap_or(FOREVER);
+    let launch = settings.launch_of_program(settings.command.clone());
+    let program = match Program::start(engine, &launch, None) {
+        Ok(program) => program,
+        Err(stop) => return Ending::without_program(Err(stop), engine),
+    };
+    let mut ending = Ending::default();
     engine.reporter().move_to(Some(script.place(1)));
     let mut commands = Commands {
         engine,
-        program,
+        program: &program,
+        ending: &mut ending,
         timeout,
         last_line: None,
         sends_cr: false,
@@ -33,22 +42,16 @@ pub fn run(script: &mut Script, engine: &mut Engine) -> Result<(), Stop> {
         has_run_command: false,
         has_ignored_text: false,
     };
-    commands.run_script(script)?;
-    if commands.has_ignored_text && !commands.has_run_command {
-        engine.note_script_without_command();
-    }
-    if engine.settings().interact {
-        // No line of the script is running during the hand-over.
-        engine.reporter().move_to(None);
-        hand_over_until_exit(engine, program, &mut Keyboard::default())?;
-    }
-    Ok(())
+    let result = commands.run_script(script).and_then(|()| commands.after_last_line());
+    ending.note_end(result, engine);
+    ending.finish(engine, Some(&program), timeout)
 }
 
 /// The state of a running classic script.
 struct Commands<'a> {
     engine: &'a mut Engine,
-    program: ChildId,
+    program: &'a Program,
+    ending: &'a mut Ending,
     /// The limit on each `f`, and on each `w` that is blocked.
     timeout: Duration,
     /// The line that the last `f` read, which a bare `o` prints.
@@ -70,7 +73,7 @@ impl Commands<'_> {
         loop {
             // The next lines may be slow to come, and PROGRAM must not wait for them.
             self.engine.flush_sends()?;
-            let mut lines = match script.next_lines(self.engine) {
+            let mut lines = match script.next_lines(self) {
                 Ok(Some(lines)) => lines,
                 Ok(None) => return Ok(()),
                 Err(stop) => {
@@ -93,6 +96,16 @@ impl Commands<'_> {
         }
     }
 
+    fn after_last_line(&mut self) -> Result<(), Stop> {
+        if self.has_ignored_text && !self.has_run_command {
+            self.ending.note_script_without_command();
+        }
+        if self.engine.settings().interact {
+            hand_over_until_exit(self.engine, self.program.id(), &mut Keyboard::default())?;
+        }
+        Ok(())
+    }
+
     fn run_all(&mut self, lines: &mut Lines) -> Result<(), Stop> {
         while let Some(line) = self.next_after_fast_path(lines)? {
             self.run(line)?;
@@ -104,7 +117,7 @@ impl Commands<'_> {
         if line.number == 1 {
             self.sends_cr = line.end == LineEnd::Lf;
             if let Some(error) = line.encoding_error() {
-                self.engine.note_flaw(error);
+                self.note_flaw(error);
             }
         }
         let whole =
@@ -122,15 +135,15 @@ impl Commands<'_> {
             b'p' => self.pause(text),
             b't' => self.engine.print_time(text),
             // The only command left is `w`.
-            _ => self.engine.queue_line(self.program, text, self.timeout),
+            _ => self.engine.queue_line(self.program.id(), text, self.timeout),
         }
     }
 
     fn find(&mut self, text: &[u8]) -> Result<(), Stop> {
         let search = &mut LineSearch::new(text);
         let timer = &mut Timer::new(self.timeout);
-        let result = self.engine.search(self.program, search, Child::output_has_ended, timer);
-        match self.engine.finish_find(self.program, text, result)? {
+        let result = self.engine.search(self.program.id(), search, Child::output_has_ended, timer);
+        match finish_find(self.engine, self.ending, self.program.id(), text, result)? {
             Some(line) => line.clone_into(self.last_line.get_or_insert_default()),
             None => self.last_line = None,
         }
@@ -148,5 +161,27 @@ impl Commands<'_> {
             self.engine.reporter().warn(&warning);
         }
         self.engine.pause(time)
+    }
+}
+
+impl Host for Commands<'_> {
+    /// A classic script has no deadline. It goes on when PROGRAM is killed, as it does in PlayIO. If its
+    /// next line has not arrived, the end of the run may be far off, so this tells of the death at once.
+    fn wait_for_script(&mut self, script: BorrowedFd, _: Deadline) -> Result<bool, Stop> {
+        loop {
+            let status = self.engine.child(self.program.id()).exit_status();
+            if let Some(status @ Status::Killed(_)) = status
+                && !sys::is_ready(script, PollFlags::POLLIN)
+            {
+                self.program.tell_status(self.engine, status);
+            }
+            if self.engine.step(Awaited::Readable(script), Deadline::Never)? {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn stop_if_due(&mut self) -> Result<(), Stop> {
+        self.engine.stop_if_due()
     }
 }

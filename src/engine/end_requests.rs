@@ -5,11 +5,12 @@
 
 use std::time::Duration;
 
-use super::termination::SAVE_PERIOD;
 use crate::sys::Deadline;
 use crate::sys::Signal::*;
 use crate::sys::signals::Caught;
 
+/// How long a child has to save its state when a signal has asked playio to end.
+pub const SAVE_PERIOD: Duration = Duration::from_secs(5);
 /// A signal that is repeated within this time counts once, because timeout(1) and npm send two.
 const REPEAT: Duration = Duration::from_millis(250);
 
@@ -20,12 +21,14 @@ pub struct EndRequests {
     passed_on: Vec<Caught>,
     /// The latest signal, and until when the same signal counts as a repetition of it.
     latest: Option<(Caught, Deadline)>,
-    /// Whether the first signal came while the present PROGRAM ran.
+    /// Whether the first signal came while a PROGRAM ran.
     met_program: bool,
     /// Until when PROGRAM's input stays open, after TERM has been passed on.
     saving_until: Option<Deadline>,
     /// Whether the user has pressed Ctrl-C after PROGRAM had already been given a signal.
     user_insists: bool,
+    /// The signals that process 1 has only passed on, although their sender may have meant the end.
+    forwarded: Vec<i32>,
 }
 
 impl EndRequests {
@@ -46,8 +49,12 @@ impl EndRequests {
         self.latest = Some((caught, Deadline::after(REPEAT)));
     }
 
+    pub fn count(&self) -> usize {
+        self.passed_on.len() + self.pending.len()
+    }
+
     pub fn any(&self) -> bool {
-        self.first().is_some()
+        self.count() > 0
     }
 
     pub fn first(&self) -> Option<Caught> {
@@ -82,9 +89,14 @@ impl EndRequests {
         self.pending.retain(|&caught| !is_ctrl_c(caught));
     }
 
-    /// Notes that the PROGRAM which the signals met is being replaced by another.
-    pub fn forget_program(&mut self) {
-        self.met_program = false;
+    pub fn add_forwarded(&mut self, number: i32) {
+        if !self.forwarded.contains(&number) {
+            self.forwarded.push(number);
+        }
+    }
+
+    pub fn forwarded(&self) -> &[i32] {
+        &self.forwarded
     }
 
     pub fn met_program(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, UNIX_EPOCH};
 
-use super::Engine;
+use super::{Awaited, Engine};
 use crate::stop::Stop;
 use crate::sys::{Deadline, PIPE_SIZE};
 
@@ -25,7 +25,8 @@ impl Engine {
     /// Ends a phase, and returns how long the phase has taken.
     pub fn mark(&mut self, name: &[u8]) -> Duration {
         let time = self.report.mark(name);
-        if let Some(program) = self.program_id().map(|id| &self.children[id])
+        if let Some(program) =
+            self.event_loop.children().iter().find(|child| child.name().is_program())
             && self.buffering.note_mark(program)
         {
             self.report.suspect_buffering(program.is_on_pty());
@@ -35,15 +36,14 @@ impl Engine {
 
     /// Waits until the reader of standard output has caught up.
     pub fn flush_stdout(&mut self) -> Result<(), Stop> {
-        self.flush_reports()?;
+        self.event_loop.flush(&mut self.report);
         while self.report.stdout().is_behind(self.settings.max_buffer.0) {
             if self.sends.is_empty() {
-                self.poll(None, Deadline::Never)?;
+                self.step(Awaited::Stdout, Deadline::Never)?;
             } else {
                 // The reader may be waiting for the child, and the child for this input.
                 self.flush_sends()?;
             }
-            self.flush_reports()?;
         }
         self.stop_if_due()
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::timer::Timer;
-use super::{ChildId, Engine, Miss};
+use super::{Awaited, ChildId, Engine, Miss};
 use crate::report::Event;
 use crate::stop::Stop;
 use crate::sys::{Deadline, PIPE_SIZE};
@@ -42,20 +42,41 @@ impl PendingSends {
 impl Engine {
     /// `w`: queues `text` and a line end. `flush_sends` follows before the next wait or time stamp.
     pub fn queue_line(&mut self, id: ChildId, text: &[u8], timeout: Duration) -> Result<(), Stop> {
-        let child = &mut self.children[id];
+        let (child, report) = self.child_and_reporter(id);
         let end = child.line_end();
         // On a terminal, a CR before Enter would be a second Enter.
         let text = if end == b"\r" { text.strip_suffix(end).unwrap_or(text) } else { text };
-        self.report.emit(Event::Send { child: child.name(), pieces: &[text, end] });
+        report.emit(Event::Send { child: child.name(), pieces: &[text, end] });
         child.input_mut().push(text);
         child.input_mut().push(end);
         self.note_send(id, timeout);
-        if self.children[id].input().queued() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
+        if self.child(id).input().queued() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
+    }
+
+    /// Sends each of `pieces`, after a pause if `gap` gives one. Returns when all are sent.
+    pub fn send(
+        &mut self,
+        id: ChildId,
+        pieces: &[&[u8]],
+        gap: impl Fn() -> Option<Duration>,
+        timeout: Duration,
+    ) -> Result<(), Stop> {
+        let (child, report) = self.child_and_reporter(id);
+        report.emit(Event::Send { child: child.name(), pieces });
+        for piece in pieces {
+            if let Some(gap) = gap() {
+                self.pause(gap).map_err(Stop::with_lines_left)?;
+            }
+            self.child_mut(id).input_mut().push(piece);
+            self.note_send(id, timeout);
+            self.flush_sends()?;
+        }
+        Ok(())
     }
 
     /// Notes that the running line has queued input for the child.
-    pub(super) fn note_send(&mut self, id: ChildId, timeout: Duration) {
-        let input = self.children[id].input();
+    fn note_send(&mut self, id: ChildId, timeout: Duration) {
+        let input = self.child(id).input();
         if input.queued() > 0 {
             let end = input.written() + input.queued() as u64;
             let line = self.report.place().map_or(0, |place| place.line);
@@ -78,19 +99,15 @@ impl Engine {
     }
 
     /// Writes as much of the child's queued input as fits without waiting.
-    pub(super) fn write_input(&mut self, id: ChildId) -> Result<(), Stop> {
-        self.children[id].write();
-        match self.children[id].input_mut().take_refusal() {
-            Some(refusal) => Err(self.cannot_send(id, &refusal.to_string())),
-            None => Ok(()),
-        }
+    pub fn write_input(&mut self, id: ChildId) -> Result<(), Stop> {
+        self.event_loop.write(id).map_err(|error| self.explain_error(error))
     }
 
     fn wait_for_sends(&mut self, id: ChildId) -> Result<(), Miss> {
         self.write_input(id)?;
         // Each send has the whole timeout to itself, as if it had been written alone.
-        while self.children[id].must_send_wait()
-            && let Some(send) = self.sends.first_unfinished(self.children[id].input().written())
+        while self.child(id).must_send_wait()
+            && let Some(send) = self.sends.first_unfinished(self.child(id).input().written())
         {
             self.wait_until_written(id, send.end)?;
         }
@@ -104,7 +121,7 @@ impl Engine {
         let mut last_written = 0;
         let mut deadlock = Deadline::Never;
         loop {
-            let child = &self.children[id];
+            let child = self.child(id);
             let written = child.input().written();
             if written >= end || !child.must_send_wait() {
                 return Ok(());
@@ -118,12 +135,12 @@ impl Engine {
                 return Err(self.cannot_send(id, &why).into());
             }
             last_written = written;
-            self.step_within(&mut timer, deadlock)?;
+            self.step_within(&mut timer, Awaited::Anything, deadlock)?;
         }
     }
 
     #[cold]
-    fn cannot_send(&mut self, id: ChildId, why: &str) -> Stop {
+    pub(super) fn cannot_send(&mut self, id: ChildId, why: &str) -> Stop {
         self.move_to_unfinished_send(id);
         self.failure_with_output(id, format!("cannot send: {why}")).into()
     }
@@ -132,14 +149,14 @@ impl Engine {
     fn explain_blocked_send(&mut self, id: ChildId, miss: Miss) -> Stop {
         self.move_to_unfinished_send(id);
         // A script that has stopped must not go on sending, in its cleanup or while the run ends.
-        self.children[id].input_mut().drop_queue();
-        let awaited = format!("{} to read what was sent", self.children[id].name());
+        self.child_mut(id).input_mut().drop_queue();
+        let awaited = format!("{} to read what was sent", self.child(id).name());
         self.explain(id, miss, &awaited, None)
     }
 
     /// The script may have gone on since the send that is blocked, but a message names the send.
     fn move_to_unfinished_send(&mut self, id: ChildId) {
-        if let Some(send) = self.sends.first_unfinished(self.children[id].input().written()) {
+        if let Some(send) = self.sends.first_unfinished(self.child(id).input().written()) {
             self.report.move_to_line(send.line);
         }
     }

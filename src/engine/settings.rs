@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::child::Connection;
+use super::child::{Connection, Launch};
 use super::pty::PtyModes;
 use crate::report::{BatchKind, MaxBuffer, Reports};
 use crate::sys::{FOREVER, Isolation, Newlines, Spawn};
@@ -44,6 +44,12 @@ impl Settings {
         self.is_lux() || self.interact || self.reports.mirror || self.reports.paths.record.is_some()
     }
 
+    /// Whether playio shows the last lines of a PROGRAM that has failed unseen. A plain classic run adds
+    /// nothing to the output of PlayIO.
+    pub(super) fn shows_unseen_failure(&self) -> bool {
+        self.is_lux() || self.reports.is_judged()
+    }
+
     /// How long PROGRAM may go on writing after the script has ended.
     pub(super) fn drain(&self) -> Duration {
         // Under `--runs`, a PROGRAM that was cut off would give a time that looks right.
@@ -51,15 +57,23 @@ impl Settings {
         self.drain.unwrap_or(if is_unlimited { FOREVER } else { Duration::from_secs(1) })
     }
 
-    /// How to start any child.
-    pub(super) fn spawn<'a>(&self, command: &'a [OsString], isolation: Isolation) -> Spawn<'a> {
+    fn spawn(&self, command: Vec<OsString>, isolation: Isolation) -> Spawn {
         // curses believes COLUMNS and LINES rather than the terminal's size.
         let removed = self.size.iter().flat_map(|_| [("COLUMNS", None), ("LINES", None)]);
         Spawn { command, folder: None, environment: removed.collect(), isolation }
     }
 
-    /// How to start PROGRAM, and what to connect it to.
-    pub(super) fn for_program<'a>(&self, command: &'a [OsString]) -> (Spawn<'a>, Connection) {
+    pub fn launch_of_shell(&self, command: Vec<OsString>) -> Launch {
+        let connection = Connection::Pty(PtyModes {
+            echo: true,
+            newlines: Newlines::Bare,
+            size: self.size.unwrap_or_default(),
+            strips_escapes: self.strip_escapes.unwrap_or(false),
+        });
+        Launch { spawn: self.spawn(command, Isolation::Session), connection }
+    }
+
+    pub fn launch_of_program(&self, command: Vec<OsString>) -> Launch {
         let isolation = match self.pty {
             true => Isolation::Session,
             // A group of its own lets a failure end all the processes that PROGRAM has started.
@@ -73,11 +87,12 @@ impl Settings {
         let size = self.size.unwrap_or_default();
         let strips_escapes = self.strip_escapes.unwrap_or(self.pty);
         if !self.pty {
-            return (spawn, Connection::Pipes { strips_escapes, size });
+            return Launch { spawn, connection: Connection::Pipes { strips_escapes, size } };
         }
         // The classic commands cannot tell whether the kernel adds CRs, so it is spared that work.
         let is_seen = self.is_output_used() || self.reports.paths.log.is_some();
         let newlines = if is_seen { Newlines::Translated } else { Newlines::Unprocessed };
-        (spawn, Connection::Pty(PtyModes { echo: self.echo, newlines, size, strips_escapes }))
+        let modes = PtyModes { echo: self.echo, newlines, size, strips_escapes };
+        Launch { spawn, connection: Connection::Pty(modes) }
     }
 }

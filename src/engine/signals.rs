@@ -1,14 +1,13 @@
-//! What each signal means to playio, and what it does when one comes. SIGCHLD leads to `reap`.
+//! What each signal means to playio, and what it does when one comes.
 
 use std::time::Instant;
 
 use super::wait::TTY_STOP_HINT;
-use super::{Child, ChildId, Engine};
-use crate::report::Event;
+use super::{Child, Engine, Part};
 use crate::stop::Stop;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Caught};
-use crate::sys::{self, Change, Deadline, SigSet};
+use crate::sys::{self, Deadline, SigSet};
 
 /// Where the input of a child that is handed over comes from.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -65,97 +64,100 @@ impl Engine {
         for &caught in all {
             self.person.note_signal(caught);
             let attached = self.person.attached_for(caught);
+            let came_ignored = self.event_loop.signals().came_ignored(caught.number);
             match response_to(caught, attached) {
-                Response::EndRun if !self.signals.came_ignored(caught.number) => {
-                    let program_runs =
-                        self.program_id().is_some_and(|id| self.children[id].is_running());
+                Response::EndRun if !came_ignored => {
+                    let program_runs = self.program().is_some_and(|program| program.is_running());
                     self.end_requests.add(caught, program_runs);
                     signals::set_is_terminating(true);
                 }
                 // A signal that was ignored when playio started, as under nohup, is only passed on.
-                Response::EndRun | Response::Forward => self.forward(caught, attached),
+                Response::EndRun | Response::Forward => {
+                    let Some(program) = self.program() else { continue };
+                    program.forward_signal(caught);
+                    // Process 1 forwards QUIT, and HUP at a person's terminal, without ending the run.
+                    // The sender may have meant to end it, so if PROGRAM dies of the signal, the exit
+                    // status has to show that.
+                    let may_mean_to_end =
+                        caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
+                    if may_mean_to_end && !came_ignored {
+                        self.end_requests.add_forwarded(caught.number);
+                    }
+                }
                 // No shell could continue process 1. So it keeps running, and continues the children
                 // that Ctrl-Z has stopped.
-                Response::Suspend if sys::is_init() => self.resume_children(),
+                Response::Suspend if sys::is_init() => resume(self.event_loop.children_mut()),
                 Response::Suspend => self.suspend(caught),
                 Response::Ignore => {}
             }
         }
         // Reaping comes last, so that a PROGRAM which the same Ctrl-C has killed counts as running.
-        self.reap()
+        self.buffering.read_counts();
+        let reaped = self.event_loop.reap(&mut self.report);
+        self.tell_terminal_stop();
+        if self.part == Part::Ending {
+            self.pass_signals_on();
+        }
+        reaped.map_err(|error| self.explain_error(error))
     }
 
-    fn forward(&mut self, caught: Caught, attached: Attached) {
-        let Some(id) = self.program_id() else { return };
-        self.children[id].forward_signal(caught);
-        // Process 1 forwards QUIT, and HUP at a person's terminal, without ending the run. The sender
-        // may have meant to end it, so if PROGRAM dies of the signal, the exit status has to show that.
-        // When playio is not process 1, these signals get here only if they were ignored at its start.
-        let may_mean_to_end =
-            caught.is(SIGQUIT) || caught.is(SIGHUP) && attached == Attached::Terminal;
-        if may_mean_to_end
-            && !self.signals.came_ignored(caught.number)
-            && !self.facts.forwarded_without_ending.contains(&caught.number)
-        {
-            self.facts.forwarded_without_ending.push(caught.number);
+    /// Gives PROGRAM the signals that have asked playio to end, and that it has not had yet.
+    pub(super) fn pass_signals_on(&mut self) {
+        for caught in self.end_requests.take_pending() {
+            if let Some(program) = self.program() {
+                program.forward_end_request(caught);
+            }
         }
+    }
+
+    /// Forgets a Ctrl-C that was meant for one typed line. Returns false if another signal has come.
+    pub fn cancel_ctrl_c(&mut self) -> bool {
+        self.end_requests.forget_ctrl_c();
+        signals::set_is_terminating(self.end_requests.any());
+        !self.end_requests.any()
     }
 
     /// Obeys a TSTP. playio and its children stop as one job, and go on as one job.
     fn suspend(&mut self, caught: Caught) {
-        self.children.iter_mut().for_each(|child| child.suspend(caught));
+        self.event_loop.children_mut().iter_mut().for_each(|child| child.suspend(caught));
         self.report.flush();
         self.person.give_terminal_back();
         let start = Instant::now();
         signals::suspend();
         Deadline::postpone_all(start.elapsed());
-        self.resume_children();
+        resume(self.event_loop.children_mut());
     }
 
-    pub(super) fn resume_children(&mut self) {
-        self.children.iter_mut().for_each(Child::resume);
-    }
-
-    /// Collects the status of each process that has ended or stopped. Orphans are reaped too.
-    fn reap(&mut self) -> Result<(), Stop> {
-        self.report.emit(Event::BeforeReaping);
-        self.buffering.read_counts();
-        let mut result = Ok(());
-        while let Some((pid, change)) = sys::next_change() {
-            let Some(id) = self.children.iter().position(|child| child.pid() == Some(pid)) else {
-                continue;
-            };
-            match change {
-                Change::Ended(status, usage) => {
-                    self.children[id].note_exit(status);
-                    // The reports get the child's output before they get its exit.
-                    result = result.and(self.read_available(id));
-                    self.report.emit(Event::Exit {
-                        child: self.children[id].name(),
-                        status,
-                        usage,
-                    });
-                }
-                Change::Stopped(signal) => {
-                    self.children[id].note_stopped_by(Some(signal));
-                    self.tell_terminal_stop(id);
-                }
-                Change::Continued => self.children[id].note_stopped_by(None),
-            }
+    /// Does what Ctrl-Z would do at playio's own terminal, if that were not in raw mode.
+    pub fn suspend_job(&mut self) -> Result<(), Stop> {
+        // No shell would continue process 1.
+        if sys::is_init() || self.event_loop.signals().came_ignored(SIGTSTP as i32) {
+            resume(self.event_loop.children_mut());
+            return Ok(());
         }
-        result
+        // The shell may take the terminal back as soon as a wrapper around playio has stopped.
+        self.person.give_terminal_back();
+        signals::suspend_own_group();
+        self.stop_if_due()
     }
 
     /// A PROGRAM on pipes that asks for a password on /dev/tty is stopped, and would stay so in silence.
-    fn tell_terminal_stop(&mut self, id: ChildId) {
-        let child = &self.children[id];
-        if let Some(program) = &mut self.program
-            && child.is_stopped_by_terminal()
-            && !program.is_tty_stop_told
+    fn tell_terminal_stop(&mut self) {
+        if let Some(program) = self.program()
+            && program.is_stopped_by_terminal()
+            && !program.told.terminal_stop
         {
-            program.is_tty_stop_told = true;
-            let notice = self.report.failure(format!("{} is stopped", child.quoted_command()));
-            self.report.say_line(&notice.with_hint(Some(TTY_STOP_HINT)).render());
+            program.told.terminal_stop = true;
+            let message = format!("{} is stopped", program.quoted_command());
+            let notice = self.failure(message).with_hint(Some(TTY_STOP_HINT));
+            self.report.say_line(&notice.render());
         }
+    }
+}
+
+fn resume(children: &mut [Child]) {
+    for child in children {
+        child.note_stopped_by(None);
+        child.resume();
     }
 }

@@ -47,33 +47,37 @@ impl Timer {
         Self { limit, start: None }
     }
 
+    pub fn started(limit: Duration, clock: &Clock) -> Self {
+        Self { limit, start: Some(clock.now()) }
+    }
+
     pub fn limit(&self) -> Duration {
         self.limit
     }
 
     /// Starts the timer, unless it has started already.
-    pub(super) fn start(&mut self, clock: &Clock) {
+    pub fn start(&mut self, clock: &Clock) {
         if self.start.is_none() {
             self.start = Some(clock.now());
         }
     }
 
     /// When the timer expires, if the clock goes on as it is now.
-    pub(super) fn deadline(&self, clock: &Clock) -> Deadline {
+    pub fn deadline(&self, clock: &Clock) -> Deadline {
         let (Some(start), None) = (self.start, clock.stopped_at) else { return Deadline::Never };
         (start + clock.stood).checked_add(self.limit).map_or(Deadline::Never, Deadline::At)
     }
 
-    pub(super) fn elapsed(&self, clock: &Clock) -> Duration {
+    pub fn elapsed(&self, clock: &Clock) -> Duration {
         self.start.map_or(Duration::ZERO, |start| clock.now() - start)
     }
 
-    pub(super) fn has_expired(&self, clock: &Clock) -> bool {
+    pub fn has_expired(&self, clock: &Clock) -> bool {
         self.limit != sys::FOREVER && self.start.is_some() && self.elapsed(clock) >= self.limit
     }
 
     /// Takes `time` off what has elapsed.
-    pub(super) fn postpone(&mut self, time: Duration) {
+    pub fn postpone(&mut self, time: Duration) {
         self.start = self.start.map(|start| start + time);
     }
 }

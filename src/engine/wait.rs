@@ -3,14 +3,16 @@
 //! Before a line of the script waits, `flush_sends` writes what earlier lines have sent.
 
 use std::ops::Range;
-use std::time::Duration;
+use std::os::fd::BorrowedFd;
+use std::time::{Duration, Instant};
 
 use super::timer::Timer;
-use super::{Child, ChildId, Engine};
+use super::{Awaited, Child, ChildId, Engine};
 use crate::pattern::{Budget, Matcher, Paused};
 use crate::report::{Failure, Hint, seconds};
+use crate::script::Host;
 use crate::stop::{Interrupted, Stop};
-use crate::sys::{Deadline, has_memory_for};
+use crate::sys::{self, Deadline, has_memory_for};
 
 /// If a signal interrupts a wait that has taken longer than this, playio says what was awaited.
 pub const LONG_WAIT: Duration = Duration::from_secs(2);
@@ -68,21 +70,21 @@ impl Engine {
     ) -> Result<Range<usize>, Miss> {
         self.flush_sends()?;
         loop {
-            match self.search_once(id, matcher, has_ended(&self.children[id]))? {
+            match self.search_once(id, matcher, has_ended(self.child(id)))? {
                 Searched::Found(found) => {
                     if self.report.wants_figures() {
-                        self.buffering.note_match(&self.children[id], timer.elapsed(&self.clock));
+                        let waited = timer.elapsed(self.clock());
+                        self.buffering.note_match(&self.event_loop.children()[id], waited);
                     }
                     return Ok(found);
                 }
                 Searched::NeedsOutput => {
-                    self.check_timer(timer)?;
                     if self.report.wants_figures() {
-                        self.buffering.note_wait(&self.children[id]);
+                        self.buffering.note_wait(&self.event_loop.children()[id]);
                     }
-                    self.read_or_poll(id, timer).map_err(|stop| self.miss(stop, timer))?;
+                    self.step_within(timer, Awaited::Output(id), Deadline::Never)?;
                 }
-                Searched::Paused => self.between_slices(timer)?,
+                Searched::Paused => self.check_slow_search(timer)?,
             }
         }
     }
@@ -95,7 +97,7 @@ impl Engine {
         has_ended: bool,
     ) -> Result<Searched, Miss> {
         let limit = self.settings.max_buffer;
-        let child = &mut self.children[id];
+        let child = self.child_mut(id);
         let unread = child.output().unread();
         let budget = &mut Budget::new();
         let result = if has_ended {
@@ -120,19 +122,21 @@ impl Engine {
 
     /// Consumes the output up to the end of a match, and lends the text of the match.
     pub fn take_match(&mut self, id: ChildId, found: Range<usize>) -> &[u8] {
-        self.children[id].take_match(found, &mut self.report)
+        let (child, report) = self.child_and_reporter(id);
+        child.take_match(found, report)
     }
 
     /// Consumes `count` bytes of output, or all if there are fewer, without reporting a match.
     pub fn consume(&mut self, id: ChildId, count: usize) {
-        self.children[id].output_mut().take(count);
+        self.child_mut(id).output_mut().take(count);
     }
 
     pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
         self.flush_sends()?;
         let deadline = Deadline::after(time);
         loop {
-            self.step(None, deadline).map_err(|stop| stop.during(Interrupted::Pause))?;
+            self.step(Awaited::Anything, deadline)
+                .map_err(|stop| stop.during(Interrupted::Pause))?;
             if deadline.has_passed() {
                 return Ok(());
             }
@@ -142,51 +146,63 @@ impl Engine {
     /// Waits until the child has exited, but no longer than `time`.
     pub fn wait_briefly_for_exit(&mut self, id: ChildId, time: Duration) -> Result<(), Stop> {
         let deadline = Deadline::after(time);
-        while self.children[id].is_running() && !deadline.has_passed() {
-            self.step(None, deadline)?;
+        while self.child(id).is_running() && !deadline.has_passed() {
+            self.step(Awaited::Anything, deadline)?;
         }
         Ok(())
     }
 
-    /// Does one `step` of a wait that `timer` limits. The step returns by `deadline` at the latest.
-    pub(super) fn step_within(
+    /// Reads on for a moment after a child's exit, since a last line may still be on its way through
+    /// tee(1). The time that this takes is in no figure.
+    pub fn read_last_output(&mut self, id: ChildId) -> Result<(), Stop> {
+        let child = self.child(id);
+        if child.is_running() || child.output().has_ended() {
+            return Ok(());
+        }
+        let deadline = child.last_output_due();
+        let start = Instant::now();
+        let mut result = Ok(false);
+        while result.is_ok() && !self.child(id).output().has_ended() && !deadline.has_passed() {
+            result = self.step(Awaited::Anything, deadline);
+        }
+        self.report.leave_out_of_figures(start.elapsed());
+        result?;
+        // A slow reader of the mirror may have kept playio from reading in time.
+        self.read_available(id)
+    }
+
+    /// Does one `step` of a wait that `timer` limits. The timer starts at the first call, and only a
+    /// later call finds it expired. So even a wait with a timeout of zero looks once at what has arrived.
+    pub fn step_within(
         &mut self,
         timer: &mut Timer,
+        awaited: Awaited,
         deadline: Deadline,
     ) -> Result<(), Miss> {
-        self.check_timer(timer)?;
-        let result = self
-            .flush_reports()
-            .and_then(|()| self.poll(None, deadline.min(timer.deadline(&self.clock))));
+        if timer.has_expired(self.clock()) {
+            return Err(Miss::Timeout(timer.limit()));
+        }
+        timer.start(self.clock());
+        let result = self.step(awaited, deadline.min(timer.deadline(self.clock())));
         result.map(drop).map_err(|stop| self.miss(stop, timer))
     }
 
-    /// Lets signals and `timer` act between two slices of a slow search. No output is read meanwhile,
-    /// so a child cannot pile up more output than the search gets through.
+    /// Lets signals and `timer` act between two slices of a slow search. This is no step of the loop:
+    /// no output is read, so a child cannot pile up more output than the search gets through.
     #[cold]
-    pub(super) fn between_slices(&mut self, timer: &mut Timer) -> Result<(), Miss> {
-        timer.start(&self.clock);
-        let result = self.flush_reports().and_then(|()| self.stop_if_due());
-        result.map_err(|stop| self.miss(stop, timer))?;
-        if timer.elapsed(&self.clock).saturating_sub(timer.limit()) > OVERTIME {
+    pub fn check_slow_search(&mut self, timer: &mut Timer) -> Result<(), Miss> {
+        timer.start(self.clock());
+        self.event_loop.flush(&mut self.report);
+        self.stop_if_due().map_err(|stop| self.miss(stop, timer))?;
+        if timer.elapsed(self.clock()).saturating_sub(timer.limit()) > OVERTIME {
             return Err(Miss::Timeout(timer.limit()));
         }
-        Ok(())
-    }
-
-    /// Starts `timer` at the first call, and returns an error at a later call if it has expired. So
-    /// even a wait with a timeout of zero looks once at what has arrived.
-    fn check_timer(&self, timer: &mut Timer) -> Result<(), Miss> {
-        if timer.has_expired(&self.clock) {
-            return Err(Miss::Timeout(timer.limit()));
-        }
-        timer.start(&self.clock);
         Ok(())
     }
 
     /// What `stop` means for a wait that `timer` has measured.
-    pub(super) fn miss(&self, stop: Stop, timer: &Timer) -> Miss {
-        let waited = timer.elapsed(&self.clock);
+    pub fn miss(&self, stop: Stop, timer: &Timer) -> Miss {
+        let waited = timer.elapsed(self.clock());
         match stop {
             Stop::Signal(_) if waited > LONG_WAIT => Miss::Interrupted(waited),
             other => Miss::Stopped(other),
@@ -201,7 +217,7 @@ impl Engine {
         awaited: &str,
         hint: Option<Hint>,
     ) -> Stop {
-        let child = &self.children[id];
+        let child = self.child(id);
         let is_silent = child.is_running()
             && !child.is_on_pty()
             && !child.output().has_ended()
@@ -212,7 +228,7 @@ impl Engine {
     /// Says what a wait was for, why it has ended, and what the child has written instead.
     #[cold]
     pub fn explain(&mut self, id: ChildId, miss: Miss, awaited: &str, hint: Option<Hint>) -> Stop {
-        let child = &self.children[id];
+        let child = self.child(id);
         let hint = if child.is_stopped_by_terminal() { Some(TTY_STOP_HINT) } else { hint };
         match miss {
             Miss::Stopped(stop) => stop,
@@ -244,9 +260,30 @@ impl Engine {
 
     /// The failure of a wait that has met the end of output. It says how the child has ended.
     pub(super) fn end_of_output(&self, id: ChildId, awaited: &str) -> Failure {
-        let child = &self.children[id];
+        let child = self.child(id);
         let ending = child.exit_status().map(|status| format!("{} {status}", child.name()));
         let message = format!("end of output while waiting for {awaited}");
         self.failure_with_output(id, message).with_ending(ending)
+    }
+}
+
+/// The engine keeps running while a script is read.
+impl Host for Engine {
+    fn wait_for_script(&mut self, script: BorrowedFd, deadline: Deadline) -> Result<bool, Stop> {
+        loop {
+            let is_readable = self.step(Awaited::Readable(script), deadline).map_err(|stop| {
+                // If more of the script has arrived, a signal does cut the script short.
+                if sys::unread_bytes(script) > 0 { stop } else { stop.during(Interrupted::Idle) }
+            })?;
+            if deadline.has_passed() {
+                return Ok(false);
+            } else if is_readable {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn stop_if_due(&mut self) -> Result<(), Stop> {
+        Engine::stop_if_due(self)
     }
 }

@@ -34,8 +34,8 @@ pub struct Echo {
 }
 
 impl Echo {
-    /// Returns what playio has to show of `keys`. This must be called before the keys are passed on.
-    pub fn show(&mut self, keys: &[u8], engine: &mut Engine, id: ChildId) -> Vec<u8> {
+    /// Shows `keys`, if that falls to playio. This must be called before the keys are passed on.
+    pub fn show(&mut self, keys: &[u8], engine: &mut Engine, id: ChildId) {
         if self.showing == Showing::Undecided && !keys.is_empty() {
             // An Enter alone may come before the child has asked anything, and settles nothing.
             let is_empty = b"\r\n".contains(&keys[0]);
@@ -49,11 +49,12 @@ impl Echo {
         // and any of those may be for a password.
         let end = keys.iter().position(|key| b"\r\n\x03\x04".contains(key));
         let line = &keys[..end.map_or(keys.len(), |end| end + 1)];
-        let shown = if self.showing == Showing::Playio { visible(line) } else { Vec::new() };
+        if self.showing == Showing::Playio && !line.is_empty() {
+            engine.reporter().show_to_person(&visible(line));
+        }
         if end.is_some() && self.showing != Showing::Kernel {
             self.showing = Showing::Undecided;
         }
-        shown
     }
 
     /// Restores the modes that the child's terminal had before the hand-over.
@@ -68,7 +69,7 @@ impl Echo {
     }
 
     fn decide(&mut self, engine: &mut Engine, id: ChildId) -> Showing {
-        let shown = engine.screen(id).and_then(|screen| screen.before_cursor());
+        let shown = engine.child_mut(id).screen().and_then(|screen| screen.before_cursor());
         let Some(terminal) = engine.child(id).terminal() else { return Showing::Nobody };
         let Some(pty) = terminal.pty() else { return Showing::Nobody };
         let Some(now) = pty.discipline().filter(|now| !now.echo) else { return Showing::Nobody };

@@ -12,7 +12,7 @@ use relay::{End, Relay};
 
 use crate::engine::{Child, ChildId, Engine, Miss, Timer};
 use crate::pattern::Matcher;
-use crate::stop::{Interrupted, Stop};
+use crate::stop::Stop;
 use crate::sys::Buffer;
 
 /// The person's input, which outlasts a hand-over.
@@ -38,21 +38,14 @@ pub fn hand_over_until_exit(
     id: ChildId,
     keyboard: &mut Keyboard,
 ) -> Result<(), Stop> {
-    let mut relay = Relay::new(engine, id, keyboard, End::Exit);
-    let result = engine.without_keeping_output(id, |engine| relay.run(engine, Relay::until_exit));
-    engine.consume(id, usize::MAX);
-    result.map_err(|stop| stop.during(Interrupted::Idle))
+    // No line of the script is running during this hand-over.
+    engine.reporter().move_to(None);
+    Relay::new(engine, id, keyboard, End::Exit).run_without_keeping_output(engine)
 }
 
 /// `[interact]`: the person has the child until it exits, or until they press Ctrl-].
 pub fn lend(engine: &mut Engine, id: ChildId, keyboard: &mut Keyboard) -> Result<(), Stop> {
-    let mut relay = Relay::new(engine, id, keyboard, End::ReturnKey);
-    let result = engine.without_keeping_output(id, |engine| {
-        let result = relay.run(engine, Relay::until_exit);
-        result.and(relay.return_to_script(engine))
-    });
-    engine.consume(id, usize::MAX);
-    result.map_err(|stop| stop.during(Interrupted::Idle))
+    Relay::new(engine, id, keyboard, End::ReturnKey).run_without_keeping_output(engine)
 }
 
 /// `[interact REGEX]`: the person has the child until `matcher` finds something in its output.

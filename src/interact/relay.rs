@@ -1,7 +1,7 @@
 //! The loop of a hand-over, which passes the person's keys to the child.
 
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io::IsTerminal;
 use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::rc::Rc;
@@ -9,13 +9,13 @@ use std::time::Duration;
 
 use super::Keyboard;
 use super::echo::Echo;
-use crate::engine::{Attached, Child, ChildId, Engine, Miss, Searched};
+use crate::engine::{Attached, Awaited, Child, ChildId, Engine, Miss, Searched};
 use crate::pattern::Matcher;
 use crate::report::cannot;
-use crate::stop::Stop;
+use crate::stop::{Interrupted, Stop};
 use crate::sys::Signal::{SIGSTOP, SIGTSTP};
 use crate::sys::{self, ConsoleMode, Deadline, Newlines, PIPE_SIZE};
-use crate::terminal::Size;
+use crate::terminal::{QueryFilter, Size};
 
 /// Ctrl-].
 const RETURN_KEY: u8 = 0x1d;
@@ -107,7 +107,7 @@ impl<'a> Relay<'a> {
         engine: &mut Engine,
         until: impl FnOnce(&mut Self, &mut Engine) -> Result<T, E>,
     ) -> Result<T, E> {
-        engine.show_child(self.id);
+        show_child(engine, self.id);
         let attached = if self.window.is_some() { Attached::Terminal } else { Attached::Stream };
         let result = engine.with_person(self.id, attached, |engine| until(self, engine));
         if let Some(echo) = &self.echo {
@@ -116,11 +116,24 @@ impl<'a> Relay<'a> {
         result
     }
 
-    pub fn until_exit(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+    /// Runs a hand-over that looks for no match. All output is consumed, so it needs no limit.
+    pub fn run_without_keeping_output(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+        engine.child_mut(self.id).output_mut().start_discarding();
+        let mut result = self.run(engine, Self::until_exit);
+        if self.end == End::ReturnKey {
+            result = result.and(self.return_to_script(engine));
+        }
+        engine.child_mut(self.id).output_mut().stop_discarding();
+        engine.consume(self.id, usize::MAX);
+        result.map_err(|stop| stop.during(Interrupted::Idle))
+    }
+
+    fn until_exit(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         while engine.child(self.id).is_running() && !self.has_person_left(engine) {
             self.step(engine, Deadline::Never)?;
         }
-        engine.read_last_output(self.id)
+        let (child, report) = engine.child_and_reporter(self.id);
+        if report.wants_output(child.name()) { engine.read_last_output(self.id) } else { Ok(()) }
     }
 
     /// Returns None if the person leaves, or the child exits, before `matcher` has found something.
@@ -156,7 +169,6 @@ impl<'a> Relay<'a> {
     /// Whether the person has pressed Ctrl-], or can no longer see the output. The latter also stops
     /// a script's main part, but in a cleanup it ends only the hand-over.
     pub fn has_person_left(&self, engine: &mut Engine) -> bool {
-        engine.reporter().flush();
         self.has_returned || engine.reporter().stdout().is_lost()
     }
 
@@ -171,7 +183,7 @@ impl<'a> Relay<'a> {
         self.pass_keys(engine)?;
         if self.eof_due.has_passed() {
             self.eof_due = Deadline::Never;
-            engine.close_input(self.id);
+            engine.child_mut(self.id).close_input();
         }
         // Passing a Ctrl-Z suspends playio, which gives the terminal back.
         if self.has_returned || self.lacks_console(engine) {
@@ -179,7 +191,8 @@ impl<'a> Relay<'a> {
         }
         let input = self.input.clone().filter(|_| self.wants_keys(engine.child(self.id)));
         let input = input.as_ref().map(Source::as_fd);
-        let is_readable = engine.step(input, deadline.min(self.eof_due))?;
+        let is_readable = engine
+            .step(input.map_or(Awaited::Anything, Awaited::Readable), deadline.min(self.eof_due))?;
         match input {
             // If playio was suspended in the step, the shell may have taken the keys, and a read
             // would block.
@@ -189,8 +202,8 @@ impl<'a> Relay<'a> {
     }
 
     /// Whether the person has a terminal whose modes playio has yet to set.
-    fn lacks_console(&self, engine: &Engine) -> bool {
-        self.window.is_some() && !engine.has_console()
+    fn lacks_console(&self, engine: &mut Engine) -> bool {
+        self.window.is_some() && !engine.person().has_terminal_taken()
     }
 
     /// Sets the modes of the person's terminal, at first and after each suspension, and follows the
@@ -202,18 +215,19 @@ impl<'a> Relay<'a> {
         if matches!(child.stopped_by(), Some(SIGSTOP | SIGTSTP)) {
             return engine.suspend_job();
         }
-        if child.is_running() && !engine.has_console() {
-            let mode = match child.terminal() {
+        if child.is_running() && self.lacks_console(engine) {
+            let mode = match engine.child(self.id).terminal() {
                 Some(terminal) => ConsoleMode::Raw {
                     process_output: terminal.first_modes().newlines != Newlines::Translated,
                 },
                 None if self.end == End::Exit => ConsoleMode::Lines { urgent: 0 },
                 None => ConsoleMode::Lines { urgent: RETURN_KEY },
             };
-            engine.take_console(window, mode, &mut self.keyboard.typeahead)?;
+            let taken = engine.person().take_terminal(window, mode, &mut self.keyboard.typeahead);
+            taken.map_err(|error| engine.failure(cannot("set up the terminal", &error)))?;
         }
-        if engine.has_console()
-            && engine.take_window_change()
+        if engine.person().has_terminal_taken()
+            && engine.person().take_window_change()
             && let Some((cols, rows)) = sys::window_size(window)
         {
             let size = Size { cols: cols.min(Size::MOST), rows: rows.min(Size::MOST) };
@@ -238,7 +252,11 @@ impl<'a> Relay<'a> {
             Ok(0) => {}
             // nohup(1) gives a /dev/null that is not open for reading.
             Err(_) if sys::is_null_device(fd) => {}
-            Err(error) => return Err(cannot_read(engine, &error)),
+            Err(error) => {
+                return Err(engine
+                    .failure(cannot("read the input of the hand-over", &error))
+                    .into());
+            }
         }
         self.input = None;
         let holds_eof = self.end == End::Match && self.window.is_none();
@@ -259,10 +277,11 @@ impl<'a> Relay<'a> {
         };
         let keys = typeahead.take(suspend_at.unwrap_or(typed.len()));
         if let Some(echo) = &mut self.echo {
-            let shown = echo.show(keys, engine, self.id);
-            engine.reporter().show_to_person(&shown);
+            echo.show(keys, engine, self.id);
         }
-        engine.pass_keys(self.id, keys)?;
+        // The keys are in no report, since they may be a password.
+        engine.child_mut(self.id).input_mut().push(keys);
+        engine.write_input(self.id)?;
         if suspend_at.is_some() {
             // As at any terminal, Ctrl-Z drops what was typed ahead.
             typeahead.truncate(0);
@@ -276,8 +295,20 @@ impl<'a> Relay<'a> {
     }
 }
 
-fn cannot_read(engine: &Engine, error: &io::Error) -> Stop {
-    engine.failure(cannot("read the input of the hand-over", error)).into()
+/// Mirrors the child from now on, and shows the unread output that the person has not seen.
+fn show_child(engine: &mut Engine, id: ChildId) {
+    let (child, report) = engine.child_and_reporter(id);
+    if !report.shows(child.name()) {
+        let unshown = child.output().unshown();
+        if child.is_on_pty() && report.stdout().is_terminal() {
+            // playio has already answered the queries in this output.
+            report.relay(child.name(), &QueryFilter::default().filter(unshown));
+        } else {
+            report.relay(child.name(), unshown);
+        }
+    }
+    child.output_mut().note_shown();
+    report.mirror_hand_over(Some(child.name()));
 }
 
 /// Finds a Ctrl-Z in `keys` that would stop the child if the child were not a session leader. The
@@ -302,6 +333,6 @@ fn suspend_for_key(engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
         engine.reporter().show_to_person(ENTER_FULL_SCREEN);
     }
     // This TSTP stops nothing, but a program that catches it draws its screen again.
-    engine.kill(id, SIGTSTP);
+    engine.child_mut(id).kill(SIGTSTP);
     Ok(())
 }

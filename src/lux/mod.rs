@@ -8,15 +8,15 @@
 pub mod parse;
 pub mod run;
 
-use crate::engine::Engine;
+use crate::engine::{Ending, Engine};
+use crate::report::{Failure, Place};
 use crate::script::{Script, check_result};
 use crate::stop::Stop;
-use crate::sys::FOREVER;
-use parse::{Purpose, ScriptParser, Setup};
+use parse::{Host, Purpose, ScriptParser, Setup};
 
 /// Runs or checks a script, and returns the exit status. A script in a regular file is checked as a
 /// whole before any of it runs.
-pub fn run(script: Script, mut engine: Engine) -> u8 {
+pub fn run(script: Script, engine: &mut Engine) -> u8 {
     let is_whole = script.is_whole();
     let settings = engine.settings().clone();
     let setup = Setup {
@@ -26,13 +26,12 @@ pub fn run(script: Script, mut engine: Engine) -> u8 {
         config: &settings.config,
         limit: settings.max_buffer,
     };
-    let mut parser = ScriptParser::new(script, setup, &mut engine);
+    let mut parser = ScriptParser::new(script, setup, engine);
     // An unmet precondition from `--config` ends even a script on a pipe before PROGRAM starts.
     if is_whole || engine.settings().check || parser.has_unmet_precondition() {
-        let result = check(&mut parser, &mut engine);
+        let result = check(&mut parser, engine);
         if result.is_err() || engine.settings().check {
-            engine.note_end(result);
-            return engine.finish(FOREVER);
+            return Ending::without_program(result, engine);
         }
     }
     run::run(parser, engine)
@@ -56,5 +55,23 @@ fn check(parser: &mut ScriptParser, engine: &mut Engine) -> Result<(), Stop> {
             Err(engine.failure(run::NO_PROGRAM).into())
         }
         None => Ok(()),
+    }
+}
+
+impl Host for Engine {
+    fn show_prompt(&mut self, prompt: &str) -> Result<(), Stop> {
+        self.flush_stdout()?;
+        self.reporter().say(prompt.as_bytes());
+        Ok(())
+    }
+
+    fn warn_about_line(&mut self, place: Place, warning: &str) {
+        if self.settings().check {
+            let place = Place { included_at: None, ..place };
+            self.reporter()
+                .say_problem(&Failure::new(format!("warning: {warning}")).at(Some(place)));
+        } else {
+            self.reporter().warn(&format!("{place}: {warning}"));
+        }
     }
 }

@@ -23,7 +23,7 @@ pub struct Guarded<'a, Role> {
     hit: Option<(Role, Range<usize>)>,
 }
 
-impl<'a, Role: Copy> Guarded<'a, Role> {
+impl<'a, Role: Clone> Guarded<'a, Role> {
     pub fn new(
         sought: &'a mut dyn Matcher,
         guards: Vec<(Role, Search)>,
@@ -58,7 +58,7 @@ impl<'a, Role: Copy> Guarded<'a, Role> {
         };
         for (role, guard) in &mut self.guards {
             if let Some(hit) = guard.find(seen, budget)? {
-                self.hit = Some((*role, hit.clone()));
+                self.hit = Some((role.clone(), hit.clone()));
                 return Ok(Some(hit));
             }
         }
@@ -66,7 +66,7 @@ impl<'a, Role: Copy> Guarded<'a, Role> {
     }
 }
 
-impl<Role: Copy> Matcher for Guarded<'_, Role> {
+impl<Role: Clone> Matcher for Guarded<'_, Role> {
     fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
         self.hit = None;
         let found = self.sought.find(text, budget)?;
@@ -75,7 +75,7 @@ impl<Role: Copy> Matcher for Guarded<'_, Role> {
         }
         let mut hits = Vec::new();
         for (role, guard) in &mut self.guards {
-            hits.extend(guard.find(text, budget)?.map(|hit| (*role, hit)));
+            hits.extend(guard.find(text, budget)?.map(|hit| (role.clone(), hit)));
         }
         if !hits.is_empty() {
             self.sought.narrow(text, &mut Budget::new());

@@ -32,6 +32,8 @@ pub struct Reporter {
     has_lost_text: bool,
     /// A folder for the script's own files. If it exists, a failed run names it.
     script_folder: Option<PathBuf>,
+    /// The script has a `[secret]` line, which may not have run yet.
+    has_script_secret: bool,
     /// The times of the trace, the log and the recording. Any event fixes their origin.
     event_times: Stopwatch,
     /// The times of the marks and the stats. Before PROGRAM, only a mark fixes their origin.
@@ -65,6 +67,7 @@ impl Reporter {
             wants_each_event: requested.trace,
             has_lost_text: false,
             script_folder: None,
+            has_script_secret: false,
             event_times: stopwatch,
             figure_times: stopwatch,
             last_mark: Duration::ZERO,
@@ -98,6 +101,14 @@ impl Reporter {
 
     pub fn name_folder_on_failure(&mut self, folder: PathBuf) {
         self.script_folder = Some(folder);
+    }
+
+    pub fn note_script_secret(&mut self) {
+        self.has_script_secret = true;
+    }
+
+    pub fn has_script_secret(&self) -> bool {
+        self.has_script_secret
     }
 
     // The running line.

@@ -20,7 +20,8 @@ pub struct Stdout {
     sink: Sink,
     state: State,
     queue: Buffer,
-    /// How many bytes of the queue will have been written when its last report line is out.
+    /// Where the last line of a report ends, counted in bytes that have gone through the queue. If the
+    /// reader leaves before that point, the report is incomplete.
     report_end: u64,
     /// The error of a write that has lost text, until a message has named it.
     untold_error: Option<io::Error>,
@@ -71,7 +72,7 @@ impl Stdout {
         self.state == State::ReaderGone
     }
 
-    /// Whether anything that is written from now on can still be seen.
+    /// Whether nothing that is written from now on can be seen.
     pub fn is_lost(&self) -> bool {
         matches!(self.state, State::ReaderGone | State::Failed)
     }

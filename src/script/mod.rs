@@ -13,7 +13,6 @@ pub use line::{Line, LineEnd, Lines, is_blank_or_comment, is_command, parameter}
 pub use reader::Script;
 
 use crate::report::Failure;
-use crate::report::Place;
 use crate::stop::Stop;
 use crate::sys::Deadline;
 
@@ -24,11 +23,6 @@ pub trait Host {
 
     /// Returns an error if the run has to stop, as after a signal. This never waits.
     fn stop_if_due(&mut self) -> Result<(), Stop>;
-
-    /// Asks the person who types the script for its next line.
-    fn show_prompt(&mut self, prompt: &str) -> Result<(), Stop>;
-
-    fn warn_about_line(&mut self, place: Place, warning: &str);
 }
 
 /// Whether the name ends in `.lux` or `.playio`.

@@ -1,4 +1,5 @@
-//! Thin wrappers around system calls. This folder is the only place with `unsafe`.
+//! What playio needs of the operating system: system calls, and the mechanisms built directly on them,
+//! such as the signal pipe and writes that never block. This folder is the only place with `unsafe`.
 #![allow(unsafe_code)]
 
 mod buffer;

@@ -12,17 +12,18 @@ use super::Deadline;
 /// Longer waits are cut to this, which every system's time types can hold.
 const LONGEST: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// Waits until a descriptor is ready, a signal arrives, or `limit` has passed. Returns the events
-/// of each entry of `wanted`, in order. An entry without a descriptor has no events.
-pub fn poll(
-    wanted: &[(Option<BorrowedFd>, PollFlags)],
-    limit: Option<Duration>,
-) -> io::Result<Vec<PollFlags>> {
+/// Waits until a descriptor is ready, a signal arrives, or `deadline` passes. Each entry of `wanted`
+/// has a key of the caller's choice. Returns the keys of the entries that are ready, with their events.
+pub fn poll<Key: Copy>(
+    wanted: &[(Key, Option<BorrowedFd>, PollFlags)],
+    deadline: Deadline,
+) -> io::Result<Vec<(Key, PollFlags)>> {
     // Entries without a descriptor are left out. The kernel would skip them, but it counts them
     // against the limit on open files.
-    let mut entries: Vec<_> =
-        wanted.iter().filter_map(|&(fd, flags)| Some(PollFd::new(fd?, flags))).collect();
-    let limit = limit.map(|limit| limit.min(LONGEST));
+    let present =
+        wanted.iter().filter_map(|&(key, fd, flags)| Some((key, PollFd::new(fd?, flags))));
+    let mut entries: Vec<_> = present.clone().map(|(_, entry)| entry).collect();
+    let limit = deadline.left().map(|limit| limit.min(LONGEST));
     // ppoll(2) counts in nanoseconds, so that a short pause is not rounded up to a millisecond.
     #[cfg(target_os = "linux")]
     let result = nix::poll::ppoll(&mut entries, limit.map(Into::into), None);
@@ -34,13 +35,8 @@ pub fn poll(
     if result != Err(Errno::EINTR) {
         result?;
     }
-    let mut entries = entries.iter();
-    let mut events = Vec::with_capacity(wanted.len());
-    for (fd, _) in wanted {
-        let entry = if fd.is_some() { entries.next() } else { None };
-        events.push(entry.and_then(PollFd::revents).unwrap_or(PollFlags::empty()));
-    }
-    Ok(events)
+    let events = entries.iter().map(|entry| entry.revents().unwrap_or(PollFlags::empty()));
+    Ok(present.map(|(key, _)| key).zip(events).filter(|(_, events)| !events.is_empty()).collect())
 }
 
 /// Whether the other end of `fd` has gone, as it has when the window of a terminal is closed.
@@ -57,9 +53,10 @@ pub fn is_ready(fd: BorrowedFd, flags: PollFlags) -> bool {
 /// Sleeps until `fd` is ready, a signal arrives or `deadline` passes. The caller has to find out
 /// which of these has happened.
 pub fn sleep_on(fd: BorrowedFd, flags: PollFlags, deadline: Deadline) {
-    let _ = poll(&[(Some(fd), flags)], deadline.left());
+    let _ = poll(&[((), Some(fd), flags)], deadline);
 }
 
 fn events_now(fd: BorrowedFd, flags: PollFlags) -> io::Result<PollFlags> {
-    Ok(poll(&[(Some(fd), flags)], Some(Duration::ZERO))?[0])
+    let ready = poll(&[((), Some(fd), flags)], Deadline::now())?;
+    Ok(ready.first().map_or(PollFlags::empty(), |&(_, events)| events))
 }

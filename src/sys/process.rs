@@ -44,7 +44,8 @@ pub enum Change {
     Continued,
 }
 
-/// Every other process of the PID namespace. Only process 1 can get this value, and so signal them.
+/// Every process of the PID namespace except the caller and process 1. Only process 1, and a copy that
+/// it has forked for a run, can get this value and so signal them.
 pub struct Everyone(());
 
 impl Everyone {

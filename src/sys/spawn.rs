@@ -4,7 +4,7 @@ use std::ffi::{CString, OsStr, OsString, c_int, c_void};
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::PathBuf;
 
 use nix::errno::Errno;
 use nix::sys::signal::Signal::{self, SIGTSTP, SIGTTIN, SIGTTOU};
@@ -28,16 +28,16 @@ pub enum Isolation {
     Session,
 }
 
-pub struct Spawn<'a> {
+pub struct Spawn {
     /// The program, which is found as execvp(3) finds it, and its arguments.
-    pub command: &'a [OsString],
-    pub folder: Option<&'a Path>,
+    pub command: Vec<OsString>,
+    pub folder: Option<PathBuf>,
     /// Changes to playio's environment. A variable with no value is removed.
     pub environment: Vec<(&'static str, Option<OsString>)>,
     pub isolation: Isolation,
 }
 
-impl Spawn<'_> {
+impl Spawn {
     /// Starts the child, with `output` as both its standard output and its standard error. The
     /// outer error means that playio could not make a process. The inner error means that the
     /// program could not be run in that process.
@@ -55,7 +55,7 @@ impl Spawn<'_> {
         let words = words.collect::<io::Result<Vec<_>>>()?;
         let argv: Vec<_> =
             words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]).collect();
-        let folder = self.folder.map(|folder| c_string(folder.as_os_str())).transpose()?;
+        let folder = self.folder.as_ref().map(|folder| c_string(folder.as_os_str())).transpose()?;
         // Setting a variable to a value with a NUL byte would panic.
         for value in self.environment.iter().filter_map(|(_, value)| value.as_ref()) {
             c_string(value)?;

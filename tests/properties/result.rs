@@ -1,6 +1,7 @@
 //! The rules of the result as a table: the facts of a run, and what follows from them.
 
-use crate::engine::result::{ClosedBy, Facts, Process, Unexplained, decide};
+use crate::engine::ending::result::{Facts, Unexplained, decide};
+use crate::engine::{ClosedBy, Process};
 use crate::report::{Failure, Verdict};
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Status::{Exited, Killed};
@@ -93,30 +94,30 @@ judged flaw success                     => 1 fail
 judged flaw unstable exited:0           => 0 todo
 ";
 
-fn add(facts: &mut Facts, word: &str) {
+fn add(facts: &mut Facts, stops: &mut Vec<Stop>, word: &str) {
     let (name, number) = word.split_once(':').unwrap_or((word, "0"));
     let number: u8 = number.parse().unwrap();
     match name {
-        "failed" => facts.stops.push(Stop::Failed(Failure::new(""))),
-        "stopped" => facts.stops.push(Stop::Signal(Interrupted::CutShort)),
-        "pipe" => facts.stops.push(Stop::ReaderGone),
-        "success" => facts.stops.push(Stop::Success),
-        "exit" => facts.stops.push(Stop::Exit(number)),
-        "skip" => facts.stops.push(Stop::Skip(String::new())),
-        "unstable" => facts.unstable = Some(String::new()),
-        "exited" => facts.program = Some(Process::Ended(Exited(number))),
-        "killed" => facts.program = Some(Process::Ended(Killed(number.into()))),
-        "unstarted" => facts.program = Some(Process::NotStarted),
-        "abandoned" => facts.has_abandoned_unstarted = true,
-        "taken" => facts.is_status_taken = true,
+        "failed" => stops.push(Stop::Failed(Failure::new(""))),
+        "stopped" => stops.push(Stop::Signal(Interrupted::CutShort)),
+        "pipe" => stops.push(Stop::ReaderGone),
+        "success" => stops.push(Stop::Success),
+        "exit" => stops.push(Stop::Exit(number)),
+        "skip" => stops.push(Stop::Skip(String::new())),
+        "unstable" => facts.unstable = Some(""),
+        "exited" => facts.program.process = Some(Process::Ended(Exited(number))),
+        "killed" => facts.program.process = Some(Process::Ended(Killed(number.into()))),
+        "unstarted" => facts.program.process = Some(Process::NotStarted),
+        "abandoned" => facts.program.lost.failure_to_start = true,
+        "taken" => facts.program.is_status_taken = true,
         "data" => facts.has_no_command = true,
-        "unread" => facts.closed_by = Some(ClosedBy::ReaderGone),
-        "drained" => facts.closed_by = Some(ClosedBy::Drain),
+        "unread" => facts.program.closed_by = Some(ClosedBy::ReaderGone),
+        "drained" => facts.program.closed_by = Some(ClosedBy::Drain),
         "signal" => facts.signals.push(number.into()),
         "gone" => facts.signal_met_program = false,
         "passed" => facts.forwarded_without_ending.push(number.into()),
         "late" => facts.has_late_failure = true,
-        "unseen" => facts.is_program_unseen = true,
+        "unseen" => facts.program.is_unseen = true,
         "flaw" => facts.has_flaw = true,
         "cut" => facts.cut_short_by = Some(number.into()),
         "terminated" => facts.terminated_after = Some(number.into()),
@@ -130,8 +131,9 @@ fn each_rule_has_its_place() {
     for row in TABLE.lines().skip(1) {
         let (words, expected) = row.split_once("=> ").unwrap();
         let mut facts = Facts { signal_met_program: true, ..Facts::default() };
-        words.split_whitespace().for_each(|word| add(&mut facts, word));
-        let decision = decide(&facts);
+        let mut stops = Vec::new();
+        words.split_whitespace().for_each(|word| add(&mut facts, &mut stops, word));
+        let decision = decide(&Facts { stops: &stops, ..facts });
         let exit = match decision.exit {
             Exited(status) => status.to_string(),
             Killed(signal) => format!("signal {signal}"),

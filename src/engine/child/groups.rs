@@ -35,7 +35,7 @@ impl Child {
     }
 
     /// Signals the child's group at the request of the script or of a person.
-    pub(in crate::engine) fn kill(&mut self, signal: Signal) {
+    pub fn kill(&mut self, signal: Signal) {
         self.sent.add(signal);
         // If the child dies of the signal, its job can still be terminated at the end of the run.
         self.note_foreground_job();
@@ -93,7 +93,6 @@ impl Child {
     }
 
     pub(in crate::engine) fn resume(&mut self) {
-        self.stopped_by = None;
         if let Some(job) = self.foreground_job() {
             job.signal(SIGCONT);
         }

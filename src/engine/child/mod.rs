@@ -1,6 +1,4 @@
 //! One child, which is PROGRAM or a shell: its process, its `input` and its `output`.
-//!
-//! Code outside the engine can look at a child, but only the engine can change one.
 
 mod groups;
 mod input;
@@ -16,11 +14,10 @@ use input::Input;
 pub use output::Output;
 
 use super::pty::{PtyModes, Terminal};
-use super::result::{ClosedBy, Process};
 use crate::report::{ChildName, Event, Reporter, quote};
 use crate::sys::signals::Signals;
 use crate::sys::{self, Deadline, Mode, PIPE_SIZE, Pid, SigSet, Signal, Spawn, Status, Stream};
-use crate::terminal::{Emulator, Family, Size};
+use crate::terminal::{Emulator, Family, Screen, Size};
 
 /// For how long after a child's exit more of its output may still come, as through tee(1).
 const LAST_OUTPUT: Duration = Duration::from_millis(500);
@@ -31,7 +28,45 @@ pub enum Connection {
     Pty(PtyModes),
 }
 
+/// All that it takes to start a child.
+pub struct Launch {
+    pub spawn: Spawn,
+    pub connection: Connection,
+}
+
+impl Launch {
+    pub fn is_on_pty(&self) -> bool {
+        matches!(self.connection, Connection::Pty(_))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Process {
+    NotStarted,
+    Running(Pid),
+    Ended(Status),
+}
+
+/// Why playio closed the output of a child that still ran.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ClosedBy {
+    /// PROGRAM went on writing after the script for longer than `--drain` allows.
+    Drain,
+    /// The output was mirrored, and the reader of standard output had gone.
+    ReaderGone,
+}
+
+/// What playio has said about a child, and does not repeat.
+#[derive(Default)]
+pub(super) struct Told {
+    /// How the child has ended.
+    pub status: bool,
+    /// That the child was stopped for using playio's terminal.
+    pub terminal_stop: bool,
+}
+
 pub struct Child {
+    pub(super) told: Told,
     name: ChildName,
     /// The first word of the child's command.
     command: Vec<u8>,
@@ -46,7 +81,6 @@ pub struct Child {
     terminal: Option<Terminal>,
     /// Takes the escape sequences out of the output of a child on pipes, if that was asked for.
     stripper: Option<Emulator>,
-    /// Why playio closed the output while the child still ran.
     closed_by: Option<ClosedBy>,
     /// Until when output may still come, once the child has exited.
     last_output_due: Deadline,
@@ -57,13 +91,13 @@ impl Child {
     /// only the command cannot run, the result is a child that has no output and drops its input, and the reason.
     pub(super) fn start(
         name: ChildName,
-        spawn: &Spawn,
-        connection: Connection,
+        launch: &Launch,
         signals: &Signals,
     ) -> io::Result<(Self, Option<io::Error>)> {
+        let spawn = &launch.spawn;
         let mut terminal = None;
         let mut stripper = None;
-        let (input, output, started) = match connection {
+        let (input, output, started) = match launch.connection {
             Connection::Pipes { strips_escapes, size } => {
                 let (child_stdin, input) = io::pipe()?;
                 let (output, child_stdout) = io::pipe()?;
@@ -93,6 +127,7 @@ impl Child {
         };
         let pid = started.as_ref().ok().copied();
         let child = Self {
+            told: Told::default(),
             name,
             command: spawn.command[0].as_encoded_bytes().into(),
             process: pid.map_or(Process::NotStarted, Process::Running),
@@ -108,8 +143,6 @@ impl Child {
         };
         Ok((child, started.err()))
     }
-
-    // What anyone may ask.
 
     pub fn name(&self) -> &ChildName {
         &self.name
@@ -211,12 +244,17 @@ impl Child {
         }
     }
 
-    pub(super) fn terminal_mut(&mut self) -> Option<&mut Terminal> {
+    pub fn terminal_mut(&mut self) -> Option<&mut Terminal> {
         self.terminal.as_mut()
     }
 
+    /// The child's screen, as of the output that has been read. A child on pipes has none.
+    pub fn screen(&mut self) -> Option<&mut Screen> {
+        self.terminal.as_mut()?.screen()
+    }
+
     /// Closes the child's terminal, as when a window is closed. A child on pipes is not affected.
-    pub(super) fn hang_up(&mut self) {
+    pub fn hang_up(&mut self) {
         self.note_foreground_job();
         if let Some(terminal) = &mut self.terminal {
             terminal.close();
@@ -227,7 +265,7 @@ impl Child {
 
     // Input.
 
-    pub(super) fn input_mut(&mut self) -> &mut Input {
+    pub fn input_mut(&mut self) -> &mut Input {
         &mut self.input
     }
 
@@ -237,7 +275,7 @@ impl Child {
     }
 
     /// Gives the child EOF, after what is queued.
-    pub(super) fn close_input(&mut self) {
+    pub fn close_input(&mut self) {
         if !self.input.is_closed() {
             self.input.close();
             self.write();
@@ -270,7 +308,7 @@ impl Child {
 
     // Output.
 
-    pub(super) fn output_mut(&mut self) -> &mut Output {
+    pub fn output_mut(&mut self) -> &mut Output {
         &mut self.output
     }
 
@@ -341,7 +379,7 @@ impl Child {
     }
 
     /// Reads no more of the output, and lets the reports write what they have held back of it.
-    pub(super) fn close_output(&mut self, report: &mut Reporter) {
+    pub fn close_output(&mut self, report: &mut Reporter) {
         self.output.close();
         report.emit(Event::EndOfOutput(&self.name));
     }

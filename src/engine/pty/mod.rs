@@ -158,7 +158,7 @@ impl Terminal {
 
     /// Notes that a `[secret]` is about to be sent. Echo that is off shows a further password
     /// prompt only on a terminal that started with echo on.
-    pub(super) fn note_secret(&mut self) {
+    pub fn note_secret(&mut self) {
         self.login = self.first_modes.echo.then(Login::default);
     }
 

@@ -31,7 +31,7 @@ pub fn within(failure: Failure, name: &[u8], invoked_at: &Place) -> Failure {
 /// A pass through statements and the macros that they invoke. Unused macros are not checked,
 /// because a library's macro may invoke one that only some other script defines.
 #[derive(Default)]
-pub struct Walk<'a> {
+pub struct CallCheck<'a> {
     /// Where macros are looked for, in this order.
     defined: &'a [&'a Definitions],
     /// The macros that have been entered. Each is checked once.
@@ -47,14 +47,14 @@ pub struct Walk<'a> {
     pub errors: Vec<Failure>,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> CallCheck<'a> {
     pub fn through(
         lines: impl IntoIterator<Item = &'a Statement>,
         defined: &'a [&'a Definitions],
     ) -> Self {
-        let mut walk = Self { defined, ..Self::default() };
-        lines.into_iter().for_each(|statement| walk.visit(statement));
-        walk
+        let mut check = Self { defined, ..Self::default() };
+        lines.into_iter().for_each(|statement| check.visit(statement));
+        check
     }
 
     fn visit(&mut self, statement: &'a Statement) {

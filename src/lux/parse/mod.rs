@@ -38,10 +38,10 @@ pub use definitions::Purpose;
 
 use crate::pattern::Patterns;
 use crate::report::{Failure, MaxBuffer, Place};
-use crate::script::{Host, Script};
+use crate::script::{self, Script};
 use crate::stop::Stop;
 use crate::sys::Deadline;
-use calls::Walk;
+use calls::CallCheck;
 use definitions::Definitions;
 use outline::Outline;
 use problems::Problems;
@@ -52,6 +52,14 @@ use warnings::Surroundings;
 
 /// How long a failed script waits for the `[cleanup]` on a pipe, and then for each of its lines.
 const CLEANUP_READ_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// What the parser needs from whoever runs the script, beyond the reading of its lines.
+pub trait Host: script::Host {
+    /// Asks the person who types the script for its next line.
+    fn show_prompt(&mut self, prompt: &str) -> Result<(), Stop>;
+
+    fn warn_about_line(&mut self, place: Place, warning: &str);
+}
 
 /// What the command line tells the parser.
 #[derive(Clone, Copy, Default)]
@@ -167,7 +175,7 @@ impl ScriptParser {
         let knows_all_macros =
             read.is_ok() && !problems.is_halted() && !outline.has_skipped_include();
         if knows_all_macros {
-            errors.extend(Walk::through(&self.ahead, &[defined]).errors);
+            errors.extend(CallCheck::through(&self.ahead, &[defined]).errors);
         }
         (errors, read)
     }
@@ -285,7 +293,7 @@ impl ScriptParser {
             self.found.outline.has_cleanup() && !self.ahead.iter().any(Statement::is_cleanup);
         let lines = self.ahead.iter().chain(&later);
         let cleanup = lines.skip_while(|line| !is_in_cleanup && !line.is_cleanup());
-        Walk::through(cleanup, &[&self.found.defined, &previewed.defined]).may_select_program
+        CallCheck::through(cleanup, &[&self.found.defined, &previewed.defined]).may_select_program
     }
 
     /// Parses one more item of a script that is running. An item with an error becomes a statement
@@ -345,7 +353,7 @@ impl ScriptParser {
 /// The host of a preview, which never waits and shows nothing.
 pub struct NoWaiting;
 
-impl Host for NoWaiting {
+impl script::Host for NoWaiting {
     fn wait_for_script(&mut self, _: BorrowedFd, _: Deadline) -> Result<bool, Stop> {
         Ok(false)
     }
@@ -353,7 +361,9 @@ impl Host for NoWaiting {
     fn stop_if_due(&mut self) -> Result<(), Stop> {
         Ok(())
     }
+}
 
+impl Host for NoWaiting {
     fn show_prompt(&mut self, _: &str) -> Result<(), Stop> {
         Ok(())
     }

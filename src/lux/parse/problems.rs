@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
+use super::Host;
 use super::syntax::{Action, Statement};
 use crate::report::{Failure, Place};
-use crate::script::Host;
 
 #[derive(Default)]
 pub struct Problems {

@@ -4,9 +4,9 @@
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use super::mistakes;
+use super::{Host, mistakes};
 use crate::report::{Failure, MaxBuffer, Place, quote};
-use crate::script::{Host, Script, is_command};
+use crate::script::{Script, is_command};
 use crate::stop::Stop;
 use crate::sys::has_memory_for;
 

@@ -7,7 +7,6 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 
-use super::Findings;
 use super::definitions::{Definitions, Purpose};
 use super::line::{self, LineParser, split_at, words};
 use super::mistakes;
@@ -16,8 +15,9 @@ use super::problems::Problems;
 use super::source::{JoinedLine, Joiner, SourceFile};
 use super::syntax::{Action, Block, Case, MAX_DEPTH, Macro, Select, Statement};
 use super::warnings::{BLANK_AFTER_BACKSLASH, Surroundings};
+use super::{Findings, Host};
 use crate::report::{Place, quote};
-use crate::script::{Host, is_blank_or_comment};
+use crate::script::is_blank_or_comment;
 use crate::stop::Stop;
 
 /// A file or a block whose end has not been read yet.

@@ -50,7 +50,7 @@ impl Run<'_> {
         };
         let text = self.engine.take_match(id, found).to_vec();
         let lacks_lf = parts.iter().any(|part| part.may_lack_lf(&text));
-        self.engine.skip_line_end(id, lacks_lf);
+        self.engine.child_mut(id).output_mut().skip_line_end(lacks_lf);
         captures.into_iter().for_each(|captures| self.variables.capture(captures));
         self.variables.capture_whole(text);
         Ok(())

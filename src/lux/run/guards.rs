@@ -1,8 +1,10 @@
 //! Guards are the fail, success and break patterns. They watch the text that a wait goes through.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::state::{GuardPattern, ShellIndex};
+use super::wait::compute;
 use super::{Outcome, Run, Unwind};
 use crate::engine::{ChildId, Timer};
 use crate::lux::parse::syntax::{Guard, Regex};
@@ -11,9 +13,9 @@ use crate::report::{Failure, quote};
 use crate::stop::Stop;
 
 /// What happens when a guard matches.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum Role {
-    Fail,
+    Fail(Rc<GuardPattern>),
     Success,
     /// The loop at this depth is left.
     Break(usize),
@@ -25,7 +27,7 @@ impl Run<'_> {
         let pattern = self.optional(regex)?;
         let index = self.selected()?;
         let place = self.place();
-        let with_place = |pattern| GuardPattern { pattern, place };
+        let with_place = |pattern| Rc::new(GuardPattern { pattern, place });
         let settings = &mut self.shells[index].settings;
         match guard {
             Guard::Fail => settings.fail_pattern = pattern.map(with_place),
@@ -45,7 +47,11 @@ impl Run<'_> {
         sought: &'a mut dyn Matcher,
     ) -> Guarded<'a, Role> {
         let shell = &self.shells[index];
-        let fail = shell.settings.fail_pattern.iter().map(|guard| (Role::Fail, &guard.pattern));
+        let fail = shell
+            .settings
+            .fail_pattern
+            .iter()
+            .map(|guard| (Role::Fail(guard.clone()), &guard.pattern));
         let success =
             shell.settings.success_pattern.iter().map(|guard| (Role::Success, &guard.pattern));
         let breaks = self
@@ -58,15 +64,17 @@ impl Run<'_> {
     }
 
     /// Acts on the guard that has matched in `search`, if one has.
-    pub(super) fn act_on_guards(&mut self, index: ShellIndex, search: Guarded<Role>) -> Outcome {
-        let shell = &self.shells[index];
-        let (Some(id), Some((role, hit))) = (shell.child(), search.into_hit()) else {
-            return Ok(());
-        };
-        let unwind = match (role, &shell.settings.fail_pattern) {
-            (Role::Fail, Some(guard)) => self.fail_pattern_failure(guard, id, hit.clone()).into(),
-            (Role::Break(depth), _) => Unwind::Break(depth),
-            _ => Stop::Success.into(),
+    pub(super) fn act_on_guards(
+        &mut self,
+        index: ShellIndex,
+        id: ChildId,
+        search: Guarded<Role>,
+    ) -> Outcome {
+        let Some((role, hit)) = search.into_hit() else { return Ok(()) };
+        let unwind = match role {
+            Role::Fail(guard) => self.fail_pattern_failure(&guard, id, hit.clone()).into(),
+            Role::Success => Stop::Success.into(),
+            Role::Break(depth) => Unwind::Break(depth),
         };
         self.shells[index].prompts().count(self.engine.child(id).output());
         self.engine.consume(id, hit.end);
@@ -101,14 +109,11 @@ impl Run<'_> {
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
         let timer = &mut Timer::new(self.timeout_with_default(&self.shells[index]));
-        self.engine
-            .compute(timer, |engine, budget| {
-                search.find_at_end(engine.child(id).output().unread(), budget)
-            })
-            .map_err(|miss| {
-                self.engine.explain(id, miss, "the patterns to search the output", None)
-            })?;
-        self.act_on_guards(index, search)
+        compute(self.engine, timer, |engine, budget| {
+            search.find_at_end(engine.child(id).output().unread(), budget)
+        })
+        .map_err(|miss| self.engine.explain(id, miss, "the patterns to search the output", None))?;
+        self.act_on_guards(index, id, search)
     }
 
     /// Checks the unread output of every shell, when the main part or the cleanup is about to end

@@ -22,13 +22,13 @@ use std::time::UNIX_EPOCH;
 
 use super::parse::syntax::Statement;
 use super::parse::{ScriptParser, line};
-use crate::engine::Engine;
+use crate::engine::{Ending, Engine, Part, Program};
 use crate::interact::Keyboard;
 use crate::report::{Failure, Place};
 use crate::stop::Stop;
 use crate::sys::FOREVER;
 pub use program::NO_PROGRAM;
-use state::{Nesting, ProgramHistory, Shells, Variables};
+use state::{Nesting, Shells, Variables};
 
 /// Why the statements of a block do not go on.
 enum Unwind {
@@ -64,7 +64,7 @@ type Outcome<T = ()> = Result<T, Unwind>;
 
 /// Which part of the script is running.
 #[derive(Clone, Copy, PartialEq)]
-enum Part {
+enum Section {
     Main,
     /// The reason says how the main part ended, in the words of `$LUX_START_REASON`.
     Cleanup {
@@ -72,7 +72,7 @@ enum Part {
     },
 }
 
-impl Part {
+impl Section {
     fn start_reason(self) -> &'static str {
         match self {
             Self::Main => "normal",
@@ -84,13 +84,15 @@ impl Part {
 /// A running script.
 struct Run<'a> {
     engine: &'a mut Engine,
+    /// The last PROGRAM that has been started.
+    program: Option<Program>,
+    ending: Ending,
     parser: ScriptParser,
     keyboard: Keyboard,
     variables: Variables,
     shells: Shells,
-    programs: ProgramHistory,
     nesting: Nesting,
-    part: Part,
+    section: Section,
     /// Something has been sent or spawned, so there may be something to clean up.
     has_sent: bool,
     /// `$LUX_EXTRA_LOGS`: a folder that does not exist yet, and that the script may create.
@@ -98,32 +100,34 @@ struct Run<'a> {
 }
 
 /// Runs a script to the end of the run, and returns the exit status.
-pub fn run(parser: ScriptParser, mut engine: Engine) -> u8 {
+pub fn run(parser: ScriptParser, engine: &mut Engine) -> u8 {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_micros();
     let extra_logs =
         std::env::temp_dir().join(format!("playio.{now}.{}.extra.logs", std::process::id()));
     engine.reporter().name_folder_on_failure(extra_logs.clone());
     let mut run = Run {
-        engine: &mut engine,
+        engine,
+        program: None,
+        ending: Ending::default(),
         parser,
         keyboard: Keyboard::default(),
         variables: Variables::default(),
         shells: Shells::default(),
-        programs: ProgramHistory::default(),
         nesting: Nesting::default(),
-        part: Part::Main,
+        section: Section::Main,
         has_sent: false,
         extra_logs: extra_logs.into(),
     };
     match run.start_command_line_program() {
         Ok(()) => run.main_part_and_cleanup(),
-        failed => run.engine.note_end(failed),
+        failed => run.ending.note_end(failed, run.engine),
     }
     // The wait for PROGRAM's exit uses the timeout of whichever ran last, the script or its cleanup.
     let timeout = run.exit_timeout();
+    let status = run.ending.finish(run.engine, run.program.as_ref(), timeout);
     // playio is about to exit. Freeing the patterns would add a quarter to the benchmark's `??` lines.
     std::mem::forget(run);
-    engine.finish(timeout)
+    status
 }
 
 impl Run<'_> {
@@ -149,7 +153,7 @@ impl Run<'_> {
         let result = read(&mut self.parser, self.engine);
         self.move_to(running);
         if self.parser.has_secret() {
-            self.engine.note_script_has_secret();
+            self.engine.reporter().note_script_secret();
         }
         result
     }
@@ -157,7 +161,10 @@ impl Run<'_> {
     fn main_part_and_cleanup(&mut self) {
         let mut cleanup_line = None;
         let mut result = self.top_level(&mut cleanup_line);
-        self.engine.retire_shells();
+        // No line can select these shells any more, so none should wait for its output to be read.
+        for id in self.shells.children() {
+            self.engine.child_mut(id).output_mut().start_discarding();
+        }
         let is_interactive = self.engine.settings().interact;
         if is_interactive && matches!(result, Ok(()) | Err(Unwind::Stop(Stop::Success))) {
             result = self.hand_over_program().and(result);
@@ -172,39 +179,39 @@ impl Run<'_> {
         if is_interactive && matches!(result, Err(Stop::Success)) {
             result = Ok(());
         }
-        if result.is_err() {
-            self.programs.abandon();
+        if let (Err(_), Some(program)) = (&result, &mut self.program) {
+            program.abandon();
         }
-        self.engine.note_end(result);
+        self.ending.note_end(result, self.engine);
 
         // A script whose precondition is not met has no cleanup. But on a pipe the precondition may
         // come after lines that have already run, and those have to be cleaned up.
         let needs_cleanup = self.has_sent || !self.parser.has_unmet_precondition();
-        if needs_cleanup && self.engine.begin_cleanup() {
+        if needs_cleanup && !self.engine.end_requests().has_quit() {
+            self.engine.begin_part(Part::Cleanup);
             match stop_of(self.clean_up(cleanup_line, reason)) {
                 // A success pattern ends the cleanup, but it says nothing about the main part.
                 Err(Stop::Success) => {}
-                result => self.engine.note_end(result),
+                result => self.ending.note_end(result, self.engine),
             }
         }
         let result = self.check_timeout_is_used();
-        self.engine.note_end(result);
+        self.ending.note_end(result, self.engine);
         if let Some(why) = &self.parser.config().unstable {
-            self.engine.mark_as_unstable(why.clone());
+            self.ending.mark_as_unstable(why.clone());
         }
     }
 
     /// Runs the cleanup, if the script has one. `line` is the `[cleanup]` line, if the main part has
     /// got that far.
     fn clean_up(&mut self, line: Option<Statement>, reason: &'static str) -> Outcome {
-        self.engine.set_case_timeout(FOREVER);
         let line = match line {
             None => self.read_script(|parser, engine| parser.skip_to_cleanup(engine))?,
             found => found,
         };
         let Some(line) = line else { return Ok(()) };
         self.begin(&line)?;
-        self.part = Part::Cleanup { reason };
+        self.section = Section::Cleanup { reason };
         self.shells.retire();
         let (_, label) = line::split_keyword(&line.text).unwrap_or_default();
         let shell_name = match label.trim_ascii() {
@@ -269,8 +276,13 @@ impl Run<'_> {
     }
 }
 
-/// Only a stop can reach the top level. The parser lets no `[break]` or `[again]` stand outside its
-/// block.
+/// The parser lets no `[break]` or `[again]` stand outside its block, so only a stop should reach the top
+/// level. Anything else must not pass for the script's end.
 fn stop_of(outcome: Outcome) -> Result<(), Stop> {
-    if let Err(Unwind::Stop(stop)) = outcome { Err(stop) } else { Ok(()) }
+    outcome.map_err(|unwind| match unwind {
+        Unwind::Stop(stop) => stop,
+        Unwind::Break(_) | Unwind::Again => {
+            Failure::new("a [break] or an [again] has found no block around it").into()
+        }
+    })
 }

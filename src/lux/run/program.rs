@@ -2,24 +2,33 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use std::time::Duration;
 
 use super::shells::NO_CHILD;
-use super::{Outcome, Part, Run};
-use crate::engine::{AfterExit, ChildId, Timer};
+use super::{Outcome, Run, Section};
+use crate::engine::program::{Next, PROMPTS_AGAIN};
+use crate::engine::{ChildId, Engine, LONG_WAIT, Program, Timer};
 use crate::interact;
 use crate::lux::parse::syntax::{Regex, Text, Time};
 use crate::pattern::Search;
 use crate::report::{Failure, quote};
 use crate::stop::Stop;
-use crate::sys::FOREVER;
+use crate::sys::{Deadline, FOREVER};
 
 pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
 
+/// What the script is going to do when PROGRAM has exited.
+#[derive(Clone, Copy, PartialEq)]
+enum AfterExit {
+    Spawn,
+    EndOfCleanup,
+}
+
 impl Run<'_> {
     pub(super) fn start_command_line_program(&mut self) -> Result<(), Stop> {
         let command = self.parser.command().to_vec();
-        if command.is_empty() { Ok(()) } else { self.start_program(&command) }
+        if command.is_empty() { Ok(()) } else { self.start_program(command) }
     }
 
     /// `[spawn]`.
@@ -41,45 +50,50 @@ impl Run<'_> {
         }
         self.end_program(AfterExit::Spawn)?;
         self.has_sent = true;
-        Ok(self.start_program(&command)?)
+        Ok(self.start_program(command)?)
     }
 
     /// Waits for a PROGRAM that the cleanup has started after the main part ended early. The end of
     /// the run would otherwise terminate it, or give it a signal that was meant for the main part.
     pub(super) fn finish_program_of_cleanup(&mut self) -> Outcome {
-        if self.programs.follows_abandoned() {
-            self.end_program(AfterExit::EndOfCleanup)
-        } else {
-            Ok(())
+        let is_in_use = self.program.as_ref().is_some_and(|program| !program.is_abandoned());
+        if is_in_use && self.ending.has_stop() {
+            self.end_program(AfterExit::EndOfCleanup)?;
         }
+        Ok(())
     }
 
     fn end_program(&mut self, next: AfterExit) -> Outcome {
-        let (Some(index), Some(id)) = (self.shells.program(), self.engine.program_id()) else {
-            return Ok(());
-        };
-        if self.programs.is_abandoned() {
-            return Ok(self.engine.abandon_program(id)?);
+        let Some(index) = self.shells.program() else { return Ok(()) };
+        if !self.program.as_ref().is_some_and(Program::is_abandoned) {
+            self.check_guards(index)?;
+            self.refuse_any_order(index)?;
         }
-        self.check_guards(index)?;
-        self.refuse_any_order(index)?;
-        match self.engine.end_program(id, self.replacement_timeout(index), next) {
-            // This failure fails the run, but it is no reason to leave out the rest of the cleanup.
-            failed @ Err(Stop::Failed(_)) if self.part != Part::Main => {
-                self.engine.note_end(failed);
-                self.programs.abandon();
-                Ok(self.engine.abandon_program(id)?)
+        let timeout = self.replacement_timeout(index);
+        let Some(program) = &mut self.program else { return Ok(()) };
+        if !program.is_abandoned() {
+            let result = end_with_eof(self.engine, program, timeout, next);
+            // The script goes on if a person types it, and may then want PROGRAM's output.
+            self.engine.child_mut(program.id()).output_mut().stop_discarding();
+            match result {
+                // This failure fails the run, but it is no reason to leave out the rest of the cleanup.
+                Err(Stop::Failed(_)) if self.section != Section::Main => {
+                    self.ending.note_end(result, self.engine);
+                    program.abandon();
+                }
+                _ => return Ok(result?),
             }
-            result => Ok(result?),
         }
+        Ok(program.terminate(self.engine)?)
     }
 
-    fn start_program(&mut self, command: &[OsString]) -> Result<(), Stop> {
-        let id = self.engine.replace_program(command)?;
-        let index = self.shells.replace_program(id, self.programs.starting_timeout());
+    fn start_program(&mut self, command: Vec<OsString>) -> Result<(), Stop> {
+        let launch = self.engine.settings().launch_of_program(command);
+        let program = Program::start(self.engine, &launch, self.program.as_ref())?;
+        let index = self.shells.replace_program(program.id());
+        self.program = Some(program);
         self.variables.clear_locals(index);
         self.nesting.clear_break_patterns(index);
-        self.programs.note_start();
         Ok(())
     }
 
@@ -91,7 +105,7 @@ impl Run<'_> {
             return Ok(());
         }
         let place = self.place();
-        self.programs.set_starting_timeout(time, place);
+        self.shells.set_program_timeout(time, place);
         Ok(self.check_timeout_is_used()?)
     }
 
@@ -99,7 +113,7 @@ impl Run<'_> {
     /// that is known only at its end.
     pub(super) fn check_timeout_is_used(&mut self) -> Result<(), Stop> {
         if self.parser.never_spawns()
-            && let Some(place) = self.programs.take_timeout_place()
+            && let Some(place) = self.shells.take_program_timeout_place()
         {
             return Err(Failure::new(NO_CHILD).at(Some(place)).into());
         }
@@ -108,10 +122,8 @@ impl Run<'_> {
 
     /// `--interact`.
     pub(super) fn hand_over_program(&mut self) -> Outcome {
-        let id = self.engine.program_id().ok_or_else(|| self.failure(NO_PROGRAM))?;
+        let id = self.program.as_ref().map(Program::id).ok_or_else(|| self.failure(NO_PROGRAM))?;
         self.prepare_keyboard(id);
-        // No line of the script is running during the hand-over.
-        self.move_to(None);
         Ok(interact::hand_over_until_exit(self.engine, id, &mut self.keyboard)?)
     }
 
@@ -129,7 +141,7 @@ impl Run<'_> {
         let mut search = self.guarded(index, sought);
         let result =
             interact::lend_until_match(self.engine, id, &mut self.keyboard, &mut search, timeout);
-        self.act_on_guards(index, search)?;
+        self.act_on_guards(index, id, search)?;
         match result {
             Ok(Some(found)) => self.take_match(id, sought, found, &mut Timer::new(FOREVER)),
             Ok(None) => {
@@ -146,7 +158,56 @@ impl Run<'_> {
 
     /// An entrypoint is often given `/dev/null`, and its cleanup may still have a command for PROGRAM.
     fn prepare_keyboard(&mut self, id: ChildId) {
-        let is_program = self.engine.program_id() == Some(id);
+        let is_program = self.engine.child(id).name().is_program();
         self.keyboard.keep_child_open(is_program && self.parser.cleanup_selects_program());
     }
+}
+
+/// Gives PROGRAM EOF and waits for its exit, as the end of a script does. This fails if PROGRAM has
+/// failed and the script has not noticed that, since the status would otherwise be lost.
+fn end_with_eof(
+    engine: &mut Engine,
+    program: &Program,
+    timeout: Duration,
+    next: AfterExit,
+) -> Result<(), Stop> {
+    let id = program.id();
+    let command = engine.child(id).quoted_command();
+    // A server that ignores EOF would otherwise hold a `[spawn]` up in silence.
+    let mut notice_due =
+        if next == AfterExit::Spawn { Deadline::after(LONG_WAIT) } else { Deadline::Never };
+    program.wait_for_exit(engine, timeout, |engine, wait| {
+        if wait.prompts_for_password_again(engine) {
+            // The secret was probably wrong, unless a further `[spawn]` or a signal has kept the
+            // script from answering this prompt.
+            let message = if next == AfterExit::EndOfCleanup && !engine.end_requests().any() {
+                PROMPTS_AGAIN
+            } else {
+                "the program asks again with echo off, so it cannot be ended with EOF"
+            };
+            return Err(engine.failure_with_output(id, message).into());
+        }
+        if notice_due.has_passed() {
+            notice_due = Deadline::Never;
+            engine.reporter().warn(&format!(
+                "[spawn] is waiting for the program before, {command}, to exit; \
+                 if that does not exit at EOF, end it with [kill] and [endshell .*]"
+            ));
+        }
+        Ok(Next::Wait(notice_due))
+    })?;
+    program.read_last_output(engine)?;
+    if let Some(status) = program.unchecked_failure(engine) {
+        let which = match next {
+            AfterExit::Spawn => "the program before",
+            AfterExit::EndOfCleanup => "the cleanup's last program",
+        };
+        let message = format!(
+            "{which}, {command}, {status}; if that is to be allowed, follow it with [endshell .*]"
+        );
+        return Err(program.failure_with_last_lines(engine, message).into());
+    }
+    let (child, report) = engine.child_and_reporter(id);
+    child.close_output(report);
+    Ok(())
 }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::wait::as_written;
 use super::{Outcome, Run, Unwind};
-use crate::engine::{ChildId, Miss, Timer};
+use crate::engine::{ChildId, Miss, Program, Timer};
 use crate::lux::parse::syntax::{Case, Select, Statement, Text};
 use crate::pattern::{Captures, Earliest, Nothing, Pattern};
 
@@ -22,7 +22,8 @@ impl Run<'_> {
             let patterns = patterns.collect::<Outcome<Vec<_>>>()?;
             self.move_to(Some(statement.place.clone()));
             let id = self.selected_child()?;
-            let child = (id, self.programs.number());
+            let program = self.program.as_ref().map(Program::number);
+            let child = (id, program);
             let body = match self.expect_any(id, &patterns)? {
                 Ok(winner) => {
                     ended.clear();
@@ -31,7 +32,7 @@ impl Run<'_> {
                 Err(miss) => {
                     let branch = match miss {
                         Miss::EndOfOutput if !ended.contains(&child) => {
-                            ended.retain(|&(_, number)| number == self.programs.number());
+                            ended.retain(|&(_, number)| number == program);
                             ended.push(child);
                             select.at_eof.as_ref().or(select.otherwise.as_ref())
                         }

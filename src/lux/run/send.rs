@@ -4,10 +4,11 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use super::{Outcome, Run};
-use crate::engine::{ChildId, Miss};
+use crate::engine::{Awaited, ChildId, Miss, Timer};
 use crate::lux::parse::expand;
 use crate::lux::parse::syntax::{Argument, Text};
 use crate::report::secrets;
+use crate::sys::Backoff;
 use crate::terminal::keys::Key;
 
 const UNSET_IN_SECRET: &str = "a variable in the secret is not set, or cannot be expanded; \
@@ -53,15 +54,38 @@ impl Run<'_> {
         };
         secrets::add(&secret);
         let id = self.receiving_child()?;
-        if let Err(miss) = self.engine.wait_for_echo_off(id, self.timeout()?) {
+        if let Err(miss) = self.wait_for_echo_off(id, self.timeout()?) {
             let can_be_sent_to =
                 self.engine.child(id).is_running() && !matches!(miss, Miss::EndOfOutput);
             let hint = can_be_sent_to.then_some(ECHO_STAYS_ON);
             let awaited = "the terminal's echo to be turned off";
             return Err(self.engine.explain(id, miss, awaited, hint).into());
         }
-        self.engine.note_secret(id);
+        if let Some(terminal) = self.engine.child_mut(id).terminal_mut() {
+            terminal.note_secret();
+        }
         self.write_line(&secret)
+    }
+
+    /// Waits until the child's terminal has echo off. No event tells of that, so this checks after
+    /// each piece of output, and otherwise ever more rarely.
+    fn wait_for_echo_off(&mut self, id: ChildId, timeout: Duration) -> Result<(), Miss> {
+        let mut timer = Timer::new(timeout);
+        let mut checks = Backoff::default();
+        loop {
+            let child = self.engine.child(id);
+            let modes = child.terminal().and_then(|terminal| terminal.discipline());
+            if modes.is_none_or(|now| !now.echo) {
+                return Ok(());
+            } else if child.output().has_ended() {
+                return Err(Miss::EndOfOutput);
+            }
+            let before = child.output().received();
+            self.engine.step_within(&mut timer, Awaited::Anything, checks.next())?;
+            if self.engine.child(id).output().received() > before {
+                checks = Backoff::default();
+            }
+        }
     }
 
     /// `[key]`. The bytes of some keys depend on the modes that the child's output has set so far.
@@ -70,7 +94,7 @@ impl Run<'_> {
         self.selected_child_on_pty("key")?;
         let id = self.receiving_child()?;
         self.engine.read_available(id)?;
-        let Some(screen) = self.engine.screen(id) else { return Ok(()) };
+        let Some(screen) = self.engine.child_mut(id).screen() else { return Ok(()) };
         let keys: Vec<_> = keys.iter().map(|key| key.bytes(screen)).collect();
         self.send(id, &keys.concat(), keys.iter().map(Vec::as_slice))
     }
@@ -102,6 +126,9 @@ impl Run<'_> {
         let shell = &mut self.shells[index];
         shell.prompts().wait_before_send(self.engine, id)?;
         self.has_sent = true;
+        if let Some(program) = self.program.as_mut().filter(|_| shell.is_program()) {
+            program.note_input(self.engine);
+        }
         match shell.settings.delay {
             None => self.engine.send(id, &[text], || None, timeout)?,
             Some((shortest, longest)) => {

@@ -91,14 +91,19 @@ impl Run<'_> {
         let name = self.selected_shell()?.name().to_vec();
         let variables = [
             ("LUX_SHELLNAME", OsStr::from_bytes(&name).into()),
-            ("LUX_START_REASON", self.part.start_reason().into()),
+            ("LUX_START_REASON", self.section.start_reason().into()),
             ("LUX_EXTRA_LOGS", self.extra_logs.clone()),
             // An inherited prompt could be empty, or be mistaken for the prompt that is set next.
             ("PS1", "$ ".into()),
         ];
-        let command = self.parser.config().shell_command();
-        let folder = self.parser.folder();
-        let id = self.engine.start_shell(&lossy(&name), &command, folder, variables)?;
+        let mut launch =
+            self.engine.settings().launch_of_shell(self.parser.config().shell_command());
+        launch.spawn.folder = self.parser.folder().map(Into::into);
+        launch.spawn.environment.extend(variables.map(|(name, value)| (name, Some(value))));
+        let id = match self.engine.start_child(Some(&lossy(&name)), &launch)? {
+            (id, None) => id,
+            (_, Some(failure)) => return Err(failure.into()),
+        };
         self.selected_shell()?.note_start(id);
         self.set_prompt(id)?;
         self.selected_shell()?.prompts().note_first_prompt();

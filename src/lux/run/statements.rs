@@ -75,7 +75,7 @@ impl Run<'_> {
             Action::Delay(gaps) => self.selected_shell()?.settings.delay = self.value(gaps)?,
             Action::Close => {
                 let id = self.selected_child()?;
-                self.engine.close_input(id);
+                self.engine.child_mut(id).close_input();
             }
             Action::Expect(regex) => self.expect_regex(regex)?,
             Action::ExpectText(text) => self.expect_text(text)?,
@@ -107,7 +107,7 @@ impl Run<'_> {
             Action::Kill(signal) => {
                 let signal = self.value(signal)?;
                 let id = self.selected_child()?;
-                self.engine.kill(id, signal);
+                self.engine.child_mut(id).kill(signal);
             }
             Action::Mirror(on) => {
                 let mode = if self.value(on)? { MirrorMode::On } else { MirrorMode::Hidden };

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::state::{Shell, ShellIndex};
-use super::{Outcome, Part, Run};
+use super::{Outcome, Run, Section};
 use crate::sys::FOREVER;
 
 const DEFAULT: Duration = Duration::from_secs(10);
@@ -39,15 +39,15 @@ impl Run<'_> {
     /// The timeout of the wait for PROGRAM before a further `[spawn]`. In the cleanup that wait has a
     /// default, because a signal is waiting for the cleanup to finish.
     pub(super) fn replacement_timeout(&self, program: ShellIndex) -> Duration {
-        match self.part {
-            Part::Main => self.timeout_without_default(&self.shells[program]),
-            Part::Cleanup { .. } => self.timeout_with_default(&self.shells[program]),
+        match self.section {
+            Section::Main => self.timeout_without_default(&self.shells[program]),
+            Section::Cleanup { .. } => self.timeout_with_default(&self.shells[program]),
         }
     }
 
     /// The timeout of `?` before `[config multiplier=...]` is applied.
     pub(super) fn unscaled_timeout(&self, shell: &Shell) -> Duration {
-        let default = if self.part == Part::Main { DEFAULT } else { DEFAULT_IN_CLEANUP };
+        let default = if self.section == Section::Main { DEFAULT } else { DEFAULT_IN_CLEANUP };
         self.explicit_timeout(shell).unwrap_or(default)
     }
 
@@ -67,7 +67,7 @@ impl Run<'_> {
     fn configured_timeout(&self) -> Option<Duration> {
         let config = self.parser.config();
         let configured =
-            if self.part == Part::Main { config.timeout } else { config.cleanup_timeout };
+            if self.section == Section::Main { config.timeout } else { config.cleanup_timeout };
         configured.or(self.engine.settings().timeout)
     }
 }

@@ -69,7 +69,7 @@ impl Run<'_> {
         let shell = self.shells.selected().map(|index| &self.shells[index]);
         Some(Cow::Borrowed(match name {
             b"LUX_EXTRA_LOGS" => self.extra_logs.as_encoded_bytes(),
-            b"LUX_START_REASON" => self.part.start_reason().as_bytes(),
+            b"LUX_START_REASON" => self.section.start_reason().as_bytes(),
             b"LUX_SHELLNAME" => shell?.name(),
             b"LUX_FAIL_PATTERN" => source_of(&shell?.settings.fail_pattern),
             b"LUX_SUCCESS_PATTERN" => source_of(&shell?.settings.success_pattern),
@@ -86,6 +86,6 @@ impl Run<'_> {
     }
 }
 
-fn source_of(guard: &Option<GuardPattern>) -> &[u8] {
+fn source_of(guard: &Option<Rc<GuardPattern>>) -> &[u8] {
     guard.as_ref().map_or(b"", |guard| guard.pattern.source())
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::guards::Role;
 use super::{Outcome, Run, Unwind};
-use crate::engine::{Child, ChildId, Miss, Timer};
+use crate::engine::{Awaited, Child, ChildId, Engine, Miss, Timer, finish_find};
 use crate::lux::parse::syntax::{Regex, Time};
 use crate::pattern::{
     Budget, Captures, Guarded, LineSearch, Matcher, Nothing, Pattern, Paused, Search,
@@ -15,7 +15,7 @@ use crate::report::{Hint, quote, seconds};
 use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Signal::*;
-use crate::sys::Status;
+use crate::sys::{Deadline, Status};
 
 /// A shell's output may end this long before the shell itself does.
 const SHELL_EXIT_AFTER_EOF: Duration = Duration::from_secs(1);
@@ -26,7 +26,7 @@ impl Run<'_> {
         let id = self.selected_child()?;
         let timer = &mut Timer::new(self.io_timeout()?);
         let result = self.search_with_guards(&mut LineSearch::new(text), timer)?;
-        let line = self.engine.finish_find(id, text, result)?;
+        let line = finish_find(self.engine, &mut self.ending, id, text, result)?;
         self.variables.note_read(line);
         Ok(())
     }
@@ -82,14 +82,19 @@ impl Run<'_> {
         let timer = &mut Timer::new(self.timeout()?);
         let result = self.engine.search(id, &mut search, has_exited, timer);
         let result = self.end_guarded_search(id, &mut search, result)?;
-        self.act_on_guards(index, search)?;
+        self.act_on_guards(index, id, search)?;
         let name = self.engine.child(id).name().to_string();
-        let status =
-            if let Err(Miss::EndOfOutput) = result { self.engine.take_status(id) } else { None };
-        let Some(status) = status else {
+        let (Err(Miss::EndOfOutput), Some(status)) =
+            (&result, self.engine.child(id).status_for_script())
+        else {
             let miss = result.err().unwrap_or(Miss::EndOfOutput);
             return Err(self.engine.explain(id, miss, &format!("{name} to exit"), None).into());
         };
+        match self.program.as_mut().filter(|program| program.id() == id) {
+            Some(program) => program.take_status(),
+            // Hanging up a shell's terminal ends the shell's jobs.
+            None => self.engine.child_mut(id).hang_up(),
+        }
         let code = code_for_script(self.engine.child(id), status).to_string();
         let Some(captures) = self.match_value(&pattern, code.as_bytes())? else {
             let counts = match status {
@@ -108,9 +113,51 @@ impl Run<'_> {
     pub(super) fn quiet(&mut self, time: &Time) -> Outcome {
         let id = self.selected_child()?;
         let time = self.value(time)?;
-        self.engine.wait_for_quiet(id, time, self.timeout()?).map_err(|miss| {
+        self.wait_for_quiet(id, time, self.timeout()?).map_err(|miss| {
             self.engine.explain(id, miss, &format!("{} with no output", seconds(time)), None).into()
         })
+    }
+
+    /// Waits until the child has written nothing for `time`, or its output has ended. Only output that
+    /// comes after `timeout` fails the wait, so a silence that has begun in time may finish.
+    fn wait_for_quiet(
+        &mut self,
+        id: ChildId,
+        time: Duration,
+        timeout: Duration,
+    ) -> Result<(), Miss> {
+        let timer = Timer::started(timeout, self.engine.clock());
+        loop {
+            let result = self.wait_for_output(id, &mut Timer::new(time));
+            let clock = self.engine.clock();
+            match result {
+                Ok(()) if timer.has_expired(clock) => return Err(Miss::Timeout(timeout)),
+                Ok(()) => {}
+                Err(Miss::Timeout(_) | Miss::EndOfOutput) => return Ok(()),
+                Err(Miss::Interrupted(_)) => return Err(Miss::Interrupted(timer.elapsed(clock))),
+                Err(Miss::Stopped(stop)) => return Err(self.engine.miss(stop, &timer)),
+            }
+        }
+    }
+
+    /// Waits until the child writes something, and consumes nothing.
+    fn wait_for_output(&mut self, id: ChildId, timer: &mut Timer) -> Result<(), Miss> {
+        let before = self.engine.child(id).output().received();
+        let limit = self.engine.settings().max_buffer;
+        loop {
+            let output = self.engine.child(id).output();
+            if output.received() > before {
+                return Ok(());
+            } else if output.has_ended() {
+                return Err(Miss::EndOfOutput);
+            } else if output.room(limit.0) == 0 {
+                let message = format!(
+                    "this wait consumes nothing, and the unread output has reached {limit}"
+                );
+                return Err(self.engine.failure_with_output(id, message).into());
+            }
+            self.engine.step_within(timer, Awaited::Anything, Deadline::Never)?;
+        }
     }
 
     /// `[screen]` prints the screen, and `[screen REGEX]` waits until the screen matches.
@@ -153,12 +200,16 @@ impl Run<'_> {
             if let Some(captures) = self.match_text(pattern, rows.as_bytes(), timer)? {
                 return Ok(captures);
             }
-            let lines =
-                self.engine.screen(id).map(|screen| screen.unwrapped_text()).unwrap_or_default();
+            let lines = self
+                .engine
+                .child_mut(id)
+                .screen()
+                .map(|screen| screen.unwrapped_text())
+                .unwrap_or_default();
             if let Some(captures) = self.match_text(pattern, lines.as_bytes(), timer)? {
                 return Ok(captures);
             }
-            self.engine.wait_for_output(id, timer)?;
+            self.wait_for_output(id, timer)?;
         }
     }
 
@@ -170,7 +221,7 @@ impl Run<'_> {
         timer: &mut Timer,
     ) -> Result<Option<Captures>, Miss> {
         let mut search = Search::new(pattern.clone());
-        self.engine.compute(timer, |_, budget| search.captures(text, budget))
+        compute(self.engine, timer, |_, budget| search.captures(text, budget))
     }
 
     /// Like `match_text`, for a test of a value, which is no wait for a child.
@@ -195,7 +246,7 @@ impl Run<'_> {
     }
 
     fn screen_text(&mut self, id: ChildId) -> String {
-        self.engine.screen(id).map(|screen| screen.text()).unwrap_or_default()
+        self.engine.child_mut(id).screen().map(|screen| screen.text()).unwrap_or_default()
     }
 
     /// Waits for `sought` in the output of the selected child, while the child's guards watch. The
@@ -215,7 +266,7 @@ impl Run<'_> {
             result = self.engine.search(id, &mut search, Child::output_has_ended, timer);
         }
         let result = self.end_guarded_search(id, &mut search, result)?;
-        self.act_on_guards(index, search)?;
+        self.act_on_guards(index, id, search)?;
         self.shells[index].prompts().count(self.engine.child(id).output());
         Ok(result)
     }
@@ -250,7 +301,8 @@ impl Run<'_> {
         let Some(Status::Killed(signal)) = self.engine.child(id).status_for_script() else {
             return Ok(false);
         };
-        self.engine.append_output(id, format!("Child terminated by signal {signal}\n").as_bytes());
+        let notice = format!("Child terminated by signal {signal}\n");
+        self.engine.child_mut(id).output_mut().append(notice.as_bytes());
         Ok(true)
     }
 
@@ -266,7 +318,7 @@ impl Run<'_> {
         let captures =
             self.find_groups(id, timer, |unread, budget| search.captures(unread, budget))?;
         let lacks_lf = search.pattern().may_lack_lf(self.engine.take_match(id, found));
-        self.engine.skip_line_end(id, lacks_lf);
+        self.engine.child_mut(id).output_mut().skip_line_end(lacks_lf);
         if let Some(captures) = captures {
             self.variables.capture(captures);
         }
@@ -280,9 +332,9 @@ impl Run<'_> {
         timer: &mut Timer,
         mut work: impl FnMut(&[u8], &mut Budget) -> Result<T, Paused>,
     ) -> Outcome<T> {
-        let result = self
-            .engine
-            .compute(timer, |engine, budget| work(engine.child(id).output().unread(), budget));
+        let result = compute(self.engine, timer, |engine, budget| {
+            work(engine.child(id).output().unread(), budget)
+        });
         result.map_err(|miss| {
             self.engine.explain(id, miss, "the regex to find the groups of its match", None).into()
         })
@@ -296,6 +348,9 @@ impl Run<'_> {
         awaited: &str,
         patterns: &[Rc<Pattern>],
     ) -> Unwind {
+        if let Miss::Stopped(stop) = miss {
+            return stop.into();
+        }
         let unread = near_miss::tail(self.engine.child(id).output().unread()).to_vec();
         let budget = &mut Budget::brief();
         let hint = patterns.iter().find_map(|pattern| self.hint(pattern, &unread, budget));
@@ -320,6 +375,20 @@ impl Run<'_> {
                 && (self.parser.patterns().regex(&[flags, regex].concat()))
                     .is_ok_and(|regex| regex.is_in(output, budget) == Ok(true))
         })
+    }
+}
+
+/// Calls `work` until it has a result, and lets `timer` and signals act between its slices of time.
+pub fn compute<T>(
+    engine: &mut Engine,
+    timer: &mut Timer,
+    mut work: impl FnMut(&Engine, &mut Budget) -> Result<T, Paused>,
+) -> Result<T, Miss> {
+    loop {
+        match work(engine, &mut Budget::new()) {
+            Ok(value) => return Ok(value),
+            Err(Paused) => engine.check_slow_search(timer)?,
+        }
     }
 }
 

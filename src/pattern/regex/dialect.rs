@@ -20,7 +20,7 @@ const MOST_REPEATS: u32 = 65_535;
 
 /// The facts about a regex that its tree does not tell.
 #[derive(Default)]
-pub struct Outline {
+pub struct Features {
     /// How many capturing groups the regex has. The tree lacks the groups under a `{0}`.
     pub groups: u32,
     /// The named groups, with their numbers.
@@ -38,19 +38,19 @@ pub fn escape(text: &[u8]) -> Vec<u8> {
     text.iter().flat_map(quoted).collect()
 }
 
-pub fn parse(regex: &[u8]) -> Result<(Hir, Outline), String> {
+pub fn parse(regex: &[u8]) -> Result<(Hir, Features), String> {
     let mut parser = RegexParser {
         cursor: Cursor::new(regex),
         length: regex.len(),
         flags: Flags { multi_line: true, ..Flags::default() },
         depth: 0,
-        outline: Outline { size: regex.len(), ..Outline::default() },
+        features: Features { size: regex.len(), ..Features::default() },
     };
     let tree = parser.alternation()?;
     if !parser.cursor.rest().is_empty() {
         return Err(r"unopened group: write \) for a parenthesis".into());
     }
-    Ok((tree, parser.outline))
+    Ok((tree, parser.features))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -77,7 +77,7 @@ struct RegexParser<'a> {
     flags: Flags,
     /// How many groups are open.
     depth: usize,
-    outline: Outline,
+    features: Features,
 }
 
 impl RegexParser<'_> {
@@ -206,7 +206,7 @@ impl RegexParser<'_> {
                 "a repetition is repeated: put the first in a group, as in (?:a{2})+".into()
             );
         }
-        self.outline.size = self.outline.size.saturating_mul(max.unwrap_or(min).max(1) as usize);
+        self.features.size = self.features.size.saturating_mul(max.unwrap_or(min).max(1) as usize);
         Ok(Hir::repetition(Repetition { min, max, greedy, sub: tree.into() }))
     }
 
@@ -248,7 +248,7 @@ impl RegexParser<'_> {
             .take_while(|byte| byte.is_ascii_digit())
             .take(4);
         let number = digits.fold(0, |number, digit| number * 10 + u32::from(digit - b'0'));
-        number < 10 || first > b'7' || number <= self.outline.groups
+        number < 10 || first > b'7' || number <= self.features.groups
     }
 
     fn group(&mut self) -> Result<Item, String> {
@@ -280,8 +280,8 @@ impl RegexParser<'_> {
                 _ => Item::Single(Hir::empty()),
             });
         }
-        self.outline.groups += 1;
-        let index = self.outline.groups;
+        self.features.groups += 1;
+        let index = self.features.groups;
         Ok(Item::Tree(Hir::capture(Capture { index, name: None, sub: self.inside(outer)?.into() })))
     }
 
@@ -304,10 +304,10 @@ impl RegexParser<'_> {
             return Err("a group's name is letters, digits and _, and starts with no digit".into());
         } else if name.len() > LONGEST_NAME {
             return Err(format!("a group's name is longer than {LONGEST_NAME} characters"));
-        } else if self.outline.names.iter().any(|(_, earlier)| earlier == name) {
+        } else if self.features.names.iter().any(|(_, earlier)| earlier == name) {
             return Err(format!("two groups are named {}", quote(name)));
         }
-        self.outline.names.push((self.outline.groups as usize + 1, name.to_vec()));
+        self.features.names.push((self.features.groups as usize + 1, name.to_vec()));
         Ok(())
     }
 
@@ -333,7 +333,7 @@ impl RegexParser<'_> {
     }
 
     fn line_end(&mut self) -> Item {
-        self.outline.has_line_end = true;
+        self.features.has_line_end = true;
         Item::Tree(line_end())
     }
 }

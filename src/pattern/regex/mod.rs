@@ -31,7 +31,7 @@ use crate::report::quote;
 use automaton::Automaton;
 use bounds::Bounds;
 pub use captures::Captures;
-use dialect::Outline;
+use dialect::Features;
 pub use earliest::Earliest;
 pub use nfa::Order;
 pub use search::Search;
@@ -56,9 +56,9 @@ enum Form {
 }
 
 impl Form {
-    /// The tree of each part, and the outline of the part whose groups count.
-    fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Outline), String> {
-        let (last, mut outline) = match self {
+    /// The tree of each part, and the features of the part whose groups count.
+    fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Features), String> {
+        let (last, mut features) = match self {
             Self::Text => dialect::parse(&dialect::escape(source))?,
             _ => dialect::parse(source)?,
         };
@@ -67,7 +67,7 @@ impl Form {
             for (index, regex) in earlier.iter().enumerate() {
                 let (tree, part) = dialect::parse(regex)?;
                 if *with_groups == Some(index) {
-                    outline = part;
+                    features = part;
                 }
                 trees.push(tree);
             }
@@ -76,7 +76,7 @@ impl Form {
             Self::Whole => Hir::concat(vec![Hir::look(Look::Start), last, Hir::look(Look::End)]),
             _ => last,
         });
-        Ok((trees, outline))
+        Ok((trees, features))
     }
 }
 
@@ -213,17 +213,17 @@ impl Patterns {
             self.known.retain(|_, pattern| Rc::strong_count(pattern) > 1);
             self.in_use = self.known.len();
         }
-        let (trees, outline) = form.parse(source)?;
+        let (trees, features) = form.parse(source)?;
         let finder = match (&trees[..], trees[0].kind()) {
             ([_], HirKind::Literal(text)) => Some(Finder::new(&text.0).into_owned().into()),
             _ => None,
         };
-        let is_checked = finder.is_some() || trees.len() == 1 && nfa::is_surely_small(&outline);
+        let is_checked = finder.is_some() || trees.len() == 1 && nfa::is_surely_small(&features);
         let pattern = Rc::new(Pattern {
             source: source.to_vec(),
-            has_groups: outline.groups > 0,
-            names: outline.names,
-            has_line_end: outline.has_line_end,
+            has_groups: features.groups > 0,
+            names: features.names,
+            has_line_end: features.has_line_end,
             bounds: match form {
                 Form::AnyOrder(_, Order::Apart, _) => Bounds::ANYTHING,
                 _ => Bounds::of_all(&trees, usize::saturating_add),

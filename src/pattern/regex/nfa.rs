@@ -10,7 +10,7 @@ use regex_automata::util::look::Look;
 use regex_automata::util::primitives::StateID;
 use regex_syntax::hir::Hir;
 
-use super::dialect::{LAST_LINE_END, Outline};
+use super::dialect::{Features, LAST_LINE_END};
 
 /// The most memory that an NFA may take. The same limit holds for the slots of the VM's threads.
 pub const LARGEST: usize = 16 << 20;
@@ -65,8 +65,8 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
 /// No byte of a regex makes more states than a newline, which makes seven. `finish` may make eight
 /// copies of each state. So one byte takes less than 8K in the NFA, and less than 8K per group in
 /// the VM.
-pub fn is_surely_small(outline: &Outline) -> bool {
-    outline.size.saturating_mul(outline.groups as usize + 1) <= LARGEST / 8192
+pub fn is_surely_small(features: &Features) -> bool {
+    features.size.saturating_mul(features.groups as usize + 1) <= LARGEST / 8192
 }
 
 /// The most work that one byte can cause in `nfa`, in the units of a `Budget`. The measure is the

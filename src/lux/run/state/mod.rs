@@ -1,13 +1,11 @@
 //! The state of a running script. Each type owns one part of it, and keeps its fields to itself.
 
 mod nesting;
-mod program_history;
 mod prompts;
 mod shells;
 mod variables;
 
 pub use nesting::Nesting;
-pub use program_history::ProgramHistory;
 pub use prompts::Prompts;
 pub use shells::{AnyOrder, GuardPattern, Shell, ShellIndex, Shells};
 pub use variables::Variables;

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use memchr::memmem;
 
-use crate::engine::{ChildId, Engine, Output};
+use crate::engine::{Awaited, ChildId, Engine, Output};
 use crate::stop::Stop;
 use crate::sys::Deadline;
 
@@ -76,7 +76,7 @@ impl Prompts {
             if count == 0 || deadline.has_passed() || is_full || output.has_ended() {
                 return Ok(());
             }
-            engine.step(None, deadline)?;
+            engine.step(Awaited::Anything, deadline)?;
         }
     }
 

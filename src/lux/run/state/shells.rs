@@ -31,8 +31,8 @@ pub struct AnyOrder {
 #[derive(Default)]
 pub struct ShellSettings {
     pub timeout: Option<Duration>,
-    pub fail_pattern: Option<GuardPattern>,
-    pub success_pattern: Option<GuardPattern>,
+    pub fail_pattern: Option<Rc<GuardPattern>>,
+    pub success_pattern: Option<Rc<GuardPattern>>,
     /// None for the mode that `[config]` has set.
     pub pattern_mode: Option<PatternMode>,
     /// The shortest and the longest gap between two keys.
@@ -129,6 +129,10 @@ impl Shell {
 pub struct Shells {
     all: Vec<Shell>,
     selected: Option<ShellIndex>,
+    /// A `[timeout]` that was set while no child was selected. Each PROGRAM starts with it.
+    program_timeout: Option<Duration>,
+    /// The first line that set such a timeout. That line is an error if no `[spawn]` ever uses it.
+    program_timeout_place: Option<Place>,
 }
 
 impl Shells {
@@ -142,6 +146,11 @@ impl Shells {
 
     pub fn program(&self) -> Option<ShellIndex> {
         self.all.iter().position(Shell::is_program)
+    }
+
+    /// The children of the shells that have been started. PROGRAM is not among them.
+    pub fn children(&self) -> impl Iterator<Item = ChildId> {
+        self.all.iter().filter(|shell| !shell.is_program()).filter_map(Shell::child)
     }
 
     /// The newest shell of that name.
@@ -168,11 +177,21 @@ impl Shells {
         self.all.push(Shell::new(name, Kind::Shell));
     }
 
+    pub fn set_program_timeout(&mut self, time: Option<Duration>, place: Option<Place>) {
+        self.program_timeout = time;
+        self.program_timeout_place = self.program_timeout_place.take().or(place);
+    }
+
+    /// The line to blame for a timeout that no `[spawn]` uses. It is taken, so it is blamed only once.
+    pub fn take_program_timeout_place(&mut self) -> Option<Place> {
+        self.program_timeout_place.take()
+    }
+
     /// Puts a new PROGRAM in place of the one before, and selects it. Returns its index.
-    pub fn replace_program(&mut self, child: ChildId, timeout: Option<Duration>) -> ShellIndex {
+    pub fn replace_program(&mut self, child: ChildId) -> ShellIndex {
         let mut program = Shell::new(b"program".into(), Kind::Program);
         program.child = Some(child);
-        program.settings.timeout = timeout;
+        program.settings.timeout = self.program_timeout;
         let index = self.program().unwrap_or(self.all.len());
         match self.all.get_mut(index) {
             Some(earlier) => *earlier = program,

@@ -2,14 +2,13 @@
 
 use std::time::Duration;
 
-use super::Child;
+use crate::engine::{Awaited, Child, Engine, SAVE_PERIOD};
+use crate::stop::Stop;
 use crate::sys::Signal::{self, *};
 use crate::sys::{self, Backoff, Deadline, Everyone};
 
 /// How long a child has between TERM, or a hang-up, and KILL.
 pub const GRACE_PERIOD: Duration = Duration::from_secs(2);
-/// How long a child has to save its state when a signal has asked playio to end.
-pub const SAVE_PERIOD: Duration = Duration::from_secs(5);
 
 /// Which children are terminated, and why.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,7 +33,7 @@ impl Target {
     }
 }
 
-/// A termination that is under way. The caller runs the engine's loop between calls to `advance`.
+/// A termination that is under way.
 pub struct Termination {
     target: Target,
     /// Process 1 lets every process of its container save, since its own exit kills them all.
@@ -46,7 +45,8 @@ pub struct Termination {
 }
 
 impl Termination {
-    pub fn begin(target: Target, children: &mut [Child]) -> Self {
+    pub fn begin(target: Target, engine: &mut Engine) -> Self {
+        let children = engine.event_loop.children_mut();
         let is_saving = target == Target::AllWithTimeToSave;
         for child in children.iter_mut().filter(|child| target.includes(child)) {
             // A child that has exited may have left workers that are saving. They keep their input.
@@ -66,8 +66,16 @@ impl Termination {
         termination
     }
 
+    /// Waits until the children have ended. After an error, a further call goes on with the wait.
+    pub fn complete(&mut self, engine: &mut Engine) -> Result<(), Stop> {
+        while let Some(deadline) = self.advance(engine.event_loop.children_mut()) {
+            engine.step(Awaited::Anything, deadline)?;
+        }
+        Ok(())
+    }
+
     /// Sends KILL if that is due. Returns when to call this again, or None when all is over.
-    pub fn advance(&mut self, children: &mut [Child]) -> Option<Deadline> {
+    fn advance(&mut self, children: &mut [Child]) -> Option<Deadline> {
         if !self.has_processes(children) {
             return None;
         }

@@ -1,65 +1,40 @@
 //! Turns the facts of a run into its exit status and verdict. Nothing here does I/O.
 
+use crate::engine::program::End;
+use crate::engine::{ClosedBy, Process};
 use crate::report::Verdict;
 use crate::stop::Stop;
-use crate::sys::{Pid, Signal, Status};
+use crate::sys::Status;
 
 const SUCCESS: Status = Status::Exited(0);
 const FAILURE: Status = Status::Exited(1);
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Process {
-    NotStarted,
-    Running(Pid),
-    Ended(Status),
-}
-
-/// Why playio closed PROGRAM's output.
-#[derive(Clone, Copy, PartialEq)]
-pub enum ClosedBy {
-    /// PROGRAM went on writing after the script for longer than `--drain` allows.
-    Drain,
-    /// The output was mirrored, and the reader of standard output had gone.
-    ReaderGone,
-}
-
 /// All that the result depends on.
 #[derive(Default)]
-pub struct Facts {
+pub struct Facts<'a> {
     /// Whether the run is one under `--tap` or `--runs`, or in a suite.
     pub is_judged: bool,
     /// What has stopped the script, its cleanup, and the wait for PROGRAM, in that order.
-    pub stops: Vec<Stop>,
+    pub stops: &'a [Stop],
     /// Why a failure is not to count, if `[config unstable=...]` has said so.
-    pub unstable: Option<String>,
+    pub unstable: Option<&'a str>,
     /// A classic script has text, but not one command.
     pub has_no_command: bool,
     /// In a judged run, a line did not do what it stands for, although the script went on.
     pub has_flaw: bool,
-    /// A PROGRAM could not start, no `[endshell]` checked that, and the cleanup then started another.
-    pub has_abandoned_unstarted: bool,
+    /// Standard output or a report could not be written, or something failed after the script.
+    pub has_late_failure: bool,
+    pub program: End,
+    /// The signals that have asked playio to end.
+    pub signals: Vec<i32>,
+    /// The first of those signals came while a PROGRAM ran.
+    pub signal_met_program: bool,
+    /// The QUIT, or the HUP at a terminal, that process 1 has passed on without ending the run.
+    pub forwarded_without_ending: Vec<i32>,
     /// The INT or QUIT that has stopped the script's main part before its end.
     pub cut_short_by: Option<i32>,
     /// The signal after which playio had to terminate PROGRAM, because PROGRAM stayed.
     pub terminated_after: Option<i32>,
-    /// The QUIT, or the HUP at a terminal, that process 1 has passed on without ending the run.
-    pub forwarded_without_ending: Vec<i32>,
-    /// Standard output or a report could not be written, or something failed after the script.
-    pub has_late_failure: bool,
-
-    // The engine records the fields above as things happen. It fills in those below at the end.
-    /// The state of the last PROGRAM.
-    pub program: Option<Process>,
-    /// `[endshell]` has looked at how the last PROGRAM ended.
-    pub is_status_taken: bool,
-    /// If the last PROGRAM fails, the user has not seen why, and playio is to tell them.
-    pub is_program_unseen: bool,
-    pub closed_by: Option<ClosedBy>,
-
-    /// The signals that have asked playio to end.
-    pub signals: Vec<i32>,
-    /// The first of those signals came while the last PROGRAM ran.
-    pub signal_met_program: bool,
 }
 
 /// What is wrong with a run, if no message has said so yet.
@@ -107,7 +82,7 @@ fn late_failure(facts: &Facts) -> Option<Decision> {
 }
 
 fn skipped(facts: &Facts) -> Option<Decision> {
-    let Stop::Skip(why) = facts.gravest_stop()? else { return None };
+    let Stop::Skip(why) = gravest(facts.stops)? else { return None };
     Some(Decision { verdict: Verdict::Skipped(why.clone()), ..Decision::new(SUCCESS) })
 }
 
@@ -115,8 +90,9 @@ fn skipped(facts: &Facts) -> Option<Decision> {
 /// unless the script has checked that with `[endshell]`.
 fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
     let code = facts.exit_statement()?;
-    let is_last_unchecked = facts.program == Some(Process::NotStarted) && !facts.is_status_taken;
-    if code == 0 && (is_last_unchecked || facts.has_abandoned_unstarted) {
+    let is_last_unchecked =
+        facts.program.process == Some(Process::NotStarted) && !facts.program.is_status_taken;
+    if code == 0 && (is_last_unchecked || facts.program.lost.failure_to_start) {
         return None;
     }
     Some(Decision::new(Status::Exited(code)))
@@ -124,9 +100,9 @@ fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
 
 /// A PROGRAM that cannot run gives 127, as it does in a shell.
 fn never_started(facts: &Facts) -> Option<Decision> {
-    let last_never_started = facts.program == Some(Process::NotStarted);
+    let last_never_started = facts.program.process == Some(Process::NotStarted);
     // If the cleanup has started another PROGRAM since, a failure of the script counts instead.
-    let earlier_never_started = facts.has_abandoned_unstarted && !facts.has_failed();
+    let earlier_never_started = facts.program.lost.failure_to_start && !facts.has_failed();
     (last_never_started || earlier_never_started).then(|| Decision::new(Status::Exited(127)))
 }
 
@@ -137,16 +113,18 @@ fn script_failed(facts: &Facts) -> Option<Decision> {
 
 /// PROGRAM's status does not count after a success pattern, since playio may have terminated it.
 fn success_pattern(facts: &Facts) -> Option<Decision> {
-    (facts.has_succeeded() && facts.signals.is_empty()).then(|| Decision::new(SUCCESS))
+    let has_succeeded = matches!(gravest(facts.stops), Some(Stop::Success));
+    (has_succeeded && facts.signals.is_empty()).then(|| Decision::new(SUCCESS))
 }
 
 /// Like any command, playio dies of a signal, unless PROGRAM has answered it with an exit status.
 fn unanswered_signal(facts: &Facts) -> Option<Decision> {
-    let has_killed_program = |signal: &&i32| facts.program_status() == Status::Killed(**signal);
+    let has_killed_program = |signal: &&i32| facts.program.status() == Status::Killed(**signal);
+    let could_answer = facts.signal_met_program && !facts.program.lost.answer_to_signal;
     let signal = if let Some(signal) = &facts.terminated_after {
         // PROGRAM stayed, and playio had to terminate it.
         signal
-    } else if !facts.signal_met_program && !facts.signals.is_empty() {
+    } else if !could_answer && !facts.signals.is_empty() {
         // No PROGRAM was running that could have answered.
         &facts.signals[0]
     } else {
@@ -157,15 +135,15 @@ fn unanswered_signal(facts: &Facts) -> Option<Decision> {
 
 /// A script without a command has tested and timed nothing. A plain run ignores that, as PlayIO does.
 fn no_command(facts: &Facts) -> Option<Decision> {
-    let exit = Status::Exited(facts.program_status().code().max(1));
+    let exit = Status::Exited(facts.program.status().code().max(1));
     (facts.is_judged && facts.has_no_command)
         .then(|| Decision::new(exit).explained_by(Unexplained::NoCommand))
 }
 
 fn by_program_status(facts: &Facts) -> Decision {
-    let status = facts.program_status();
+    let status = facts.program.status();
     // A PROGRAM that dies because nobody reads it has not failed, just as in `yes | head`.
-    if status == SUCCESS || facts.cut_off_by() == Some(ClosedBy::ReaderGone) {
+    if status == SUCCESS || facts.program.cut_off_by() == Some(ClosedBy::ReaderGone) {
         return Decision::new(SUCCESS);
     }
     let explanation = Unexplained::Program(status);
@@ -178,7 +156,7 @@ fn by_program_status(facts: &Facts) -> Decision {
     match status {
         // As in PlayIO, the exit status does not tell the signal, so a message has to.
         Status::Killed(_) => Decision::new(FAILURE).explained_by(explanation),
-        Status::Exited(_) if facts.is_program_unseen && !is_answer => {
+        Status::Exited(_) if facts.program.is_unseen && !is_answer => {
             Decision::new(status).explained_by(explanation)
         }
         Status::Exited(_) => Decision::new(status),
@@ -198,7 +176,7 @@ fn cut_short_by_signal(facts: &Facts) -> Option<Decision> {
 
 /// A judged run does not pass if the reader of its mirror left before the run was over.
 fn cut_short_by_reader(facts: &Facts) -> Option<Decision> {
-    let is_cut_short = facts.closed_by == Some(ClosedBy::ReaderGone)
+    let is_cut_short = facts.program.closed_by == Some(ClosedBy::ReaderGone)
         || facts.stops.iter().any(|stop| matches!(stop, Stop::ReaderGone));
     (facts.is_judged && is_cut_short)
         .then(|| Decision::new(FAILURE).explained_by(Unexplained::ReaderGone))
@@ -219,54 +197,32 @@ impl Decision {
     }
 }
 
-impl Facts {
-    /// Whether a success pattern has decided the result.
-    pub fn has_succeeded(&self) -> bool {
-        matches!(self.gravest_stop(), Some(Stop::Success))
-    }
+/// The stop that counts. It is the gravest one, so that no cleanup turns a failure into a success. Of
+/// two that are equally grave, the later one counts.
+pub fn gravest(stops: &[Stop]) -> Option<&Stop> {
+    stops.iter().max_by_key(|stop| match stop {
+        Stop::Signal(_) | Stop::ReaderGone => 0,
+        Stop::Success => 1,
+        Stop::Exit(0) => 2,
+        Stop::Skip(_) => 3,
+        Stop::Exit(_) | Stop::Failed(_) | Stop::WriteFailed => 4,
+    })
+}
 
-    /// Whether a failure, `[exit]`, a skip or a success pattern has ended the run, which then has no
-    /// more use for its children. A signal, or the loss of the reader, does not count.
-    pub fn has_given_up_children(&self) -> bool {
-        !matches!(self.gravest_stop(), None | Some(Stop::Signal(_) | Stop::ReaderGone))
-    }
-
-    /// Why playio closed PROGRAM's output, if PROGRAM has died of that.
-    pub fn cut_off_by(&self) -> Option<ClosedBy> {
-        let died_of = |signal| self.program_status() == Status::Killed(signal as i32);
-        self.closed_by.filter(|_| died_of(Signal::SIGPIPE) || died_of(Signal::SIGHUP))
-    }
-
-    /// The stop that counts. It is the gravest one, so that no cleanup turns a failure into a
-    /// success. Of two that are equally grave, the later one counts.
-    fn gravest_stop(&self) -> Option<&Stop> {
-        self.stops.iter().max_by_key(|stop| match stop {
-            Stop::Signal(_) | Stop::ReaderGone => 0,
-            Stop::Success => 1,
-            Stop::Exit(0) => 2,
-            Stop::Skip(_) => 3,
-            Stop::Exit(_) | Stop::Failed(_) | Stop::WriteFailed => 4,
-        })
-    }
-
+impl Facts<'_> {
     fn has_failed(&self) -> bool {
-        matches!(self.gravest_stop(), Some(Stop::Failed(_) | Stop::WriteFailed))
+        matches!(gravest(self.stops), Some(Stop::Failed(_) | Stop::WriteFailed))
     }
 
     /// The status that `[exit]` has chosen, if that is the stop that counts.
     fn exit_statement(&self) -> Option<u8> {
-        if let Some(Stop::Exit(code)) = self.gravest_stop() { Some(*code) } else { None }
-    }
-
-    /// How PROGRAM ended. If no PROGRAM has ended, this is a success, so that other rules decide.
-    fn program_status(&self) -> Status {
-        if let Some(Process::Ended(status)) = self.program { status } else { SUCCESS }
+        if let Some(Stop::Exit(code)) = gravest(self.stops) { Some(*code) } else { None }
     }
 
     /// The decision for a failure that does not count, because the script is marked as unstable.
     /// Whatever goes wrong after a signal does count.
     fn excuse(&self) -> Option<Decision> {
-        let why = self.unstable.clone().filter(|_| self.signals.is_empty())?;
-        Some(Decision { verdict: Verdict::Unstable(why), ..Decision::new(SUCCESS) })
+        let why = self.unstable.filter(|_| self.signals.is_empty())?;
+        Some(Decision { verdict: Verdict::Unstable(why.into()), ..Decision::new(SUCCESS) })
     }
 }

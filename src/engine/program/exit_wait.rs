@@ -1,0 +1,100 @@
+//! Gives PROGRAM EOF and waits for its exit, at the end of the run or before another PROGRAM starts.
+
+use std::time::Duration;
+
+use crate::engine::child::ClosedBy;
+use crate::engine::{Awaited, ChildId, Engine, Miss, Program, Timer};
+use crate::stop::Stop;
+use crate::sys::Deadline;
+
+const DRAINED: &str = "the program still runs a second after it wrote past the script's end, so its \
+                       output is closed; --drain inf lets it finish";
+
+pub const PROMPTS_AGAIN: &str =
+    "the program asks again with echo off, and the script has ended: the secret may be wrong";
+
+/// What the caller of the wait decides before each step.
+pub enum Next {
+    /// The wait goes on, and the caller is asked again by this deadline.
+    Wait(Deadline),
+    GiveUp,
+}
+
+pub struct ExitWait {
+    id: ChildId,
+    timer: Timer,
+    /// How many bytes PROGRAM had written when the wait began.
+    received_before: u64,
+    /// When PROGRAM's output is closed, because it has gone on writing for the time of `--drain`.
+    drain_ends: Deadline,
+}
+
+impl Program {
+    /// Gives PROGRAM EOF, and waits until it exits, `timeout` is up, or `decide` gives up. Meanwhile
+    /// only the end of PROGRAM's output is kept. Returns the wait, which knows how long it has taken.
+    pub fn wait_for_exit(
+        &self,
+        engine: &mut Engine,
+        timeout: Duration,
+        mut decide: impl FnMut(&mut Engine, &ExitWait) -> Result<Next, Stop>,
+    ) -> Result<ExitWait, Stop> {
+        let id = self.id;
+        let child = engine.child_mut(id);
+        child.output_mut().start_discarding();
+        if let Some(terminal) = child.terminal_mut() {
+            terminal.end_login();
+        }
+        // What PROGRAM wrote before the wait does not start the time of `--drain`.
+        engine.read_available(id)?;
+        let received_before = engine.child(id).output().received();
+        let timer = Timer::new(timeout);
+        let mut wait = ExitWait { id, timer, received_before, drain_ends: Deadline::Never };
+        while engine.child(id).is_running()
+            && let Next::Wait(deadline) = decide(engine, &wait)?
+        {
+            wait.limit_drain(engine);
+            engine.child_mut(id).close_input();
+            let deadline = deadline.min(wait.drain_ends);
+            let result = engine.step_within(&mut wait.timer, Awaited::Anything, deadline);
+            result.map_err(|miss| wait.explain(engine, miss))?;
+        }
+        Ok(wait)
+    }
+}
+
+impl ExitWait {
+    pub fn elapsed(&self, engine: &Engine) -> Duration {
+        self.timer.elapsed(engine.clock())
+    }
+
+    pub fn explain(&self, engine: &mut Engine, miss: Miss) -> Stop {
+        let awaited = format!("{} to exit", engine.child(self.id).quoted_command());
+        engine.explain(self.id, miss, &awaited, None)
+    }
+
+    /// Whether PROGRAM has been sent a `[secret]`, and now prompts with echo off again. It is not given
+    /// EOF, which would count as a failed login, so it will not exit by itself.
+    pub fn prompts_for_password_again(&self, engine: &Engine) -> bool {
+        let terminal = engine.child(self.id).terminal();
+        terminal.is_some_and(|terminal| terminal.prompts_for_password_again())
+    }
+
+    fn limit_drain(&mut self, engine: &mut Engine) {
+        let drain = engine.settings.drain();
+        let output = engine.child(self.id).output();
+        let has_written = output.received() > self.received_before;
+        // After a signal, PROGRAM may write as long as it needs to save.
+        if engine.end_requests.any() || output.has_ended() {
+            self.drain_ends = Deadline::Never;
+        } else if self.drain_ends == Deadline::Never && (has_written || drain.is_zero()) {
+            self.drain_ends = Deadline::after(drain);
+        }
+        if self.drain_ends.has_passed() {
+            self.drain_ends = Deadline::Never;
+            engine.child_mut(self.id).cut_off(ClosedBy::Drain);
+            if engine.settings.drain.is_none() {
+                engine.report.warn(DRAINED);
+            }
+        }
+    }
+}
