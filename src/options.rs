@@ -1,6 +1,5 @@
 //! The command line, turned into plain values.
 
-use std::cell::OnceCell;
 use std::env;
 use std::ffi::OsString;
 use std::os::unix::fs::PermissionsExt;
@@ -32,8 +31,6 @@ struct Options {
     settings: Settings,
     /// Scripts and folders. With none, the script is standard input.
     files: Vec<PathBuf>,
-    /// Whether the first script has `[args]`. The answer is kept, because it takes a parse.
-    first_takes_arguments: OnceCell<bool>,
     runs: Option<usize>,
     warmup: Option<usize>,
 }
@@ -145,8 +142,7 @@ impl Options {
     /// `[args]`.
     fn is_like_script(&self, word: &Path) -> bool {
         let first = self.files.iter().find(|script| is_script(script));
-        let takes = |script| *self.first_takes_arguments.get_or_init(|| takes_arguments(script));
-        is_script(word) && first.is_some_and(|script| !takes(script))
+        is_script(word) && first.is_some_and(|script| !takes_arguments(script))
     }
 
     /// Refuses options that do not go together.

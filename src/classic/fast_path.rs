@@ -12,7 +12,8 @@ const NEAR: usize = 16 * 1024;
 
 impl Commands<'_> {
     /// Runs the `f` lines whose output has already arrived, and the `o` lines among them, in one go.
-    /// That is nearly twice as quick as `run` for each line. Returns the first line that is left.
+    /// Together with `Script::next_lines`, that makes a million `f` and `o` pairs about three times as
+    /// quick. Returns the first line that is left.
     pub(super) fn next_after_fast_path<'a>(
         &mut self,
         lines: &mut Lines<'a>,
@@ -20,7 +21,7 @@ impl Commands<'_> {
         if lines.rest.first() != Some(&b'f') || !self.may_take_fast_path() {
             return Ok(lines.next());
         }
-        let unread = self.engine.child(self.program.id()).output().unread();
+        let unread = self.engine.child(self.program.id()).output.unread();
         let near = &unread[..unread.len().min(NEAR)];
         let mut rest = near;
         let mut last_line = None;
@@ -58,7 +59,7 @@ impl Commands<'_> {
     /// The fast path reports no line, completes no send, and takes no CRs off a terminal's lines.
     fn may_take_fast_path(&mut self) -> bool {
         let program = self.engine.child(self.program.id());
-        program.input().queued() == 0
+        program.input.queued() == 0
             && !program.is_on_pty()
             && !self.engine.reporter().wants_each_event()
     }

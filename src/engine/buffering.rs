@@ -44,14 +44,14 @@ impl BufferingWatch {
     /// Notes that a search of the child's output has found its match after it `waited`.
     pub fn note_match(&mut self, child: &Child, waited: Duration) {
         if waited >= MISLEADING_WAIT && child.name().is_program() {
-            self.end_of_slow_read = child.output().end();
+            self.end_of_slow_read = child.output.end();
             self.marked_at = None;
         }
     }
 
     /// Notes the end of a phase. Returns whether PROGRAM seems to have buffered the line that ends it.
     pub fn note_mark(&mut self, program: &Child) -> bool {
-        let consumed = program.output().start();
+        let consumed = program.output.start();
         if consumed > self.end_of_slow_read {
             return false;
         }
@@ -62,12 +62,12 @@ impl BufferingWatch {
     fn writes_each_line(&mut self, program: &Child) -> bool {
         self.read_counts();
         let Some(counts) = self.counts else { return false };
-        let received = program.output().received();
+        let received = program.output.received();
         // At worst, each byte that went to another file took a call of its own.
         let calls = counts.calls.saturating_sub(counts.bytes.saturating_sub(received));
         // Counting all lines would slow a large output down, so their number is estimated.
-        let sample = program.output().last_lines();
-        let share = sample.len() as f64 / program.output().end() as f64;
+        let sample = program.output.last_lines();
+        let share = sample.len() as f64 / program.output.end() as f64;
         let lines = memchr::memchr_iter(b'\n', sample).count() as f64 / share;
         calls as f64 >= 0.9 * lines.max(2.0)
     }

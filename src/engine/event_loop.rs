@@ -134,7 +134,7 @@ impl Loop {
                 Source::Output(id) => _ = self.read(id, Mode::NonBlocking, report)?,
                 // A pty with nobody at the other end takes no more, yet a write reports no error.
                 Source::Input(id) if events.intersects(PollFlags::POLLHUP | PollFlags::POLLERR) => {
-                    self.children[id].input_mut().discard()
+                    self.children[id].input.discard()
                 }
                 Source::Input(id) => self.write(id)?,
             }
@@ -162,7 +162,7 @@ impl Loop {
         ];
         for (id, child) in self.children.iter().enumerate() {
             if !self.clock.is_stopped() {
-                let output = child.output().readable_fd(self.max_buffer);
+                let output = child.output.readable_fd(self.max_buffer);
                 wanted.push((Source::Output(id), output, PollFlags::POLLIN));
             }
             wanted.push((Source::Input(id), child.blocked_input(), PollFlags::POLLOUT));
@@ -184,16 +184,16 @@ impl Loop {
     ) -> Result<bool, Error> {
         let child = &self.children[id];
         let may_block = self.children.len() == 1
-            && child.input().queued() == 0
+            && child.input.queued() == 0
             && deadline.min(child.next_write()) == Deadline::Never;
         if report.stdout().queued() == 0
-            && !child.output().has_ended()
+            && !child.output.has_ended()
             && (may_block || self.reads_since_poll < MOST_READS_PER_POLL)
         {
             self.reads_since_poll = self.reads_since_poll.saturating_add(1);
             let mode = if may_block { Mode::Blocking } else { Mode::NonBlocking };
             let count = self.read(id, mode, report)?;
-            if count > 0 || may_block || self.children[id].output().has_ended() {
+            if count > 0 || may_block || self.children[id].output.has_ended() {
                 return Ok(true);
             }
         }
@@ -221,7 +221,7 @@ impl Loop {
     pub fn write(&mut self, id: ChildId) -> Result<(), Error> {
         let child = &mut self.children[id];
         child.write();
-        child.input_mut().take_refusal().map_or(Ok(()), |why| Err(Error::Refused(id, why)))
+        child.input.take_refusal().map_or(Ok(()), |why| Err(Error::Refused(id, why)))
     }
 
     /// The signals that have come since the last call. If there are any, the caller has to `reap`.
@@ -244,8 +244,8 @@ impl Loop {
                     result = result.and(self.read_available(id, report));
                     report.emit(Event::Exit { child: self.children[id].name(), status, usage });
                 }
-                Change::Stopped(signal) => self.children[id].note_stopped_by(Some(signal)),
-                Change::Continued => self.children[id].note_stopped_by(None),
+                Change::Stopped(signal) => self.children[id].stopped_by = Some(signal),
+                Change::Continued => self.children[id].stopped_by = None,
             }
         }
         result

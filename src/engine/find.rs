@@ -38,7 +38,7 @@ pub fn finish_find<'a>(
         }
         Err(Miss::Stopped(stop)) => Err(stop),
         Err(miss) => {
-            let hint = hint(text, engine.child(id).output().unread());
+            let hint = hint(text, engine.child(id).output.unread());
             Err(engine.explain_missing_output(id, miss, &awaited(text), hint))
         }
     }
@@ -55,7 +55,7 @@ fn tell_of_missed_line(
 ) -> Result<(), Stop> {
     if engine.settings().reports.is_judged() {
         let waited = engine.wait_briefly_for_exit(id, EXIT_AFTER_EOF);
-        let hint = hint(text, engine.child(id).output().unread());
+        let hint = hint(text, engine.child(id).output.unread());
         ending.note_flaw(engine.end_of_output(id, &awaited(text)).with_hint(hint), engine);
         // If the child has exited, that failure has shown its status and its last output.
         if !engine.child(id).is_running() {

@@ -46,6 +46,7 @@ use crate::stop::{Interrupted, Stop};
 use crate::sys::signals::Signals;
 use crate::sys::{Deadline, FOREVER};
 use crate::terminal::Size;
+use child::Connection;
 use end_requests::EndRequests;
 use event_loop::{Error, Loop};
 
@@ -125,7 +126,7 @@ impl Engine {
     /// Builds a failure of the line that is running, which shows the unread output of a child.
     pub fn failure_with_output(&self, id: ChildId, message: impl Into<String>) -> Failure {
         let child = self.child(id);
-        self.failure(message).with_unread_output(child.name(), child.output().unread())
+        self.failure(message).with_unread_output(child.name(), child.output.unread())
     }
 
     /// Starts the shell with this name, or without a name PROGRAM. If the command cannot run, the
@@ -144,7 +145,10 @@ impl Engine {
         };
         let started = self.event_loop.start(&name, launch, &mut self.report);
         let exec_error = started.map_err(|error| {
-            let needed = if launch.is_on_pty() { "a terminal" } else { "pipes" };
+            let needed = match launch.connection {
+                Connection::Pty(_) => "a terminal",
+                Connection::Pipes { .. } => "pipes",
+            };
             self.failure(cannot(&format!("create a process with {needed} for {name}"), &error))
         })?;
         let failure = exec_error.map(|error| {
@@ -186,7 +190,8 @@ impl Engine {
         // What the child has already written was meant for the old size.
         self.read_available(id)?;
         let (child, report) = self.child_and_reporter(id);
-        let Some(terminal) = child.terminal_mut().filter(|terminal| terminal.size() != size) else {
+        let Some(terminal) = child.terminal.as_mut().filter(|terminal| terminal.size() != size)
+        else {
             return Ok(());
         };
         report.emit(Event::Resize { cols: size.cols, rows: size.rows });

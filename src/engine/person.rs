@@ -107,7 +107,7 @@ impl Engine {
         self.person.attached = attached;
         self.event_loop.signals().set_terminating(terminating(attached));
         let is_at_terminal = attached == Attached::Terminal && self.report.stdout().is_terminal();
-        if let Some(terminal) = self.child_mut(id).terminal_mut() {
+        if let Some(terminal) = self.child_mut(id).terminal.as_mut() {
             terminal.leave_queries_to_person(is_at_terminal);
         }
     }

@@ -47,10 +47,10 @@ impl Engine {
         // On a terminal, a CR before Enter would be a second Enter.
         let text = if end == b"\r" { text.strip_suffix(end).unwrap_or(text) } else { text };
         report.emit(Event::Send { child: child.name(), pieces: &[text, end] });
-        child.input_mut().push(text);
-        child.input_mut().push(end);
+        child.input.push(text);
+        child.input.push(end);
         self.note_send(id, timeout);
-        if self.child(id).input().queued() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
+        if self.child(id).input.queued() >= PIPE_SIZE { self.flush_sends() } else { Ok(()) }
     }
 
     /// Sends each of `pieces`, after a pause if `gap` gives one. Returns when all are sent.
@@ -67,7 +67,7 @@ impl Engine {
             if let Some(gap) = gap() {
                 self.pause(gap).map_err(Stop::with_lines_left)?;
             }
-            self.child_mut(id).input_mut().push(piece);
+            self.child_mut(id).input.push(piece);
             self.note_send(id, timeout);
             self.flush_sends()?;
         }
@@ -76,7 +76,7 @@ impl Engine {
 
     /// Notes that the running line has queued input for the child.
     fn note_send(&mut self, id: ChildId, timeout: Duration) {
-        let input = self.child(id).input();
+        let input = &self.child(id).input;
         if input.queued() > 0 {
             let end = input.written() + input.queued() as u64;
             let line = self.report.place().map_or(0, |place| place.line);
@@ -107,7 +107,7 @@ impl Engine {
         self.write_input(id)?;
         // Each send has the whole timeout to itself, as if it had been written alone.
         while self.child(id).must_send_wait()
-            && let Some(send) = self.sends.first_unfinished(self.child(id).input().written())
+            && let Some(send) = self.sends.first_unfinished(self.child(id).input.written())
         {
             self.wait_until_written(id, send.end)?;
         }
@@ -122,11 +122,11 @@ impl Engine {
         let mut deadlock = Deadline::Never;
         loop {
             let child = self.child(id);
-            let written = child.input().written();
+            let written = child.input.written();
             if written >= end || !child.must_send_wait() {
                 return Ok(());
             }
-            if child.output().room(limit.0) > 0 {
+            if child.output.room(limit.0) > 0 {
                 deadlock = Deadline::Never;
             } else if written != last_written || deadlock == Deadline::Never {
                 deadlock = Deadline::after(DEADLOCK_TIMEOUT);
@@ -149,14 +149,14 @@ impl Engine {
     fn explain_blocked_send(&mut self, id: ChildId, miss: Miss) -> Stop {
         self.move_to_unfinished_send(id);
         // A script that has stopped must not go on sending, in its cleanup or while the run ends.
-        self.child_mut(id).input_mut().drop_queue();
+        self.child_mut(id).input.drop_queue();
         let awaited = format!("{} to read what was sent", self.child(id).name());
         self.explain(id, miss, &awaited, None)
     }
 
     /// The script may have gone on since the send that is blocked, but a message names the send.
     fn move_to_unfinished_send(&mut self, id: ChildId) {
-        if let Some(send) = self.sends.first_unfinished(self.child(id).input().written()) {
+        if let Some(send) = self.sends.first_unfinished(self.child(id).input.written()) {
             self.report.move_to_line(send.line);
         }
     }

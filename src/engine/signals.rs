@@ -157,7 +157,7 @@ impl Engine {
 
 fn resume(children: &mut [Child]) {
     for child in children {
-        child.note_stopped_by(None);
+        child.stopped_by = None;
         child.resume();
     }
 }

@@ -98,7 +98,7 @@ impl Engine {
     ) -> Result<Searched, Miss> {
         let limit = self.settings.max_buffer;
         let child = self.child_mut(id);
-        let unread = child.output().unread();
+        let unread = child.output.unread();
         let budget = &mut Budget::new();
         let result = if has_ended {
             matcher.find_at_end(unread, budget)
@@ -110,7 +110,7 @@ impl Engine {
             Ok(Some(_)) => Err(self.failure(limit.out_of_memory()).into()),
             Ok(None) if has_ended => Err(Miss::EndOfOutput),
             Ok(None) => {
-                if child.output_mut().make_room(matcher, limit.0) {
+                if child.output.make_room(matcher, limit.0) {
                     return Ok(Searched::NeedsOutput);
                 }
                 let message = format!("a line of output is longer than {limit}");
@@ -128,7 +128,7 @@ impl Engine {
 
     /// Consumes `count` bytes of output, or all if there are fewer, without reporting a match.
     pub fn consume(&mut self, id: ChildId, count: usize) {
-        self.child_mut(id).output_mut().take(count);
+        self.child_mut(id).output.take(count);
     }
 
     pub fn pause(&mut self, time: Duration) -> Result<(), Stop> {
@@ -156,13 +156,13 @@ impl Engine {
     /// tee(1). The time that this takes is in no figure.
     pub fn read_last_output(&mut self, id: ChildId) -> Result<(), Stop> {
         let child = self.child(id);
-        if child.is_running() || child.output().has_ended() {
+        if child.is_running() || child.output.has_ended() {
             return Ok(());
         }
         let deadline = child.last_output_due();
         let start = Instant::now();
         let mut result = Ok(false);
-        while result.is_ok() && !self.child(id).output().has_ended() && !deadline.has_passed() {
+        while result.is_ok() && !self.child(id).output.has_ended() && !deadline.has_passed() {
             result = self.step(Awaited::Anything, deadline);
         }
         self.report.leave_out_of_figures(start.elapsed());
@@ -220,8 +220,8 @@ impl Engine {
         let child = self.child(id);
         let is_silent = child.is_running()
             && !child.is_on_pty()
-            && !child.output().has_ended()
-            && child.output().received() == 0;
+            && !child.output.has_ended()
+            && child.output.received() == 0;
         self.explain(id, miss, awaited, hint.or(is_silent.then_some(SILENT)))
     }
 

@@ -59,7 +59,7 @@ impl Echo {
 
     /// Restores the modes that the child's terminal had before the hand-over.
     pub fn restore(&self, child: &Child) {
-        let Some(pty) = child.terminal().and_then(|terminal| terminal.pty()) else { return };
+        let Some(pty) = child.terminal.as_ref().and_then(|terminal| terminal.pty()) else { return };
         if self.last_prompt.is_some() {
             pty.set_marker(false);
         }
@@ -70,7 +70,7 @@ impl Echo {
 
     fn decide(&mut self, engine: &mut Engine, id: ChildId) -> Showing {
         let shown = engine.child_mut(id).screen().and_then(|screen| screen.before_cursor());
-        let Some(terminal) = engine.child(id).terminal() else { return Showing::Nobody };
+        let Some(terminal) = engine.child(id).terminal.as_ref() else { return Showing::Nobody };
         let Some(pty) = terminal.pty() else { return Showing::Nobody };
         let Some(now) = pty.discipline().filter(|now| !now.echo) else { return Showing::Nobody };
         let is_editing = !now.canonical && now.signals && !terminal.is_full_screen();

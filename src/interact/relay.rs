@@ -81,7 +81,7 @@ impl<'a> Relay<'a> {
         let input =
             source.filter(|source| !(keyboard.ignores_null && sys::is_null_device(source.as_fd())));
         let window = input.clone().filter(|source| source.as_fd().is_terminal());
-        let terminal = engine.child(id).terminal();
+        let terminal = engine.child(id).terminal.as_ref();
         let is_echo_off = terminal.is_some_and(|terminal| !terminal.first_modes().echo);
         Self {
             keyboard,
@@ -118,12 +118,12 @@ impl<'a> Relay<'a> {
 
     /// Runs a hand-over that looks for no match. All output is consumed, so it needs no limit.
     pub fn run_without_keeping_output(&mut self, engine: &mut Engine) -> Result<(), Stop> {
-        engine.child_mut(self.id).output_mut().start_discarding();
+        engine.child_mut(self.id).output.start_discarding();
         let mut result = self.run(engine, Self::until_exit);
         if self.end == End::ReturnKey {
             result = result.and(self.return_to_script(engine));
         }
-        engine.child_mut(self.id).output_mut().stop_discarding();
+        engine.child_mut(self.id).output.stop_discarding();
         engine.consume(self.id, usize::MAX);
         result.map_err(|stop| stop.during(Interrupted::Idle))
     }
@@ -212,11 +212,11 @@ impl<'a> Relay<'a> {
         engine.stop_if_due()?;
         let child = engine.child(self.id);
         // TTIN and TTOU do not count. After `fg`, such a child would only be stopped again.
-        if matches!(child.stopped_by(), Some(SIGSTOP | SIGTSTP)) {
+        if matches!(child.stopped_by, Some(SIGSTOP | SIGTSTP)) {
             return engine.suspend_job();
         }
         if child.is_running() && self.lacks_console(engine) {
-            let mode = match engine.child(self.id).terminal() {
+            let mode = match engine.child(self.id).terminal.as_ref() {
                 Some(terminal) => ConsoleMode::Raw {
                     process_output: terminal.first_modes().newlines != Newlines::Translated,
                 },
@@ -238,7 +238,7 @@ impl<'a> Relay<'a> {
 
     /// Whether to read more keys. Once the child's input is closed, only a Ctrl-] is of any use.
     fn wants_keys(&self, child: &Child) -> bool {
-        let input = child.input();
+        let input = &child.input;
         let may_return = self.end != End::Exit && (self.window.is_some() || input.is_closed());
         input.queued() < PIPE_SIZE && (input.is_open() || may_return)
     }
@@ -280,7 +280,7 @@ impl<'a> Relay<'a> {
             echo.show(keys, engine, self.id);
         }
         // The keys are in no report, since they may be a password.
-        engine.child_mut(self.id).input_mut().push(keys);
+        engine.child_mut(self.id).input.push(keys);
         engine.write_input(self.id)?;
         if suspend_at.is_some() {
             // As at any terminal, Ctrl-Z drops what was typed ahead.
@@ -299,7 +299,7 @@ impl<'a> Relay<'a> {
 fn show_child(engine: &mut Engine, id: ChildId) {
     let (child, report) = engine.child_and_reporter(id);
     if !report.shows(child.name()) {
-        let unshown = child.output().unshown();
+        let unshown = child.output.unshown();
         if child.is_on_pty() && report.stdout().is_terminal() {
             // playio has already answered the queries in this output.
             report.relay(child.name(), &QueryFilter::default().filter(unshown));
@@ -307,14 +307,14 @@ fn show_child(engine: &mut Engine, id: ChildId) {
             report.relay(child.name(), unshown);
         }
     }
-    child.output_mut().note_shown();
+    child.output.note_shown();
     report.mirror_hand_over(Some(child.name()));
 }
 
 /// Finds a Ctrl-Z in `keys` that would stop the child if the child were not a session leader. The
 /// kernel does not stop a process group that has no shell to continue it, so playio has to.
 fn find_suspend_key(child: &Child, keys: &[u8]) -> Option<usize> {
-    let pty = child.terminal()?.pty().filter(|_| keys.iter().any(u8::is_ascii_control))?;
+    let pty = child.terminal.as_ref()?.pty().filter(|_| keys.iter().any(u8::is_ascii_control))?;
     let discipline = pty.discipline().filter(|now| now.signals)?;
     let at = memchr::memchr(discipline.suspend?, keys)?;
     let group = child.pid()?.led_group();
@@ -324,7 +324,7 @@ fn find_suspend_key(child: &Child, keys: &[u8]) -> Option<usize> {
 /// Does what Ctrl-Z would have done: suspends playio and the child as one job.
 fn suspend_for_key(engine: &mut Engine, id: ChildId) -> Result<(), Stop> {
     let is_full_screen =
-        engine.child(id).terminal().is_some_and(|terminal| terminal.is_full_screen());
+        engine.child(id).terminal.as_ref().is_some_and(|terminal| terminal.is_full_screen());
     if is_full_screen {
         engine.reporter().show_to_person(LEAVE_FULL_SCREEN);
     }

@@ -28,7 +28,7 @@ pub fn run(script: Script, engine: &mut Engine) -> u8 {
     };
     let mut parser = ScriptParser::new(script, setup, engine);
     // An unmet precondition from `--config` ends even a script on a pipe before PROGRAM starts.
-    if is_whole || engine.settings().check || parser.has_unmet_precondition() {
+    if is_whole || engine.settings().check || parser.defined().has_unmet_precondition() {
         let result = check(&mut parser, engine);
         if result.is_err() || engine.settings().check {
             return Ending::without_program(result, engine);
@@ -48,8 +48,8 @@ fn check(parser: &mut ScriptParser, engine: &mut Engine) -> Result<(), Stop> {
         return Err(first.into());
     }
     read?;
-    let has_program = !parser.never_spawns() || !parser.command().is_empty();
-    match parser.skip_reason() {
+    let has_program = !parser.never_spawns() || !parser.defined().command().is_empty();
+    match parser.defined().skip_reason() {
         Some(why) => Err(Stop::Skip(why.into())),
         None if engine.settings().interact && !has_program => {
             Err(engine.failure(run::NO_PROGRAM).into())

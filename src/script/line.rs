@@ -97,13 +97,6 @@ impl<'a> Iterator for Lines<'a> {
             return None;
         }
         self.number += 1;
-        // A bare `f` or `o` needs no search for its end. A million such pairs run 6% quicker for
-        // it.
-        if let [b'a'..=b'z', b'\n', rest @ ..] = self.rest {
-            let raw = &self.rest[..1];
-            self.rest = rest;
-            return Some(Line { number: self.number, raw, end: LineEnd::Lf });
-        }
         let Some(length) = find_lf(self.rest) else {
             let raw = std::mem::take(&mut self.rest);
             return Some(Line { number: self.number, raw, end: LineEnd::None });

@@ -47,9 +47,9 @@ pub fn near_miss(sought: &[u8], output: &[u8], finds: &mut Finds) -> Option<Hint
         "it would match, but for a trailing blank in the output"
     } else if with_plain_blanks(sought).is_some_and(|sought| has(sought.as_bytes(), output)) {
         "it would match, but for a no-break space in the script, such as U+00A0; type the line anew"
-    } else if stripped.as_ref().is_some_and(|output| has(sought, output)) {
+    } else if has(sought, &stripped) {
         "it would match without the output's escape sequences; --escapes strip removes them"
-    } else if has(sought, &without_controls(stripped.as_deref().unwrap_or(output))) {
+    } else if has(sought, &without_controls(&stripped)) {
         "it would match, but for control characters in the output"
     } else if from_latin_1(sought).is_some_and(|sought| has(sought.as_bytes(), output)) {
         "it would match if the script were saved as UTF-8"
@@ -92,11 +92,10 @@ fn without_controls(output: &[u8]) -> Vec<u8> {
     output.iter().copied().filter(is_kept).collect()
 }
 
-/// Returns None if the output has no escape sequence.
-fn without_escapes(output: &[u8]) -> Option<Vec<u8>> {
+fn without_escapes(output: &[u8]) -> Vec<u8> {
     let mut emulator = Emulator::new(Family::Xterm).with_stripping(Size::default());
-    let has_escapes = emulator.feed(output, &mut Vec::new());
-    has_escapes.then_some(emulator.stripped)
+    emulator.feed(output, &mut Vec::new());
+    emulator.stripped
 }
 
 /// Decodes a text as Windows-1252, which extends Latin-1. Returns None if the text is valid UTF-8.

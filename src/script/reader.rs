@@ -247,11 +247,6 @@ impl Script {
         self.input == Input::TimedOut
     }
 
-    /// Whether the script `is_whole`, and has been read to its end within the limit.
-    pub fn is_whole_in_memory(&self) -> bool {
-        self.is_whole() && self.input != Input::Open && self.text.len() <= self.limit.0
-    }
-
     /// How many bytes of text have been read so far.
     pub fn received(&self) -> u64 {
         self.text.consumed() + self.text.len() as u64

@@ -6,7 +6,10 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::rc::Rc;
 
 use super::fd::{self, Mode};
-use super::{Buffer, signals};
+use super::{Buffer, PollFlags, is_ready, signals};
+
+/// A pty with no unread input takes at least this many bytes at once. On Linux the true figure is 8K.
+const ROOM_IN_EMPTY_PTY: usize = if cfg!(target_os = "linux") { 2048 } else { 0 };
 
 pub struct Stream {
     fd: OwnedFd,
@@ -14,21 +17,35 @@ pub struct Stream {
     /// of blocking reads pays for one change, and no system call delays the `t` that follows a
     /// read.
     mode: Cell<Mode>,
+    /// How many bytes can be written without blocking, even in blocking mode.
+    room: Cell<usize>,
 }
 
 impl Stream {
     /// A stream is shared, because a pty is both input and output. It closes when its last user
     /// drops it.
     pub fn new(fd: impl Into<OwnedFd>) -> io::Result<Rc<Self>> {
-        let stream = Self { fd: fd.into(), mode: Cell::new(Mode::Blocking) };
+        let stream = Self { fd: fd.into(), mode: Cell::new(Mode::Blocking), room: Cell::new(0) };
         stream.set_mode(Mode::NonBlocking)?;
         Ok(stream.into())
     }
 
     /// Writes what fits at once.
     pub fn write(&self, bytes: &[u8]) -> io::Result<usize> {
-        self.set_mode(Mode::NonBlocking)?;
+        if bytes.len() > self.room.get() {
+            self.set_mode(Mode::NonBlocking)?;
+        }
+        self.room.set(self.room.get().saturating_sub(bytes.len()));
         Ok(nix::unistd::write(self, bytes)?)
+    }
+
+    /// Spares the next writes to a pty's master their change of mode, if the `slave` has no unread input.
+    /// Reads and writes share the mode, so each round trip would otherwise change it twice.
+    pub fn find_room(&self, length: usize, slave: BorrowedFd) {
+        let needs_room = self.mode.get() == Mode::Blocking && length > self.room.get();
+        if needs_room && !is_ready(slave, PollFlags::POLLIN) {
+            self.room.set(ROOM_IN_EMPTY_PTY);
+        }
     }
 
     /// Reads once. A blocking read waits until there is data, or a signal that has not been taken.

@@ -78,7 +78,7 @@ pub struct Emulator {
     /// Only a child on a pty has a screen. Queries are answered only if there is a screen.
     pub screen: Option<Screen>,
     stripper: Option<Stripper>,
-    /// The output of the last `feed` without its escape sequences, if that call returned true.
+    /// The output of the last `feed` without its escape sequences, if the emulator strips them.
     pub stripped: Vec<u8>,
     pub line_feed: LineFeed,
     /// The child is on the alternate screen.
@@ -121,13 +121,11 @@ impl Emulator {
         self.line_feed.returns(self.is_full_screen)
     }
 
-    /// Takes in `output`, and adds the answers to its queries to `answers`. Returns whether
-    /// the script is to see `stripped` in place of `output`.
-    pub fn feed(&mut self, output: &[u8], answers: &mut Vec<u8>) -> bool {
+    /// Takes in `output`, and adds the answers to its queries to `answers`.
+    pub fn feed(&mut self, output: &[u8], answers: &mut Vec<u8>) {
         self.stripped.clear();
         let mut rest = output;
-        let mut is_changed = false;
-        while !rest.is_empty() && (self.screen.is_some() || self.stripper.is_some()) {
+        while !rest.is_empty() {
             let (token, length) = self.scanner.next(rest);
             match (token, &mut self.screen) {
                 (Token::Text(text), Some(screen)) => {
@@ -147,22 +145,11 @@ impl Emulator {
                 },
                 _ => {}
             }
-            match (token, &mut self.stripper) {
-                // Output that is all plain text stays as it is, and so needs no copy.
-                (Token::Text(text), Some(stripper))
-                    if length == output.len() && stripper.is_idle() =>
-                {
-                    stripper.note(text)
-                }
-                (_, Some(stripper)) => {
-                    stripper.strip(token, &mut self.stripped);
-                    is_changed |= length > 0;
-                }
-                (_, None) => {}
+            if let Some(stripper) = &mut self.stripper {
+                stripper.strip(token, &mut self.stripped);
             }
             rest = &rest[length..];
         }
-        is_changed
     }
 
     /// The offsets in `stripped` of the CRLFs with which readline has ended a prompt.

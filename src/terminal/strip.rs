@@ -22,14 +22,8 @@ impl Stripper {
         Self { width, last: Vec::new(), moved: 0, paste_end: None, prompt_ends: Vec::new() }
     }
 
-    /// Whether the next text would stay unchanged, so that the caller may use `note` in place of
-    /// `strip`.
-    pub fn is_idle(&self) -> bool {
-        self.moved == 0 && self.paste_end.is_none()
-    }
-
     /// Remembers the last character of `text`. Its first bytes may have come in an earlier text.
-    pub fn note(&mut self, text: &[u8]) {
+    fn note(&mut self, text: &[u8]) {
         for &byte in &text[text.len().saturating_sub(4)..] {
             let starts_character = byte & 0xc0 != 0x80;
             if starts_character {

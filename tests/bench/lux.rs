@@ -44,6 +44,7 @@ pub fn regexes(bench: &mut Bench) {
     fail_patterns(bench);
     many_regexes(bench);
     many_texts(bench);
+    selects(bench);
 }
 
 /// A script file in which each wait has a regex of its own.
@@ -65,6 +66,28 @@ fn many_texts(bench: &mut Bench) {
     };
     let (ours, theirs) = (job("??", "texts.lux"), job("f ", "lines.lux"));
     bench.faster("100,000 ??TEXT lines", &ours, ("f TEXT", Some(&theirs)), Target::None);
+}
+
+/// A `[select]` that goes through a backlog line by line, beside a loop of `?` that does the same. The
+/// open case starts at each line, and only the end of the output shows that it has no match.
+fn selects(bench: &mut Bench) {
+    let job = |bench: &Bench, file: &str, lines: &str| {
+        bench.folder.write(file, format!("[quiet 5]\n{lines}[print last $1]\n"));
+        Job::playio(&["-xf", file, "head", "-n", "100000", "million"]).printing("last 99999")
+    };
+    let plain = job(bench, "loop.lux", "[loop i 1..100000]\n?^line (\\d+)\\R\n[endloop]\n");
+    for (kind, case) in [("", "^error"), (", a case stays open", "^line[^#]*#")] {
+        let select = format!(
+            "[select]\n[case {case}]\n[case ^line (\\d+)\\R]\n[again]\n[eof]\n[endselect]\n"
+        );
+        let work = format!("100,000 [select] rounds{kind}");
+        bench.faster(
+            &work,
+            &job(bench, "select.lux", &select),
+            ("?REGEX", Some(&plain)),
+            Target::None,
+        );
+    }
 }
 
 /// A wait under a fail pattern, beside ripgrep with both patterns on the same pipe.

@@ -63,8 +63,8 @@ fn emulate(pieces: &[&[u8]]) -> (Vec<u8>, Vec<u8>) {
     let mut emulator = Emulator::new(Family::Xterm).with_screen(size).with_stripping(size);
     let (mut text, mut answers) = (Vec::new(), Vec::new());
     for piece in pieces {
-        let changed = emulator.feed(piece, &mut answers);
-        text.extend_from_slice(if changed { &emulator.stripped } else { piece });
+        emulator.feed(piece, &mut answers);
+        text.extend_from_slice(&emulator.stripped);
     }
     (text, answers)
 }

@@ -49,7 +49,7 @@ fn any_script_is_parsed_or_its_faults_have_places() {
             ScriptParser::new(Script::open(Some(&path), limit).unwrap(), setup, &mut NoWaiting);
         let faults = parser.parse_all(&mut NoWaiting).0;
         // A preview finds the same [args] as a check.
-        assert_eq!(takes_arguments(&path), parser.has_args());
+        assert_eq!(takes_arguments(&path), parser.defined().has_args());
         for fault in faults {
             assert!(
                 (1..=script.iter().filter(|&&byte| byte == b'\n').count())

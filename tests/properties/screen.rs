@@ -69,7 +69,7 @@ fn the_screen_takes_any_bytes_at_any_size() {
         for _ in 0..6 {
             emulator.line_feed = random.pick(&[LineFeed::MovesDown, LineFeed::AlsoReturns]);
             let output = scribble(random);
-            cut(random, &output).iter().for_each(|piece| _ = emulator.feed(piece, &mut Vec::new()));
+            cut(random, &output).iter().for_each(|piece| emulator.feed(piece, &mut Vec::new()));
             let screen = emulator.screen.as_mut().unwrap();
             let (row, col) = screen.cursor();
             assert!(
@@ -115,7 +115,7 @@ fn lines_that_are_never_drawn_would_not_have_shown() {
         let mut emulator = Emulator::new(Family::Xterm).with_screen(Size { cols: 20, rows: 5 });
         output
             .chunks(1000 + random.below(4000))
-            .for_each(|piece| _ = emulator.feed(piece, &mut Vec::new()));
+            .for_each(|piece| emulator.feed(piece, &mut Vec::new()));
         let mut eager = avt::Terminal::new(20, 5).unwrap();
         str::from_utf8(&output).unwrap().split_inclusive('\n').for_each(|line| eager.feed(line));
         let rows: Vec<_> =

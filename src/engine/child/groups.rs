@@ -120,6 +120,6 @@ impl Child {
 
     /// The group in the foreground of the child's terminal, unless that is the child's own group.
     fn foreground_job(&self) -> Option<Group> {
-        self.terminal()?.pty()?.foreground().filter(|job| Some(*job) != self.groups.own)
+        self.terminal.as_ref()?.pty()?.foreground().filter(|job| Some(*job) != self.groups.own)
     }
 }

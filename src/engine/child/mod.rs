@@ -34,12 +34,6 @@ pub struct Launch {
     pub connection: Connection,
 }
 
-impl Launch {
-    pub fn is_on_pty(&self) -> bool {
-        matches!(self.connection, Connection::Pty(_))
-    }
-}
-
 #[derive(Clone, Copy, PartialEq)]
 pub enum Process {
     NotStarted,
@@ -65,20 +59,22 @@ pub(super) struct Told {
     pub terminal_stop: bool,
 }
 
+/// The input, the output and the terminal are public, because each of them guards its own fields.
 pub struct Child {
     pub(super) told: Told,
     name: ChildName,
     /// The first word of the child's command.
     command: Vec<u8>,
     process: Process,
-    stopped_by: Option<Signal>,
+    /// The signal that has stopped the child, as long as the child is stopped.
+    pub stopped_by: Option<Signal>,
     /// The signals that playio has sent at the request of the script or of a person.
     sent: SigSet,
     groups: Groups,
-    input: Input,
-    output: Output,
+    pub input: Input,
+    pub output: Output,
     /// None for a child on pipes.
-    terminal: Option<Terminal>,
+    pub terminal: Option<Terminal>,
     /// Takes the escape sequences out of the output of a child on pipes, if that was asked for.
     stripper: Option<Emulator>,
     closed_by: Option<ClosedBy>,
@@ -153,20 +149,8 @@ impl Child {
         quote(&self.command)
     }
 
-    pub fn input(&self) -> &Input {
-        &self.input
-    }
-
-    pub fn output(&self) -> &Output {
-        &self.output
-    }
-
     pub fn output_has_ended(&self) -> bool {
         self.output.has_ended()
-    }
-
-    pub fn terminal(&self) -> Option<&Terminal> {
-        self.terminal.as_ref()
     }
 
     pub fn is_on_pty(&self) -> bool {
@@ -200,11 +184,6 @@ impl Child {
         }
     }
 
-    /// The signal that has stopped the child, as long as the child is stopped.
-    pub fn stopped_by(&self) -> Option<Signal> {
-        self.stopped_by
-    }
-
     /// Whether the child is stopped for using playio's own terminal from the background.
     pub fn is_stopped_by_terminal(&self) -> bool {
         matches!(self.stopped_by, Some(Signal::SIGTTIN | Signal::SIGTTOU)) && !self.is_on_pty()
@@ -229,10 +208,6 @@ impl Child {
         self.last_output_due
     }
 
-    pub(super) fn note_stopped_by(&mut self, signal: Option<Signal>) {
-        self.stopped_by = signal;
-    }
-
     pub(super) fn note_exit(&mut self, status: Status) {
         self.process = Process::Ended(status);
         self.stopped_by = None;
@@ -242,10 +217,6 @@ impl Child {
         if let Some(terminal) = &mut self.terminal {
             terminal.release_slave();
         }
-    }
-
-    pub fn terminal_mut(&mut self) -> Option<&mut Terminal> {
-        self.terminal.as_mut()
     }
 
     /// The child's screen, as of the output that has been read. A child on pipes has none.
@@ -264,10 +235,6 @@ impl Child {
     }
 
     // Input.
-
-    pub fn input_mut(&mut self) -> &mut Input {
-        &mut self.input
-    }
 
     /// Writes as much of the queued input as fits without waiting, and then EOF if that is due.
     pub(super) fn write(&mut self) {
@@ -288,7 +255,8 @@ impl Child {
     /// when the child has read the part before, because the child might leave raw mode and lose the
     /// rest. The kernel would have taken 64K at once, so that much may stay queued without a wait.
     pub(super) fn must_send_wait(&self) -> bool {
-        let is_in_parts = self.terminal().is_some_and(Terminal::writes_line_in_parts);
+        let is_in_parts =
+            self.terminal.as_ref().is_some_and(|terminal| terminal.writer.writes_line_in_parts());
         self.input.queued() > if is_in_parts { PIPE_SIZE } else { 0 }
     }
 
@@ -301,16 +269,12 @@ impl Child {
     /// When `write` has to be called, although no descriptor will say so.
     pub(super) fn next_write(&self) -> Deadline {
         match &self.terminal {
-            Some(terminal) if self.input.fd().is_some() => terminal.next_write(),
+            Some(terminal) if self.input.fd().is_some() => terminal.writer.next_check(),
             _ => Deadline::Never,
         }
     }
 
     // Output.
-
-    pub fn output_mut(&mut self) -> &mut Output {
-        &mut self.output
-    }
 
     /// Reads once, tells `report` of what came, and returns how many bytes that was.
     pub(super) fn read(
@@ -333,19 +297,16 @@ impl Child {
         }
         let bytes = self.output.newest(count);
         let mut answers = Vec::new();
-        // If stripping has changed the bytes, this is the emulator that holds the stripped copy.
+        // If escape sequences are stripped, this is the emulator that holds the stripped copy.
         let stripped_by = match &mut self.terminal {
             Some(terminal) => terminal.take_output(&self.name, bytes, &mut answers, report),
             None => {
                 let child = &self.name;
                 report.emit(Event::Output { child, bytes, shown: bytes, lf_implies_cr: false });
-                match &mut self.stripper {
-                    Some(stripper) => {
-                        let is_changed = stripper.feed(bytes, &mut Vec::new());
-                        is_changed.then_some(stripper)
-                    }
-                    None => None,
+                if let Some(stripper) = &mut self.stripper {
+                    stripper.feed(bytes, &mut answers);
                 }
+                self.stripper.as_mut()
             }
         };
         if let Some(emulator) = stripped_by {

@@ -58,8 +58,8 @@ impl FinalWait {
         // so until then each step resets the record of how long PROGRAM has been reading them.
         let requests = engine.end_requests();
         let should_have_exited = requests.any() && requests.saving_until().is_none();
-        if !should_have_exited && let Some(terminal) = engine.child_mut(self.id).terminal_mut() {
-            terminal.restart_key_reading();
+        if !should_have_exited && let Some(terminal) = engine.child_mut(self.id).terminal.as_mut() {
+            terminal.writer.restart_key_reading();
         }
         Ok(Next::Wait(if is_spared { self.spared_until } else { Deadline::Never }))
     }
@@ -97,8 +97,8 @@ impl FinalWait {
         let program = engine.child(self.id);
         let first_signal = engine.end_requests().first().map(|caught| caught.number);
         // Process 1 need not guess, because its container runtime has a deadline of its own.
-        let waits_for_keys =
-            !sys::is_init() && program.terminal().is_some_and(|terminal| terminal.waits_for_keys());
+        let waits_for_keys = !sys::is_init()
+            && program.terminal.as_ref().is_some_and(|terminal| terminal.writer.waits_for_keys());
         let (why, signal) = if engine.end_requests().user_insists() {
             ("is still running at a further Ctrl-C", Some(SIGINT as i32))
         } else if waits_for_keys {

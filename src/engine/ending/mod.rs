@@ -106,7 +106,7 @@ impl Ending {
         engine.begin_part(Part::Ending);
         engine.reporter().move_to(None);
         for child in engine.event_loop.children_mut() {
-            child.output_mut().start_discarding();
+            child.output.start_discarding();
         }
         engine.pass_signals_on();
         let time_to_exit = self.time_to_exit(timeout);

@@ -40,13 +40,13 @@ impl Program {
     ) -> Result<ExitWait, Stop> {
         let id = self.id;
         let child = engine.child_mut(id);
-        child.output_mut().start_discarding();
-        if let Some(terminal) = child.terminal_mut() {
+        child.output.start_discarding();
+        if let Some(terminal) = child.terminal.as_mut() {
             terminal.end_login();
         }
         // What PROGRAM wrote before the wait does not start the time of `--drain`.
         engine.read_available(id)?;
-        let received_before = engine.child(id).output().received();
+        let received_before = engine.child(id).output.received();
         let timer = Timer::new(timeout);
         let mut wait = ExitWait { id, timer, received_before, drain_ends: Deadline::Never };
         while engine.child(id).is_running()
@@ -75,13 +75,13 @@ impl ExitWait {
     /// Whether PROGRAM has been sent a `[secret]`, and now prompts with echo off again. It is not given
     /// EOF, which would count as a failed login, so it will not exit by itself.
     pub fn prompts_for_password_again(&self, engine: &Engine) -> bool {
-        let terminal = engine.child(self.id).terminal();
+        let terminal = engine.child(self.id).terminal.as_ref();
         terminal.is_some_and(|terminal| terminal.prompts_for_password_again())
     }
 
     fn limit_drain(&mut self, engine: &mut Engine) {
         let drain = engine.settings.drain();
-        let output = engine.child(self.id).output();
+        let output = &engine.child(self.id).output;
         let has_written = output.received() > self.received_before;
         // After a signal, PROGRAM may write as long as it needs to save.
         if engine.end_requests.any() || output.has_ended() {

@@ -58,7 +58,8 @@ impl Program {
         earlier: Option<&Self>,
     ) -> Result<Self, Stop> {
         // The new terminal has the first size again, which a recording has to be told.
-        if let Some(terminal) = earlier.and_then(|earlier| engine.child(earlier.id).terminal())
+        if let Some(terminal) =
+            earlier.and_then(|earlier| engine.child(earlier.id).terminal.as_ref())
             && let size = terminal.first_modes().size
             && size != terminal.size()
         {
@@ -129,7 +130,7 @@ impl Program {
     /// Terminates an abandoned PROGRAM, so that the cleanup can start another. Its status is lost.
     pub fn terminate(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         let child = engine.child_mut(self.id);
-        child.output_mut().start_discarding();
+        child.output.start_discarding();
         self.lost.failure_to_start |=
             child.process() == Process::NotStarted && !self.is_status_taken;
         if engine.end_requests.any() {
@@ -158,8 +159,8 @@ impl Program {
     fn is_unseen(&self, engine: &Engine) -> bool {
         let child = engine.child(self.id);
         let is_silent_under_mirror =
-            child.output().received() == 0 && engine.report.shows(child.name());
-        let is_seen = child.output().was_shown() || is_silent_under_mirror;
+            child.output.received() == 0 && engine.report.shows(child.name());
+        let is_seen = child.output.was_shown() || is_silent_under_mirror;
         engine.settings.shows_unseen_failure() && !is_seen && !self.is_status_taken
     }
 
@@ -172,7 +173,7 @@ impl Program {
         }
         let child = engine.child(self.id);
         let what = format!("output of {}", child.name());
-        engine.failure(message).with_last_lines(&what, child.output().last_lines())
+        engine.failure(message).with_last_lines(&what, child.output.last_lines())
     }
 
     /// Says, once, that PROGRAM has ended with `status`. Its last lines follow if nobody saw them.

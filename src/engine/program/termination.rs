@@ -51,7 +51,7 @@ impl Termination {
         for child in children.iter_mut().filter(|child| target.includes(child)) {
             // A child that has exited may have left workers that are saving. They keep their input.
             if child.is_running() || !is_saving {
-                child.input_mut().discard();
+                child.input.discard();
                 child.hang_up();
             }
         }

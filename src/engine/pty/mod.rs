@@ -6,13 +6,13 @@ mod writer;
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
+use std::os::fd::AsFd;
 
 use login::Login;
 use writer::Writer;
 
 use crate::report::{ChildName, Event, Reporter};
-use crate::sys::Discipline;
-use crate::sys::{Deadline, Newlines, Pty};
+use crate::sys::{Discipline, Newlines, Pty};
 use crate::terminal::{Emulator, Family, LineFeed, QueryFilter, Screen, Size};
 
 /// How a terminal is set up when its child starts.
@@ -44,7 +44,7 @@ pub struct Terminal {
     /// open `/dev/tty`.
     slave: Option<File>,
     emulator: Emulator,
-    writer: Writer,
+    pub(super) writer: Writer,
     /// What has happened since the last `[secret]`, if there was one.
     login: Option<Login>,
     queries: QueryFilter,
@@ -124,7 +124,11 @@ impl Terminal {
 
     /// Writes the start of `text`, and returns how many bytes that was.
     pub(super) fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        self.writer.write(self.pty.as_ref().ok_or(ErrorKind::BrokenPipe)?, text)
+        let pty = self.pty.as_ref().ok_or(ErrorKind::BrokenPipe)?;
+        if let Some(slave) = &self.slave {
+            pty.master.find_room(text.len(), slave.as_fd());
+        }
+        self.writer.write(pty, text)
     }
 
     /// Notes that all input is written. If the input `is_closed`, this gives the child EOF. A
@@ -134,26 +138,6 @@ impl Terminal {
             Some(pty) if is_closed => self.writer.repeat_eof(pty, self.login.as_mut()),
             _ => self.writer.stop_checking(),
         }
-    }
-
-    /// When the writer wants to look at the terminal again.
-    pub(super) fn next_write(&self) -> Deadline {
-        self.writer.next_check()
-    }
-
-    /// Whether the rest of a long line waits until a child in raw mode has read its start.
-    pub(super) fn writes_line_in_parts(&self) -> bool {
-        self.writer.writes_line_in_parts()
-    }
-
-    /// Whether the child has kept reading Ctrl-D in raw mode for seconds, as a pager does.
-    pub(super) fn waits_for_keys(&self) -> bool {
-        self.writer.waits_for_keys()
-    }
-
-    /// Makes `waits_for_keys` count the Ctrl-Ds from now on only.
-    pub(super) fn restart_key_reading(&mut self) {
-        self.writer.restart_key_reading();
     }
 
     /// Notes that a `[secret]` is about to be sent. Echo that is off shows a further password
@@ -177,7 +161,7 @@ impl Terminal {
     // Output.
 
     /// Draws and reports `bytes`, which the child has just written, and adds the answers to its
-    /// queries to `answers`. Returns the emulator if that has stripped something from the bytes.
+    /// queries to `answers`. Returns the emulator if that holds a stripped copy of the bytes.
     pub(super) fn take_output(
         &mut self,
         child: &ChildName,
@@ -190,7 +174,7 @@ impl Terminal {
         }
         self.writer.check_soon();
         self.emulator.line_feed = self.line_feed();
-        let is_stripped = self.emulator.feed(bytes, answers);
+        self.emulator.feed(bytes, answers);
         let mut without_queries = None;
         if self.has_real_terminal {
             answers.clear();
@@ -205,7 +189,7 @@ impl Terminal {
             shown,
             lf_implies_cr: self.emulator.lf_implies_cr(),
         });
-        is_stripped.then_some(&mut self.emulator)
+        self.first_modes.strips_escapes.then_some(&mut self.emulator)
     }
 
     fn line_feed(&self) -> LineFeed {

@@ -56,10 +56,12 @@ struct KeyReading {
 }
 
 impl Writer {
+    /// When the writer wants to look at the terminal again.
     pub fn next_check(&self) -> Deadline {
         self.next_check
     }
 
+    /// Whether the rest of a long line waits until a child in raw mode has read its start.
     pub fn writes_line_in_parts(&self) -> bool {
         self.writes_line_in_parts
     }
@@ -190,10 +192,12 @@ impl Writer {
             Some(KeyReading { lapses, becomes_long, is_long: becomes_long.has_passed() });
     }
 
+    /// Whether the child has kept reading Ctrl-D in raw mode for seconds, as a pager does.
     pub fn waits_for_keys(&self) -> bool {
         self.key_reading.is_some_and(|period| period.is_long)
     }
 
+    /// Makes `waits_for_keys` count the Ctrl-Ds from now on only.
     pub fn restart_key_reading(&mut self) {
         self.key_reading = None;
     }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::expand;
 use super::mistakes::unknown_statement;
 use super::syntax::{Action, Argument, Guard, PatternMode, Reader, Regex, Scope, Text};
-use crate::pattern::{Order, Pattern, Patterns};
+use crate::pattern::{Order, Patterns};
 use crate::report::quote;
 use crate::script::{is_command, parameter, units};
 use crate::sys::Signal;
@@ -59,13 +59,19 @@ impl LineParser<'_> {
             }
             [b'?', b'+', regex @ ..] => Action::ExpectAlso(self.regex(regex)?, Order::Apart),
             [b'?', b'?', b'?', text @ ..] => {
-                Action::ExpectText(Argument::Fixed(verbatim(text, self.0)?))
+                Action::ExpectText(Argument::Fixed(self.0.text(text)?))
             }
-            [b'?', b'?', text @ ..] => Action::ExpectText(self.argument(text, verbatim)?),
+            [b'?', b'?', text @ ..] => Action::ExpectText(self.argument(text, Patterns::text)?),
             [b'?', regex @ ..] => Action::Expect(self.regex(regex)?),
-            [b'-', regex @ ..] => Action::Guard(Guard::Fail, self.optional(regex, compiled)?),
-            [b'+', regex @ ..] => Action::Guard(Guard::Success, self.optional(regex, compiled)?),
-            [b'@', regex @ ..] => Action::Guard(Guard::Break, self.optional(regex, compiled)?),
+            [b'-', regex @ ..] => {
+                Action::Guard(Guard::Fail, self.optional(regex, Patterns::regex)?)
+            }
+            [b'+', regex @ ..] => {
+                Action::Guard(Guard::Success, self.optional(regex, Patterns::regex)?)
+            }
+            [b'@', regex @ ..] => {
+                Action::Guard(Guard::Break, self.optional(regex, Patterns::regex)?)
+            }
             [command] | [command, b' ', ..] if is_command(command) => {
                 classic(*command, parameter(line))?
             }
@@ -85,9 +91,10 @@ impl LineParser<'_> {
         Ok(match keyword {
             "shell" => Action::Shell(self.optional(word, plain)?),
             "newshell" => Action::NewShell(self.text(needs("a name")?)?),
-            "endshell" => Action::EndShell(
-                self.argument(needs("a regex for the exit status, such as 0 or .*")?, whole)?,
-            ),
+            "endshell" => Action::EndShell(self.argument(
+                needs("a regex for the exit status, such as 0 or .*")?,
+                Patterns::whole,
+            )?),
             "global" => self.assignment(Scope::Global, rest)?,
             "local" => self.assignment(Scope::Local, rest)?,
             "my" => self.assignment(Scope::My, rest)?,
@@ -104,19 +111,19 @@ impl LineParser<'_> {
             "quiet" => Action::Quiet(self.argument(needs("a time")?, time)?),
             "delay" => Action::Delay(self.argument(word, gaps)?),
             "pattern_mode" => {
-                Action::PatternMode(self.optional(word, |word, _| pattern_mode(word))?)
+                Action::PatternMode(self.optional(word, |_, word| pattern_mode(word))?)
             }
             "mirror" => Action::Mirror(
-                self.argument(needs("on or off")?, |word, _| choice(word, "on", "off"))?,
+                self.argument(needs("on or off")?, |_, word| choice(word, "on", "off"))?,
             ),
             "size" => Action::Resize(
-                self.argument(needs("COLSxROWS")?, |size, _| units::terminal_size(&lossy(size)))?,
+                self.argument(needs("COLSxROWS")?, |_, size| units::terminal_size(&lossy(size)))?,
             ),
-            "key" => Action::Keys(self.argument(needs("a key")?, |keys, _| {
+            "key" => Action::Keys(self.argument(needs("a key")?, |_, keys| {
                 words(keys).map(|key| Key::parse(&lossy(key))).collect()
             })?),
             "kill" => Action::Kill(self.argument(word, signal)?),
-            "screen" => Action::Screen(self.optional(rest, compiled)?),
+            "screen" => Action::Screen(self.optional(rest, Patterns::regex)?),
             "secret" => Action::Secret(self.text(rest)?),
             "print" => Action::Print(self.text(rest)?),
             "progress" => Action::Progress(self.text(rest)?),
@@ -146,7 +153,7 @@ impl LineParser<'_> {
     }
 
     pub fn regex(&mut self, text: &[u8]) -> Result<Regex, String> {
-        self.argument(text, compiled)
+        self.argument(text, Patterns::regex)
     }
 
     /// An argument that may be left out, which gives None.
@@ -164,7 +171,7 @@ impl LineParser<'_> {
         };
         match expand::expand(text, usize::MAX, &note) {
             _ if has_variable.get() => Ok(Argument::Late(text.to_vec(), read)),
-            Ok(text) => read(&text, self.0).map(Argument::Fixed),
+            Ok(text) => read(self.0, &text).map(Argument::Fixed),
             Err(error) => Err(error.describe("--max-buffer")),
         }
     }
@@ -238,34 +245,22 @@ pub fn split_name(mut words: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
 
 // The readers of arguments. Each has the form of `Reader`, and some need no patterns.
 
-fn plain(text: &[u8], _: &mut Patterns) -> Result<Rc<[u8]>, String> {
+fn plain(_: &mut Patterns, text: &[u8]) -> Result<Rc<[u8]>, String> {
     Ok(text.into())
 }
 
-fn compiled(regex: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
-    patterns.regex(regex)
-}
-
-fn verbatim(text: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
-    patterns.text(text)
-}
-
-fn whole(regex: &[u8], patterns: &mut Patterns) -> Result<Rc<Pattern>, String> {
-    patterns.whole(regex)
-}
-
-fn time(text: &[u8], _: &mut Patterns) -> Result<Duration, String> {
+fn time(_: &mut Patterns, text: &[u8]) -> Result<Duration, String> {
     units::time(&lossy(text))
 }
 
-fn status(word: &[u8], _: &mut Patterns) -> Result<u8, String> {
+fn status(_: &mut Patterns, word: &[u8]) -> Result<u8, String> {
     let status = if word.is_empty() { Ok(0) } else { lossy(word).parse() };
     status.map_err(|_| format!("'{}' is not an exit status from 0 to 255", quote(word)))
 }
 
 /// The shortest and the longest gap of a `[delay]`. None turns the delay off.
-fn gaps(text: &[u8], patterns: &mut Patterns) -> Result<Option<(Duration, Duration)>, String> {
-    match words(text).map(|word| time(word, patterns)).collect::<Result<Vec<_>, _>>()?[..] {
+fn gaps(patterns: &mut Patterns, text: &[u8]) -> Result<Option<(Duration, Duration)>, String> {
+    match words(text).map(|word| time(patterns, word)).collect::<Result<Vec<_>, _>>()?[..] {
         [] => Ok(None),
         [gap] => Ok(Some((gap, gap))),
         [shortest, longest] if shortest <= longest => Ok(Some((shortest, longest))),
@@ -285,7 +280,7 @@ fn choice(word: &[u8], yes: &str, no: &str) -> Result<bool, String> {
     }
 }
 
-fn signal(word: &[u8], _: &mut Patterns) -> Result<Signal, String> {
+fn signal(_: &mut Patterns, word: &[u8]) -> Result<Signal, String> {
     let name = lossy(word).to_ascii_uppercase();
     let signal = match name.parse::<i32>() {
         _ if name.is_empty() => Ok(Signal::SIGTERM),

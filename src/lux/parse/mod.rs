@@ -8,9 +8,8 @@
 //! This file hands out the top-level statements. Those of a regular file come after all of it has
 //! been checked. Those from a pipe or a terminal come as they arrive.
 //!
-//! A secret must be hidden before its line's turn. So the lines that have arrived on a pipe are
-//! first parsed in a preview, of which only the secrets are kept. A regular file needs a preview
-//! only if parsing it words a message that could quote a secret.
+//! A secret must be hidden before its line's turn. So the lines that have arrived are first parsed
+//! in a preview, of which only the secrets are kept.
 
 mod args;
 pub mod calls;
@@ -104,17 +103,6 @@ pub struct ScriptParser {
 impl ScriptParser {
     pub fn new(mut script: Script, setup: Setup, host: &mut dyn Host) -> Self {
         script.read_arrived();
-        let mut parser = Self::parse_in_one_pass(&script, setup, host).unwrap_or_else(|| {
-            let mut parser = Self::before_first_line(script, setup);
-            // PROGRAM may start, or an error be worded, before the line of a secret has its turn.
-            parser.hide_arrived_secrets();
-            parser
-        });
-        parser.found.problems.hand_warnings_to(host);
-        parser
-    }
-
-    fn before_first_line(script: Script, setup: Setup) -> Self {
         let shows_prompts = script.is_typed() && setup.purpose == Purpose::Run;
         let defined = Definitions::new(setup.purpose, setup.words.to_vec(), setup.limit);
         let mut parser = Self {
@@ -126,23 +114,10 @@ impl ScriptParser {
             previewed: 0,
         };
         parser.configure(setup.config);
+        // PROGRAM may start, or an error be worded, before the line of a secret has its turn.
+        parser.hide_arrived_secrets();
+        parser.found.problems.hand_warnings_to(host);
         parser
-    }
-
-    /// Parses a script that is all in memory, without a preview. Returns None if that has worded an
-    /// error or the reason for a verdict: such a text may quote a secret from a later line.
-    fn parse_in_one_pass(script: &Script, setup: Setup, host: &mut dyn Host) -> Option<Self> {
-        if !script.is_whole_in_memory() {
-            return None;
-        }
-        let mut parser = Self::before_first_line(script.copy_of_arrived(), setup);
-        while !parser.has_ended {
-            parser.parse_item(host).ok()?;
-        }
-        let may_show_secret = parser.found.problems.error_count() > 0
-            || parser.skip_reason().is_some()
-            || parser.config().unstable.is_some();
-        if may_show_secret { None } else { Some(parser) }
     }
 
     /// Applies each `--config`, as if it were a line before the script's first.
@@ -193,7 +168,7 @@ impl ScriptParser {
         if !self.ahead.is_empty() || self.has_ended {
             return self.ahead.front().is_some_and(|next| !next.is_cleanup());
         }
-        self.file.script_mut().read_arrived();
+        self.file.script.read_arrived();
         let (_, arrived) = self.preview(Purpose::Check);
         arrived.first().is_some_and(|next| !next.is_cleanup())
     }
@@ -215,7 +190,7 @@ impl ScriptParser {
         self.has_ended |= self.is_typed();
         self.found.defined.ignore_preconditions();
         self.found.problems.resume();
-        self.file.script_mut().end_at(Deadline::after(CLEANUP_READ_TIMEOUT));
+        self.file.script.end_at(Deadline::after(CLEANUP_READ_TIMEOUT));
         while let Some(statement) = self.next(host)? {
             if statement.is_cleanup() {
                 self.has_skipped_to_cleanup = true;
@@ -237,7 +212,7 @@ impl ScriptParser {
 
     /// The last line that has been read.
     pub fn last_line(&self) -> Place {
-        self.file.script().last_line()
+        self.file.script.last_line()
     }
 
     /// The folder that holds the script. None stands for the working directory.
@@ -253,14 +228,9 @@ impl ScriptParser {
         self.found.defined.patterns()
     }
 
-    /// PROGRAM and its arguments from the command line. Empty if `[args]` has taken the words.
-    pub fn command(&self) -> &[OsString] {
-        self.found.defined.command()
-    }
-
-    #[cfg(test)]
-    pub fn has_args(&self) -> bool {
-        self.found.defined.has_args()
+    /// What the lines so far have defined.
+    pub fn defined(&self) -> &Definitions {
+        &self.found.defined
     }
 
     /// Whether the lines that have arrived hold a `[secret]`.
@@ -268,21 +238,12 @@ impl ScriptParser {
         self.found.outline.has_secret()
     }
 
-    /// Whether a setting has skipped the script, or has a requirement that is not met.
-    pub fn has_unmet_precondition(&self) -> bool {
-        self.found.defined.has_unmet_precondition()
-    }
-
-    pub fn skip_reason(&self) -> Option<&str> {
-        self.found.defined.skip_reason()
-    }
-
     /// Whether all of the script is known, and no line of it is a `[spawn]`.
     pub fn never_spawns(&self) -> bool {
         let is_all_known = self.has_ended
             && !self.is_typed()
-            && !self.file.script().has_timed_out()
-            && !self.has_unmet_precondition();
+            && !self.file.script.has_timed_out()
+            && !self.defined().has_unmet_precondition();
         is_all_known && !self.found.outline.has_spawn()
     }
 
@@ -300,7 +261,7 @@ impl ScriptParser {
     /// that fails when its turn comes.
     fn read_on(&mut self, host: &mut dyn Host) -> Result<(), Stop> {
         if self.has_skipped_to_cleanup {
-            self.file.script_mut().end_at(Deadline::after(CLEANUP_READ_TIMEOUT));
+            self.file.script.end_at(Deadline::after(CLEANUP_READ_TIMEOUT));
         }
         let before = self.ahead.len();
         let parsed = self.parse_item(host);
@@ -331,7 +292,7 @@ impl ScriptParser {
     /// Hides the secrets in the lines that have arrived since the last call. The script is read
     /// further only when no whole line is left, so no line is previewed twice.
     fn hide_arrived_secrets(&mut self) {
-        let received = self.file.script().received();
+        let received = self.file.script.received();
         if received != self.previewed {
             self.previewed = received;
             let (previewed, _) = self.preview(Purpose::Preview);

@@ -30,7 +30,7 @@ pub struct JoinedLine {
 
 /// A script or an included file.
 pub struct SourceFile {
-    script: Script,
+    pub script: Script,
     /// The folder that the names of included files are relative to.
     folder: PathBuf,
     included_at: Option<Rc<Place>>,
@@ -64,14 +64,6 @@ impl SourceFile {
     pub fn copy_of_arrived(&self) -> Self {
         let copy = Self::new(self.script.copy_of_arrived(), None, false);
         Self { folder: self.folder.clone(), ..copy }
-    }
-
-    pub fn script(&self) -> &Script {
-        &self.script
-    }
-
-    pub fn script_mut(&mut self) -> &mut Script {
-        &mut self.script
     }
 
     pub fn folder(&self) -> &Path {

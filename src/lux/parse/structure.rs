@@ -164,7 +164,7 @@ impl<'a> BlockParser<'a> {
             "args" => {
                 self.around.forget_program();
                 let is_too_late = self.outline.has_line_that_runs();
-                self.defined.take_arguments(rest, self.file.script(), is_too_late)?
+                self.defined.take_arguments(rest, &self.file.script, is_too_late)?
             }
             // A bare `[doc]` opens a block, and `[doc TEXT]` is complete in one line.
             _ if is_doc(keyword) && line[keyword.len() + 1] == b']' => self.skip_doc(keyword)?,
@@ -417,6 +417,6 @@ fn is_doc(keyword: &str) -> bool {
 }
 
 fn identity(file: &SourceFile) -> Open {
-    let metadata = file.script().metadata();
+    let metadata = file.script.metadata();
     Open::File(metadata.dev(), metadata.ino())
 }

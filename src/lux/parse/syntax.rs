@@ -14,7 +14,7 @@ use crate::terminal::keys::Key;
 pub const MAX_DEPTH: usize = 100;
 
 /// Turns the text of an argument into its value, or says what is wrong with it.
-pub type Reader<T> = fn(&[u8], &mut Patterns) -> Result<T, String>;
+pub type Reader<T> = fn(&mut Patterns, &[u8]) -> Result<T, String>;
 
 pub enum Argument<T> {
     /// The argument has no variables, so it was read and checked when the script was parsed.

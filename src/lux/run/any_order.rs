@@ -50,7 +50,7 @@ impl Run<'_> {
         };
         let text = self.engine.take_match(id, found).to_vec();
         let lacks_lf = parts.iter().any(|part| part.may_lack_lf(&text));
-        self.engine.child_mut(id).output_mut().skip_line_end(lacks_lf);
+        self.engine.child_mut(id).output.skip_line_end(lacks_lf);
         captures.into_iter().for_each(|captures| self.variables.capture(captures));
         self.variables.capture_whole(text);
         Ok(())
@@ -100,7 +100,7 @@ impl Run<'_> {
     ) -> Unwind {
         let how = if order == Order::Adjacent { " side by side" } else { " in any order" };
         let mut awaited = as_written(parts, " and ") + how;
-        let unread = self.engine.child(id).output().unread();
+        let unread = self.engine.child(id).output.unread();
         let budget = &mut Budget::brief();
         let unseen: Vec<_> =
             parts.iter().filter(|part| part.is_in(unread, budget) == Ok(false)).cloned().collect();

@@ -76,7 +76,7 @@ impl Run<'_> {
             Role::Success => Stop::Success.into(),
             Role::Break(depth) => Unwind::Break(depth),
         };
-        self.shells[index].prompts().count(self.engine.child(id).output());
+        self.shells[index].prompts.count(&self.engine.child(id).output);
         self.engine.consume(id, hit.end);
         Err(unwind)
     }
@@ -89,7 +89,7 @@ impl Run<'_> {
         hit: Range<usize>,
     ) -> Failure {
         let child = self.engine.child(id);
-        let unread = child.output().unread();
+        let unread = child.output.unread();
         let end =
             memchr::memchr(b'\n', &unread[hit.end..]).map_or(unread.len(), |lf| hit.end + lf + 1);
         let message = format!(
@@ -105,12 +105,12 @@ impl Run<'_> {
     pub(super) fn check_guards(&mut self, index: ShellIndex) -> Outcome {
         let Some(id) = self.shells[index].child() else { return Ok(()) };
         self.engine.read_available(id)?;
-        self.shells[index].prompts().wait_for_all(self.engine, id)?;
+        self.shells[index].prompts.wait_for_all(self.engine, id)?;
         let nothing = &mut Nothing::default();
         let mut search = self.guarded(index, nothing);
         let timer = &mut Timer::new(self.timeout_with_default(&self.shells[index]));
         compute(self.engine, timer, |engine, budget| {
-            search.find_at_end(engine.child(id).output().unread(), budget)
+            search.find_at_end(engine.child(id).output.unread(), budget)
         })
         .map_err(|miss| self.engine.explain(id, miss, "the patterns to search the output", None))?;
         self.act_on_guards(index, id, search)

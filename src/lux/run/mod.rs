@@ -163,7 +163,7 @@ impl Run<'_> {
         let mut result = self.top_level(&mut cleanup_line);
         // No line can select these shells any more, so none should wait for its output to be read.
         for id in self.shells.children() {
-            self.engine.child_mut(id).output_mut().start_discarding();
+            self.engine.child_mut(id).output.start_discarding();
         }
         let is_interactive = self.engine.settings().interact;
         if is_interactive && matches!(result, Ok(()) | Err(Unwind::Stop(Stop::Success))) {
@@ -186,7 +186,7 @@ impl Run<'_> {
 
         // A script whose precondition is not met has no cleanup. But on a pipe the precondition may
         // come after lines that have already run, and those have to be cleaned up.
-        let needs_cleanup = self.has_sent || !self.parser.has_unmet_precondition();
+        let needs_cleanup = self.has_sent || !self.parser.defined().has_unmet_precondition();
         if needs_cleanup && !self.engine.end_requests().has_quit() {
             self.engine.begin_part(Part::Cleanup);
             match stop_of(self.clean_up(cleanup_line, reason)) {

@@ -27,7 +27,7 @@ enum AfterExit {
 
 impl Run<'_> {
     pub(super) fn start_command_line_program(&mut self) -> Result<(), Stop> {
-        let command = self.parser.command().to_vec();
+        let command = self.parser.defined().command().to_vec();
         if command.is_empty() { Ok(()) } else { self.start_program(command) }
     }
 
@@ -74,7 +74,7 @@ impl Run<'_> {
         if !program.is_abandoned() {
             let result = end_with_eof(self.engine, program, timeout, next);
             // The script goes on if a person types it, and may then want PROGRAM's output.
-            self.engine.child_mut(program.id()).output_mut().stop_discarding();
+            self.engine.child_mut(program.id()).output.stop_discarding();
             match result {
                 // This failure fails the run, but it is no reason to leave out the rest of the cleanup.
                 Err(Stop::Failed(_)) if self.section != Section::Main => {

@@ -89,11 +89,11 @@ impl Run<'_> {
             let result = self.search_with_guards(&mut Nothing::default(), timer)?;
             return Ok(Err(result.err().unwrap_or(Miss::EndOfOutput)));
         }
-        let trails = std::mem::take(self.shells[index].trails());
-        let consumed = self.engine.child(id).output().start();
+        let trails = std::mem::take(&mut self.shells[index].trails);
+        let consumed = self.engine.child(id).output.start();
         let mut search = Earliest::new(patterns).with_trails(trails, consumed);
         let result = self.search_with_guards(&mut search, timer);
-        *self.shells[index].trails() = search.take_trails();
+        self.shells[index].trails = search.take_trails();
         match (result?, search.winner()) {
             (Ok(found), Some((winner, search))) => {
                 self.take_match(id, search, found, timer)?;

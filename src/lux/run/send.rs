@@ -61,7 +61,7 @@ impl Run<'_> {
             let awaited = "the terminal's echo to be turned off";
             return Err(self.engine.explain(id, miss, awaited, hint).into());
         }
-        if let Some(terminal) = self.engine.child_mut(id).terminal_mut() {
+        if let Some(terminal) = self.engine.child_mut(id).terminal.as_mut() {
             terminal.note_secret();
         }
         self.write_line(&secret)
@@ -74,15 +74,15 @@ impl Run<'_> {
         let mut checks = Backoff::default();
         loop {
             let child = self.engine.child(id);
-            let modes = child.terminal().and_then(|terminal| terminal.discipline());
+            let modes = child.terminal.as_ref().and_then(|terminal| terminal.discipline());
             if modes.is_none_or(|now| !now.echo) {
                 return Ok(());
-            } else if child.output().has_ended() {
+            } else if child.output.has_ended() {
                 return Err(Miss::EndOfOutput);
             }
-            let before = child.output().received();
+            let before = child.output.received();
             self.engine.step_within(&mut timer, Awaited::Anything, checks.next())?;
-            if self.engine.child(id).output().received() > before {
+            if self.engine.child(id).output.received() > before {
                 checks = Backoff::default();
             }
         }
@@ -106,7 +106,7 @@ impl Run<'_> {
         let id = self.selected_child()?;
         let child = self.engine.child(id);
         let error = match child.status_for_script() {
-            _ if child.input().is_closed() => "its input has been closed".into(),
+            _ if child.input.is_closed() => "its input has been closed".into(),
             Some(status) if !child.name().is_program() => format!("it {status}"),
             _ => return Ok(id),
         };
@@ -124,7 +124,7 @@ impl Run<'_> {
         let timeout = self.io_timeout()?;
         let index = self.selected()?;
         let shell = &mut self.shells[index];
-        shell.prompts().wait_before_send(self.engine, id)?;
+        shell.prompts.wait_before_send(self.engine, id)?;
         self.has_sent = true;
         if let Some(program) = self.program.as_mut().filter(|_| shell.is_program()) {
             program.note_input(self.engine);
@@ -137,7 +137,7 @@ impl Run<'_> {
             }
         }
         if !shell.is_program() {
-            shell.prompts().note_send(text);
+            shell.prompts.note_send(text);
         }
         Ok(())
     }

@@ -106,7 +106,7 @@ impl Run<'_> {
         };
         self.selected_shell()?.note_start(id);
         self.set_prompt(id)?;
-        self.selected_shell()?.prompts().note_first_prompt();
+        self.selected_shell()?.prompts.note_first_prompt();
         Ok(id)
     }
 

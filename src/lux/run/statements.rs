@@ -152,7 +152,7 @@ impl Run<'_> {
         let text = lossy(&secrets::mask(&text));
         let message = if text.is_empty() { "failed by [fail]".into() } else { text };
         match self.shells.selected().and_then(|index| self.shells[index].child()) {
-            Some(id) if !self.engine.child(id).output().unread().is_empty() => {
+            Some(id) if !self.engine.child(id).output.unread().is_empty() => {
                 Err(self.engine.failure_with_output(id, message).into())
             }
             _ => Err(self.failure(message)),

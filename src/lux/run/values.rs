@@ -21,7 +21,7 @@ impl Run<'_> {
                 if !has_memory_for(text.len()) {
                     return Err(self.failure(limit.out_of_memory()));
                 }
-                read(&text, self.parser.patterns()).map_err(|error| self.failure(error))
+                read(self.parser.patterns(), &text).map_err(|error| self.failure(error))
             }
         }
     }

@@ -142,10 +142,10 @@ impl Run<'_> {
 
     /// Waits until the child writes something, and consumes nothing.
     fn wait_for_output(&mut self, id: ChildId, timer: &mut Timer) -> Result<(), Miss> {
-        let before = self.engine.child(id).output().received();
+        let before = self.engine.child(id).output.received();
         let limit = self.engine.settings().max_buffer;
         loop {
-            let output = self.engine.child(id).output();
+            let output = &self.engine.child(id).output;
             if output.received() > before {
                 return Ok(());
             } else if output.has_ended() {
@@ -267,7 +267,7 @@ impl Run<'_> {
         }
         let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, id, search)?;
-        self.shells[index].prompts().count(self.engine.child(id).output());
+        self.shells[index].prompts.count(&self.engine.child(id).output);
         Ok(result)
     }
 
@@ -283,7 +283,7 @@ impl Run<'_> {
     ) -> Outcome<Result<Range<usize>, Miss>> {
         match result {
             Err(Miss::Stopped(stop)) => return Err(stop.into()),
-            Err(Miss::Timeout(_)) => search.give_up(self.engine.child(id).output().unread()),
+            Err(Miss::Timeout(_)) => search.give_up(self.engine.child(id).output.unread()),
             _ => {}
         }
         Ok(result)
@@ -302,7 +302,7 @@ impl Run<'_> {
             return Ok(false);
         };
         let notice = format!("Child terminated by signal {signal}\n");
-        self.engine.child_mut(id).output_mut().append(notice.as_bytes());
+        self.engine.child_mut(id).output.append(notice.as_bytes());
         Ok(true)
     }
 
@@ -318,7 +318,7 @@ impl Run<'_> {
         let captures =
             self.find_groups(id, timer, |unread, budget| search.captures(unread, budget))?;
         let lacks_lf = search.pattern().may_lack_lf(self.engine.take_match(id, found));
-        self.engine.child_mut(id).output_mut().skip_line_end(lacks_lf);
+        self.engine.child_mut(id).output.skip_line_end(lacks_lf);
         if let Some(captures) = captures {
             self.variables.capture(captures);
         }
@@ -333,7 +333,7 @@ impl Run<'_> {
         mut work: impl FnMut(&[u8], &mut Budget) -> Result<T, Paused>,
     ) -> Outcome<T> {
         let result = compute(self.engine, timer, |engine, budget| {
-            work(engine.child(id).output().unread(), budget)
+            work(engine.child(id).output.unread(), budget)
         });
         result.map_err(|miss| {
             self.engine.explain(id, miss, "the regex to find the groups of its match", None).into()
@@ -351,7 +351,7 @@ impl Run<'_> {
         if let Miss::Stopped(stop) = miss {
             return stop.into();
         }
-        let unread = near_miss::tail(self.engine.child(id).output().unread()).to_vec();
+        let unread = near_miss::tail(self.engine.child(id).output.unread()).to_vec();
         let budget = &mut Budget::brief();
         let hint = patterns.iter().find_map(|pattern| self.hint(pattern, &unread, budget));
         self.engine.explain_missing_output(id, miss, awaited, hint).into()

@@ -5,10 +5,12 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::Pattern;
-use super::search::{SHORT, Search};
+use super::search::Search;
 use super::trails::{Probe, Trails};
 use crate::pattern::{Budget, Matcher, Paused};
 
+/// The searches first go through this much text, which is about a line.
+const FIRST_STRIDE: usize = 64;
 /// A probe takes about as long for one byte as the DFA takes for this many.
 const PROBE_COST: usize = 16;
 /// The trails of a pattern are used once the DFA has gone through the text this many times. So a
@@ -114,7 +116,7 @@ impl Earliest {
 impl Matcher for Earliest {
     /// The searches advance together, so that an early match does not pay for a long backlog.
     fn find(&mut self, text: &[u8], budget: &mut Budget) -> Result<Option<Range<usize>>, Paused> {
-        let mut stride = SHORT;
+        let mut stride = FIRST_STRIDE;
         let mut upto = self.searches.iter().map(Search::scanned).min().unwrap_or(0);
         loop {
             if let Some(winner) = self.winner {

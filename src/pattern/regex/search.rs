@@ -19,7 +19,7 @@ use super::{Captures, Pattern};
 use crate::pattern::{Budget, Matcher, Paused};
 
 /// Text of about this length is cheap to look at again.
-pub const SHORT: usize = 256;
+const SHORT: usize = 256;
 /// A backlog is searched in pieces of this length, so that it is skipped as new output would be.
 const PIECE: usize = 64 * 1024;
 

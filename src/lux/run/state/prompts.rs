@@ -69,7 +69,7 @@ impl Prompts {
         missing: fn(&Self) -> Missing,
     ) -> Result<(), Stop> {
         loop {
-            let output = engine.child(id).output();
+            let output = &engine.child(id).output;
             self.count(output);
             let Missing { count, deadline } = missing(self);
             let is_full = output.room(engine.settings().max_buffer.0) == 0;

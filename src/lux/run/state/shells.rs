@@ -56,8 +56,8 @@ pub struct Shell {
     child: Option<ChildId>,
     any_order: Option<AnyOrder>,
     /// What `[select]` has learnt about the unread output.
-    trails: Trails,
-    prompts: Prompts,
+    pub trails: Trails,
+    pub prompts: Prompts,
     /// A wait has met the end of the shell's output.
     has_met_end: bool,
 }
@@ -109,14 +109,6 @@ impl Shell {
 
     pub fn take_any_order(&mut self) -> Option<AnyOrder> {
         self.any_order.take()
-    }
-
-    pub fn trails(&mut self) -> &mut Trails {
-        &mut self.trails
-    }
-
-    pub fn prompts(&mut self) -> &mut Prompts {
-        &mut self.prompts
     }
 
     /// Notes that a wait has met the end of output. Returns whether that is the first time.
