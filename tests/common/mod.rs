@@ -2,9 +2,11 @@
 #![allow(dead_code, reason = "each test program uses its own share")]
 
 mod clock;
+pub mod extended;
 mod processes;
 pub mod random;
 mod scratch;
+pub mod serving;
 pub mod sessions;
 pub mod ways;
 

@@ -1,55 +1,14 @@
-//! Signals to playio, and playio as process 1.
+//! playio(1), "SIGNALS".
 
-use std::fs::File;
-use std::io::Read;
-use std::time::{Duration, Instant};
+use std::os::unix::fs::symlink;
+use std::time::Duration;
 
-use crate::common::Signal::{self, *};
+use crate::common::Signal::*;
+use crate::common::serving::{CTRL_C, PAST_A_REPEAT, serving, start_at_terminal};
+use crate::common::ways::{GROUPS, WAYS, with_options};
 use crate::common::{
-    AS_PID_1, Live, Scratch, assert_never_wakes, eventually, has_namespaces, in_parallel, sh,
-    state_of,
+    AS_PID_1, PLAYIO, Scratch, child_of, eventually, has_namespaces, in_parallel, sh, state_of,
 };
-
-/// A PROGRAM that tells of each of these signals, and exits with 5 at the end of its input.
-const LISTENER: &str = r#"for s in TERM INT HUP QUIT USR1 USR2; do trap "echo got $s" $s; done
-echo up; while (trap '' TERM INT HUP QUIT; head -c 1 | grep -q .); do :; done; echo bye; exit 5"#;
-
-#[test]
-fn a_stop_signal_reaches_program_whose_status_is_kept() {
-    for signal in [SIGTERM, SIGINT, SIGHUP, SIGQUIT] {
-        let folder = Scratch::new();
-        let mut live = folder.start(&["-m", "sh", "-c", LISTENER]);
-        let ran = live.send("p 1000\no not reached\n").expect("up\n").signal(signal).wait();
-        ran.exits(5).stdout(&format!("up\ngot {}\nbye\n", &signal.as_str()[3..]));
-    }
-}
-
-#[test]
-fn playio_dies_of_the_signal_that_program_dies_of() {
-    for options in ["-m", "-pm"] {
-        let folder = Scratch::new();
-        let mut live =
-            folder.start(&[options, "--stats", "s", "sh", "-c", "echo up; exec sleep 1000"]);
-        assert_eq!(live.expect("up").signal(SIGTERM).wait().dies_of(SIGTERM).err, "");
-        assert_eq!(folder.json_lines("s")[0]["status"], 143);
-    }
-}
-
-#[test]
-fn a_signal_that_program_is_not_there_to_answer_ends_playio() {
-    let folder = Scratch::new();
-    let mut live = folder.start(&["--log", "l", "true"]);
-    eventually("PROGRAM has exited", || folder.has("l") && folder.read("l").contains("exit"));
-    live.signal(SIGINT).wait().dies_of(SIGINT);
-}
-
-#[test]
-fn after_a_signal_drain_sets_no_limit() {
-    let folder = Scratch::new();
-    let program = "trap 'echo saving; sleep 0.3; seq 100000; exit 6' TERM; echo up; while :; do sleep 0.05; done";
-    let mut live = folder.start(&["--drain", "0", "sh", "-c", program]);
-    live.send("f\no\n").expect("up\n").signal(SIGTERM).wait().exits(6);
-}
 
 #[test]
 fn usr1_and_usr2_are_only_passed_on() {
@@ -78,22 +37,6 @@ fn an_ignored_signal_stays_ignored() {
 }
 
 #[test]
-fn a_signal_is_obeyed_while_standard_output_is_blocked() {
-    let folder = Scratch::new();
-    folder.start(&["-m", "yes"]).expect("y\n").signal(SIGTERM).wait_unread().dies_of(SIGTERM);
-    let mut live =
-        folder.write("s", "o xxxxxxxxx\n".repeat(100_000)).start(&["-f", "s", "sleep", "1000"]);
-    live.expect("x\n").signal(SIGTERM).wait_unread().dies_of(SIGTERM);
-    let program = "trap 'seq 200000; exit 6' TERM; while :; do seq 1000; done";
-    folder
-        .start(&["-m", "--max-buffer", "1K", "sh", "-c", program])
-        .expect("1\n")
-        .signal(SIGTERM)
-        .wait_unread()
-        .exits(6);
-}
-
-#[test]
 fn program_gets_a_keyboard_interrupt_once() {
     for options in ["", "-t inf", "-p"] {
         let folder = Scratch::new();
@@ -111,21 +54,6 @@ fn program_gets_a_keyboard_interrupt_once() {
         let mut live = folder.start(&["-p", "sh", "-c", &inner]);
         live.send("f up\nw \x03\nf status\no\n").finish().prints("status 0\n");
         assert_eq!(folder.read("got"), "int\n", "{options}");
-    }
-}
-
-#[test]
-fn as_process_1_orphans_are_reaped() {
-    if has_namespaces() {
-        let program = "(true & echo $! >orphan); while [ -e /proc/$(cat orphan) ]; do sleep 0.01; done; echo $PPID";
-        sh(&format!("{AS_PID_1} playio -m sh -c '{program}'")).prints("1\n");
-    }
-}
-
-#[test]
-fn as_process_1_a_death_by_signal_is_an_exit_status() {
-    if has_namespaces() {
-        sh(&format!("{AS_PID_1} playio sh -c 'kill -TERM 1; exec sleep 1000'")).exits(143);
     }
 }
 
@@ -153,107 +81,6 @@ fn as_process_1_every_signal_reaches_program() {
 }
 
 #[test]
-fn as_process_1_program_gets_the_signal_settings_that_playio_got() {
-    if has_namespaces() {
-        let show = "grep -E '^Sig(Ign|Blk)' /proc/self/status";
-        let with = |playio| {
-            sh(&format!(
-                "{AS_PID_1} env --ignore-signal=INT,ALRM --block-signal=USR1,40 {playio} {show}"
-            ))
-        };
-        with("playio -m").prints(&with("").exits(0).out);
-    }
-}
-
-#[test]
-fn as_process_1_each_exit_status_is_program_s_and_orphans_do_not_change_it() {
-    if !has_namespaces() {
-        return;
-    }
-    for status in [0, 1, 2, 127, 143, 255] {
-        sh(&format!("{AS_PID_1} playio sh -c '(exit 9 &); sleep 1000 & exit {status}'"))
-            .exits(status);
-    }
-}
-
-/// It saves on TERM, which takes until the file `go` is there, and crashes on EOF.
-const SERVER: &str = "exec 3<&0; (trap '' TERM; read x <&3; : >crashed) >/dev/null &
-trap 'echo saving; until [ -e go ]; do sleep 0.01; done; [ -e crashed ] || echo saved; kill -9 $!; exit 3' TERM
-echo up; while :; do sleep 0.01; done 2>/dev/null";
-
-#[test]
-fn after_term_the_input_stays_open_while_program_saves() {
-    for options in ["-m", "-mt1", "-pm"] {
-        let folder = Scratch::new();
-        let mut live = folder.start(&[options, "sh", "-c", SERVER]);
-        live.expect("up").signal(SIGTERM).expect("saving");
-        folder.write("go", "");
-        live.expect("saved").wait().exits(3);
-    }
-}
-
-/// How long after TERM, and these further signals, a PROGRAM that survives them has got EOF.
-fn time_to_eof(further: &[Signal]) -> Duration {
-    let folder = Scratch::new();
-    let program = "trap 'echo term; t=1' TERM; trap '' INT; echo up; until [ $t ]; do sleep 0.01; done; trap '' TERM; echo deaf; cat; echo ended";
-    let mut live = folder.start(&["-m", "-t", "4", "sh", "-c", program]);
-    live.expect("up\n");
-    let start = Instant::now();
-    live.signal(SIGTERM).expect("deaf\n");
-    for &signal in further {
-        // Any sooner, a TERM would count as the same request.
-        std::thread::sleep(Duration::from_millis(300));
-        live.signal(signal);
-    }
-    live.wait().prints("up\nterm\ndeaf\nended\n");
-    start.elapsed()
-}
-
-#[test]
-fn a_program_that_ignores_term_gets_eof_after_5_seconds() {
-    assert!(time_to_eof(&[]) >= Duration::from_secs(5));
-}
-
-#[test]
-fn a_further_signal_ends_the_hold_on_the_input() {
-    for further in [SIGINT, SIGTERM] {
-        let is_early = |_| time_to_eof(&[further]) < Duration::from_secs(5);
-        assert!((0..2).any(is_early), "{further}");
-    }
-}
-
-/// A wrapper that dies of TERM, and leaves a worker that needs time to save, and one that is deaf.
-const WRAPPER: &str = r#"$HOW sh -c 'trap "sleep 0.2; echo saved; exit" TERM; touch a; while :; do sleep 0.01; done' 2>/dev/null &
-$HOW sh -c 'trap "" TERM; echo $$ >b; exec sleep 1000' &
-until [ -e a ] && [ -s b ]; do sleep 0.01; done; echo up; wait"#;
-
-#[test]
-fn after_a_signal_what_program_leaves_gets_term_time_and_kill() {
-    let folder = Scratch::new();
-    let mut live = folder.start(&["-m", "-t", "inf", "sh", "-c", WRAPPER]);
-    live.expect("up\n").signal(SIGTERM).wait().dies_of(SIGTERM).stdout("up\nsaved\n");
-    folder.assert_gone("b");
-}
-
-#[test]
-fn as_process_1_that_is_every_process() {
-    if has_namespaces() {
-        let folder = Scratch::new();
-        let mut live = folder.start_as_pid_1(&["-m", "env", "HOW=setsid", "sh", "-c", WRAPPER]);
-        live.expect("up\n").signal(SIGTERM).wait().exits(143).stdout("up\nsaved\n");
-    }
-}
-
-#[test]
-fn with_no_signal_what_program_leaves_is_left_alone() {
-    let folder = Scratch::new();
-    let daemon = "(until [ -e go ]; do sleep 0.01; done; touch alive) >/dev/null 2>&1 &";
-    folder.playio(&["-t", "inf", "sh", "-c", daemon], "").prints("");
-    folder.write("go", "");
-    eventually("it still runs", || folder.has("alive"));
-}
-
-#[test]
 fn tstp_stops_program_and_playio_and_the_time_does_not_count() {
     in_parallel(["-t3", "-pt3", "-v"], |options| {
         let folder = Scratch::new();
@@ -271,69 +98,6 @@ fn tstp_stops_program_and_playio_and_the_time_does_not_count() {
         folder.sh(&format!("echo two >/proc/{}/fd/1", pids[1])).prints("");
         live.finish().exits(0).stdout("up\ntwo\n");
     });
-}
-
-/// Starts playio with a log that nobody reads yet, and waits until it is blocked in writing that.
-fn blocked_on_its_log(folder: &Scratch) -> (Live, File) {
-    folder.write("s", "f never\n").sh("mkfifo log").prints("");
-    let live = folder.start_as_job(&["--log", "log", "-f", "s", "seq", "100000"]);
-    let mut log = File::open(folder.path().join("log")).unwrap();
-    log.read_exact(&mut [0]).unwrap();
-    assert_never_wakes(&live.pid());
-    (live, log)
-}
-
-#[test]
-fn term_ends_a_run_that_is_blocked_on_a_report() {
-    let folder = Scratch::new();
-    let (mut live, _log) = blocked_on_its_log(&folder);
-    live.signal(SIGTERM).wait().fails(&["cannot write log: nothing reads it"]);
-}
-
-#[test]
-fn other_signals_let_it_wait_for_the_reader_and_cont_undoes_a_tstp_that_had_to_wait() {
-    let folder = Scratch::new();
-    let (mut live, mut log) = blocked_on_its_log(&folder);
-    live.signal(SIGWINCH).signal(SIGTSTP);
-    // After TERM, the reader would have been given up on by then.
-    std::thread::sleep(Duration::from_millis(1500));
-    live.signal(SIGCONT);
-    std::thread::spawn(move || std::io::copy(&mut log, &mut std::io::sink()));
-    live.wait().prints("");
-}
-
-/// Tells in the file `got` whether its input ends while it saves for half a second after TERM.
-const WORKER: &str =
-    "trap 'timeout 0.5 cat >/dev/null && echo eof >got || echo open >got; exit' TERM
-: >ready; while :; do sleep 0.01; done 2>/dev/null";
-
-#[test]
-fn a_worker_keeps_its_input_while_it_saves() {
-    in_parallel(["", "exec >&- 2>&-;"], |close| {
-        let folder = Scratch::new();
-        let program = format!("{close} exec 3<&0; sh worker <&3 & wait");
-        let mut live = folder.write("worker", WORKER).start(&["-t", "inf", "sh", "-c", &program]);
-        folder.wait_for("ready");
-        live.signal(SIGTERM).wait().dies_of(SIGTERM);
-        assert_eq!(folder.read("got"), "open\n");
-    });
-}
-
-#[test]
-fn after_a_failure_a_worker_that_ignores_term_gets_eof() {
-    let folder = Scratch::new();
-    let program = "trap '' TERM; exec 3<&0; (cat <&3; : >eof) &";
-    folder.playio(&["-t", "0.3", "sh", "-c", program], "f never\n").fails(&["timed out"]);
-    assert!(folder.has("eof"));
-}
-
-#[test]
-fn a_signal_during_the_wait_for_program_s_exit_reaches_it_and_ends_the_drain() {
-    let program = "trap 'sleep 1.2; seq 100000; exit 6' INT; cat; echo a; : >up; sleep 1000 & wait";
-    let folder = Scratch::new();
-    let mut live = folder.write("s", "").start(&["-t", "inf", "-f", "s", "sh", "-c", program]);
-    folder.wait_for("up");
-    assert_eq!(live.signal(SIGINT).wait().exits(6).err, "");
 }
 
 /// It tells of these signals, and exits on USR1, a moment later, in case one is on its way.
@@ -384,4 +148,61 @@ fn a_signal_leaves_the_flags_of_standard_output_alone() {
         let (before, after) = ran.exits(0).out.split_once('\n').unwrap();
         assert_eq!(before, after.trim_end());
     }
+}
+
+#[test]
+fn a_batch_passes_a_signal_from_the_terminal_on_once() {
+    in_parallel([CTRL_C, "\x1c"], |key| {
+        with_options(&[GROUPS, &WAYS[1..]], |options| {
+            let folder = serving(
+                "trap 'echo signal >>got' INT QUIT; cat gate & : >up; until wait; do :; done",
+            );
+            let mut live = start_at_terminal(&folder, options);
+            // The batch acts late, so that the run could not take a copy for the same request.
+            let batch = live.settle().signal(SIGSTOP).pid();
+            eventually("the batch has stopped", || state_of(&batch) == Some('T'));
+            live.send(key);
+            folder.wait_for("got");
+            live.let_pass(PAST_A_REPEAT).signal(SIGCONT).settle();
+            folder.open_gate();
+            live.wait().does_not_pass();
+            assert_eq!(folder.read("got"), "signal\n");
+        });
+    });
+}
+
+#[test]
+fn ctrl_z_stops_playio_also_while_program_starts() {
+    with_options(&[GROUPS], |options| {
+        let folder = Scratch::new();
+        // The search of this PATH holds the child back before its exec.
+        symlink("./".repeat(2000) + "none", folder.path().join("l")).unwrap();
+        let path = "l:".repeat(5000);
+        let mut live =
+            folder.exec_as_job(&format!("env PATH={path}$PATH '{PLAYIO}' {options} cat"));
+        let pid = live.pid();
+        child_of(&pid);
+        live.signal_group(SIGTSTP);
+        eventually("playio stops", || state_of(&pid) == Some('T'));
+        live.signal_group(SIGCONT).send("w on\nf\no\n").finish().prints("on\n");
+    });
+}
+
+#[test]
+fn in_process_group_1_a_suspension_signals_no_other_process() {
+    if !has_namespaces() {
+        return;
+    }
+    // To kill(2), group 1 is every process. An entrypoint that does not exec playio puts it there.
+    let entry = "setsid sh other & until [ -e ready ]; do sleep 0.01; done
+        playio -pif /dev/null sh program; echo status $?; read end";
+    let other = "trap ': >tstp' TSTP; : >ready; sleep 1000 & until wait; do :; done";
+    in_parallel([("kill -STOP $$", ""), (":", "\x1a")], |(command, key)| {
+        let folder = serving(&format!("echo up; read a; {command}; echo on; read b; exit 3"));
+        folder.write("entry", entry).write("other", other);
+        let mut live = folder.exec_on_terminal(&format!("{AS_PID_1} -c sh entry"));
+        live.expect("up").send("\r").expect("on").send(key).settle();
+        live.send("\r").expect("status 3").settle();
+        assert!(!folder.has("tstp"));
+    });
 }

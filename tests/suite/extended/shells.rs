@@ -1,7 +1,8 @@
-//! Named shells, and `[cleanup]`.
+//! playio(5), "Shells".
 
-use crate::common::Signal::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-use crate::common::{Scratch, in_parallel, lux};
+use crate::common::Clock::{CountsWaits, Stopped};
+use crate::common::Signal::SIGTERM;
+use crate::common::{Clock, Scratch, in_parallel, lux};
 
 #[test]
 fn a_shell_echoes_and_ends_its_lines_in_bare_lf() {
@@ -109,57 +110,61 @@ fn no_shell_or_job_is_left_however_the_run_ends() {
     });
 }
 
-#[test]
-fn cleanup_runs_however_the_script_ended_and_knows_how() {
-    let cleanup = "[cleanup]\n!echo $$LUX_START_REASON $LUX_SHELLNAME bad\n?^\\w+ \\w+ bad$\no\n";
-    let start = "[shell s]\n-bad\n+early\n";
-    lux(&[], format!("{start}{cleanup}")).prints("normal cleanup bad\n");
-    lux(&[], format!("{start}!echo early\n?never\n{cleanup}")).prints("success cleanup bad\n");
-    lux(&[], format!("{start}[fail x]\no no\n{cleanup}"))
-        .fails(&["t.lux:4: x"])
-        .stdout("fail cleanup bad\n");
-    lux(&[], "[fail one]\n[cleanup]\n[fail two]\no no\n")
-        .fails(&["t.lux:1: one", "t.lux:3: two"])
-        .stdout("");
-    lux(&[], "[cleanup]\n[fail two]\n").fails(&["t.lux:2: two"]);
+/// Asserts that `lines` take exactly this many milliseconds, in a fresh shell and after `before`.
+#[track_caller]
+fn takes(milliseconds: u32, clock: Clock, before: &str, lines: &str) {
+    let script = format!("[shell s]\n{before}\n[mark start]\n{lines}\n[mark end]\n[print $end]\n");
+    let ran = Scratch::new().on_clock(clock, &["-xt100"], &script);
+    let seconds: f64 = ran.exits(0).out.trim().parse().unwrap();
+    assert_eq!(seconds, f64::from(milliseconds) / 1000.0, "{lines:?}");
 }
 
 #[test]
-fn the_cleanup_shell_starts_only_when_used() {
-    lux(
-        &["cat"],
-        "[config shell_cmd=/absent]\n[cleanup]\n[timeout 5]\n[shell program]\n!x\nf\no\n",
-    )
-    .prints("x\n");
+fn a_send_waits_5_ms_for_the_prompt_of_the_last_command() {
+    takes(5, CountsWaits, "", "!read x\n!x");
+    takes(5, CountsWaits, "!:\n?SH-PROMPT:", "~read x$_CR_\n!x");
+    takes(0, Stopped, "", "!:\n!:");
 }
 
 #[test]
-fn cleanup_runs_before_a_signal_is_passed_on() {
-    let script = "f\no\n[sleep inf]\n[cleanup]\n[shell program]\n!stop $LUX_START_REASON\nf\no\n";
-    for signal in [SIGTERM, SIGINT, SIGHUP] {
-        let folder = Scratch::new();
-        folder.write("t.lux", format!("{script}[endshell 4]\n"));
-        let mut live = folder.start(&["-xf", "t.lux", "sh", "-c", "echo up; head -n 1; exit 4"]);
-        live.expect("up\n").signal(signal).wait().exits(4).stdout("up\nstop fail\n");
+fn a_send_waits_20_ms_while_the_shell_works_through_several_lines() {
+    takes(20, CountsWaits, "", "~:${_LF_}read x$_LF_\n?SH-PROMPT:\n!x");
+}
+
+#[test]
+fn a_send_to_a_running_job_or_to_program_does_not_wait() {
+    takes(0, CountsWaits, "!cat\n?cat\n!a", "!b\n!c");
+    takes(0, CountsWaits, "[spawn cat]", "!a\n?\n[close]");
+}
+
+#[test]
+fn a_bare_question_mark_waits_20_ms_for_every_prompt() {
+    takes(20, CountsWaits, "", "!read x\n?");
+    // The send waits first, and the 20 ms count from that send.
+    takes(5 + 20, CountsWaits, "!read x\n?read x", "~x\n?");
+    takes(0, Stopped, "", "!:\n!:\n?");
+}
+
+#[test]
+fn a_prompt_counts_although_it_is_consumed_or_cut_in_two() {
+    takes(0, Stopped, "", "!:\n?SH-PROMPT:\n?");
+    takes(0, Stopped, "", "[loop]\n@SH-PROMPT:\n!:\n?never\n[endloop]\n?");
+    // The command is typed in two sends, so that the send after it waits for no prompt.
+    let half = "~printf\n! 'half\\nSH-PROMPT'; read x; printf :; read x\n?^half\\R";
+    takes(0, Stopped, half, "~$_CTRL_D_\n?");
+}
+
+#[test]
+fn the_cleanup_and_the_end_wait_for_the_answer_to_the_last_command() {
+    for rest in ["", "[cleanup]"] {
+        let script = format!("[shell s]\n-bad\n!sleep 0.1; echo b''ad\n{rest}");
+        Scratch::new().on_clock(Stopped, &["-x"], &script).fails(&["fail pattern"]);
     }
-    for (signal, printed) in [(SIGTERM, "up\nstop fail\n"), (SIGQUIT, "up\n")] {
-        let folder = Scratch::new();
-        let mut live = folder.write("t.lux", script).start(&[
-            "-xf",
-            "t.lux",
-            "sh",
-            "-c",
-            "ulimit -c 0; echo up; exec cat",
-        ]);
-        live.expect("up\n").signal(signal).wait().dies_of(signal).stdout(printed);
-    }
 }
 
 #[test]
-fn a_second_signal_cuts_cleanup_short() {
-    let folder = Scratch::new();
-    folder.write("t.lux", "o up\n[sleep inf]\n[cleanup]\no cleaning\n[sleep inf]\no no\n");
-    let mut live = folder.start(&["-xf", "t.lux", "sleep", "1000"]);
-    live.expect("up\n").signal(SIGTERM).expect("cleaning\n").signal(SIGINT);
-    live.wait().dies_of(SIGTERM).stdout("up\ncleaning\n");
+fn a_prompt_that_is_still_unread_is_not_counted_again() {
+    // `[screen]` waits for the first prompt, and leaves it unread.
+    let script = "[shell a]\n-BAD\n!true\n[screen true\\nSH-PROMPT:]\n!sleep 0.1; echo B''AD\n";
+    Scratch::new().on_clock(Stopped, &["-x"], script).fails(&["fail pattern"]);
 }

@@ -1,7 +1,7 @@
-//! Suites: many scripts. And `--config`.
+//! playio(1), "SUITES".
 
 use crate::common::Signal::SIGTERM;
-use crate::common::{Scratch, lux, playio};
+use crate::common::{Scratch, playio};
 
 fn folder_of_scripts() -> Scratch {
     let folder = Scratch::new();
@@ -155,32 +155,4 @@ fn bad_input_is_refused_before_anything_runs() {
         folder.sh(&format!("playio -f t {words}")).fails(&[cause]).stdout("");
     }
     playio(&["--config", "timeout=1", "cat"], "").fails(&["--config needs --lux"]);
-}
-
-#[test]
-fn config_on_the_command_line_wins() {
-    let script = "[config var=who=script]\n[config var=own=kept]\n[config multiplier=1]\n[config timeout=bad]\n?late\n[print $who $own]\n";
-    let options =
-        "-x --config multiplier=100000 --config var=who=$caller --config timeout=1000 sh -c";
-    let words = [options.split(' ').collect(), vec!["sleep 0.1; echo late"]].concat();
-    lux(&words, script).prints("$caller kept\n");
-    playio(&words, script).prints("$caller kept\n");
-    playio(&["-x", "--config", "skip=PATH", "false"], "o no\n")
-        .exits(0)
-        .stdout("")
-        .says(&["skipped"]);
-    lux(&["--config", "require=UNSET"], "o no\n").fails(&["--config:1: ", "UNSET"]).stdout("");
-}
-
-#[test]
-fn runs_of_a_script_that_spawns_must_keep_their_marks_and_really_pass() {
-    let script = "[spawn sh -c \"echo >>count; wc -l <count\"]\n?\\d\n[select $0]\n[case 3]\n[mark other]\n[else]\n[mark usual]\n[endselect]";
-    lux(&["--runs=2"], script).exits(0);
-    lux(&["--runs=3"], script)
-        .fails(&["run 3 of 3 has other marks", "'other', and was 'usual'"])
-        .stdout("");
-    lux(&["--runs=3"], "[config unstable=PATH]\n[fail flaky]")
-        .fails(&["flaky", "no figures"])
-        .stdout("");
-    lux(&["--runs=3"], "[config skip=PATH]").exits(0).says(&["skipped"]).stdout("");
 }

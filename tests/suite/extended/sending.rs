@@ -1,0 +1,78 @@
+//! playio(5), "Sending".
+
+use crate::common::{Scratch, lux};
+
+/// The bytes that a script sends to a terminal in raw mode, with E for ESC.
+fn typed(before: &str, script: &str, expected: &str) {
+    let program =
+        format!(r"stty raw; printf '{before}go'; head -c {} | tr '\033' E", expected.len());
+    lux(&["-p", "sh", "-c", &program], format!("?go\n{script}\n[endshell 0]\n?(?s).+\no\n"))
+        .prints(&format!("{expected}\n"));
+}
+
+#[test]
+fn a_line_ends_in_lf_on_a_pipe_and_in_cr_on_a_terminal() {
+    lux(&["cat"], "~a\n~ b\n!\n!c\nf\no\nf\no\n").prints("a b\nc\n");
+    typed("", "!a\n~b$_LF_\nw c\n\"\"\"!\nd\ne\n\"\"\"", "a\rb\nc\rd\re\r");
+}
+
+#[test]
+fn keys_send_what_xterm_sends() {
+    typed("", "[key Enter tab ESC Escape Space Backspace Del Insert é +]", "\r\tEE \x7fE[3~E[2~é+");
+    typed(
+        "",
+        "[key Up Left Home End PageUp PageDown F1 F4 F5 F11 F12]",
+        "E[AE[DE[HE[FE[5~E[6~EOPEOSE[15~E[23~E[24~",
+    );
+    typed(
+        "",
+        "[key Ctrl+A ctrl+] Alt+x Shift+a Ctrl+Alt+b Shift+Tab Alt++]",
+        "\x01\x1dExAE\x02E[ZE+",
+    );
+    typed("", "[key Ctrl+Up Shift+F1 Alt+Delete Ctrl+Shift+End]", "E[1;5AE[1;2PE[3;3~E[1;6F");
+    typed(r"\033[?1h", "[key Up Home Ctrl+Up]", "EOAEOHE[1;5A");
+}
+
+#[test]
+fn terminal_statements_on_a_pipe_ask_for_pty() {
+    for line in ["[key Up]", "[screen]", "[screen x]", "[size 9x9]"] {
+        lux(&["cat"], line).fails(&["t.lux:1: ", "needs --pty"]);
+    }
+}
+
+#[test]
+fn close_lets_a_filter_finish() {
+    for options in ["-x", "-p"] {
+        lux(&[options, "sort"], "!b\n~a\n[close]\nf\no\n[endshell 0]\n").prints("a\n");
+    }
+    lux(&["cat"], "[close]\n!late\n")
+        .fails(&["t.lux:2: cannot send to program: its input has been closed"]);
+}
+
+#[test]
+fn kill_signals_the_whole_group() {
+    let program =
+        ["sh", "-c", "trap : TERM USR1; sh -c 'echo up; exec sleep 1000'; echo status $?"];
+    lux(&program, "?up\n[kill]\nf status\no\n").prints("status 143\n");
+    lux(&program, "?up\n[kill sigusr1]\nf status\no\n").prints("status 138\n");
+    lux(&program, "?up\n[kill 9]\n[endshell 0]\n")
+        .fails(&["signal 9 (SIGKILL), which counts as status 1"]);
+}
+
+#[test]
+fn keys_are_those_of_the_child_s_term() {
+    let cases = [
+        ("xterm-256color", "E[HE[FEOPE[15~E[ZE[1;2P"),
+        ("tmux-256color", "E[1~E[4~EOPE[15~E[ZE[1;2P"),
+        ("screen.xterm-256color", "E[1~E[4~EOPE[15~E[ZE[1;2P"),
+        ("linux", "E[1~E[4~E[[AE[[EE\tE[25~"),
+    ];
+    for (term, sent) in cases {
+        let folder = Scratch::new();
+        folder.write("s", "?go\n[key Home End F1 F5 Shift+Tab Shift+F1]\n[endshell 0]\n?.+\no\n");
+        let program = format!(r"stty raw; printf go; head -c {} | tr \\033 E", sent.len());
+        folder
+            .sh(&format!("TERM={term} playio -pxf s sh -c '{program}'"))
+            .prints(&format!("{sent}\n"));
+    }
+}
