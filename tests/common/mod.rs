@@ -486,7 +486,7 @@ impl Ran {
         self
     }
 
-    /// Neither the status nor the output of a judged run tells of a success.
+    /// Neither the status nor the output of a strict run tells of a success.
     #[track_caller]
     pub fn does_not_pass(&self) -> &Self {
         let is_success =

@@ -5,7 +5,7 @@ use std::thread;
 /// Alone, many times, and in a suite.
 pub const WAYS: &[&str] = &["-f s", "--runs 2 -f s", "-f s -f s"];
 /// The ways in which a run gets a verdict.
-pub const JUDGED: &[&str] = &["--tap -f s", "--runs 2 -f s", "-f s -f s"];
+pub const STRICT: &[&str] = &["--tap -f s", "--runs 2 -f s", "-f s -f s"];
 /// PROGRAM on pipes, and on a terminal.
 pub const STREAMS: &[&str] = &["", "-p"];
 /// PROGRAM in playio's process group, in its own, and in its own session.

@@ -1,7 +1,7 @@
 //! playio(1), "DIAGNOSTICS".
 
 use crate::common::Signal::{self, SIGHUP, SIGINT, SIGKILL, SIGTERM};
-use crate::common::ways::{JUDGED, STREAMS, WAYS, status_under, with_options};
+use crate::common::ways::{STREAMS, STRICT, WAYS, status_under, with_options};
 use crate::common::{AS_PID_1, Ran, Scratch, eventually, has_namespaces, in_parallel, playio};
 
 /// A signal has playio tell of a wait that has lasted more than two seconds.
@@ -80,8 +80,8 @@ fn a_signal_that_interrupts_a_short_wait_needs_no_words() {
 const FAILING: &str = "seq 100000; echo 'disk is full' >&2; exit 4";
 
 #[test]
-fn a_judged_run_shows_the_status_and_the_last_lines_of_a_program_that_fails_unseen() {
-    with_options(&[STREAMS, JUDGED], |options| {
+fn a_strict_run_shows_the_status_and_the_last_lines_of_a_program_that_fails_unseen() {
+    with_options(&[STREAMS, STRICT], |options| {
         let ran = run(options, "f\n", FAILING);
         ran.exits(status_under(options, 4)).says(&["status 4", "100000", "disk is full"]);
         ran.does_not_pass().never_says("99900");
@@ -106,7 +106,7 @@ fn the_last_lines_are_shown_even_if_they_come_just_after_the_exit_or_after_a_hug
 
 #[test]
 fn a_failure_that_was_mirrored_is_not_shown_again() {
-    with_options(&[&["-m"], STREAMS, JUDGED], |options| {
+    with_options(&[&["-m"], STREAMS, STRICT], |options| {
         let ran = run(options, "", "echo 'disk is full'; exit 4");
         assert!(ran.does_not_pass().never_says("disk is full").out.contains("disk is full"));
     });

@@ -1,7 +1,7 @@
 //! playio(1), "Strict runs".
 
 use crate::common::Signal::SIGTERM;
-use crate::common::ways::{JUDGED, STREAMS, status_under, with_options};
+use crate::common::ways::{STREAMS, STRICT, status_under, with_options};
 use crate::common::{Ran, Scratch, in_parallel, playio};
 
 fn run(options: &str, script: impl AsRef<[u8]>, program: &str) -> Ran {
@@ -10,8 +10,8 @@ fn run(options: &str, script: impl AsRef<[u8]>, program: &str) -> Ran {
 }
 
 #[test]
-fn an_f_whose_text_never_comes_fails_a_judged_run_with_program_s_status_or_1() {
-    with_options(&[STREAMS, JUDGED], |options| {
+fn an_f_whose_text_never_comes_fails_a_strict_run_with_program_s_status_or_1() {
+    with_options(&[STREAMS, STRICT], |options| {
         for (status, of_run) in [(0, 1), (5, 5)] {
             let ran = run(options, "f one\nf ready\n", &format!("echo one; exit {status}"));
             ran.does_not_pass().exits(status_under(options, of_run)).says(&["s:2:", "f ready"]);
@@ -27,7 +27,7 @@ fn the_script_goes_on_after_such_an_f() {
 
 #[test]
 fn a_bare_f_may_meet_the_end_of_output_and_a_text_may_be_in_the_unterminated_last_line() {
-    with_options(&[STREAMS, JUDGED], |options| {
+    with_options(&[STREAMS, STRICT], |options| {
         run(options, "f ready\nf\nf\n", "printf ready").exits(0);
     });
 }
@@ -55,8 +55,8 @@ fn misread_scripts() -> Vec<(Vec<u8>, &'static str)> {
 }
 
 #[test]
-fn a_script_that_needs_lux_or_cannot_be_read_fails_a_judged_run() {
-    with_options(&[JUDGED], |options| {
+fn a_script_that_needs_lux_or_cannot_be_read_fails_a_strict_run() {
+    with_options(&[STRICT], |options| {
         for (script, word) in misread_scripts() {
             run(options, &script, "true").does_not_pass().exits(1).says(&[word]);
         }
@@ -66,7 +66,7 @@ fn a_script_that_needs_lux_or_cannot_be_read_fails_a_judged_run() {
 
 #[test]
 fn a_script_in_another_encoding_that_playio_reads_passes() {
-    with_options(&[JUDGED], |options| {
+    with_options(&[STRICT], |options| {
         let script = "\u{feff}# ?no wait\r\nA remark\r\nf ready\r\n";
         run(options, script, "echo ready").exits(0);
         run(options, utf_16(script), "echo ready").exits(0);
@@ -94,7 +94,7 @@ fn a_plain_run_of_those_scripts_keeps_program_s_status() {
 }
 
 #[test]
-fn an_indented_line_that_needs_lux_fails_a_judged_run_only() {
+fn an_indented_line_that_needs_lux_fails_a_strict_run_only() {
     let script = "f\n    ?ready\n";
     playio(&["--tap", "echo", "broken"], script).fails(&[":2:", "--lux"]);
     playio(&["echo", "broken"], script).exits(0).says_nothing();
@@ -110,9 +110,9 @@ fn a_signal_ends_the_run_and_then_the_batch() {
 }
 
 #[test]
-fn a_judged_run_that_the_mirror_s_reader_cuts_short_does_not_pass() {
+fn a_strict_run_that_the_mirror_s_reader_cuts_short_does_not_pass() {
     in_parallel(["f never\n", "p 1000\n", ""], |script| {
-        with_options(&[STREAMS, JUDGED], |options| {
+        with_options(&[STREAMS, STRICT], |options| {
             let folder = Scratch::new();
             let mut live = folder.write("s", script).exec(&format!("playio -m {options} yes"));
             live.expect("y").stop_reading().wait().fails(&["standard output"]);

@@ -5,7 +5,7 @@ use std::time::Instant;
 use crate::common::{Scratch, lux, playio};
 
 #[test]
-fn the_case_timeout_ends_a_judged_run_while_an_f_meets_the_end_of_output() {
+fn the_case_timeout_ends_a_strict_run_while_an_f_meets_the_end_of_output() {
     let script = "[config case_timeout=300]\nf nope\n[sleep inf]\n";
     lux(&["--tap", "sh", "-c", "exec sleep 1000 >&- 2>&-"], script).fails(&["case_timeout"]);
 }

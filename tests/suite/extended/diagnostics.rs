@@ -2,7 +2,7 @@
 
 use crate::common::Signal::{SIGINT, SIGTERM};
 use crate::common::extended::stop;
-use crate::common::ways::{JUDGED, STREAMS, status_under, with_options};
+use crate::common::ways::{STREAMS, STRICT, status_under, with_options};
 use crate::common::{AS_PID_1, Ran, Scratch, has_namespaces, in_parallel, lux, playio, sh};
 
 #[test]
@@ -45,7 +45,7 @@ fn a_program_that_fails_unseen_has_its_status_and_last_lines_shown() {
                 .says_once("| disk is full");
         }
     });
-    with_options(&[STREAMS, JUDGED], |options| {
+    with_options(&[STREAMS, STRICT], |options| {
         run(options, FAILING).exits(status_under(options, 4)).says(&["status 4", "disk is full"]);
     });
     lux(&[], format!("{FAILING}[spawn true]")).fails(&["t.lux:2:", "status 4", "disk is full"]);

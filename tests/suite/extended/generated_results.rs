@@ -513,7 +513,7 @@ impl Run {
         has_run && (self.exit <= Some(0) || self.cleanup_failed)
     }
 
-    /// That of playio, for a stable script that is not judged.
+    /// That of playio, for a stable script that is not strict.
     fn status(&self) -> Status {
         let status = self.status_but_for_int();
         let is_cut_by_int = self.signal == Some(SIGINT) && self.is_cut_short;
@@ -558,7 +558,7 @@ struct Case {
     reader: Reader,
 }
 
-/// What sets the verdict of a judged run apart from its status.
+/// What sets the verdict of a strict run apart from its status.
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Mark {
     None,

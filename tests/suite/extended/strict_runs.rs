@@ -1,11 +1,11 @@
 //! playio(1), "Strict runs".
 
 use crate::common::Signal::SIGTERM;
-use crate::common::ways::{JUDGED, with_options};
+use crate::common::ways::{STRICT, with_options};
 use crate::common::{Scratch, in_parallel, lux, playio};
 
 #[test]
-fn an_f_whose_text_never_comes_fails_a_judged_run_whatever_follows() {
+fn an_f_whose_text_never_comes_fails_a_strict_run_whatever_follows() {
     let scripts = [
         "f ready",
         "f ready\n[exit 0]",
@@ -17,7 +17,7 @@ fn an_f_whose_text_never_comes_fails_a_judged_run_whatever_follows() {
     in_parallel(scripts, |script| {
         let folder = Scratch::new();
         folder.write("s", format!("[spawn echo crashed]\n{script}\n"));
-        for options in JUDGED {
+        for options in STRICT {
             folder.sh(&format!("playio -x {options}")).does_not_pass().fails(&["f ready"]);
         }
         folder.sh("playio -xf s").prints("");
@@ -31,7 +31,7 @@ fn an_unstable_script_is_excused_for_such_an_f() {
 }
 
 #[test]
-fn a_judged_classic_script_needs_a_command_if_it_has_text() {
+fn a_strict_classic_script_needs_a_command_if_it_has_text() {
     let why = ["not one command", "--lux"];
     playio(&["--runs", "2", "wc", "-l"], "1\n2\n").fails(&why).stdout("");
     assert!(playio(&["--tap", "true"], "# a\nText\n").fails(&why).out.starts_with("not ok 1"));
@@ -55,10 +55,10 @@ fn a_script_that_a_signal_cuts_short_is_not_ok() {
 }
 
 #[test]
-fn a_judged_script_that_the_reader_cuts_short_does_not_pass_by_exit_0_or_as_unstable() {
+fn a_strict_script_that_the_reader_cuts_short_does_not_pass_by_exit_0_or_as_unstable() {
     let scripts = ["?never\n[cleanup]\n[exit 0]\n", "[config unstable=PATH]\n?never\n"];
     in_parallel(scripts, |script| {
-        with_options(&[JUDGED], |options| {
+        with_options(&[STRICT], |options| {
             let folder = Scratch::new();
             let mut live = folder.write("s", script).exec(&format!("playio -mx {options} yes"));
             live.expect("y").stop_reading().wait().exits(1);
