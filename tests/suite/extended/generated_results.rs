@@ -714,7 +714,7 @@ fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
             let is_right = |it: &str| it == line || line.contains('#') && it.starts_with(line);
             tests.next().is_some_and(is_right) && tests.next().is_none()
         };
-        let is_judged = |status: Status, otherwise: Status| match case.mark {
+        let is_right_status = |status: Status, otherwise: Status| match case.mark {
             Mark::Signalled | Mark::Data => status != Ok(0),
             _ => status == otherwise,
         };
@@ -723,14 +723,14 @@ fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
             _ => case.status,
         };
         case.check(&folder, "% --tap -f t/s.playio PROGRAM", |status, out| {
-            is_judged(status, of_tap) && is_in_tap(out)
+            is_right_status(status, of_tap) && is_in_tap(out)
         });
         let of_suite = Ok((word == "FAIL").into());
         case.check(&folder, "% -f t PROGRAM", |status, out| {
-            is_judged(status, of_suite) && out.lines().any(|it| it.starts_with(word))
+            is_right_status(status, of_suite) && out.lines().any(|it| it.starts_with(word))
         });
         case.check(&folder, "% --tap -f t PROGRAM", |status, out| {
-            is_judged(status, of_suite) && is_in_tap(out)
+            is_right_status(status, of_suite) && is_in_tap(out)
         });
         let of_runs = match case.mark {
             Mark::Excused => Ok(1),
@@ -738,7 +738,7 @@ fn every_way_of_running_a_script_gives_the_result_that_the_manual_says() {
         };
         case.check(&folder, "% --runs 2 -f t/s.playio PROGRAM", |status, out| {
             let has_figures = out.lines().any(|it| it.starts_with("total"));
-            is_judged(status, of_runs) && has_figures == (word == "PASS" && of_runs == Ok(0))
+            is_right_status(status, of_runs) && has_figures == (word == "PASS" && of_runs == Ok(0))
         });
     });
 }
