@@ -104,7 +104,10 @@ fn each_program_starts_afresh_but_for_a_timeout_from_before_the_first() {
 #[test]
 fn hundreds_of_programs_leak_nothing_and_are_all_reported() {
     let folder = Scratch::new();
-    let look = "[spawn sh -c \"read go; ls /proc/$$PPID/fd | wc -l; wc -w </proc/$$PPID/task/$$PPID/children\"]\n!\nf\no\nf\no\n";
+    // playio opens the program's /proc/PID/io only after the first send, when it begins to wait for
+    // output. The second send comes after that wait, so the descriptors are all open by then.
+    let program = "read go; echo up; read go; ls /proc/$$PPID/fd | wc -l; wc -w </proc/$$PPID/task/$$PPID/children";
+    let look = format!("[spawn sh -c \"{program}\"]\n!\nf up\n!\nf\no\nf\no\n");
     let script = format!("{look}[loop n 1..300]\n[spawn echo $n]\n[mark m]\n[endloop]\n{look}");
     for options in ["-x", "-p"] {
         let ran = folder.lux(&[options, "--log", "l", "--stats", "s"], &script);
