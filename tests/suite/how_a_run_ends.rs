@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::common::Signal::{self, *};
+use crate::common::Signal::*;
 use crate::common::serving::{CTRL_C, serving, start, start_at_terminal};
 use crate::common::ways::{GROUPS, STREAMS, WAYS, with_options};
 use crate::common::{Scratch, eventually, has_namespaces, in_parallel, playio, sh, state_of};
@@ -23,33 +23,30 @@ fn after_term_the_input_stays_open_while_program_saves() {
     }
 }
 
-/// How long after TERM, and these further signals, a PROGRAM that survives them has got EOF.
-fn time_to_eof(further: &[Signal]) -> Duration {
-    let folder = Scratch::new();
-    let program = "trap 'echo term; t=1' TERM; trap '' INT; echo up; until [ $t ]; do sleep 0.01; done; trap '' TERM; echo deaf; cat; echo ended";
-    let mut live = folder.start(&["-m", "-t", "4", "sh", "-c", program]);
-    live.expect("up\n");
-    let start = Instant::now();
-    live.signal(SIGTERM).expect("deaf\n");
-    for &signal in further {
-        // Any sooner, a TERM would count as the same request.
-        std::thread::sleep(Duration::from_millis(300));
-        live.signal(signal);
-    }
-    live.wait().prints("up\nterm\ndeaf\nended\n");
-    start.elapsed()
-}
+/// Survives TERM and INT, and exits at the end of its input.
+const SURVIVOR: &str = "trap 'echo term; t=1' TERM; trap '' INT; echo up; until [ $t ]; do sleep 0.01; done; trap '' TERM; echo deaf; cat; echo ended";
 
 #[test]
 fn a_program_that_ignores_term_gets_eof_after_5_seconds() {
-    assert!(time_to_eof(&[]) >= Duration::from_secs(5));
+    let folder = Scratch::new();
+    let mut live = folder.start(&["-m", "-t", "4", "sh", "-c", SURVIVOR]);
+    live.expect("up\n");
+    let start = Instant::now();
+    live.signal(SIGTERM).wait().prints("up\nterm\ndeaf\nended\n");
+    assert!(start.elapsed() >= Duration::from_secs(5));
 }
 
 #[test]
 fn a_further_signal_ends_the_hold_on_the_input() {
     for further in [SIGINT, SIGTERM] {
-        let is_early = |_| time_to_eof(&[further]) < Duration::from_secs(5);
-        assert!((0..2).any(is_early), "{further}");
+        let folder = Scratch::new();
+        // The 5 seconds never pass on this clock, so only the further signal can end the hold.
+        let mut live =
+            folder.write("program", SURVIVOR).exec_on_stopped_clock("playio -m -t 4 sh program");
+        live.expect("up\n").signal(SIGTERM).expect("deaf\n");
+        // Any sooner, a TERM would count as the same request.
+        folder.tick(300);
+        live.signal(further).wait().prints("up\nterm\ndeaf\nended\n");
     }
 }
 

@@ -1,18 +1,16 @@
 //! playio(1), "CONTAINERS".
 
-use std::time::{Duration, Instant};
-
 use crate::common::Signal::{SIGINT, SIGTERM};
 use crate::common::{
     AS_PID_1, Live, Scratch, assert_never_wakes, can_run, has_namespaces, in_parallel, sh,
 };
 
 /// Starts process 1 with a PROGRAM that leaves a worker, which on TERM saves what comes to `gate`.
-fn with_a_worker(folder: &Scratch, options: &str) -> Live {
+fn with_a_worker(folder: &Scratch, exec: fn(&Scratch, &str) -> Live, options: &str) -> Live {
     let worker = "trap 'echo saving; cat gate; exit' TERM; echo up; sleep 1000 & wait";
     folder.write("worker", worker).write("s", "p 1000\n").sh("mkfifo gate").prints("");
     let program = "sh -c 'setsid sh worker & wait'";
-    let live = folder.exec(&format!("{AS_PID_1} playio -m {options} -f s {program}"));
+    let live = exec(folder, &format!("{AS_PID_1} playio -m {options} -f s {program}"));
     let mut live = live.signalling_its_child();
     live.expect("up\n");
     live
@@ -24,20 +22,17 @@ fn as_process_1_a_process_from_outside_gets_term_but_is_not_awaited() {
         return;
     }
     in_parallel(["", "--runs 2"], |options| {
-        // A wait for it would last the whole 5 seconds in every try.
-        let is_early = |_| {
-            let folder = Scratch::new();
-            let mut live = with_a_worker(&folder, options);
-            let shell =
-                "trap 'echo saved >gate' TERM; echo in; while :; do sleep 1000 & wait; done";
-            let enter = format!("nsenter -t {} -U -p --preserve-credentials sh shell", live.pid());
-            let mut outsider = folder.write("shell", shell).exec(&enter);
-            outsider.expect("in\n");
-            let start = Instant::now();
-            live.signal(SIGTERM).wait().exits(143).stdout("up\nsaving\nsaved\n");
-            start.elapsed() < Duration::from_secs(5)
-        };
-        assert!((0..2).any(is_early), "{options}");
+        let folder = Scratch::new();
+        // The 5 seconds never pass on this clock, so a wait for the outsider would never end.
+        let mut live = with_a_worker(&folder, Scratch::exec_on_stopped_clock, options);
+        let shell = "trap 'echo saved >gate' TERM; echo in; while :; do sleep 1000 & wait; done";
+        let enter = format!("nsenter -t {} -U -p --preserve-credentials sh shell", live.pid());
+        let mut outsider = folder.write("shell", shell).exec(&enter);
+        outsider.expect("in\n");
+        // The worker holds the output open, so playio first waits half a second for the last of it.
+        live.signal(SIGTERM).settle();
+        folder.tick(500);
+        live.wait().exits(143).stdout("up\nsaving\nsaved\n");
     });
 }
 
@@ -45,7 +40,7 @@ fn as_process_1_a_process_from_outside_gets_term_but_is_not_awaited() {
 fn as_process_1_the_wait_for_descendants_needs_no_polling() {
     if has_namespaces() {
         let folder = Scratch::new();
-        let mut live = with_a_worker(&folder, "");
+        let mut live = with_a_worker(&folder, Scratch::exec, "");
         assert_never_wakes(&live.signal(SIGTERM).expect("saving\n").pid());
         // This open does not wait for a reader, who may have been killed by now.
         folder.sh("echo saved 1<>gate").prints("");
