@@ -1,6 +1,6 @@
 //! playio(1), "OPTIONS".
 
-use crate::common::{PLAYIO, Scratch, playio, sh};
+use crate::common::{Scratch, playio, sh};
 
 #[test]
 fn help_and_version() {
@@ -64,14 +64,6 @@ fn e_turns_the_echo_on() {
     let script = "f echoe\no\n";
     assert!(playio(&["-ep", "stty", "-a"], script).exits(0).out.contains(" echo "));
     assert!(playio(&["-p", "stty", "-a"], script).exits(0).out.contains(" -echo "));
-}
-
-#[cfg(feature = "lux")]
-#[test]
-fn one_word_after_the_interpreter_holds_echo_pty_and_script() {
-    let script = format!("#!{PLAYIO} -eps\n[spawn stty -a]\n?\\s(-?echo)\\s\n[print $1]\n");
-    // The shell writes the file that it runs, so no other thread's child can hold it open.
-    Scratch::new().write("text", script).sh("cp text s; chmod +x s; ./s").prints("echo\n");
 }
 
 #[cfg(not(feature = "lux"))]

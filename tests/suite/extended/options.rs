@@ -1,6 +1,6 @@
 //! playio(1), "OPTIONS".
 
-use crate::common::{Scratch, lux, playio, sh};
+use crate::common::{PLAYIO, Scratch, lux, playio, sh};
 
 #[test]
 fn check_lists_every_fault_and_runs_nothing() {
@@ -54,4 +54,11 @@ fn size_removes_columns_and_lines() {
         |size| format!("COLUMNS=200 LINES=50 playio -p {size} -xf s sh -c 'echo $COLUMNS.$LINES'");
     folder.sh(&run("--size 100x30")).prints(".\n0\n");
     folder.sh(&run("")).prints("200.50\n2\n");
+}
+
+#[test]
+fn one_word_after_the_interpreter_holds_echo_pty_and_script() {
+    let script = format!("#!{PLAYIO} -eps\n[spawn stty -a]\n?\\s(-?echo)\\s\n[print $1]\n");
+    // The shell writes the file that it runs, so no other thread's child can hold it open.
+    Scratch::new().write("text", script).sh("cp text s; chmod +x s; ./s").prints("echo\n");
 }
