@@ -97,12 +97,14 @@ impl Options {
                     settings.timeout = value(parser, "--timeout", units::time)?
                 }
                 Long("drain") => settings.drain = value(parser, "--drain", units::time)?,
+                Long("grace") => settings.grace = value(parser, "--grace", units::time)?,
                 Long("max-buffer") => {
                     let bytes = value(parser, "--max-buffer", units::bytes)?;
                     settings.max_buffer = bytes.map(MaxBuffer).unwrap_or_default();
                 }
                 Short('m') | Long("mirror") => settings.reports.mirror = true,
                 Short('i') | Long("interact") => settings.interact = true,
+                Long("strict") => settings.reports.strict = true,
                 Long("check") => settings.check = true,
                 Short('v') | Long("trace") => settings.reports.trace = true,
                 Long("stats") => settings.reports.paths.stats = Some(parser.value()?.into()),

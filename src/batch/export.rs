@@ -1,7 +1,7 @@
 //! `--stats` for `--runs`. Its `results` have the fields of hyperfine's export.
 
 use super::phases::Phase;
-use crate::report::json::JsonString;
+use crate::report::json::{JsonString, or_null};
 use crate::report::{ReportFile, Stats};
 
 /// `runs` is never empty. The object starts with the fields of the last run, so that a reader of the
@@ -31,7 +31,7 @@ fn result(file: &mut ReportFile, phase: &Phase) -> Result<(), String> {
         ("min", Some(phase.min)),
         ("max", Some(phase.max)),
     ] {
-        let value = value.map_or("null".into(), |value| format!("{value:.9}"));
+        let value = or_null(value.map(|value| format!("{value:.9}")));
         file.push(format_args!(",\"{name}\":{value}"));
     }
     let numbers = |file: &mut ReportFile, name, show: fn(&f64) -> String| {

@@ -16,12 +16,13 @@ use std::collections::HashSet;
 use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::rc::Rc;
+use std::time::Duration;
 
 pub use runs::{Repeats, repeat};
 pub use suite::suite;
 
-use crate::engine::{Attached, Response, SAVE_PERIOD, Settings, response_to, terminating};
-use crate::report::{BatchKind, InBatch, Summary, cannot};
+use crate::engine::{Attached, Response, Settings, response_to, terminating};
+use crate::report::{BatchKind, InBatch, Notices, Summary, cannot};
 use crate::script::Script;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Caught, Signals};
@@ -52,12 +53,20 @@ struct Batch {
     count: usize,
     kind: BatchKind,
     has_progress: bool,
+    notices: Notices,
 }
 
 impl Batch {
     fn new(kind: BatchKind, has_progress: bool) -> Result<Self, String> {
         let signals = Signals::catch(terminating(Attached::Nothing)).map_err(cannot_start)?;
-        Ok(Self { signals, termination: None, count: 0, kind, has_progress })
+        Ok(Self {
+            signals,
+            termination: None,
+            count: 0,
+            kind,
+            has_progress,
+            notices: Notices::default(),
+        })
     }
 
     /// Runs `job` in a process of its own, and waits until that process has ended.
@@ -68,10 +77,10 @@ impl Batch {
     ) -> Result<Ended, String> {
         self.count += 1;
         let (reader, writer) = io::pipe().map_err(cannot_start)?;
-        let Self { count: number, kind, has_progress, .. } = *self;
+        let Self { count: number, kind, has_progress, notices, .. } = *self;
         let mut settings = settings.clone();
         settings.reports.in_batch =
-            Some(InBatch { pipe: Rc::new(writer), number, kind, has_progress });
+            Some(InBatch { pipe: Rc::new(writer), number, kind, has_progress, notices });
         let pid = sys::run_in_copy(&self.signals, || job(settings)).map_err(cannot_start)?;
 
         let mut reader = Some(reader);
@@ -80,7 +89,9 @@ impl Batch {
         let mut status = self.handle_signals(Some(pid), |_| false);
         loop {
             if let (None, Some(status)) = (&reader, status) {
-                return Ok(Ended { status, summary: Summary::decode(&bytes) });
+                let summary = Summary::decode(&bytes);
+                self.notices = summary.as_ref().map_or(notices, |summary| summary.notices);
+                return Ok(Ended { status, summary });
             }
             let wanted = [
                 (Source::Summary, reader.as_ref().map(AsFd::as_fd), PollFlags::POLLIN),
@@ -148,10 +159,10 @@ impl Batch {
     }
 
     /// Returns `status`, unless playio has to die of a signal.
-    fn exit_with(mut self, status: u8) -> u8 {
+    fn exit_with(mut self, status: u8, time_to_save: Duration) -> u8 {
         // The exit of process 1 kills the processes that earlier runs have left. They may be saving,
         // so they get time to finish.
-        let deadline = Deadline::after(SAVE_PERIOD);
+        let deadline = Deadline::after(time_to_save);
         while sys::is_init()
             && self.termination().is_some()
             && sys::has_children()

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use crate::report::{Mark, Stats, visible};
+use crate::report::{Mark, Stats, unmeasured_warning, visible};
 use crate::sys::CpuTime;
 
 /// The statistics of one phase. All times are in seconds.
@@ -18,6 +18,8 @@ pub struct Phase {
     pub max: f64,
     /// The mean user and system time.
     pub cpu: Option<(f64, f64)>,
+    /// The phase was not measured in any run. In one run that may happen by chance, on a busy machine.
+    is_unmeasured: bool,
 }
 
 /// Returns a phase for each mark, and then one for the total. `runs` is never empty.
@@ -30,12 +32,16 @@ pub fn of(runs: &[Stats]) -> Vec<Phase> {
         };
         let name = if taken.contains(&name) { format!("{name} #{}", index + 1) } else { name };
         let name = super::unique(name, &mut taken);
-        Phase::new(name, runs, |run| (run.delta(index), run.marks[index].cpu))
+        let is_unmeasured = runs.iter().all(|run| run.marks[index].is_unmeasured);
+        Phase {
+            is_unmeasured,
+            ..Phase::new(name, runs, |run| (run.delta(index), run.marks[index].cpu))
+        }
     };
     let total = Phase::new("total".into(), runs, |run| {
         let end = run.marks.last().map_or(run.wall, |last| last.at.max(run.wall));
-        let has_program = run.usage.max_rss_kb > 0;
-        (end, has_program.then_some(CpuTime { user: run.usage.user, system: run.usage.system }))
+        // A run without a PROGRAM has a usage of zero.
+        (end, run.usage.filter(|usage| usage.max_rss_kb > 0).map(|usage| usage.cpu))
     });
     runs[0].marks.iter().enumerate().map(phase).chain([total]).collect()
 }
@@ -65,6 +71,7 @@ impl Phase {
             max: times.iter().copied().fold(0.0, f64::max),
             cpu,
             times,
+            is_unmeasured: false,
         }
     }
 
@@ -83,8 +90,9 @@ impl Phase {
     }
 }
 
-/// Returns at most two warnings: one for a slow first run, and one for other outliers.
-pub fn warnings(phases: &[Phase]) -> Vec<String> {
+/// Returns at most three warnings: for a slow first run, for other outliers, and for a phase that was
+/// not measured.
+pub fn warnings(phases: &[Phase], is_on_pty: bool) -> Vec<String> {
     let is_slow_at_first =
         |phase: &Phase, runs: &[usize]| runs[0] == 0 && phase.times[0] == phase.max;
     let outliers =
@@ -101,7 +109,10 @@ pub fn warnings(phases: &[Phase]) -> Vec<String> {
             runs.len(), phase.times.len(), name(phase)
         )
     });
-    first.into_iter().chain(other).collect()
+    let unmeasured = phases.iter().find(|phase| phase.is_unmeasured);
+    let unmeasured = unmeasured
+        .map(|phase| unmeasured_warning(&format!("the phase '{}'", name(phase)), is_on_pty));
+    first.into_iter().chain(other).chain(unmeasured).collect()
 }
 
 fn mean(values: impl Iterator<Item = f64>) -> f64 {

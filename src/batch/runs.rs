@@ -7,9 +7,7 @@ use super::progress::Progress;
 use super::spool::Spool;
 use super::{Batch, Ended, SingleRun, export, phases, print, table};
 use crate::engine::Settings;
-use crate::report::{
-    BatchKind, ReportFile, ReportFiles, Stats, Summary, Verdict, buffering_warning, say, visible,
-};
+use crate::report::{BatchKind, ReportFile, ReportFiles, Stats, Summary, Verdict, say, visible};
 use crate::script::Script;
 use crate::sys::Status;
 
@@ -24,14 +22,6 @@ struct Stopped {
     status: u8,
     /// The stats of the run that ended the batch.
     stats: Stats,
-}
-
-/// What the runs of a complete batch have given. The warm-up runs are not among them.
-struct Measured {
-    runs: Vec<Stats>,
-    /// In every run, the lines that end two phases arrived in one read. In a single run that may
-    /// happen by chance, as when the machine is busy.
-    seems_buffered: bool,
 }
 
 pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Result<u8, String> {
@@ -61,7 +51,7 @@ pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Resul
     spools.into_iter().flatten().try_for_each(Spool::copy_out)?;
 
     let status = match result {
-        Ok(Measured { runs, seems_buffered }) => {
+        Ok(runs) => {
             let phases = phases::of(&runs);
             if let Some(file) = files.stats {
                 export::write(file, &runs, &phases)?;
@@ -69,10 +59,7 @@ pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Resul
             if has_table {
                 print(table::render(&phases).as_bytes())?;
             }
-            let mut warnings = phases::warnings(&phases);
-            if seems_buffered {
-                warnings.push(buffering_warning(settings.pty));
-            }
+            let warnings = phases::warnings(&phases, settings.pty);
             warnings.iter().for_each(|text| say(&format!("playio: {text}\n")));
             0
         }
@@ -83,17 +70,18 @@ pub fn repeat(mut settings: Settings, plan: Repeats, single: SingleRun) -> Resul
             status
         }
     };
-    Ok(batch.exit_with(status))
+    Ok(batch.exit_with(status, settings.time_to_save()))
 }
 
+/// Returns the stats of each run. The warm-up runs are not among them.
 fn run_all(
     plan: Repeats,
     batch: &mut Batch,
     settings: &Settings,
     job: &mut dyn FnMut(Settings) -> u8,
-) -> Result<Result<Measured, Stopped>, String> {
+) -> Result<Result<Vec<Stats>, Stopped>, String> {
     let mut progress = batch.has_progress.then(Progress::new);
-    let mut measured = Measured { runs: Vec::new(), seems_buffered: true };
+    let mut runs = Vec::new();
     let mut names = None;
     let total = plan.warmup.saturating_add(plan.runs);
     for index in 0..total {
@@ -109,7 +97,7 @@ fn run_all(
             Some(signal) => Some((128 + signal as u8, format!("was ended by {signal}"))),
             None => fault(&ended, names.as_deref()),
         };
-        let Summary { mut stats, seems_buffered, .. } = ended.summary.unwrap_or_default();
+        let mut stats = ended.summary.unwrap_or_default().stats;
         if let Some((status, what)) = fault {
             drop(progress);
             say(&format!("playio: {} {what}, so there are no figures\n", label()));
@@ -121,11 +109,10 @@ fn run_all(
         });
         stats.marks.iter_mut().zip(names).for_each(|(mark, name)| mark.name = name.clone());
         if index >= plan.warmup {
-            measured.runs.push(stats);
-            measured.seems_buffered &= seems_buffered;
+            runs.push(stats);
         }
     }
-    Ok(Ok(measured))
+    Ok(Ok(runs))
 }
 
 /// If something is wrong with a run, returns the exit status and words for it. `names` are the names

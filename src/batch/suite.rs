@@ -14,6 +14,7 @@ use crate::sys::Status;
 /// `--check` only the problems are shown, and no report is written.
 pub fn suite(all: Vec<Settings>, single: SingleRun) -> Result<u8, String> {
     let scripts: Vec<_> = all.iter().filter_map(|settings| settings.script.clone()).collect();
+    let time_to_save = all[0].time_to_save();
     let Settings { reports, check, .. } = all[0].clone();
     if !check {
         create_folders(&reports.paths)?;
@@ -64,7 +65,7 @@ pub fn suite(all: Vec<Settings>, single: SingleRun) -> Result<u8, String> {
         }
         _ => {}
     }
-    Ok(batch.exit_with(has_failed.into()))
+    Ok(batch.exit_with(has_failed.into(), time_to_save))
 }
 
 fn verdict_of(ended: &Ended) -> Verdict {

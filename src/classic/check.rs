@@ -29,23 +29,23 @@ impl Commands<'_> {
     pub(super) fn ignore(&mut self, line: Line) {
         self.has_ignored_text |= !is_blank_or_comment(line.text());
         // Scripts for --lux are often indented. A plain run stays as quiet about that as PlayIO.
-        let is_judged = self.engine.settings().reports.is_judged();
-        let text = if is_judged { line.text().trim_ascii_start() } else { line.text() };
+        let is_strict = self.engine.settings().reports.is_strict();
+        let text = if is_strict { line.text().trim_ascii_start() } else { line.text() };
         if is_for_lux(text) && !self.has_named_lux {
             self.has_named_lux = true;
             self.engine.reporter().move_to_line(line.number);
             self.note_flaw(FOR_LUX);
-        } else if is_like_command(text) && (is_judged || self.engine.reporter().wants_figures()) {
+        } else if is_like_command(text) && (is_strict || self.engine.reporter().wants_figures()) {
             // The line may have been meant as a wait, and without that wait the result is wrong.
             self.engine.reporter().move_to_line(line.number);
             self.engine.reporter().warn(IGNORED);
         }
     }
 
-    /// Tells of a line that does not do what it stands for. That fails a judged run. A plain run only
+    /// Tells of a line that does not do what it stands for. That fails a strict run. A plain run only
     /// gets a warning, so that its status stays that of PlayIO.
     pub(super) fn note_flaw(&mut self, message: &str) {
-        if self.engine.settings().reports.is_judged() {
+        if self.engine.settings().reports.is_strict() {
             self.ending.note_flaw(self.engine.failure(message), self.engine);
         } else {
             self.engine.reporter().warn(message);

@@ -25,7 +25,7 @@ pub fn run(script: &mut Script, engine: &mut Engine) -> u8 {
     let settings = engine.settings();
     let timeout = settings.timeout.unwrap_or(FOREVER);
     let launch = settings.launch_of_program(settings.command.clone());
-    let program = match Program::start(engine, &launch, None) {
+    let program = match Program::start(engine, launch, None) {
         Ok(program) => program,
         Err(stop) => return Ending::without_program(Err(stop), engine),
     };

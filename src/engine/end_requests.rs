@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::{Clock, Timer};
 use crate::sys::Deadline;
 use crate::sys::Signal::*;
 use crate::sys::signals::Caught;
@@ -23,8 +24,11 @@ pub struct EndRequests {
     latest: Option<(Caught, Deadline)>,
     /// Whether the first signal came while a PROGRAM ran.
     met_program: bool,
-    /// Until when PROGRAM's input stays open, after TERM has been passed on.
-    saving_until: Option<Deadline>,
+    time_to_save: Duration,
+    /// Runs while PROGRAM's input stays open, after TERM has been passed on.
+    saving: Option<Timer>,
+    /// Whether PROGRAM is saving after a TERM of playio's own, under `--grace`.
+    is_in_grace: bool,
     /// Whether the user has pressed Ctrl-C after PROGRAM had already been given a signal.
     user_insists: bool,
     /// The signals that process 1 has only passed on, although their sender may have meant the end.
@@ -32,6 +36,10 @@ pub struct EndRequests {
 }
 
 impl EndRequests {
+    pub fn new(time_to_save: Duration) -> Self {
+        Self { time_to_save, ..Self::default() }
+    }
+
     pub fn add(&mut self, caught: Caught, program_runs: bool) {
         if let Some((latest, until)) = &mut self.latest {
             // Two presses of a key are two requests, however quickly they follow each other.
@@ -44,7 +52,7 @@ impl EndRequests {
         if !self.any() {
             self.met_program = program_runs;
         }
-        self.user_insists |= is_ctrl_c(caught) && !self.passed_on.is_empty();
+        self.user_insists |= is_ctrl_c(caught) && (self.is_in_grace || !self.passed_on.is_empty());
         self.pending.push(caught);
         self.latest = Some((caught, Deadline::after(REPEAT)));
     }
@@ -103,25 +111,33 @@ impl EndRequests {
         self.met_program
     }
 
+    pub fn set_is_in_grace(&mut self, is_in_grace: bool) {
+        self.is_in_grace = is_in_grace;
+    }
+
+    pub fn has_passed_term_on(&self) -> bool {
+        self.passed_on.iter().any(|caught| caught.is(SIGTERM))
+    }
+
     pub fn user_insists(&self) -> bool {
         self.user_insists
     }
 
     /// Returns the signals to pass on now. The first TERM gives PROGRAM time to save before it gets
     /// EOF. A signal that comes after that TERM has been passed on ends that time.
-    pub fn take_pending(&mut self) -> Vec<Caught> {
-        let has_term = |all: &[Caught]| all.iter().any(|caught| caught.is(SIGTERM));
+    pub fn take_pending(&mut self, clock: &Clock) -> Vec<Caught> {
         if !self.pending.is_empty() {
-            let is_first_term = has_term(&self.pending) && !has_term(&self.passed_on);
-            self.saving_until = is_first_term.then(|| Deadline::after(SAVE_PERIOD));
+            let has_term = self.pending.iter().any(|caught| caught.is(SIGTERM));
+            let is_first_term = has_term && !self.has_passed_term_on();
+            self.saving = is_first_term.then(|| Timer::started(self.time_to_save, clock));
         }
         self.passed_on.extend(&self.pending);
         std::mem::take(&mut self.pending)
     }
 
     /// When PROGRAM's time to save ends. None if it has no such time, or if that is over.
-    pub fn saving_until(&self) -> Option<Deadline> {
-        self.saving_until.filter(|deadline| !deadline.has_passed())
+    pub fn saving_until(&self, clock: &Clock) -> Option<Deadline> {
+        self.saving.filter(|timer| !timer.has_expired(clock)).map(|timer| timer.deadline(clock))
     }
 }
 

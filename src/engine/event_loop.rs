@@ -10,7 +10,7 @@ use super::child::{Child, Launch};
 use super::timer::Clock;
 use crate::report::{ChildName, Event, Reporter};
 use crate::sys::signals::{Caught, Signals};
-use crate::sys::{self, Change, Deadline, Mode, PIPE_SIZE, PollFlags};
+use crate::sys::{self, Change, Deadline, Mode, PIPE_SIZE, PollFlags, Tree};
 
 /// How many reads from one child may go by before the other children are looked at.
 const MOST_READS_PER_POLL: u8 = 16;
@@ -90,8 +90,8 @@ impl Loop {
         report: &mut Reporter,
     ) -> io::Result<Option<io::Error>> {
         let (child, exec_error) = Child::start(name.clone(), launch, &self.signals)?;
-        if let Some(pid) = child.pid() {
-            report.emit(Event::Start { child: name, pid, command: &launch.spawn.command });
+        if child.is_running() {
+            report.emit(Event::Start { child: name, command: &launch.spawn.command });
         }
         match self.children.get_mut(name.id) {
             Some(earlier) => *earlier = child,
@@ -229,20 +229,26 @@ impl Loop {
         self.signals.take()
     }
 
-    /// Collects the status of each process that has ended or stopped. Orphans are reaped too.
-    pub fn reap(&mut self, report: &mut Reporter) -> Result<(), Error> {
-        report.emit(Event::BeforeReaping);
+    /// Collects the status of each process that has ended or stopped. Orphans are reaped too. If
+    /// there is a `tree`, it gets what the processes have used.
+    pub fn reap(
+        &mut self,
+        mut tree: Option<&mut Tree>,
+        report: &mut Reporter,
+    ) -> Result<(), Error> {
         let mut result = Ok(());
-        while let Some((pid, change)) = sys::next_change() {
+        while let Some((pid, change)) =
+            tree.as_deref_mut().map_or_else(sys::next_change, Tree::next_change)
+        {
             let Some(id) = self.children.iter().position(|child| child.pid() == Some(pid)) else {
                 continue;
             };
             match change {
-                Change::Ended(status, usage) => {
+                Change::Ended(status, _) => {
                     self.children[id].note_exit(status);
                     // The reports get the child's output before they get its exit.
                     result = result.and(self.read_available(id, report));
-                    report.emit(Event::Exit { child: self.children[id].name(), status, usage });
+                    report.emit(Event::Exit { child: self.children[id].name(), status });
                 }
                 Change::Stopped(signal) => self.children[id].stopped_by = Some(signal),
                 Change::Continued => self.children[id].stopped_by = None,

@@ -44,7 +44,7 @@ pub fn finish_find<'a>(
     }
 }
 
-/// An `f TEXT` that finds nothing fails a judged run. In a plain run it is no failure, as in PlayIO,
+/// An `f TEXT` that finds nothing fails a strict run. In a plain run it is no failure, as in PlayIO,
 /// but it makes the times after it worthless.
 #[cold]
 fn tell_of_missed_line(
@@ -53,7 +53,7 @@ fn tell_of_missed_line(
     id: ChildId,
     text: &[u8],
 ) -> Result<(), Stop> {
-    if engine.settings().reports.is_judged() {
+    if engine.settings().reports.is_strict() {
         let waited = engine.wait_briefly_for_exit(id, EXIT_AFTER_EOF);
         let hint = hint(text, engine.child(id).output.unread());
         ending.note_flaw(engine.end_of_output(id, &awaited(text)).with_hint(hint), engine);

@@ -9,15 +9,15 @@
 //! languages, the `Program` and the `Ending` all wait by calling it.
 //!
 //! Some words recur. The *mirror* copies a child's output to standard output. A *hand-over* connects a
-//! child to a person. A *judged* run is one under `--tap` or `--runs`, or in a suite, which has to end
-//! in a verdict.
+//! child to a person. A *strict* run is one that fails unless the script has really run, as under
+//! `--strict`, `--tap` or `--runs`, and in a suite.
 
-mod buffering;
 mod child;
 mod end_requests;
 pub mod ending;
 mod event_loop;
 mod find;
+mod marks;
 mod person;
 mod print;
 pub mod program;
@@ -31,7 +31,6 @@ mod wait;
 use std::time::Duration;
 
 pub use child::{Child, ClosedBy, Launch, Output, Process};
-pub use end_requests::SAVE_PERIOD;
 pub use ending::Ending;
 pub use event_loop::{Awaited, ChildId};
 pub use find::finish_find;
@@ -44,7 +43,7 @@ pub use wait::{LONG_WAIT, Miss, Searched};
 use crate::report::{ChildName, Event, Failure, Reporter, cannot, seconds};
 use crate::stop::{Interrupted, Stop};
 use crate::sys::signals::Signals;
-use crate::sys::{Deadline, FOREVER};
+use crate::sys::{Deadline, FOREVER, Tree};
 use crate::terminal::Size;
 use child::Connection;
 use end_requests::EndRequests;
@@ -68,7 +67,9 @@ pub struct Engine {
     case_timer: Timer,
     sends: send::PendingSends,
     person: person::Person,
-    buffering: buffering::BufferingWatch,
+    marks: marks::Marks,
+    /// What all PROGRAMs have used. None if the run reports no figures.
+    tree: Option<Tree>,
 }
 
 impl Engine {
@@ -77,14 +78,15 @@ impl Engine {
             .map_err(|error| cannot("create a pipe", &error))?;
         Ok(Self {
             event_loop: Loop::new(signals, settings.max_buffer.0),
+            tree: report.wants_figures().then(Tree::new),
+            end_requests: EndRequests::new(settings.time_to_save()),
             settings,
             report,
             part: Part::Script,
-            end_requests: Default::default(),
             case_timer: Timer::new(FOREVER),
             sends: Default::default(),
             person: Default::default(),
-            buffering: Default::default(),
+            marks: Default::default(),
         })
     }
 
@@ -134,7 +136,7 @@ impl Engine {
     pub fn start_child(
         &mut self,
         shell: Option<&str>,
-        launch: &Launch,
+        mut launch: Launch,
     ) -> Result<(ChildId, Option<Failure>), Stop> {
         let unused_id = self.event_loop.children().len();
         let name = match shell {
@@ -143,7 +145,8 @@ impl Engine {
                 .program()
                 .map_or(ChildName::program(unused_id), |earlier| earlier.name().clone()),
         };
-        let started = self.event_loop.start(&name, launch, &mut self.report);
+        launch.spawn.label = shell.and(self.tree.as_mut()).map(Tree::label_for_shell);
+        let started = self.event_loop.start(&name, &launch, &mut self.report);
         let exec_error = started.map_err(|error| {
             let needed = match launch.connection {
                 Connection::Pty(_) => "a terminal",

@@ -1,4 +1,4 @@
-//! What a script prints, and the marks that end its phases.
+//! What a script prints.
 
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -20,18 +20,6 @@ impl Engine {
         self.mark(name);
         let rounded_micros = (now + Duration::from_nanos(500)).as_micros();
         self.print_line(&[name, rounded_micros.to_string().as_bytes()].concat())
-    }
-
-    /// Ends a phase, and returns how long the phase has taken.
-    pub fn mark(&mut self, name: &[u8]) -> Duration {
-        let time = self.report.mark(name);
-        if let Some(program) =
-            self.event_loop.children().iter().find(|child| child.name().is_program())
-            && self.buffering.note_mark(program)
-        {
-            self.report.suspect_buffering(program.is_on_pty());
-        }
-        time
     }
 
     /// Waits until the reader of standard output has caught up.

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::child::{Connection, Launch};
+use super::end_requests::SAVE_PERIOD;
 use super::pty::PtyModes;
-use crate::report::{BatchKind, MaxBuffer, Reports};
+use crate::report::{BatchKind, Hint, MaxBuffer, Reports};
 use crate::sys::{FOREVER, Isolation, Newlines, Spawn};
 use crate::terminal::Size;
 
@@ -27,6 +28,7 @@ pub struct Settings {
     pub strip_escapes: Option<bool>,
     pub timeout: Option<Duration>,
     pub drain: Option<Duration>,
+    pub grace: Option<Duration>,
     pub max_buffer: MaxBuffer,
     pub interact: bool,
     pub reports: Reports,
@@ -47,7 +49,22 @@ impl Settings {
     /// Whether playio shows the last lines of a PROGRAM that has failed unseen. A plain classic run adds
     /// nothing to the output of PlayIO.
     pub(super) fn shows_unseen_failure(&self) -> bool {
-        self.is_lux() || self.reports.is_judged()
+        self.is_lux() || self.reports.is_strict()
+    }
+
+    /// The hint for a PROGRAM that does not exit at EOF.
+    pub fn hint_for_server(&self) -> Hint {
+        match self.is_lux() {
+            true => "a server may ignore EOF; [exit] at the end of the script terminates it",
+            false => {
+                "a server may ignore EOF; with -x, [exit] at the end of the script terminates it"
+            }
+        }
+    }
+
+    /// How long PROGRAM has to save its state when a signal has asked playio to end.
+    pub fn time_to_save(&self) -> Duration {
+        self.grace.unwrap_or(SAVE_PERIOD)
     }
 
     /// How long PROGRAM may go on writing after the script has ended.
@@ -60,7 +77,7 @@ impl Settings {
     fn spawn(&self, command: Vec<OsString>, isolation: Isolation) -> Spawn {
         // curses believes COLUMNS and LINES rather than the terminal's size.
         let removed = self.size.iter().flat_map(|_| [("COLUMNS", None), ("LINES", None)]);
-        Spawn { command, folder: None, environment: removed.collect(), isolation }
+        Spawn { command, folder: None, environment: removed.collect(), isolation, label: None }
     }
 
     pub fn launch_of_shell(&self, command: Vec<OsString>) -> Launch {
@@ -77,7 +94,9 @@ impl Settings {
         let isolation = match self.pty {
             true => Isolation::Session,
             // A group of its own lets a failure end all the processes that PROGRAM has started.
-            false if self.is_lux() || self.timeout.is_some() => Isolation::Group,
+            false if self.is_lux() || self.timeout.is_some() || self.grace.is_some() => {
+                Isolation::Group
+            }
             false => Isolation::None,
         };
         let mut spawn = self.spawn(command, isolation);

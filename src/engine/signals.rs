@@ -92,8 +92,7 @@ impl Engine {
             }
         }
         // Reaping comes last, so that a PROGRAM which the same Ctrl-C has killed counts as running.
-        self.buffering.read_counts();
-        let reaped = self.event_loop.reap(&mut self.report);
+        let reaped = self.event_loop.reap(self.tree.as_mut(), &mut self.report);
         self.tell_terminal_stop();
         if self.part == Part::Ending {
             self.pass_signals_on();
@@ -103,7 +102,7 @@ impl Engine {
 
     /// Gives PROGRAM the signals that have asked playio to end, and that it has not had yet.
     pub(super) fn pass_signals_on(&mut self) {
-        for caught in self.end_requests.take_pending() {
+        for caught in self.end_requests.take_pending(self.event_loop.clock()) {
             if let Some(program) = self.program() {
                 program.forward_end_request(caught);
             }

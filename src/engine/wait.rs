@@ -74,14 +74,11 @@ impl Engine {
                 Searched::Found(found) => {
                     if self.report.wants_figures() {
                         let waited = timer.elapsed(self.clock());
-                        self.buffering.note_match(&self.event_loop.children()[id], waited);
+                        self.marks.note_match(&self.event_loop.children()[id], waited);
                     }
                     return Ok(found);
                 }
                 Searched::NeedsOutput => {
-                    if self.report.wants_figures() {
-                        self.buffering.note_wait(&self.event_loop.children()[id]);
-                    }
                     self.step_within(timer, Awaited::Output(id), Deadline::Never)?;
                 }
                 Searched::Paused => self.check_slow_search(timer)?,

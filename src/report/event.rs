@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::secrets::mask;
 use super::{Place, visible};
-use crate::sys::{Pid, Status, Usage};
+use crate::sys::Status;
 
 /// How events and messages refer to a child.
 #[derive(Clone)]
@@ -49,7 +49,6 @@ impl fmt::Display for ChildName {
 pub enum Event<'a> {
     Start {
         child: &'a ChildName,
-        pid: Pid,
         command: &'a [OsString],
     },
     Send {
@@ -78,12 +77,9 @@ pub enum Event<'a> {
         cols: u16,
         rows: u16,
     },
-    /// Children are about to be reaped. This is the last moment to read PROGRAM's CPU clocks.
-    BeforeReaping,
     Exit {
         child: &'a ChildName,
         status: Status,
-        usage: Usage,
     },
     /// The text of a failure, and its place.
     Failure(&'a str, Option<&'a Place>),

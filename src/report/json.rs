@@ -1,4 +1,4 @@
-//! The two kinds of JSON value that need care.
+//! The kinds of JSON value that need care.
 
 use std::fmt::{self, Display, Formatter};
 use std::time::Duration;
@@ -26,6 +26,10 @@ impl Display for JsonString<'_> {
         out.write_str(&text[copied..])?;
         out.write_str("\"")
     }
+}
+
+pub fn or_null(value: Option<impl Display>) -> String {
+    value.map_or("null".into(), |value| value.to_string())
 }
 
 /// Seconds with six decimals.

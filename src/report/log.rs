@@ -22,7 +22,7 @@ impl Log {
     /// `place` is the running line. Output and exits are logged without it, since no line causes them.
     pub fn note(&mut self, event: Event, at: Duration, place: Option<&Place>) {
         let (name, child, place, text) = match event {
-            Event::Start { child, command, .. } => {
+            Event::Start { child, command } => {
                 let words: Vec<_> = command.iter().map(|word| word.as_bytes()).collect();
                 ("start", Some(child), place, mask(&words.join(&b' ')))
             }
@@ -36,7 +36,7 @@ impl Log {
                 ("output", Some(child), None, self.outputs.pass(child.id, None))
             }
             Event::Failure(text, place) => ("failure", None, place, text.as_bytes().into()),
-            Event::Exit { child, status, .. } => {
+            Event::Exit { child, status } => {
                 self.begin("exit", at, Some(child), None);
                 self.file.push(format_args!(",\"status\":{}", status.code()));
                 if let Status::Killed(signal) = status {

@@ -26,8 +26,8 @@ pub use file::{ReportFile, ReportFiles};
 pub use hint::did_you_mean;
 pub use mirror::MirrorMode;
 pub use reporter::Reporter;
-pub use request::{BatchKind, InBatch, ReportPaths, Reports};
-pub use stats::{Mark, Stats, buffering_warning};
+pub use request::{BatchKind, InBatch, Notices, ReportPaths, Reports};
+pub use stats::{Mark, Stats, unmeasured_warning};
 pub use summary::Summary;
 pub use tap::{Tap, Verdict};
 

@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 use super::log::Log;
 use super::mirror::{Mirror, MirrorMode};
 use super::record::Recording;
-use super::stats::Collector;
+use super::secrets::mask;
 use super::stdout::Stdout;
 use super::stopwatch::Stopwatch;
 use super::{
-    BatchKind, CLEAR_LINE, ChildName, Event, Failure, Place, ReportFile, ReportFiles, Reports,
-    Summary, Tap, Verdict, buffering_warning, cannot, visible,
+    BatchKind, CLEAR_LINE, ChildName, Event, Failure, Mark, Notices, Place, ReportFile,
+    ReportFiles, Reports, Summary, Tap, Verdict, cannot, unmeasured_warning, visible,
 };
-use crate::sys::Sink;
+use crate::sys::{CpuTime, Sink, Usage};
 
 pub struct Reporter {
     requested: Reports,
@@ -40,7 +40,9 @@ pub struct Reporter {
     figure_times: Stopwatch,
     last_mark: Duration,
     tap: Option<Tap>,
-    stats: Option<Collector>,
+    /// When the last PROGRAM exited.
+    program_exit: Option<Duration>,
+    has_unmeasured_phase: bool,
     stats_file: Option<ReportFile>,
     log: Option<Log>,
     recording: Option<Recording>,
@@ -52,6 +54,7 @@ impl Reporter {
         let stopwatch = Stopwatch::new(Instant::now());
         let is_repeated = requested.is_in(BatchKind::Runs);
         let number = requested.in_batch.as_ref().map(|batch| batch.number);
+        let notices = requested.in_batch.as_ref().map(|batch| batch.notices);
         let mode = if requested.mirror { MirrorMode::On } else { MirrorMode::Off };
         Self {
             requested: requested.clone(),
@@ -72,11 +75,12 @@ impl Reporter {
             figure_times: stopwatch,
             last_mark: Duration::ZERO,
             tap: requested.tap.then(|| Tap::new(script_name, number)),
-            stats: is_repeated.then(Collector::default),
+            program_exit: None,
+            has_unmeasured_phase: false,
             stats_file: None,
             log: None,
             recording: None,
-            summary: Summary::default(),
+            summary: Summary { notices: notices.unwrap_or_default(), ..Summary::default() },
         }
     }
 
@@ -89,9 +93,6 @@ impl Reporter {
         let ReportFiles { stats, log, record } =
             ReportFiles::create(&self.requested.paths, script)?;
         self.wants_each_event |= log.is_some() || record.is_some();
-        if stats.is_some() {
-            self.stats = Some(Collector::default());
-        }
         self.stats_file = stats;
         self.log = log.map(Log::new);
         self.recording = record.map(|file| Recording::new(file, size));
@@ -154,7 +155,7 @@ impl Reporter {
 
     /// Whether `--stats` or `--runs` wants the figures of this run.
     pub fn wants_figures(&self) -> bool {
-        self.stats.is_some()
+        self.stats_file.is_some() || self.requested.is_in(BatchKind::Runs)
     }
 
     /// Whether the mirror, the log or the recording takes the output of `child`.
@@ -164,9 +165,10 @@ impl Reporter {
     }
 
     pub fn emit(&mut self, event: Event) {
-        let is_for_stats =
-            matches!(event, Event::Start { .. } | Event::BeforeReaping | Event::Exit { .. });
-        if self.wants_each_event || is_for_stats {
+        if matches!(event, Event::Exit { child, .. } if child.is_program()) {
+            self.program_exit = Some(self.figure_times.peek(Instant::now()));
+        }
+        if self.wants_each_event {
             self.dispatch(event, Instant::now());
         }
         if let Event::Output { child, shown, .. } = event
@@ -177,12 +179,6 @@ impl Reporter {
     }
 
     fn dispatch(&mut self, event: Event, now: Instant) {
-        if let Some(stats) = &mut self.stats {
-            stats.note(event, self.figure_times.peek(now));
-        }
-        if matches!(event, Event::BeforeReaping) {
-            return;
-        }
         let at = self.event_times.take_time(now);
         if let Some(log) = &mut self.log {
             log.note(event, at, self.place.as_ref());
@@ -199,10 +195,17 @@ impl Reporter {
         self.figure_times.start_with_program(now);
     }
 
-    /// Ends a phase, and returns how long the phase has taken.
-    pub fn mark(&mut self, name: &[u8]) -> Duration {
-        let now = Instant::now();
+    /// Ends a phase at the time `now`, and returns how long the phase has taken.
+    pub fn mark(&mut self, name: &[u8], now: Instant, cpu: Option<CpuTime>) -> Duration {
         let at = self.figure_times.take_time(now);
+        if self.wants_figures() {
+            self.summary.stats.marks.push(Mark {
+                name: mask(name).into(),
+                at,
+                cpu,
+                is_unmeasured: false,
+            });
+        }
         self.dispatch(Event::Mark(name), now);
         let phase = at.saturating_sub(self.last_mark);
         self.last_mark = at;
@@ -215,12 +218,16 @@ impl Reporter {
         self.summary.time_left_out += time;
     }
 
-    /// Warns, once, that PROGRAM may buffer its output. Under `--runs` the batch gives the warning.
-    pub fn suspect_buffering(&mut self, is_on_pty: bool) {
-        if !self.summary.seems_buffered && !self.requested.is_in(BatchKind::Runs) {
-            self.say_at_place(&buffering_warning(is_on_pty));
+    /// Notes that the phase which has just ended was not measured, and warns of the first such phase.
+    /// Under `--runs` the batch gives the warning.
+    pub fn note_unmeasured_phase(&mut self, is_on_pty: bool) {
+        if let Some(mark) = self.summary.stats.marks.last_mut() {
+            mark.is_unmeasured = true;
         }
-        self.summary.seems_buffered = true;
+        if !self.has_unmeasured_phase && !self.requested.is_in(BatchKind::Runs) {
+            self.say_at_place(&unmeasured_warning("this phase", is_on_pty));
+        }
+        self.has_unmeasured_phase = true;
     }
 
     // Standard output. Under `--tap`, all that goes there is turned into comments.
@@ -364,6 +371,17 @@ impl Reporter {
         }
     }
 
+    pub fn notices(&self) -> Notices {
+        self.summary.notices
+    }
+
+    /// Gives a notice, unless this run or an earlier run of the batch has. `which` picks its flag.
+    pub fn say_once(&mut self, which: fn(&mut Notices) -> &mut bool, notice: Failure) {
+        if !std::mem::replace(which(&mut self.summary.notices), true) {
+            self.say_line(&notice.render());
+        }
+    }
+
     /// Builds a failure of the line that is running.
     pub fn failure(&self, message: impl Into<String>) -> Failure {
         Failure::new(message).at(self.place.clone())
@@ -381,9 +399,11 @@ impl Reporter {
 
     // The end of the run.
 
-    pub fn write_stats(&mut self, status: u8) {
-        let now = self.figure_times.peek(Instant::now());
-        self.summary.stats = self.stats.take().unwrap_or_default().finish(status, now);
+    pub fn write_stats(&mut self, status: u8, usage: Option<Usage>) {
+        let stats = &mut self.summary.stats;
+        stats.status = status;
+        stats.usage = usage;
+        stats.wall = self.program_exit.unwrap_or(self.figure_times.peek(Instant::now()));
         if let Some(file) = self.stats_file.take()
             && let Err(error) = self.summary.stats.write(file)
         {

@@ -9,6 +9,7 @@ pub struct Reports {
     pub mirror: bool,
     pub trace: bool,
     pub tap: bool,
+    pub strict: bool,
     pub paths: ReportPaths,
     /// None for a single run.
     pub in_batch: Option<InBatch>,
@@ -40,6 +41,17 @@ pub struct InBatch {
     pub pipe: Rc<PipeWriter>,
     /// Whether the batch shows a progress line on standard error, which a message must erase.
     pub has_progress: bool,
+    /// What the earlier runs have said.
+    pub notices: Notices,
+}
+
+/// The messages that a batch gives once, however many of its runs have a reason for them.
+#[derive(Clone, Copy, Default)]
+pub struct Notices {
+    /// PROGRAM has had to be killed.
+    pub kill: bool,
+    /// playio is waiting for PROGRAM's exit.
+    pub exit_wait: bool,
 }
 
 impl Reports {
@@ -47,8 +59,8 @@ impl Reports {
         self.in_batch.as_ref().is_some_and(|batch| batch.kind == kind)
     }
 
-    /// A judged run is one under `--tap` or `--runs`, or in a suite. It ends in a verdict.
-    pub fn is_judged(&self) -> bool {
-        self.tap || self.in_batch.is_some()
+    /// `--tap`, `--runs` and a suite imply `--strict`.
+    pub fn is_strict(&self) -> bool {
+        self.strict || self.tap || self.in_batch.is_some()
     }
 }

@@ -3,73 +3,26 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::Event;
 use super::file::ReportFile;
-use super::json::{JsonString, Seconds};
-use super::secrets::mask;
-use crate::sys::{CpuClocks, CpuTime, Pid, Usage};
+use super::json::{JsonString, Seconds, or_null};
+use crate::sys::{CpuTime, Usage};
 
 #[derive(Default)]
 pub struct Stats {
     pub status: u8,
     pub wall: Duration,
-    /// The resources that all PROGRAMs of the run have used together.
-    pub usage: Usage,
+    /// What all PROGRAMs of the run and their descendants have used, if that is known.
+    pub usage: Option<Usage>,
     pub marks: Vec<Mark>,
 }
 
 pub struct Mark {
     pub name: Rc<[u8]>,
     pub at: Duration,
-    /// The processor time that PROGRAM has used since the mark before.
+    /// The processor time since the mark before, if there is a PROGRAM and the time is known.
     pub cpu: Option<CpuTime>,
-}
-
-/// Gathers the figures while the script runs.
-#[derive(Default)]
-pub struct Collector {
-    stats: Stats,
-    program_ended_at: Option<Duration>,
-    /// PROGRAM, while it runs.
-    program: Option<Pid>,
-    /// The last reading of PROGRAM's clocks.
-    clocks: CpuClocks,
-    /// The processor time since the last mark. None until the clocks have been read once.
-    cpu: Option<CpuTime>,
-}
-
-impl Collector {
-    pub(super) fn note(&mut self, event: Event, at: Duration) {
-        match event {
-            Event::Start { child, pid, .. } if child.is_program() => {
-                self.program = Some(pid);
-                self.clocks = CpuClocks::default();
-            }
-            Event::Mark(name) => {
-                self.read_clocks();
-                let cpu = self.cpu.as_mut().map(std::mem::take);
-                self.stats.marks.push(Mark { name: mask(name).into(), at, cpu });
-            }
-            Event::BeforeReaping => self.read_clocks(),
-            Event::Exit { child, usage, .. } if child.is_program() => {
-                self.program = None;
-                self.program_ended_at = Some(at);
-                self.stats.usage = self.stats.usage.and(usage);
-            }
-            _ => {}
-        }
-    }
-
-    fn read_clocks(&mut self) {
-        if let Some(clocks) = self.program.and_then(CpuClocks::of) {
-            *self.cpu.get_or_insert_default() += clocks.since(self.clocks);
-            self.clocks = clocks;
-        }
-    }
-
-    pub(super) fn finish(self, status: u8, now: Duration) -> Stats {
-        Stats { status, wall: self.program_ended_at.unwrap_or(now), ..self.stats }
-    }
+    /// The line that ends this phase arrived in one read with the line that ends the phase before.
+    pub is_unmeasured: bool,
 }
 
 impl Stats {
@@ -92,32 +45,29 @@ impl Stats {
             "{{\"status\":{},\"wall_s\":{},\"user_s\":{},\"system_s\":{},\"max_rss_kb\":{},\"marks\":[",
             self.status,
             Seconds(self.wall),
-            Seconds(self.usage.user),
-            Seconds(self.usage.system),
-            self.usage.max_rss_kb,
+            or_null(self.usage.map(|usage| Seconds(usage.cpu.user))),
+            or_null(self.usage.map(|usage| Seconds(usage.cpu.system))),
+            or_null(self.usage.map(|usage| usage.max_rss_kb)),
         ));
         for (index, mark) in self.marks.iter().enumerate() {
             file.push(format_args!(
-                "{}{{\"name\":{},\"at_s\":{},\"delta_s\":{}",
+                "{}{{\"name\":{},\"at_s\":{},\"delta_s\":{},\"cpu_s\":{}}}",
                 if index > 0 { "," } else { "" },
                 JsonString(&mark.name),
                 Seconds(mark.at),
                 Seconds(self.delta(index)),
+                or_null(mark.cpu.map(|cpu| Seconds(cpu.user + cpu.system))),
             ));
-            if let Some(cpu) = mark.cpu {
-                file.push(format_args!(",\"cpu_s\":{}", Seconds(cpu.user + cpu.system)));
-            }
-            file.push(format_args!("}}"));
         }
         file.push(format_args!("]"));
     }
 }
 
-/// The warning that the lines which end two phases have arrived in one read.
-pub fn buffering_warning(is_on_pty: bool) -> String {
-    let remedy = if is_on_pty { "" } else { "; --pty makes most programs write each line at once" };
+/// The warning for a mark that `is_unmeasured`. `phase` is how the warning is to name the phase.
+pub fn unmeasured_warning(phase: &str, is_on_pty: bool) -> String {
+    let cure = if is_on_pty { "" } else { "; --pty is the usual cure" };
     format!(
-        "the lines that end two phases arrived in one read, so the program may buffer its output, \
-         and the times of these phases may be wrong{remedy}"
+        "{phase} was not measured: the lines that end it and the phase before arrived in one read, \
+         as they do if a program buffers its output{cure}"
     )
 }

@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
-use super::Verdict;
 use super::stats::{Mark, Stats};
+use super::{Notices, Verdict};
 use crate::sys::{CpuTime, Usage};
 
 #[derive(Default)]
 pub struct Summary {
     pub verdict: Verdict,
-    /// Whether the lines that end two phases arrived in one read.
-    pub seems_buffered: bool,
+    /// What this run and the runs before it have said.
+    pub notices: Notices,
     /// How long the run waited for the last output after PROGRAM's exit. That is in no figure.
     pub time_left_out: Duration,
     pub stats: Stats,
@@ -27,14 +27,13 @@ impl Summary {
             Verdict::Unstable(why) => (3, why.as_str()),
         };
         out.number(kind).text(why.as_bytes());
-        out.number(self.seems_buffered.into()).time(self.time_left_out);
+        out.flag(self.notices.kill).flag(self.notices.exit_wait).time(self.time_left_out);
         let Stats { status, wall, usage, marks } = &self.stats;
         out.number((*status).into()).time(*wall);
-        out.time(usage.user).time(usage.system).number(usage.max_rss_kb);
+        out.cpu(usage.map(|usage| usage.cpu)).number(usage.unwrap_or_default().max_rss_kb);
         out.number(marks.len() as u64);
-        for Mark { name, at, cpu } in marks {
-            let CpuTime { user, system } = cpu.unwrap_or_default();
-            out.text(name).time(*at).number(cpu.is_some().into()).time(user).time(system);
+        for Mark { name, at, cpu, is_unmeasured } in marks {
+            out.text(name).time(*at).cpu(*cpu).flag(*is_unmeasured);
         }
         out.0
     }
@@ -50,22 +49,21 @@ impl Summary {
             2 => Verdict::Skipped(why),
             _ => Verdict::Unstable(why),
         };
-        let seems_buffered = from.number()? > 0;
+        let notices = Notices { kill: from.flag()?, exit_wait: from.flag()? };
         let time_left_out = from.time()?;
         let status = from.number()? as u8;
         let wall = from.time()?;
-        let usage = Usage { user: from.time()?, system: from.time()?, max_rss_kb: from.number()? };
+        let (cpu, max_rss_kb) = (from.cpu()?, from.number()?);
+        let usage = cpu.map(|cpu| Usage { cpu, max_rss_kb });
         let count = from.number()? as usize;
         let mut marks = Vec::with_capacity(count);
         for _ in 0..count {
             let name = from.text()?.into();
             let at = from.time()?;
-            let has_cpu = from.number()? > 0;
-            let cpu = CpuTime { user: from.time()?, system: from.time()? };
-            marks.push(Mark { name, at, cpu: has_cpu.then_some(cpu) });
+            marks.push(Mark { name, at, cpu: from.cpu()?, is_unmeasured: from.flag()? });
         }
         let stats = Stats { status, wall, usage, marks };
-        Some(Self { verdict, seems_buffered, time_left_out, stats })
+        Some(Self { verdict, notices, time_left_out, stats })
     }
 }
 
@@ -76,6 +74,15 @@ impl Encoder {
     fn number(&mut self, number: u64) -> &mut Self {
         self.0.extend(number.to_ne_bytes());
         self
+    }
+
+    fn flag(&mut self, flag: bool) -> &mut Self {
+        self.number(flag.into())
+    }
+
+    fn cpu(&mut self, cpu: Option<CpuTime>) -> &mut Self {
+        let CpuTime { user, system } = cpu.unwrap_or_default();
+        self.flag(cpu.is_some()).time(user).time(system)
     }
 
     fn time(&mut self, time: Duration) -> &mut Self {
@@ -95,6 +102,16 @@ struct Decoder<'a>(&'a [u8]);
 impl<'a> Decoder<'a> {
     fn number(&mut self) -> Option<u64> {
         Some(u64::from_ne_bytes(self.0.split_off(..8)?.try_into().ok()?))
+    }
+
+    fn flag(&mut self) -> Option<bool> {
+        Some(self.number()? > 0)
+    }
+
+    fn cpu(&mut self) -> Option<Option<CpuTime>> {
+        let is_known = self.flag()?;
+        let cpu = CpuTime { user: self.time()?, system: self.time()? };
+        Some(is_known.then_some(cpu))
     }
 
     fn time(&mut self) -> Option<Duration> {

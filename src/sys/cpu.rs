@@ -1,9 +1,9 @@
 //! The processor time that another process has used, without its children. Only Linux reports it.
 
-use std::ops::AddAssign;
+use std::ops::Add;
 use std::time::Duration;
 
-use super::Pid;
+use nix::unistd::Pid;
 
 /// The kinds of a process's clocks, as Linux names and numbers them.
 const CPUCLOCK_PROF: i32 = 0;
@@ -16,8 +16,8 @@ pub struct CpuTime {
     pub system: Duration,
 }
 
-/// A reading of a process's clocks.
-#[derive(Clone, Copy, Default)]
+/// A reading of a process's clocks, or the sum of several readings. They are ordered by their total.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct CpuClocks {
     /// The user and system time together. A thread that is running is counted up to the last tick.
     total: Duration,
@@ -27,10 +27,21 @@ pub struct CpuClocks {
     sampled_user: Duration,
 }
 
-impl AddAssign for CpuTime {
-    fn add_assign(&mut self, more: Self) {
-        self.user += more.user;
-        self.system += more.system;
+impl From<CpuTime> for CpuClocks {
+    fn from(CpuTime { user, system }: CpuTime) -> Self {
+        Self { total: user + system, sampled_total: user + system, sampled_user: user }
+    }
+}
+
+impl Add for CpuClocks {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            total: self.total + other.total,
+            sampled_total: self.sampled_total + other.sampled_total,
+            sampled_user: self.sampled_user + other.sampled_user,
+        }
     }
 }
 
@@ -62,7 +73,7 @@ impl CpuClocks {
 /// Reads one clock. Its id is the complement of the process id, followed by three bits for `kind`.
 #[cfg(target_os = "linux")]
 fn read(pid: Pid, kind: libc::clockid_t) -> Option<Duration> {
-    let clock = nix::time::ClockId::from_raw(!pid.0.as_raw() << 3 | kind);
+    let clock = nix::time::ClockId::from_raw(!pid.as_raw() << 3 | kind);
     clock.now().ok().map(Into::into)
 }
 

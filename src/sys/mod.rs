@@ -11,16 +11,17 @@ pub mod entry;
 mod fd;
 mod poll;
 mod process;
+mod procfs;
 mod pty;
 pub mod signals;
 mod sink;
 mod spawn;
 mod stream;
-mod write_counts;
+mod tree;
 
 pub use buffer::{Buffer, has_memory_for};
 pub use console::{Console, ConsoleMode, open_tty, window_size};
-pub use cpu::{CpuClocks, CpuTime};
+pub use cpu::CpuTime;
 pub use deadline::{Backoff, Deadline, FOREVER, now};
 pub use fd::{
     LARGE_PIPE, Mode, PIPE_SIZE, enlarge_pipe, is_null_device, is_transient, open_to_all, stdin,
@@ -36,7 +37,7 @@ pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;
 pub use spawn::{Isolation, Spawn, run_in_copy};
 pub use stream::Stream;
-pub use write_counts::{WriteCounter, WriteCounts};
+pub use tree::Tree;
 
 use std::ffi::CString;
 use std::io;

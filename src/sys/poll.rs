@@ -11,8 +11,10 @@ use super::Deadline;
 
 /// Longer waits are cut to this, which every system's time types can hold.
 const LONGEST: Duration = Duration::from_secs(24 * 60 * 60);
+/// A wait of this length runs no later than the kernel's usual timer slack of 50 µs allows.
+const LONGEST_EXACT: Duration = Duration::from_millis(10);
 
-/// Waits until a descriptor is ready, a signal arrives, or `deadline` passes. Each entry of `wanted`
+/// Waits until a descriptor is ready, a signal arrives, or `deadline` is near. Each entry of `wanted`
 /// has a key of the caller's choice. Returns the keys of the entries that are ready, with their events.
 pub fn poll<Key: Copy>(
     wanted: &[(Key, Option<BorrowedFd>, PollFlags)],
@@ -23,7 +25,10 @@ pub fn poll<Key: Copy>(
     let present =
         wanted.iter().filter_map(|&(key, fd, flags)| Some((key, PollFd::new(fd?, flags))));
     let mut entries: Vec<_> = present.clone().map(|(_, entry)| entry).collect();
-    let limit = deadline.left().map(|limit| limit.min(LONGEST));
+    // Linux lets a wait run late by up to 0.5% of its length. So a long wait ends a hundredth early, and
+    // the caller's next wait is short enough to be exact.
+    let exact = |limit| if limit > LONGEST_EXACT { limit - limit / 100 } else { limit };
+    let limit = deadline.left().map(|limit| exact(limit.min(LONGEST)));
     // ppoll(2) counts in nanoseconds, so that a short pause is not rounded up to a millisecond.
     #[cfg(target_os = "linux")]
     let result = nix::poll::ppoll(&mut entries, limit.map(Into::into), None);

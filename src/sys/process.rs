@@ -7,6 +7,9 @@ use std::time::Duration;
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::{self, getpgid, getpgrp};
 
+use super::CpuTime;
+use super::procfs::Stat;
+
 #[derive(Clone, Copy, PartialEq)]
 pub struct Pid(pub(super) unistd::Pid);
 
@@ -22,18 +25,20 @@ pub enum Status {
 
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
-    pub user: Duration,
-    pub system: Duration,
+    pub cpu: CpuTime,
     /// The peak memory. On Linux it is at least the size that playio had when it started the child,
     /// so a huge script raises it.
     pub max_rss_kb: u64,
 }
 
 impl Usage {
-    /// The usage of two processes that ran one after the other.
-    pub fn and(self, next: Self) -> Self {
-        let max_rss_kb = self.max_rss_kb.max(next.max_rss_kb);
-        Self { user: self.user + next.user, system: self.system + next.system, max_rss_kb }
+    /// The usage of two processes together. The peak is that of the larger one.
+    pub fn and(self, other: Self) -> Self {
+        let cpu = CpuTime {
+            user: self.cpu.user + other.cpu.user,
+            system: self.cpu.system + other.cpu.system,
+        };
+        Self { cpu, max_rss_kb: self.max_rss_kb.max(other.max_rss_kb) }
     }
 }
 
@@ -99,14 +104,7 @@ impl Group {
 
     /// Whether the group's leader ignores all of `signals`. Outside Linux the answer is always no.
     pub fn ignores(self, signals: &[Signal]) -> bool {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", self.0)).unwrap_or_default();
-        let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-        let Some(mask) = ignored.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok()) else {
-            return false;
-        };
-        // The lowest bit of the mask stands for signal 1.
-        signals.iter().all(|&signal| mask & (1 << (signal as u32 - 1)) != 0)
+        Stat::of(self.0).is_some_and(|stat| signals.iter().all(|&signal| stat.ignores(signal)))
     }
 
     /// Whether the group has a member that playio may signal.
@@ -148,12 +146,17 @@ impl fmt::Display for Status {
 /// Returns the next child that has ended, stopped or continued, without waiting. A child that has
 /// ended is reaped. The child may be an orphan that playio has inherited.
 pub fn next_change() -> Option<(Pid, Change)> {
+    next_change_of(unistd::Pid::from_raw(-1))
+}
+
+/// Like `next_change`, for the child or the children that wait4(2) takes `which` to name.
+pub(super) fn next_change_of(which: unistd::Pid) -> Option<(Pid, Change)> {
     let mut status = 0;
     // SAFETY: `rusage` holds only integers, for which zero is valid.
     let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
     let options = libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED;
     // SAFETY: both pointers are to locals of the right type.
-    let pid = unsafe { libc::wait4(-1, &mut status, options, &mut usage) };
+    let pid = unsafe { libc::wait4(which.as_raw(), &mut status, options, &mut usage) };
     if pid <= 0 {
         return None;
     }
@@ -171,20 +174,32 @@ pub fn next_change() -> Option<(Pid, Change)> {
     let time = |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
     let rss_per_kb = if cfg!(target_vendor = "apple") { 1024 } else { 1 };
     let usage = Usage {
-        user: time(usage.ru_utime),
-        system: time(usage.ru_stime),
+        cpu: CpuTime { user: time(usage.ru_utime), system: time(usage.ru_stime) },
         max_rss_kb: usage.ru_maxrss as u64 / rss_per_kb,
     };
     Some((pid, Change::Ended(status, usage)))
 }
 
+/// The child that `next_change` would return. That child is not reaped.
+pub(super) fn next_to_change() -> Option<unistd::Pid> {
+    peek().filter(|pid| pid.as_raw() > 0)
+}
+
 /// Whether playio has any child. A child that has ended counts until it is reaped.
 pub fn has_children() -> bool {
-    // SAFETY: `siginfo_t` holds only integers and pointers, for which zero is valid.
-    let mut info: libc::siginfo_t = unsafe { std::mem::zeroed() };
-    // SAFETY: the pointer is to a local of the right type.
+    peek().is_some()
+}
+
+/// Returns None if there are no children, and the id 0 if none of them has changed its state.
+fn peek() -> Option<unistd::Pid> {
+    let changes = libc::WEXITED | libc::WSTOPPED | libc::WCONTINUED;
+    // SAFETY: `siginfo_t` holds only integers and pointers, for which zero is valid. The pointer is to
+    // that local, and waitid(2) either sets `si_pid` or leaves the zero.
     unsafe {
-        libc::waitid(libc::P_ALL, 0, &mut info, libc::WEXITED | libc::WNOHANG | libc::WNOWAIT) == 0
+        let mut info: libc::siginfo_t = std::mem::zeroed();
+        let result =
+            libc::waitid(libc::P_ALL, 0, &mut info, changes | libc::WNOHANG | libc::WNOWAIT);
+        (result == 0).then(|| unistd::Pid::from_raw(info.si_pid()))
     }
 }
 

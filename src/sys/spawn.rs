@@ -35,6 +35,9 @@ pub struct Spawn {
     /// Changes to playio's environment. A variable with no value is removed.
     pub environment: Vec<(&'static str, Option<OsString>)>,
     pub isolation: Isolation,
+    /// A number by which the child and all its descendants can be recognised. It becomes their limit on
+    /// file locks, which Linux does not enforce, and which survives fork, exec and setsid.
+    pub label: Option<u64>,
 }
 
 impl Spawn {
@@ -107,9 +110,15 @@ impl Spawn {
         })
     }
 
-    /// Sets up the child's group or session, its streams and its folder. On failure it returns
+    /// Sets up the child's label, its group or session, its streams and its folder. On failure it returns
     /// false, with errno set. This function runs in the child, so it must not allocate.
     fn prepare(&self, input: c_int, output: c_int, folder: Option<&CString>) -> bool {
+        #[cfg(target_os = "linux")]
+        if let Some(label) = self.label {
+            use nix::sys::resource::{Resource::RLIMIT_LOCKS, getrlimit, setrlimit};
+            let _ = getrlimit(RLIMIT_LOCKS)
+                .and_then(|(_, hard)| setrlimit(RLIMIT_LOCKS, label as _, hard));
+        }
         // SAFETY: these calls take integers, and strings that end in NUL.
         unsafe {
             let isolated = match self.isolation {

@@ -59,16 +59,16 @@ stopped signal:15 killed:15             => signal 15 fail
 stopped signal:2 signal:15 killed:15    => signal 15 fail
 stopped signal:15 killed:9              => 1 fail, says the signal
 stopped signal:15 exited:0 gone         => signal 15 fail
-judged stopped signal:15 exited:0       => signal 15 fail
-judged stopped signal:15 exit:0         => signal 15 fail
-judged stopped signal:15 exited:3       => 3 fail
-judged exited:0                         => 0 pass
+strict stopped signal:15 exited:0       => signal 15 fail
+strict stopped signal:15 exit:0         => signal 15 fail
+strict stopped signal:15 exited:3       => 3 fail
+strict exited:0                         => 0 pass
 passed:3 killed:3                       => signal 3 fail
 passed:3 killed:9                       => 1 fail, says the signal
 passed:3 exited:0                       => 0 pass
 data exited:0                           => 0 pass
-judged data exited:0                    => 1 fail, says no command
-judged data exited:3                    => 3 fail, says no command
+strict data exited:0                    => 1 fail, says no command
+strict data exited:3                    => 3 fail, says no command
 pipe unread killed:13                   => 0 pass
 pipe unread killed:1                    => 0 pass
 pipe unread killed:11                   => 1 fail, says the signal
@@ -84,14 +84,14 @@ stopped signal:2 cut:2 exited:3         => 3 fail
 stopped signal:2 cut:2 exit:0           => 0 pass
 signal:15 terminated:15 killed:1        => signal 15 fail
 signal:15 signal:2 terminated:2 exited:0 => signal 2 fail
-judged pipe exited:0                    => 1 fail, says the reader left
-judged unread killed:13                 => 1 fail, says the reader left
-judged pipe exit:0 unstable             => 1 fail, says the reader left
-judged flaw exited:0                    => 1 fail
-judged flaw exited:3                    => 3 fail
-judged flaw exit:0                      => 1 fail
-judged flaw success                     => 1 fail
-judged flaw unstable exited:0           => 0 todo
+strict pipe exited:0                    => 1 fail, says the reader left
+strict unread killed:13                 => 1 fail, says the reader left
+strict pipe exit:0 unstable             => 1 fail, says the reader left
+strict flaw exited:0                    => 1 fail
+strict flaw exited:3                    => 3 fail
+strict flaw exit:0                      => 1 fail
+strict flaw success                     => 1 fail
+strict flaw unstable exited:0           => 0 todo
 ";
 
 fn add(facts: &mut Facts, stops: &mut Vec<Stop>, word: &str) {
@@ -121,7 +121,7 @@ fn add(facts: &mut Facts, stops: &mut Vec<Stop>, word: &str) {
         "flaw" => facts.has_flaw = true,
         "cut" => facts.cut_short_by = Some(number.into()),
         "terminated" => facts.terminated_after = Some(number.into()),
-        "judged" => facts.is_judged = true,
+        "strict" => facts.is_strict = true,
         other => panic!("{other} is no fact"),
     }
 }

@@ -32,6 +32,12 @@ fn phases_whose_lines_came_in_one_read_get_one_warning() {
 }
 
 #[test]
+fn the_warning_names_the_phase_and_is_given_although_program_writes_to_stderr() {
+    let program = format!("for n in $(seq 20); do echo line $n >&2; done; {}", buffering(300));
+    timed("--runs 2 -f s", PHASES, &program).says(&["the phase 'work' was not measured", "--pty"]);
+}
+
+#[test]
 fn in_a_suite_that_keeps_stats_they_get_it_too() {
     timed("--stats j -f s -f s", PHASES, &buffering(300)).says(&["buffer", "--pty"]);
 }
@@ -88,7 +94,7 @@ fn lines_that_meet_in_a_fast_program_or_in_only_some_runs_get_no_such_warning() 
 }
 
 #[test]
-fn lines_that_were_written_apart_get_no_such_warning_even_if_they_came_in_one_read() {
+fn lines_that_were_written_apart_get_the_warning_too_if_they_came_in_one_read() {
     // While playio is stopped it reads nothing, as on a busy machine.
     let program = "kill -STOP $PPID; echo loaded; echo done; : >written";
     in_parallel(["cat >/dev/null", "exit"], |then| {
@@ -103,7 +109,7 @@ fn lines_that_were_written_apart_get_no_such_warning_even_if_they_came_in_one_re
         folder.tick(300);
         folder.open_gate();
         folder.wait_for("written");
-        live.signal(SIGCONT).wait().exits(0).says_nothing();
+        live.signal(SIGCONT).wait().exits(0).says(&["s:5: this phase was not measured"]);
     });
 }
 

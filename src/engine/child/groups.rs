@@ -113,7 +113,7 @@ impl Child {
     }
 
     /// Remembers the foreground job. The terminal knows that job only as long as the child lives.
-    pub(super) fn note_foreground_job(&mut self) {
+    pub(in crate::engine) fn note_foreground_job(&mut self) {
         let job = self.foreground_job().filter(|job| !self.groups.jobs.contains(job));
         self.groups.jobs.extend(job);
     }

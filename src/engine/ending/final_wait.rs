@@ -5,24 +5,30 @@ use std::time::Duration;
 use crate::engine::child::ClosedBy;
 use crate::engine::program::{ExitWait, Next, PROMPTS_AGAIN};
 use crate::engine::{ChildId, Engine, LONG_WAIT, Miss, Program};
+use crate::report::Failure;
 use crate::stop::Stop;
 use crate::sys::Signal::SIGINT;
 use crate::sys::{self, Deadline};
 
 /// Gives PROGRAM EOF, and waits until it exits or has to be terminated. If it has to be terminated
-/// because it has stayed after a signal, the result is that signal.
+/// because it has stayed after a signal, the result is that signal. At `notice_due`, playio says what it is
+/// waiting for.
 pub fn wait(
     engine: &mut Engine,
     program: &Program,
     timeout: Duration,
+    notice_due: Deadline,
 ) -> Result<Option<i32>, Stop> {
     let mut state = FinalWait {
         id: program.id(),
         spared_until: Deadline::after(program.time_for_cleanup()),
         signals_before: Some(engine.end_requests().count()),
         stayed_after: None,
+        notice_due,
     };
-    let wait = program.wait_for_exit(engine, timeout, |engine, wait| state.decide(engine, wait))?;
+    let hint = engine.settings().hint_for_server();
+    let wait =
+        program.wait_for_exit(engine, timeout, hint, |engine, wait| state.decide(engine, wait))?;
     state.tell_of_signal(engine, &wait);
     Ok(state.stayed_after)
 }
@@ -37,11 +43,21 @@ struct FinalWait {
     signals_before: Option<usize>,
     /// The signal after which PROGRAM has stayed, once the wait has been given up for that.
     stayed_after: Option<i32>,
+    notice_due: Deadline,
 }
 
 impl FinalWait {
     fn decide(&mut self, engine: &mut Engine, wait: &ExitWait) -> Result<Next, Stop> {
         self.tell_of_signal(engine, wait);
+        if self.notice_due.has_passed() {
+            self.notice_due = Deadline::Never;
+            let command = engine.child(self.id).quoted_command();
+            let notice = Failure::new(format!(
+                "the script has ended, and playio is waiting for {command} to exit"
+            ));
+            let notice = notice.with_hint(Some(engine.settings().hint_for_server()));
+            engine.reporter().say_once(|notices| &mut notices.exit_wait, notice);
+        }
         let is_spared = !self.spared_until.has_passed();
         if engine.end_requests().any() {
             if self.give_up_after_signal(engine, wait) {
@@ -57,11 +73,12 @@ impl FinalWait {
         // reading it after a signal, and after its time to save, is stuck. Earlier keys prove nothing,
         // so until then each step resets the record of how long PROGRAM has been reading them.
         let requests = engine.end_requests();
-        let should_have_exited = requests.any() && requests.saving_until().is_none();
+        let should_have_exited = requests.any() && requests.saving_until(engine.clock()).is_none();
         if !should_have_exited && let Some(terminal) = engine.child_mut(self.id).terminal.as_mut() {
             terminal.writer.restart_key_reading();
         }
-        Ok(Next::Wait(if is_spared { self.spared_until } else { Deadline::Never }))
+        let spared_until = if is_spared { self.spared_until } else { Deadline::Never };
+        Ok(Next::Wait(spared_until.min(self.notice_due)))
     }
 
     /// Says, once, what playio is waiting for, if a signal in the last step has met a long wait.

@@ -15,12 +15,12 @@ pub mod result;
 
 use std::time::Duration;
 
-use super::program::{GRACE_PERIOD, Target, Termination};
-use super::{Awaited, Engine, Part, Program};
-use crate::report::Failure;
+use super::program::{KILL_DELAY, Target, give_grace, terminate};
+use super::{Awaited, Engine, LONG_WAIT, Part, Program};
+use crate::report::{BatchKind, Failure, Verdict};
 use crate::stop::{Interrupted, Stop};
-use crate::sys::Signal::{SIGINT, SIGQUIT};
-use crate::sys::{self, Deadline, Status, signals};
+use crate::sys::Signal::{self, SIGINT, SIGQUIT, SIGTERM};
+use crate::sys::{self, Deadline, Status, Tree, signals};
 use result::{Decision, Facts, Unexplained, decide, gravest};
 
 const NO_COMMAND: &str = "the script has text, but not one command: it is data, which playio does \
@@ -74,7 +74,7 @@ impl Ending {
     }
 
     /// Tells of a line that does not do what it stands for, although the script can go on. That fails
-    /// the run, so it is only for a judged one.
+    /// the run, so it is only for a strict one.
     pub fn note_flaw(&mut self, failure: Failure, engine: &mut Engine) {
         self.has_flaw = true;
         engine.reporter().tell_failure(&failure);
@@ -103,6 +103,13 @@ impl Ending {
         program: Option<&Program>,
         timeout: Duration,
     ) -> u8 {
+        // A benchmark that ends with a mark has measured all that it wants to. If PROGRAM then stays, it
+        // is probably a server, and the batch would wait for ever in silence.
+        let is_stay_suspect = engine.settings().reports.is_in(BatchKind::Runs)
+            && !self.has_stop()
+            && program.is_some_and(|program| {
+                engine.marks.has_nothing_followed(engine.child(program.id()))
+            });
         engine.begin_part(Part::Ending);
         engine.reporter().move_to(None);
         for child in engine.event_loop.children_mut() {
@@ -117,8 +124,11 @@ impl Ending {
         }
         if let Some(program) = program {
             self.let_program_save(engine, program);
+            self.give_grace(engine);
             if let Some(timeout) = time_to_exit {
-                self.wait_for_program(engine, program, timeout);
+                let notice_due =
+                    if is_stay_suspect { Deadline::after(LONG_WAIT) } else { Deadline::Never };
+                self.wait_for_program(engine, program, timeout, notice_due);
             }
             let result = program.read_last_output(engine);
             self.note_late_failure(result, engine);
@@ -144,7 +154,7 @@ impl Ending {
     /// How long PROGRAM has between EOF and its termination. None if it is terminated without EOF.
     fn time_to_exit(&self, timeout: Duration) -> Option<Duration> {
         if self.has_succeeded() {
-            Some(timeout.min(GRACE_PERIOD))
+            Some(timeout.min(KILL_DELAY))
         } else if self.has_given_up_children() {
             None
         } else {
@@ -154,7 +164,7 @@ impl Ending {
 
     /// Holds EOF back for a while after TERM, because many servers crash on EOF while they save.
     fn let_program_save(&mut self, engine: &mut Engine, program: &Program) {
-        while let Some(deadline) = engine.end_requests().saving_until()
+        while let Some(deadline) = engine.end_requests().saving_until(engine.clock())
             && engine.child(program.id()).is_running()
         {
             let result = engine.step(Awaited::Anything, deadline);
@@ -162,12 +172,35 @@ impl Ending {
         }
     }
 
-    fn wait_for_program(&mut self, engine: &mut Engine, program: &Program, timeout: Duration) {
-        match final_wait::wait(engine, program, timeout) {
+    /// Gives a PROGRAM that playio is about to terminate the time of `--grace`, unless a TERM that playio
+    /// has passed on has already done so.
+    fn give_grace(&mut self, engine: &mut Engine) {
+        let requests = engine.end_requests();
+        if let Some(time) = engine.settings().grace
+            && self.has_given_up_children()
+            && !requests.has_passed_term_on()
+            && !requests.user_insists()
+        {
+            let result = give_grace(engine, time);
+            self.note_late_failure(result, engine);
+        }
+    }
+
+    fn wait_for_program(
+        &mut self,
+        engine: &mut Engine,
+        program: &Program,
+        timeout: Duration,
+        notice_due: Deadline,
+    ) {
+        match final_wait::wait(engine, program, timeout, notice_due) {
             Ok(stayed_after) => self.terminated_after = stayed_after,
             // After a success pattern, no failure of this wait counts. PROGRAM is simply terminated.
             Err(_) if self.has_succeeded() => {}
-            Err(stop) => self.note_end(Err(stop), engine),
+            Err(stop) => {
+                self.note_end(Err(stop), engine);
+                self.give_grace(engine);
+            }
         }
     }
 
@@ -186,10 +219,8 @@ impl Ending {
     }
 
     fn terminate(&mut self, engine: &mut Engine, target: Target) {
-        let mut termination = Termination::begin(target, engine);
-        while let failed @ Err(_) = termination.complete(engine) {
-            self.note_late_failure(failed, engine);
-        }
+        let result = terminate(engine, target);
+        self.note_late_failure(result, engine);
     }
 
     /// Tells the result in three parts. A part may fail to be written, which changes the result, so
@@ -208,10 +239,32 @@ impl Ending {
             _ => {}
         }
         let decision = self.settle(engine, program);
-        engine.reporter().write_stats(decision.exit.shell_code());
+        if let Some(program) = program.filter(|_| decision.verdict == Verdict::Failed) {
+            self.suggest_exit(engine, program);
+        }
+        let usage = engine.tree.as_mut().and_then(Tree::total);
+        engine.reporter().write_stats(decision.exit.shell_code(), usage);
         let decision = self.settle(engine, program);
         engine.reporter().tell_verdict(decision.verdict, decision.exit.shell_code());
         self.settle(engine, program).exit
+    }
+
+    /// A script that has accepted PROGRAM's status probably expects to pass. In a plain run the status
+    /// may be meant for playio's caller, unless the script has caused it itself.
+    fn suggest_exit(&self, engine: &mut Engine, program: &Program) {
+        let Some(status) = program.accepted_failure(engine) else { return };
+        let child = engine.child(program.id());
+        let named = Signal::try_from(i32::from(status.shell_code()) - 128);
+        let was_killed =
+            [SIGTERM, SIGINT].into_iter().chain(named).any(|signal| child.was_sent(signal));
+        let is_only_cause = !self.has_stop() && !self.has_flaw && !engine.end_requests().any();
+        if is_only_cause && (was_killed || engine.settings().reports.is_strict()) {
+            let command = child.quoted_command();
+            engine.reporter().say_line(&format!(
+                "[endshell] has accepted that {command} {status}, but the run still ends with that \
+                 status; [exit 0] ends the script with success"
+            ));
+        }
     }
 
     /// Writes out all that has been told so far, and then decides the result.
@@ -228,7 +281,7 @@ impl Ending {
 
         let requests = engine.end_requests();
         decide(&Facts {
-            is_judged: engine.settings().reports.is_judged(),
+            is_strict: engine.settings().reports.is_strict(),
             stops: &self.stops,
             unstable: self.unstable.as_deref(),
             has_no_command: self.has_no_command,

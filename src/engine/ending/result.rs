@@ -12,15 +12,14 @@ const FAILURE: Status = Status::Exited(1);
 /// All that the result depends on.
 #[derive(Default)]
 pub struct Facts<'a> {
-    /// Whether the run is one under `--tap` or `--runs`, or in a suite.
-    pub is_judged: bool,
+    pub is_strict: bool,
     /// What has stopped the script, its cleanup, and the wait for PROGRAM, in that order.
     pub stops: &'a [Stop],
     /// Why a failure is not to count, if `[config unstable=...]` has said so.
     pub unstable: Option<&'a str>,
     /// A classic script has text, but not one command.
     pub has_no_command: bool,
-    /// In a judged run, a line did not do what it stands for, although the script went on.
+    /// In a strict run, a line did not do what it stands for, although the script went on.
     pub has_flaw: bool,
     /// Standard output or a report could not be written, or something failed after the script.
     pub has_late_failure: bool,
@@ -136,7 +135,7 @@ fn unanswered_signal(facts: &Facts) -> Option<Decision> {
 /// A script without a command has tested and timed nothing. A plain run ignores that, as PlayIO does.
 fn no_command(facts: &Facts) -> Option<Decision> {
     let exit = Status::Exited(facts.program.status().code().max(1));
-    (facts.is_judged && facts.has_no_command)
+    (facts.is_strict && facts.has_no_command)
         .then(|| Decision::new(exit).explained_by(Unexplained::NoCommand))
 }
 
@@ -163,22 +162,22 @@ fn by_program_status(facts: &Facts) -> Decision {
     }
 }
 
-/// A judged run does not pass after a signal that asked playio to end, however well it has cleaned up.
+/// A strict run does not pass after a signal that asked playio to end, however well it has cleaned up.
 /// In other runs, only an INT or QUIT that has cut the script short counts, so that
 /// `playio ... && next` stops.
 fn cut_short_by_signal(facts: &Facts) -> Option<Decision> {
-    let signal = match facts.is_judged {
+    let signal = match facts.is_strict {
         true => facts.signals.first().copied(),
         false => facts.cut_short_by.filter(|_| facts.exit_statement().is_none()),
     };
     Some(Decision::new(Status::Killed(signal?)))
 }
 
-/// A judged run does not pass if the reader of its mirror left before the run was over.
+/// A strict run does not pass if the reader of its mirror left before the run was over.
 fn cut_short_by_reader(facts: &Facts) -> Option<Decision> {
     let is_cut_short = facts.program.closed_by == Some(ClosedBy::ReaderGone)
         || facts.stops.iter().any(|stop| matches!(stop, Stop::ReaderGone));
-    (facts.is_judged && is_cut_short)
+    (facts.is_strict && is_cut_short)
         .then(|| Decision::new(FAILURE).explained_by(Unexplained::ReaderGone))
 }
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::engine::child::ClosedBy;
 use crate::engine::{Awaited, ChildId, Engine, Miss, Program, Timer};
+use crate::report::Hint;
 use crate::stop::Stop;
 use crate::sys::Deadline;
 
@@ -23,6 +24,7 @@ pub enum Next {
 pub struct ExitWait {
     id: ChildId,
     timer: Timer,
+    hint: Hint,
     /// How many bytes PROGRAM had written when the wait began.
     received_before: u64,
     /// When PROGRAM's output is closed, because it has gone on writing for the time of `--drain`.
@@ -32,10 +34,12 @@ pub struct ExitWait {
 impl Program {
     /// Gives PROGRAM EOF, and waits until it exits, `timeout` is up, or `decide` gives up. Meanwhile
     /// only the end of PROGRAM's output is kept. Returns the wait, which knows how long it has taken.
+    /// The `hint` is for a wait that times out or is interrupted.
     pub fn wait_for_exit(
         &self,
         engine: &mut Engine,
         timeout: Duration,
+        hint: Hint,
         mut decide: impl FnMut(&mut Engine, &ExitWait) -> Result<Next, Stop>,
     ) -> Result<ExitWait, Stop> {
         let id = self.id;
@@ -48,7 +52,7 @@ impl Program {
         engine.read_available(id)?;
         let received_before = engine.child(id).output.received();
         let timer = Timer::new(timeout);
-        let mut wait = ExitWait { id, timer, received_before, drain_ends: Deadline::Never };
+        let mut wait = ExitWait { id, timer, hint, received_before, drain_ends: Deadline::Never };
         while engine.child(id).is_running()
             && let Next::Wait(deadline) = decide(engine, &wait)?
         {
@@ -69,7 +73,9 @@ impl ExitWait {
 
     pub fn explain(&self, engine: &mut Engine, miss: Miss) -> Stop {
         let awaited = format!("{} to exit", engine.child(self.id).quoted_command());
-        engine.explain(self.id, miss, &awaited, None)
+        // The notice that playio is waiting has had the same hint.
+        let hint = Some(self.hint).filter(|_| !engine.report.notices().exit_wait);
+        engine.explain(self.id, miss, &awaited, hint)
     }
 
     /// Whether PROGRAM has been sent a `[secret]`, and now prompts with echo off again. It is not given

@@ -6,10 +6,11 @@ mod termination;
 use std::time::Duration;
 
 pub use exit_wait::{ExitWait, Next, PROMPTS_AGAIN};
-pub use termination::{GRACE_PERIOD, Target, Termination};
+pub use termination::{KILL_DELAY, Target, give_grace, terminate};
 
 use super::child::{ClosedBy, Launch, Process};
-use super::{ChildId, Engine, Part, SAVE_PERIOD};
+use super::end_requests::SAVE_PERIOD;
+use super::{ChildId, Engine, Part};
 use crate::report::{Event, Failure, seconds};
 use crate::stop::Stop;
 use crate::sys::Signal::{SIGHUP, SIGPIPE, SIGTERM};
@@ -54,7 +55,7 @@ impl Program {
     /// says so at once, and the script then meets the end of output, as it does in PlayIO.
     pub fn start(
         engine: &mut Engine,
-        launch: &Launch,
+        launch: Launch,
         earlier: Option<&Self>,
     ) -> Result<Self, Stop> {
         // The new terminal has the first size again, which a recording has to be told.
@@ -71,7 +72,7 @@ impl Program {
         if let Some(failure) = failure {
             engine.report.tell_failure(&failure);
         }
-        engine.buffering = Default::default();
+        engine.marks = Default::default();
         Ok(Self {
             id,
             predecessors: earlier.map_or(0, |earlier| earlier.predecessors + 1),
@@ -118,6 +119,12 @@ impl Program {
         (status.code() != 0 && !self.is_status_taken).then_some(status)
     }
 
+    /// How PROGRAM has ended, if it has failed and the script has accepted that.
+    pub fn accepted_failure(&self, engine: &Engine) -> Option<Status> {
+        let status = engine.child(self.id).status_for_script()?;
+        (status.code() != 0 && self.is_status_taken).then_some(status)
+    }
+
     /// Notes that the script has no more use for PROGRAM.
     pub fn abandon(&mut self) {
         self.is_abandoned = true;
@@ -133,13 +140,15 @@ impl Program {
         child.output.start_discarding();
         self.lost.failure_to_start |=
             child.process() == Process::NotStarted && !self.is_status_taken;
-        if engine.end_requests.any() {
-            self.lost.answer_to_signal = true;
+        self.lost.answer_to_signal |= engine.end_requests.any();
+        if let Some(time) = engine.settings.grace {
+            give_grace(engine, time)?;
+        } else if engine.end_requests.any() {
             engine.child_mut(self.id).terminate(SIGTERM);
             engine.wait_briefly_for_exit(self.id, SAVE_PERIOD)?;
         }
         self.read_last_output(engine)?;
-        Termination::begin(Target::Program, engine).complete(engine)?;
+        terminate(engine, Target::Program)?;
         let (child, report) = engine.child_and_reporter(self.id);
         child.close_output(report);
         Ok(())

@@ -1,14 +1,17 @@
-//! Terminates children: first a hang-up and a signal that can be caught, and after a while KILL.
+//! Terminates children: first a hang-up and a signal that can be caught, and after a while KILL. Under
+//! `--grace`, PROGRAM gets TERM alone before that.
 
 use std::time::Duration;
 
-use crate::engine::{Awaited, Child, Engine, SAVE_PERIOD};
+use crate::engine::end_requests::SAVE_PERIOD;
+use crate::engine::{Awaited, Child, Engine, Timer};
+use crate::report::Failure;
 use crate::stop::Stop;
 use crate::sys::Signal::{self, *};
 use crate::sys::{self, Backoff, Deadline, Everyone};
 
 /// How long a child has between TERM, or a hang-up, and KILL.
-pub const GRACE_PERIOD: Duration = Duration::from_secs(2);
+pub const KILL_DELAY: Duration = Duration::from_secs(2);
 
 /// Which children are terminated, and why.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,95 +26,127 @@ pub enum Target {
     AllWithTimeToSave,
 }
 
-impl Target {
-    fn includes(self, child: &Child) -> bool {
-        match self {
-            Self::Shells => !child.name().is_program(),
-            Self::Program => child.name().is_program(),
-            Self::All | Self::AllWithTimeToSave => true,
-        }
-    }
-}
-
-/// A termination that is under way.
-pub struct Termination {
-    target: Target,
+/// Processes that are signalled together, and have the same time to exit.
+enum Processes {
+    Program,
+    Shells,
     /// Process 1 lets every process of its container save, since its own exit kills them all.
-    everyone: Option<Everyone>,
-    has_sent_kill: bool,
-    /// When KILL is sent. After that, when playio gives up on a process that even KILL does not end.
-    deadline: Deadline,
-    checks: Backoff,
+    Container(Everyone),
 }
 
-impl Termination {
-    pub fn begin(target: Target, engine: &mut Engine) -> Self {
-        let children = engine.event_loop.children_mut();
-        let is_saving = target == Target::AllWithTimeToSave;
-        for child in children.iter_mut().filter(|child| target.includes(child)) {
-            // A child that has exited may have left workers that are saving. They keep their input.
-            if child.is_running() || !is_saving {
-                child.input.discard();
-                child.hang_up();
-            }
+/// `--grace`: sends PROGRAM's process group TERM, and waits for its end with its input and its terminal
+/// left open. Ctrl-C cuts that wait short.
+pub fn give_grace(engine: &mut Engine, time: Duration) -> Result<(), Stop> {
+    if let Some(program) = engine.program() {
+        program.note_foreground_job();
+    }
+    Processes::Program.signal(engine, SIGTERM);
+    engine.end_requests.set_is_in_grace(true);
+    let timer = Timer::started(time, engine.clock());
+    let result = Processes::Program.wait(engine, timer, true);
+    engine.end_requests.set_is_in_grace(false);
+    result
+}
+
+/// Terminates the `target`, and waits for its end. Even if a wait fails, no process is left.
+pub fn terminate(engine: &mut Engine, target: Target) -> Result<(), Stop> {
+    let is_saving = target == Target::AllWithTimeToSave;
+    let all = match (target, Everyone::if_init()) {
+        (Target::Shells, _) => vec![Processes::Shells],
+        (Target::Program, _) => vec![Processes::Program],
+        (Target::AllWithTimeToSave, Some(everyone)) => vec![Processes::Container(everyone)],
+        _ => vec![Processes::Program, Processes::Shells],
+    };
+    let mut timers = Vec::new();
+    for processes in &all {
+        // A child that has exited may have left workers that are saving. They keep their input.
+        for child in processes.children(engine).filter(|child| child.is_running() || !is_saving) {
+            child.input.discard();
+            child.hang_up();
         }
-        let termination = Self {
-            target,
-            everyone: Everyone::if_init().filter(|_| is_saving),
-            has_sent_kill: false,
-            deadline: Deadline::after(if is_saving { SAVE_PERIOD } else { GRACE_PERIOD }),
-            checks: Backoff::default(),
+        processes.signal(engine, if target == Target::Shells { SIGHUP } else { SIGTERM });
+        let time = match processes {
+            _ if !is_saving => KILL_DELAY,
+            Processes::Shells => SAVE_PERIOD,
+            _ => engine.settings.time_to_save(),
         };
-        termination.signal(if target == Target::Shells { SIGHUP } else { SIGTERM }, children);
-        termination
+        timers.push(Timer::started(time, engine.clock()));
+    }
+    let mut result = Ok(());
+    for (processes, timer) in all.iter().zip(timers) {
+        let ends_at_ctrl_c = is_saving && engine.settings.grace.is_some();
+        match processes.wait(engine, timer, ends_at_ctrl_c) {
+            // A signal has stopped the cleanup, so the ending takes over.
+            Err(stop @ Stop::Signal(_)) => return Err(stop),
+            waited => result = result.and(waited),
+        }
+        processes.kill_the_rest(engine);
+    }
+    // playio gives up on a process that even KILL does not end.
+    let timer = Timer::started(KILL_DELAY, engine.clock());
+    result.and(all.iter().try_for_each(|processes| processes.wait(engine, timer, false)))
+}
+
+impl Processes {
+    fn children<'a>(&self, engine: &'a mut Engine) -> impl Iterator<Item = &'a mut Child> {
+        engine.event_loop.children_mut().iter_mut().filter(move |child| match self {
+            Self::Program => child.name().is_program(),
+            Self::Shells => !child.name().is_program(),
+            Self::Container(_) => true,
+        })
     }
 
-    /// Waits until the children have ended. After an error, a further call goes on with the wait.
-    pub fn complete(&mut self, engine: &mut Engine) -> Result<(), Stop> {
-        while let Some(deadline) = self.advance(engine.event_loop.children_mut()) {
-            engine.step(Awaited::Anything, deadline)?;
+    fn signal(&self, engine: &mut Engine, signal: Signal) {
+        match self {
+            Self::Container(everyone) => {
+                [signal, SIGCONT].into_iter().for_each(|signal| everyone.signal(signal))
+            }
+            _ => self.children(engine).for_each(|child| child.terminate(signal)),
+        }
+    }
+
+    fn exist(&self, engine: &mut Engine) -> bool {
+        match self {
+            // Only playio's descendants are waited for: a shell of `docker exec` has nothing to save.
+            Self::Container(_) => sys::has_children(),
+            _ => self.children(engine).any(Child::has_processes),
+        }
+    }
+
+    /// Waits until the processes have ended, or `timer` expires.
+    fn wait(&self, engine: &mut Engine, timer: Timer, ends_at_ctrl_c: bool) -> Result<(), Stop> {
+        let mut checks = Backoff::default();
+        while self.exist(engine)
+            && !timer.has_expired(engine.clock())
+            && !(ends_at_ctrl_c && engine.end_requests.user_insists())
+        {
+            // SIGCHLD tells process 1 of each exit. No event tells that a process group has become
+            // empty, so playio has to check for that.
+            let check = if let Self::Container(_) = self { Deadline::Never } else { checks.next() };
+            engine.step(Awaited::Anything, check.min(timer.deadline(engine.clock())))?;
         }
         Ok(())
     }
 
-    /// Sends KILL if that is due. Returns when to call this again, or None when all is over.
-    fn advance(&mut self, children: &mut [Child]) -> Option<Deadline> {
-        if !self.has_processes(children) {
-            return None;
-        }
-        if self.deadline.has_passed() {
-            if self.has_sent_kill {
-                return None;
-            }
-            self.signal(SIGKILL, children);
-            self.has_sent_kill = true;
-            self.deadline = Deadline::after(GRACE_PERIOD);
-            self.checks = Backoff::default();
-        }
-        if self.everyone.is_some() {
-            // SIGCHLD tells process 1 of each exit.
-            return Some(self.deadline);
-        }
-        // No event tells that a process group has become empty, so playio has to check for that.
-        Some(self.deadline.min(self.checks.next()))
-    }
-
-    fn signal(&self, signal: Signal, children: &mut [Child]) {
-        if let Some(everyone) = &self.everyone {
-            everyone.signal(signal);
-            everyone.signal(SIGCONT);
+    /// Sends KILL to the processes that are left. If they are PROGRAM's, a save may be lost, so playio
+    /// says so.
+    fn kill_the_rest(&self, engine: &mut Engine) {
+        if !self.exist(engine) {
             return;
         }
-        for child in children.iter_mut().filter(|child| self.target.includes(child)) {
-            child.terminate(signal);
+        let is_of_program = match self {
+            Self::Program => true,
+            Self::Shells => false,
+            Self::Container(_) => Self::Program.exist(engine) || !Self::Shells.exist(engine),
+        };
+        self.signal(engine, SIGKILL);
+        if is_of_program && let Some(program) = engine.program() {
+            let notice = Failure::new(format!(
+                "a process of {} had not ended after SIGTERM, and has been sent SIGKILL; \
+                 --grace gives it more time to save",
+                program.quoted_command()
+            ));
+            engine.report.say_once(|notices| &mut notices.kill, notice);
         }
-    }
-
-    fn has_processes(&self, children: &mut [Child]) -> bool {
-        if self.everyone.is_some() {
-            // Only playio's descendants are waited for: a shell of `docker exec` has nothing to save.
-            return sys::has_children();
-        }
-        children.iter_mut().any(|child| self.target.includes(child) && child.has_processes())
     }
 }

@@ -11,12 +11,15 @@ use crate::engine::{ChildId, Engine, LONG_WAIT, Program, Timer};
 use crate::interact;
 use crate::lux::parse::syntax::{Regex, Text, Time};
 use crate::pattern::Search;
-use crate::report::{Failure, quote};
+use crate::report::{Failure, Hint, quote};
 use crate::stop::Stop;
 use crate::sys::{Deadline, FOREVER};
 
 pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
+
+const BESIDE_SERVER: Hint = "a server may ignore EOF: run a client beside it in a [shell], or first end \
+                             it with [kill] and [endshell .*]";
 
 /// What the script is going to do when PROGRAM has exited.
 #[derive(Clone, Copy, PartialEq)]
@@ -89,7 +92,7 @@ impl Run<'_> {
 
     fn start_program(&mut self, command: Vec<OsString>) -> Result<(), Stop> {
         let launch = self.engine.settings().launch_of_program(command);
-        let program = Program::start(self.engine, &launch, self.program.as_ref())?;
+        let program = Program::start(self.engine, launch, self.program.as_ref())?;
         let index = self.shells.replace_program(program.id());
         self.program = Some(program);
         self.variables.clear_locals(index);
@@ -176,7 +179,9 @@ fn end_with_eof(
     // A server that ignores EOF would otherwise hold a `[spawn]` up in silence.
     let mut notice_due =
         if next == AfterExit::Spawn { Deadline::after(LONG_WAIT) } else { Deadline::Never };
-    program.wait_for_exit(engine, timeout, |engine, wait| {
+    let hint =
+        if next == AfterExit::Spawn { BESIDE_SERVER } else { engine.settings().hint_for_server() };
+    program.wait_for_exit(engine, timeout, hint, |engine, wait| {
         if wait.prompts_for_password_again(engine) {
             // The secret was probably wrong, unless a further `[spawn]` or a signal has kept the
             // script from answering this prompt.
@@ -190,8 +195,7 @@ fn end_with_eof(
         if notice_due.has_passed() {
             notice_due = Deadline::Never;
             engine.reporter().warn(&format!(
-                "[spawn] is waiting for the program before, {command}, to exit; \
-                 if that does not exit at EOF, end it with [kill] and [endshell .*]"
+                "[spawn] is waiting for the program before, {command}, to exit; {BESIDE_SERVER}"
             ));
         }
         Ok(Next::Wait(notice_due))

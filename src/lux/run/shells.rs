@@ -100,7 +100,7 @@ impl Run<'_> {
             self.engine.settings().launch_of_shell(self.parser.config().shell_command());
         launch.spawn.folder = self.parser.folder().map(Into::into);
         launch.spawn.environment.extend(variables.map(|(name, value)| (name, Some(value))));
-        let id = match self.engine.start_child(Some(&lossy(&name)), &launch)? {
+        let id = match self.engine.start_child(Some(&lossy(&name)), launch)? {
             (id, None) => id,
             (_, Some(failure)) => return Err(failure.into()),
         };

@@ -88,7 +88,10 @@ impl Run<'_> {
             (&result, self.engine.child(id).status_for_script())
         else {
             let miss = result.err().unwrap_or(Miss::EndOfOutput);
-            return Err(self.engine.explain(id, miss, &format!("{name} to exit"), None).into());
+            let child = self.engine.child(id);
+            let has_had_eof = child.name().is_program() && child.input.is_closed();
+            let hint = has_had_eof.then(|| self.engine.settings().hint_for_server());
+            return Err(self.engine.explain(id, miss, &format!("{name} to exit"), hint).into());
         };
         match self.program.as_mut().filter(|program| program.id() == id) {
             Some(program) => program.take_status(),

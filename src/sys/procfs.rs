@@ -1,0 +1,73 @@
+//! What Linux tells of other processes in `/proc`. Each function returns None if `/proc` is missing,
+//! or if the process is gone or hidden.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::time::Duration;
+
+use nix::sys::signal::Signal;
+use nix::unistd::Pid;
+
+use super::CpuTime;
+
+/// The unit of the times in `/proc/PID/stat`.
+const TICK: Duration = Duration::from_millis(10);
+
+/// Some fields of `/proc/PID/stat`.
+pub struct Stat {
+    /// The parent has collected the process's usage, and the process is about to vanish.
+    pub is_reaped: bool,
+    /// What the children that the process has reaped have used, with their own reaped children.
+    pub of_children: CpuTime,
+    /// The lowest bit stands for signal 1.
+    ignored_signals: u64,
+}
+
+impl Stat {
+    pub fn of(pid: Pid) -> Option<Self> {
+        let text = read(&format!("/proc/{pid}/stat"))?;
+        // The second field is a name in parentheses, which may hold blanks and parentheses itself.
+        let fields: Vec<_> = text.rsplit_once(") ")?.1.split(' ').collect();
+        // The fields have the numbers that proc(5) gives them.
+        let field = |number: usize| fields.get(number - 3).copied();
+        let time = |number| Some(TICK * field(number)?.parse().ok()?);
+        Some(Self {
+            is_reaped: field(3)? == "X",
+            of_children: CpuTime { user: time(16)?, system: time(17)? },
+            ignored_signals: field(33)?.parse().ok()?,
+        })
+    }
+
+    pub fn ignores(&self, signal: Signal) -> bool {
+        self.ignored_signals & (1 << (signal as u32 - 1)) != 0
+    }
+}
+
+/// The children of all the threads of a process.
+pub fn children(pid: Pid) -> Option<Vec<Pid>> {
+    let of_thread = |thread| read(&format!("/proc/{pid}/task/{thread}/children"));
+    let mut list = of_thread(pid.to_string())?;
+    for entry in fs::read_dir(format!("/proc/{pid}/task")).ok()?.flatten() {
+        let thread = entry.file_name().into_string().ok()?;
+        if thread != pid.to_string() {
+            // A thread that has just ended has left its children to another thread.
+            list += &of_thread(thread).unwrap_or_default();
+        }
+    }
+    list.split_whitespace().map(|child| child.parse().ok().map(Pid::from_raw)).collect()
+}
+
+/// The first word after `label` in one of the process's files, such as `status` or `limits`.
+pub fn value(pid: Pid, file: &str, label: &str) -> Option<String> {
+    let text = read(&format!("/proc/{pid}/{file}"))?;
+    let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
+    rest.split_whitespace().next().map(String::from)
+}
+
+/// These files are bytes: the kernel may cut the name of a process within a character.
+fn read(path: &str) -> Option<String> {
+    let mut bytes = Vec::with_capacity(1024);
+    // `take` keeps the library from asking for the file's size, which is always 0 here.
+    File::open(path).ok()?.take(u64::MAX).read_to_end(&mut bytes).ok()?;
+    Some(String::from_utf8_lossy(&bytes).into())
+}

@@ -1,0 +1,133 @@
+//! What PROGRAM and all its descendants have used.
+//!
+//! A process that still exists is read from its clocks. When it is reaped, its usage passes to its
+//! parent, and in the end to playio, which is the parent of all orphans. So each is counted once.
+
+use nix::sys::signal::Signal::SIGCHLD;
+use nix::unistd::{Pid, getpid};
+
+use super::cpu::CpuClocks;
+use super::process::{become_subreaper, next_change_of, next_to_change};
+use super::procfs::{self, Stat};
+use super::{Change, CpuTime, Usage, has_children};
+
+/// The descendants of playio, except for the script's shells and their descendants.
+#[derive(Default)]
+pub struct Tree {
+    /// The children that playio had at its start, such as those of a shell's process substitution.
+    strangers: Vec<Pid>,
+    /// The label of the shells, once one has been started.
+    label: Option<u64>,
+    /// What the members that playio has reaped have used.
+    reaped: Usage,
+    at_last_mark: CpuClocks,
+    /// Some usage has gone uncounted, or may have, so no figure can be known from now on.
+    is_incomplete: bool,
+}
+
+impl Tree {
+    pub fn new() -> Self {
+        become_subreaper();
+        let strangers = if has_children() { procfs::children(getpid()) } else { Some(Vec::new()) };
+        Self {
+            is_incomplete: strangers.is_none(),
+            strangers: strangers.unwrap_or_default(),
+            ..Self::default()
+        }
+    }
+
+    /// The label for a shell that is about to start. An orphan that has left its session has no other
+    /// sign of where it came from. `Spawn::label` says how a process carries a label.
+    pub fn label_for_shell(&mut self) -> u64 {
+        // Another playio, which runs this one in a shell, has another label.
+        *self.label.insert((1 << 30) + getpid().as_raw() as u64)
+    }
+
+    /// Like `sys::next_change`, and counts what a member that has ended has used.
+    pub fn next_change(&mut self) -> Option<(super::Pid, Change)> {
+        // A label can be read only until its process is reaped.
+        let pid = next_to_change()?;
+        let is_member = self.includes(pid);
+        let (reaped, change) = next_change_of(pid)?;
+        if let Change::Ended(_, usage) = change {
+            self.strangers.retain(|&stranger| stranger != pid);
+            match is_member {
+                Some(true) => self.reaped = self.reaped.and(usage),
+                Some(false) => {}
+                None => self.is_incomplete = true,
+            }
+        }
+        Some((reaped, change))
+    }
+
+    /// The processor time since the last call.
+    pub fn end_phase(&mut self) -> Option<CpuTime> {
+        let live = self.members().and_then(|members| self.read_clocks(members));
+        // The next phase would otherwise get the time of this one too.
+        self.is_incomplete |= live.is_none();
+        let now = live? + self.reaped.cpu.into();
+        let phase = now.since(self.at_last_mark);
+        // A sum can fall, because the time of a process is rounded down when its parent reaps it.
+        self.at_last_mark = self.at_last_mark.max(now);
+        Some(phase)
+    }
+
+    /// All that the members have used so far.
+    pub fn total(&mut self) -> Option<Usage> {
+        let members = self.members()?;
+        let peak = |&pid| procfs::value(pid, "status", "VmHWM:")?.parse().ok();
+        let max_rss_kb = members.iter().filter_map(peak).max().unwrap_or(0);
+        let cpu = self.read_clocks(members)?.since(CpuClocks::default());
+        Some(self.reaped.and(Usage { cpu, max_rss_kb }))
+    }
+
+    /// Whether a child of playio is a member. None if that cannot be told.
+    fn includes(&self, child: Pid) -> Option<bool> {
+        let is_of_shell = match self.label {
+            Some(label) => procfs::value(child, "limits", "Max file locks")? == label.to_string(),
+            None => false,
+        };
+        Some(!is_of_shell && !self.strangers.contains(&child))
+    }
+
+    /// The members that have not been reaped, each after its parent.
+    fn members(&self) -> Option<Vec<Pid>> {
+        let mut members = Vec::new();
+        if has_children() {
+            for child in procfs::children(getpid())? {
+                members.extend(self.includes(child)?.then_some(child));
+            }
+        }
+        let mut next = 0;
+        while let Some(&parent) = members.get(next) {
+            members.extend(procfs::children(parent).unwrap_or_default());
+            next += 1;
+        }
+        Some(members)
+    }
+
+    /// Adds up the clocks of `members`, and the times of the children that they have reaped.
+    fn read_clocks(&mut self, mut members: Vec<Pid>) -> Option<CpuClocks> {
+        let mut sum = CpuClocks::default();
+        let mut next = 0;
+        while let Some(&pid) = members.get(next) {
+            match (Stat::of(pid), CpuClocks::of(pid)) {
+                (Some(stat), Some(clocks)) if !stat.is_reaped => {
+                    // The kernel keeps no account of the children of a process that ignores SIGCHLD.
+                    self.is_incomplete |= stat.ignores(SIGCHLD);
+                    sum = sum + clocks + stat.of_children.into();
+                    next += 1;
+                }
+                // The process exists, but `/proc` hides it from this user.
+                (None, Some(_)) => return None,
+                // The process has just been reaped, perhaps after its parent was read.
+                _ => {
+                    members.remove(next);
+                    sum = CpuClocks::default();
+                    next = 0;
+                }
+            }
+        }
+        (!self.is_incomplete).then_some(sum)
+    }
+}
