@@ -27,6 +27,8 @@ pub struct EndRequests {
     time_to_save: Duration,
     /// Runs while PROGRAM's input stays open, after TERM has been passed on.
     saving: Option<Timer>,
+    /// Whether PROGRAM is a part of the cleanup, so that it gets only the signals that stop a cleanup.
+    spares_program: bool,
     /// Whether PROGRAM is saving after a TERM of playio's own, under `--grace`.
     is_in_grace: bool,
     /// Whether the user has pressed Ctrl-C after PROGRAM had already been given a signal.
@@ -85,7 +87,7 @@ impl EndRequests {
 
     /// One signal waits for the cleanup to finish. A second signal does not, and QUIT never does.
     pub fn stops_cleanup(&self) -> bool {
-        self.pending.len() > 1 || self.has_quit()
+        self.count() > 1 || self.has_quit()
     }
 
     pub fn has_quit(&self) -> bool {
@@ -111,6 +113,10 @@ impl EndRequests {
         self.met_program
     }
 
+    pub fn spare_program(&mut self) {
+        self.spares_program = true;
+    }
+
     pub fn set_is_in_grace(&mut self, is_in_grace: bool) {
         self.is_in_grace = is_in_grace;
     }
@@ -126,11 +132,12 @@ impl EndRequests {
     /// Returns the signals to pass on now. The first TERM gives PROGRAM time to save before it gets
     /// EOF. A signal that comes after that TERM has been passed on ends that time.
     pub fn take_pending(&mut self, clock: &Clock) -> Vec<Caught> {
-        if !self.pending.is_empty() {
-            let has_term = self.pending.iter().any(|caught| caught.is(SIGTERM));
-            let is_first_term = has_term && !self.has_passed_term_on();
-            self.saving = is_first_term.then(|| Timer::started(self.time_to_save, clock));
+        if self.pending.is_empty() || self.spares_program && !self.stops_cleanup() {
+            return Vec::new();
         }
+        let has_term = self.pending.iter().any(|caught| caught.is(SIGTERM));
+        let is_first_term = has_term && !self.has_passed_term_on();
+        self.saving = is_first_term.then(|| Timer::started(self.time_to_save, clock));
         self.passed_on.extend(&self.pending);
         std::mem::take(&mut self.pending)
     }

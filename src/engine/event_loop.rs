@@ -203,7 +203,9 @@ impl Loop {
 
     /// Reads once from a child, and returns how many bytes came.
     fn read(&mut self, id: ChildId, mode: Mode, report: &mut Reporter) -> Result<usize, Error> {
-        self.children[id].read(self.max_buffer, mode, report).map_err(|_| Error::OutOfMemory)
+        self.children[id]
+            .read(self.max_buffer, mode, &self.clock, report)
+            .map_err(|_| Error::OutOfMemory)
     }
 
     /// Reads what a child has written so far. A grandchild that keeps writing cannot hold this up.
@@ -220,8 +222,13 @@ impl Loop {
     /// Writes as much of a child's queued input as fits without waiting.
     pub fn write(&mut self, id: ChildId) -> Result<(), Error> {
         let child = &mut self.children[id];
-        child.write();
+        child.write(&self.clock);
         child.input.take_refusal().map_or(Ok(()), |why| Err(Error::Refused(id, why)))
+    }
+
+    /// Gives a child EOF, after what is queued.
+    pub fn close_input(&mut self, id: ChildId) {
+        self.children[id].close_input(&self.clock);
     }
 
     /// The signals that have come since the last call. If there are any, the caller has to `reap`.
@@ -245,7 +252,7 @@ impl Loop {
             };
             match change {
                 Change::Ended(status, _) => {
-                    self.children[id].note_exit(status);
+                    self.children[id].note_exit(status, &self.clock);
                     // The reports get the child's output before they get its exit.
                     result = result.and(self.read_available(id, report));
                     report.emit(Event::Exit { child: self.children[id].name(), status });

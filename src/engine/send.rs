@@ -103,6 +103,11 @@ impl Engine {
         self.event_loop.write(id).map_err(|error| self.explain_error(error))
     }
 
+    /// Gives the child EOF, after what is queued.
+    pub fn close_input(&mut self, id: ChildId) {
+        self.event_loop.close_input(id);
+    }
+
     fn wait_for_sends(&mut self, id: ChildId) -> Result<(), Miss> {
         self.write_input(id)?;
         // Each send has the whole timeout to itself, as if it had been written alone.

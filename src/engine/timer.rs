@@ -1,12 +1,13 @@
-//! The timeouts of a script, and the clock that they run on.
+//! The limits on how long a child may take, and the clock that they all run on.
 
 use std::time::{Duration, Instant};
 
 use crate::sys::{self, Deadline};
 
-/// A clock that stands while the script cannot be blamed for the time: while playio holds output
-/// back for a slow reader of the mirror.
-#[derive(Default)]
+/// A clock that stands while no child can be blamed for the time, because playio reads no output. That
+/// is so while the loop holds output back for a slow reader of the mirror, and while playio is blocked
+/// in a write to a report or to standard error.
+#[derive(Clone, Copy, Default)]
 pub struct Clock {
     /// Since when the clock stands. None while it runs.
     stopped_at: Option<Instant>,
@@ -17,9 +18,9 @@ pub struct Clock {
 impl Clock {
     pub fn set_stopped(&mut self, is_stopped: bool) {
         match (self.stopped_at, is_stopped) {
-            (None, true) => self.stopped_at = Some(sys::now()),
+            (None, true) => self.stopped_at = Some(unblocked_now()),
             (Some(since), false) => {
-                self.stood += sys::now() - since;
+                self.stood += unblocked_now() - since;
                 self.stopped_at = None;
             }
             _ => {}
@@ -31,11 +32,15 @@ impl Clock {
     }
 
     fn now(&self) -> Instant {
-        self.stopped_at.unwrap_or_else(sys::now) - self.stood
+        self.stopped_at.unwrap_or_else(unblocked_now) - self.stood
     }
 }
 
-/// A timeout. It starts when playio first has to wait, so a line that need not wait reads no clock.
+fn unblocked_now() -> Instant {
+    sys::now() - sys::time_blocked()
+}
+
+/// A time limit. It starts when playio first has to wait, so a line that need not wait reads no clock.
 #[derive(Clone, Copy)]
 pub struct Timer {
     limit: Duration,
@@ -49,6 +54,11 @@ impl Timer {
 
     pub fn started(limit: Duration, clock: &Clock) -> Self {
         Self { limit, start: Some(clock.now()) }
+    }
+
+    /// A timer that started together with this one, and has another limit.
+    pub fn with_limit(self, limit: Duration) -> Self {
+        Self { limit, ..self }
     }
 
     pub fn limit(&self) -> Duration {
@@ -65,7 +75,9 @@ impl Timer {
     /// When the timer expires, if the clock goes on as it is now.
     pub fn deadline(&self, clock: &Clock) -> Deadline {
         let (Some(start), None) = (self.start, clock.stopped_at) else { return Deadline::Never };
-        (start + clock.stood).checked_add(self.limit).map_or(Deadline::Never, Deadline::At)
+        (start + clock.stood + sys::time_blocked())
+            .checked_add(self.limit)
+            .map_or(Deadline::Never, Deadline::At)
     }
 
     pub fn elapsed(&self, clock: &Clock) -> Duration {

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
 
+use super::pty::Terminal;
 use super::timer::Timer;
 use super::{Awaited, Child, ChildId, Engine};
 use crate::pattern::{Budget, Matcher, Paused};
@@ -24,6 +25,8 @@ const OVERTIME: Duration = Duration::from_millis(400);
 
 pub const TTY_STOP_HINT: Hint =
     "the program is stopped for using the terminal; --pty gives it one of its own";
+const MISSED_ENTER: Hint = "the program seems to have missed the Enter that came with the last text; \
+                            with --lux, [delay 20ms] before that send types one key at a time";
 const SILENT: Hint =
     "the program has written nothing; on pipes many hold their output back, so try --pty";
 
@@ -142,30 +145,34 @@ impl Engine {
 
     /// Waits until the child has exited, but no longer than `time`.
     pub fn wait_briefly_for_exit(&mut self, id: ChildId, time: Duration) -> Result<(), Stop> {
-        let deadline = Deadline::after(time);
-        while self.child(id).is_running() && !deadline.has_passed() {
-            self.step(Awaited::Anything, deadline)?;
-        }
-        Ok(())
+        self.wait_briefly(id, Timer::started(time, self.clock()), |child| !child.is_running())
     }
 
     /// Reads on for a moment after a child's exit, since a last line may still be on its way through
     /// tee(1). The time that this takes is in no figure.
     pub fn read_last_output(&mut self, id: ChildId) -> Result<(), Stop> {
         let child = self.child(id);
-        if child.is_running() || child.output.has_ended() {
+        if child.exit_status().is_none() || child.output.has_ended() {
             return Ok(());
         }
-        let deadline = child.last_output_due();
         let start = Instant::now();
-        let mut result = Ok(false);
-        while result.is_ok() && !self.child(id).output.has_ended() && !deadline.has_passed() {
-            result = self.step(Awaited::Anything, deadline);
-        }
+        let result = self.wait_briefly(id, child.last_output_timer(), Child::output_has_ended);
         self.report.leave_out_of_figures(start.elapsed());
         result?;
-        // A slow reader of the mirror may have kept playio from reading in time.
         self.read_available(id)
+    }
+
+    /// Waits until `is_done` holds for the child, or `timer` expires, which is no failure.
+    fn wait_briefly(
+        &mut self,
+        id: ChildId,
+        timer: Timer,
+        is_done: fn(&Child) -> bool,
+    ) -> Result<(), Stop> {
+        while !is_done(self.child(id)) && !timer.has_expired(self.clock()) {
+            self.step(Awaited::Anything, timer.deadline(self.clock()))?;
+        }
+        Ok(())
     }
 
     /// Does one `step` of a wait that `timer` limits. The timer starts at the first call, and only a
@@ -226,6 +233,8 @@ impl Engine {
     #[cold]
     pub fn explain(&mut self, id: ChildId, miss: Miss, awaited: &str, hint: Option<Hint>) -> Stop {
         let child = self.child(id);
+        let has_missed_enter = child.terminal.as_ref().is_some_and(Terminal::may_have_missed_enter);
+        let hint = hint.or(has_missed_enter.then_some(MISSED_ENTER));
         let hint = if child.is_stopped_by_terminal() { Some(TTY_STOP_HINT) } else { hint };
         match miss {
             Miss::Stopped(stop) => stop,

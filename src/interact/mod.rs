@@ -51,8 +51,8 @@ pub fn lend(engine: &mut Engine, id: ChildId, keyboard: &mut Keyboard) -> Result
 /// `[interact REGEX]`: the person has the child until `matcher` finds something in its output.
 /// Returns the match, which is not consumed yet, or None if the person has pressed Ctrl-].
 ///
-/// If the child exits, a process that it has started may still write the match. There is then nobody
-/// for the person to talk to, so the rest is an ordinary wait, which `timeout` limits.
+/// Once nobody can type, `timeout` limits the wait. It does so too if the child exits, since a process
+/// that the child has started may still write the match.
 pub fn lend_until_match(
     engine: &mut Engine,
     id: ChildId,
@@ -61,9 +61,9 @@ pub fn lend_until_match(
     timeout: Duration,
 ) -> Result<Option<Range<usize>>, Miss> {
     let mut relay = Relay::new(engine, id, keyboard, End::Match);
-    let mut result = relay.run(engine, |relay, engine| relay.until_match(engine, matcher));
+    let timer = &mut Timer::new(timeout);
+    let mut result = relay.run(engine, |relay, engine| relay.until_match(engine, matcher, timer));
     if matches!(result, Ok(None)) && !relay.has_person_left(engine) {
-        let timer = &mut Timer::new(timeout);
         result = engine.search(id, matcher, Child::output_has_ended, timer).map(Some);
     }
     let returned = relay.return_to_script(engine);

@@ -9,12 +9,12 @@ use std::time::Duration;
 
 use super::Keyboard;
 use super::echo::Echo;
-use crate::engine::{Attached, Awaited, Child, ChildId, Engine, Miss, Searched};
+use crate::engine::{Attached, Awaited, Child, ChildId, Engine, Miss, Searched, Timer};
 use crate::pattern::Matcher;
 use crate::report::cannot;
 use crate::stop::{Interrupted, Stop};
 use crate::sys::Signal::{SIGSTOP, SIGTSTP};
-use crate::sys::{self, ConsoleMode, Deadline, Newlines, PIPE_SIZE};
+use crate::sys::{self, ConsoleMode, Deadline, FOREVER, Newlines, PIPE_SIZE};
 use crate::terminal::{QueryFilter, Size};
 
 /// Ctrl-].
@@ -23,7 +23,7 @@ const RETURN_KEY: u8 = 0x1d;
 /// have a command for the child, so the child must not get that EOF in the meantime.
 const HUP_AFTER_EOF: Duration = Duration::from_millis(500);
 /// How long `[interact REGEX]` waits for its match after a pipe or a file has ended, before it passes
-/// the EOF on. The script needs the child's input after a match, but no timeout limits the wait.
+/// the EOF on. The script needs the child's input after a match.
 const MATCH_AFTER_EOF: Duration = Duration::from_secs(3);
 const ENTER_FULL_SCREEN: &[u8] = b"\x1b[?1049h";
 const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?1049l\x1b[?25h";
@@ -61,8 +61,8 @@ pub struct Relay<'a> {
     input: Option<Source>,
     /// The person's terminal, if the input is one.
     window: Option<Source>,
-    /// When the child gets the EOF that the input has reached.
-    eof_due: Deadline,
+    /// When this expires, the child gets the EOF that the input has reached.
+    eof_timer: Timer,
     /// Shows the keys of a person at a terminal, if it was playio that turned the child's echo off.
     echo: Option<Echo>,
     /// The size that the child's terminal had before the hand-over.
@@ -88,11 +88,11 @@ impl<'a> Relay<'a> {
             id,
             end,
             input,
-            // With nobody to answer the child, a wait for a match would never end.
-            eof_due: if has_no_input && end == End::Match {
-                Deadline::after(MATCH_AFTER_EOF)
+            // With nobody to answer the child, only EOF can make it go on.
+            eof_timer: if has_no_input && end == End::Match {
+                Timer::started(MATCH_AFTER_EOF, engine.clock())
             } else {
-                Deadline::Never
+                Timer::new(FOREVER)
             },
             echo: (window.is_some() && is_echo_off).then(Echo::default),
             window,
@@ -137,10 +137,12 @@ impl<'a> Relay<'a> {
     }
 
     /// Returns None if the person leaves, or the child exits, before `matcher` has found something.
+    /// `timer` runs from when nobody can type any more.
     pub fn until_match(
         &mut self,
         engine: &mut Engine,
         matcher: &mut dyn Matcher,
+        timer: &mut Timer,
     ) -> Result<Option<Range<usize>>, Miss> {
         while engine.child(self.id).is_running() {
             let has_ended = engine.child(self.id).output_has_ended();
@@ -150,7 +152,12 @@ impl<'a> Relay<'a> {
                 Searched::NeedsOutput => Deadline::Never,
                 Searched::Paused => Deadline::now(),
             };
-            self.step(engine, deadline)?;
+            if timer.has_expired(engine.clock()) {
+                return Err(Miss::Timeout(timer.limit()));
+            } else if self.input.is_none() {
+                timer.start(engine.clock());
+            }
+            self.step(engine, deadline.min(timer.deadline(engine.clock())))?;
         }
         Ok(None)
     }
@@ -181,9 +188,9 @@ impl<'a> Relay<'a> {
             return Ok(());
         }
         self.pass_keys(engine)?;
-        if self.eof_due.has_passed() {
-            self.eof_due = Deadline::Never;
-            engine.child_mut(self.id).close_input();
+        if self.eof_timer.has_expired(engine.clock()) {
+            self.eof_timer = Timer::new(FOREVER);
+            engine.close_input(self.id);
         }
         // Passing a Ctrl-Z suspends playio, which gives the terminal back.
         if self.has_returned || self.lacks_console(engine) {
@@ -191,8 +198,10 @@ impl<'a> Relay<'a> {
         }
         let input = self.input.clone().filter(|_| self.wants_keys(engine.child(self.id)));
         let input = input.as_ref().map(Source::as_fd);
-        let is_readable = engine
-            .step(input.map_or(Awaited::Anything, Awaited::Readable), deadline.min(self.eof_due))?;
+        let is_readable = engine.step(
+            input.map_or(Awaited::Anything, Awaited::Readable),
+            deadline.min(self.eof_timer.deadline(engine.clock())),
+        )?;
         match input {
             // If playio was suspended in the step, the shell may have taken the keys, and a read
             // would block.
@@ -260,7 +269,8 @@ impl<'a> Relay<'a> {
         }
         self.input = None;
         let holds_eof = self.end == End::Match && self.window.is_none();
-        self.eof_due = if holds_eof { Deadline::after(MATCH_AFTER_EOF) } else { Deadline::now() };
+        let hold = if holds_eof { MATCH_AFTER_EOF } else { Duration::ZERO };
+        self.eof_timer = Timer::started(hold, engine.clock());
         Ok(())
     }
 

@@ -27,7 +27,8 @@ enum Input {
 }
 
 pub struct Script {
-    name: Rc<str>,
+    /// The name by which messages know the script.
+    pub name: Rc<str>,
     file: Rc<File>,
     metadata: Metadata,
     /// No line may be longer than this.

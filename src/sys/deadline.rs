@@ -7,10 +7,20 @@ use std::time::{Duration, Instant};
 pub const FOREVER: Duration = Duration::MAX;
 
 static SUSPENDED_NANOS: AtomicU64 = AtomicU64::new(0);
+static BLOCKED_NANOS: AtomicU64 = AtomicU64::new(0);
 
 /// The time on a clock that stands while playio is suspended.
 pub fn now() -> Instant {
     Instant::now() - Duration::from_nanos(SUSPENDED_NANOS.load(Relaxed))
+}
+
+/// How long playio has waited in all for the readers of its reports and messages.
+pub fn time_blocked() -> Duration {
+    Duration::from_nanos(BLOCKED_NANOS.load(Relaxed))
+}
+
+pub(super) fn add_time_blocked(time: Duration) {
+    BLOCKED_NANOS.fetch_add(time.as_nanos() as u64, Relaxed);
 }
 
 /// The variants are in order of time, so `min` picks the earlier of two deadlines.

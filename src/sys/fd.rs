@@ -40,6 +40,14 @@ pub fn unread_bytes(fd: BorrowedFd) -> usize {
     count as usize
 }
 
+/// How much of what was written to a socket has not been read yet, or 0 if that is not known.
+pub(super) fn unsent_bytes(socket: BorrowedFd) -> usize {
+    let mut count: libc::c_int = 0;
+    // SAFETY: TIOCOUTQ writes one `int`, and on failure leaves the zero.
+    unsafe { libc::ioctl(socket.as_raw_fd(), libc::TIOCOUTQ, &mut count) };
+    count as usize
+}
+
 /// Whether a read or write failed only because it would block or was interrupted, so that it may be
 /// tried again.
 pub fn is_transient(error: &io::Error) -> bool {

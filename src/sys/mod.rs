@@ -22,7 +22,7 @@ mod tree;
 pub use buffer::{Buffer, has_memory_for};
 pub use console::{Console, ConsoleMode, open_tty, window_size};
 pub use cpu::CpuTime;
-pub use deadline::{Backoff, Deadline, FOREVER, now};
+pub use deadline::{Backoff, Deadline, FOREVER, now, time_blocked};
 pub use fd::{
     LARGE_PIPE, Mode, PIPE_SIZE, enlarge_pipe, is_null_device, is_transient, open_to_all, stdin,
     unread_bytes,

@@ -215,8 +215,9 @@ pub(super) fn become_subreaper() {
 pub(super) fn terminate_with(parent: unistd::Pid) {
     #[cfg(target_os = "linux")]
     let _ = nix::sys::prctl::set_pdeathsig(Signal::SIGTERM);
-    // The parent may have died before the request was made.
-    if unistd::getppid() != parent {
+    // The parent may have died before the request was made. A parent in another PID namespace has the
+    // id 0, whether it lives or not.
+    if ![parent.as_raw(), 0].contains(&unistd::getppid().as_raw()) {
         let _ = kill(unistd::getpid(), Signal::SIGTERM);
     }
 }

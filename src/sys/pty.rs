@@ -28,7 +28,7 @@ pub enum Newlines {
 }
 
 /// The line discipline: how the child has set its terminal to treat input and output.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Discipline {
     pub echo: bool,
     /// The kernel collects lines, and `end_of_file` ends one without adding to it.

@@ -11,11 +11,15 @@ use std::time::Duration;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::unistd::write;
 
+use super::deadline::{add_time_blocked, now};
 use super::{Buffer, Deadline, PollFlags, fd, is_ready, is_transient, signals, sleep_on};
 
 /// After a signal has asked it to end, playio gives up on a reader that takes nothing for this
 /// long.
 const READER_TIMEOUT: Duration = Duration::from_secs(1);
+/// A socket shows its reader's progress only when all of one write has been read. So a write to a socket
+/// has at most this many bytes, and fewer after a signal.
+const SOCKET_PIECE: usize = 1024;
 /// With more deferred bytes than this, playio waits for the reader after all.
 const MOST_DEFERRED: usize = 64 << 20;
 
@@ -39,6 +43,7 @@ pub struct Sink {
     target: Target,
     /// The method is chosen at the first write.
     method: Option<Method>,
+    is_socket: bool,
     stall: Option<Stall>,
     /// What `write_or_defer` has not written yet.
     deferred: Buffer,
@@ -46,7 +51,7 @@ pub struct Sink {
 
 /// A signal has asked playio to end, and the last write found no room.
 struct Stall {
-    /// How many bytes the pipe held at that write. A slow reader changes this count long before it
+    /// How many bytes the pipe or the socket held at that write. A slow reader changes this count long before it
     /// makes room for a write, so the count shows that the reader is alive.
     unread: usize,
     /// When playio gives up on the reader.
@@ -67,7 +72,7 @@ impl Sink {
     }
 
     fn new(target: Target) -> Self {
-        Self { target, method: None, stall: None, deferred: Buffer::default() }
+        Self { target, method: None, is_socket: false, stall: None, deferred: Buffer::default() }
     }
 
     pub fn fd(&self) -> BorrowedFd<'_> {
@@ -108,7 +113,8 @@ impl Sink {
     }
 
     fn check_reader(&mut self) -> io::Result<()> {
-        let unread = fd::unread_bytes(self.fd());
+        let unread =
+            if self.is_socket { fd::unsent_bytes(self.fd()) } else { fd::unread_bytes(self.fd()) };
         if self.stall.as_ref().is_none_or(|stall| stall.unread != unread) {
             self.stall = Some(Stall { unread, deadline: Deadline::after(READER_TIMEOUT) });
         }
@@ -118,9 +124,25 @@ impl Sink {
         Ok(())
     }
 
+    fn choose_method(&mut self) -> Method {
+        let kind = nix::sys::stat::fstat(self.fd()).map(|status| status.st_mode & libc::S_IFMT);
+        self.is_socket = kind == Ok(libc::S_IFSOCK);
+        match kind {
+            Ok(libc::S_IFIFO | libc::S_IFSOCK) => Method::NoWait,
+            Ok(libc::S_IFCHR) if self.fd().is_terminal() => Method::Polled,
+            _ => Method::Plain,
+        }
+    }
+
     fn write_once(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let method = self.method.unwrap_or_else(|| method_for(self.fd()));
+        let method = self.method.unwrap_or_else(|| self.choose_method());
         self.method = Some(method);
+        let most = match self.is_socket {
+            true if signals::is_terminating() => SOCKET_PIECE / 4,
+            true => SOCKET_PIECE,
+            false => bytes.len(),
+        };
+        let bytes = &bytes[..bytes.len().min(most)];
         let result = match method {
             Method::Plain => write(self.fd(), bytes).map_err(Into::into),
             Method::NoWait => write_no_wait(self.fd(), bytes),
@@ -178,7 +200,9 @@ impl Sink {
             }
             // A signal that comes just before the sleep does not end it, so the sleep has a limit.
             let deadline = self.deadline().min(Deadline::after(READER_TIMEOUT));
+            let start = now();
             sleep_on(self.fd(), PollFlags::POLLOUT, deadline);
+            add_time_blocked(now() - start);
         }
     }
 
@@ -187,14 +211,6 @@ impl Sink {
         if let Target::File(file) = &self.target {
             let _ = file.set_len(length);
         }
-    }
-}
-
-fn method_for(fd: BorrowedFd) -> Method {
-    match nix::sys::stat::fstat(fd).map(|status| status.st_mode & libc::S_IFMT) {
-        Ok(libc::S_IFIFO | libc::S_IFSOCK) => Method::NoWait,
-        Ok(libc::S_IFCHR) if fd.is_terminal() => Method::Polled,
-        _ => Method::Plain,
     }
 }
 

@@ -1,6 +1,6 @@
 //! Starting a process.
 
-use std::ffi::{CString, OsStr, OsString, c_int, c_void};
+use std::ffi::{CStr, CString, OsStr, OsString, c_int, c_void};
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
@@ -18,6 +18,9 @@ use super::{Pid, checked};
 
 /// The signals that stop a process, and that it can catch.
 const STOPS: [Signal; 3] = [SIGTSTP, SIGTTIN, SIGTTOU];
+/// The words before a command that make the shell run it. A script without `#!` needs that where
+/// execvp(3) does not fall back on the shell, as in musl.
+const BY_SHELL: [&CStr; 3] = [c"/bin/sh", c"-c", cr#"exec "$0" "$@""#];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Isolation {
@@ -56,8 +59,9 @@ impl Spawn {
         }
         let words = self.command.iter().map(|word| c_string(word));
         let words = words.collect::<io::Result<Vec<_>>>()?;
-        let argv: Vec<_> =
-            words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]).collect();
+        let all_words = BY_SHELL.into_iter().chain(words.iter().map(CString::as_c_str));
+        let by_shell: Vec<_> = all_words.map(CStr::as_ptr).chain([std::ptr::null()]).collect();
+        let argv = &by_shell[BY_SHELL.len()..];
         let folder = self.folder.as_ref().map(|folder| c_string(folder.as_os_str())).transpose()?;
         // Setting a variable to a value with a NUL byte would panic.
         for value in self.environment.iter().filter_map(|(_, value)| value.as_ref()) {
@@ -79,8 +83,13 @@ impl Spawn {
         let pid = vfork(argv.len(), &mut || {
             if self.prepare(input.as_raw_fd(), output.as_raw_fd(), folder.as_ref()) {
                 self.prepare_signals(signals, parent);
-                // SAFETY: `argv` lists strings that end in NUL, and then a null pointer.
-                unsafe { libc::execvp(argv[0], argv.as_ptr()) };
+                // SAFETY: both lists have strings that end in NUL, and then a null pointer.
+                unsafe {
+                    libc::execvp(argv[0], argv.as_ptr());
+                    if Errno::last() == Errno::ENOEXEC {
+                        libc::execv(by_shell[0], by_shell.as_ptr());
+                    }
+                }
             }
             let errno = Errno::last_raw().to_ne_bytes();
             let _ = nix::unistd::write(&error_writer, &errno);

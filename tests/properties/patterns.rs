@@ -1,6 +1,6 @@
 //! Streaming matches equal those of a plain backtracking search over the whole text.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
@@ -75,7 +75,8 @@ impl Node {
             Self::LineStart => "^".into(),
             Self::LineEnd => "$".into(),
             Self::LastLineEnd => "(?-m:$)".into(),
-            Self::Newline => r"\R".into(),
+            // The group keeps a `\R` that follows from changing the meaning of this one.
+            Self::Newline => r"(?:\R)".into(),
             Self::Sequence(nodes) => nodes.iter().map(Self::source).collect(),
             Self::Either(one, other) => format!("({}|{})", one.source(), other.source()),
             Self::Repeat { node, least, most, lazy } => {
@@ -87,9 +88,9 @@ impl Node {
 
     /// The first match that is not empty. The outer None means that backtracking took too long.
     fn find(&self, text: &[u8]) -> Option<Option<Range<usize>>> {
-        let walk = Walk { text, steps: Cell::new(0) };
+        let walk = Walk { text, steps: Cell::new(0), after_lone_cr: RefCell::default() };
         let found = (0..text.len()).find_map(|start| {
-            Some(start..walk.node(self, start, &|end| (end > start).then_some(end))?)
+            Some(start..walk.node(self, start, &|end| walk.accepts(start..end).then_some(end))?)
         });
         (walk.steps.get() < Walk::MOST_STEPS).then_some(found)
     }
@@ -98,6 +99,8 @@ impl Node {
 struct Walk<'a> {
     text: &'a [u8],
     steps: Cell<usize>,
+    /// The offsets at which the present path has taken a CR for a whole line end.
+    after_lone_cr: RefCell<Vec<usize>>,
 }
 
 type Then<'a> = &'a dyn Fn(usize) -> Option<usize>;
@@ -118,10 +121,14 @@ impl Walk<'_> {
             Node::LineStart => step(is_edge(before.last()), 0),
             Node::LineEnd => step(within_crlf || is_edge(rest.first()), 0),
             Node::LastLineEnd => step(matches!(rest, b"" | b"\n" | b"\r" | b"\r\n"), 0),
-            Node::Newline => step(
-                matches!(rest, [b'\r' | b'\n', ..]),
-                if rest.starts_with(b"\r\n") { 2 } else { 1 },
-            ),
+            Node::Newline => match rest {
+                [b'\n', ..] => then(at + 1),
+                [b'\r', b'\n', ..] => then(at + 2),
+                [b'\r', ..] => {
+                    step(rest.starts_with(b"\r\r\n"), 3).or_else(|| self.lone_cr(at + 1, then))
+                }
+                _ => None,
+            },
             Node::Sequence(nodes) => self.sequence(nodes, at, then),
             Node::Either(one, other) => {
                 self.node(one, at, then).or_else(|| self.node(other, at, then))
@@ -130,6 +137,26 @@ impl Walk<'_> {
                 self.repeat(node, (*least, *most, *lazy), at, then)
             }
         }
+    }
+
+    fn lone_cr(&self, after: usize, then: Then) -> Option<usize> {
+        self.after_lone_cr.borrow_mut().push(after);
+        let end = then(after);
+        self.after_lone_cr.borrow_mut().pop();
+        end
+    }
+
+    /// A match is not empty. If it takes a CR that follows a lone CR, it goes on, and not with an LF.
+    fn accepts(&self, span: Range<usize>) -> bool {
+        let mut last_checked = None;
+        !span.is_empty()
+            && self.after_lone_cr.borrow().iter().all(|&at| {
+                if last_checked == Some(at - 1) {
+                    return true;
+                }
+                last_checked = Some(at);
+                !matches!(self.text[at..span.end], [b'\r'] | [b'\r', b'\n', ..])
+            })
     }
 
     fn sequence(&self, nodes: &[Node], at: usize, then: Then) -> Option<usize> {

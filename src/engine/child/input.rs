@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::rc::Rc;
 
+use crate::engine::Clock;
 use crate::engine::pty::Terminal;
 use crate::sys::{Buffer, PIPE_SIZE, Stream};
 
@@ -66,7 +67,11 @@ impl Input {
     }
 
     /// Writes as much of the queue as fits without waiting, and then EOF if that is due.
-    pub(super) fn write(&mut self, mut terminal: Option<&mut Terminal>) {
+    pub(super) fn write(&mut self, mut terminal: Option<&mut Terminal>, clock: &Clock) {
+        let has_input = !self.queue.is_empty() || self.is_closed;
+        if has_input && terminal.as_mut().is_some_and(|terminal| terminal.defer_write(clock)) {
+            return;
+        }
         while let Some(stream) = &self.stream
             && !self.queue.is_empty()
         {
@@ -89,7 +94,7 @@ impl Input {
             }
         }
         match terminal {
-            Some(terminal) => terminal.finish_write(self.is_closed && self.stream.is_some()),
+            Some(terminal) => terminal.finish_write(self.is_closed && self.stream.is_some(), clock),
             None if self.is_closed => self.discard(),
             None => {}
         }

@@ -14,9 +14,12 @@ use input::Input;
 pub use output::Output;
 
 use super::pty::{PtyModes, Terminal};
+use super::{Clock, Timer};
 use crate::report::{ChildName, Event, Reporter, quote};
 use crate::sys::signals::Signals;
-use crate::sys::{self, Deadline, Mode, PIPE_SIZE, Pid, SigSet, Signal, Spawn, Status, Stream};
+use crate::sys::{
+    self, Deadline, Mode, PIPE_SIZE, Pid, Pty, SigSet, Signal, Spawn, Status, Stream,
+};
 use crate::terminal::{Emulator, Family, Screen, Size};
 
 /// For how long after a child's exit more of its output may still come, as through tee(1).
@@ -78,8 +81,8 @@ pub struct Child {
     /// Takes the escape sequences out of the output of a child on pipes, if that was asked for.
     stripper: Option<Emulator>,
     closed_by: Option<ClosedBy>,
-    /// Until when output may still come, once the child has exited.
-    last_output_due: Deadline,
+    /// Runs for as long as output may still come, once the child has exited.
+    last_output_timer: Timer,
 }
 
 impl Child {
@@ -135,7 +138,7 @@ impl Child {
             terminal,
             stripper,
             closed_by: None,
-            last_output_due: Deadline::now(),
+            last_output_timer: Timer::new(LAST_OUTPUT),
         };
         Ok((child, started.err()))
     }
@@ -204,14 +207,14 @@ impl Child {
         self.closed_by
     }
 
-    pub(super) fn last_output_due(&self) -> Deadline {
-        self.last_output_due
+    pub(super) fn last_output_timer(&self) -> Timer {
+        self.last_output_timer
     }
 
-    pub(super) fn note_exit(&mut self, status: Status) {
+    pub(super) fn note_exit(&mut self, status: Status, clock: &Clock) {
         self.process = Process::Ended(status);
         self.stopped_by = None;
-        self.last_output_due = Deadline::after(LAST_OUTPUT);
+        self.last_output_timer.start(clock);
         self.groups.forget_empty();
         // The output ends once no other process has the terminal open.
         if let Some(terminal) = &mut self.terminal {
@@ -237,15 +240,23 @@ impl Child {
     // Input.
 
     /// Writes as much of the queued input as fits without waiting, and then EOF if that is due.
-    pub(super) fn write(&mut self) {
-        self.input.write(self.terminal.as_mut());
+    pub(super) fn write(&mut self, clock: &Clock) {
+        self.input.write(self.terminal.as_mut(), clock);
     }
 
     /// Gives the child EOF, after what is queued.
-    pub fn close_input(&mut self) {
+    pub(super) fn close_input(&mut self, clock: &Clock) {
         if !self.input.is_closed() {
             self.input.close();
-            self.write();
+            self.write(clock);
+        }
+    }
+
+    /// Whether the child has been sent something that it has not read.
+    pub fn has_unread_input(&self) -> bool {
+        match &self.terminal {
+            Some(terminal) => terminal.pty().is_some_and(Pty::has_unread_input),
+            None => self.input.fd().is_some_and(|pipe| sys::unread_bytes(pipe) > 0),
         }
     }
 
@@ -281,6 +292,7 @@ impl Child {
         &mut self,
         limit: usize,
         mode: Mode,
+        clock: &Clock,
         report: &mut Reporter,
     ) -> io::Result<usize> {
         let count = self.output.read(limit, mode)?;
@@ -299,7 +311,7 @@ impl Child {
         let mut answers = Vec::new();
         // If escape sequences are stripped, this is the emulator that holds the stripped copy.
         let stripped_by = match &mut self.terminal {
-            Some(terminal) => terminal.take_output(&self.name, bytes, &mut answers, report),
+            Some(terminal) => terminal.take_output(&self.name, bytes, &mut answers, clock, report),
             None => {
                 let child = &self.name;
                 report.emit(Event::Output { child, bytes, shown: bytes, lf_implies_cr: false });
@@ -319,7 +331,7 @@ impl Child {
         }
         if !answers.is_empty() {
             self.input.push_answers(&answers);
-            self.write();
+            self.write(clock);
         }
         Ok(count)
     }
@@ -327,6 +339,9 @@ impl Child {
     /// Consumes the output up to the end of a match, tells `report` of the match, and lends its text.
     pub(super) fn take_match(&mut self, found: Range<usize>, report: &mut Reporter) -> &[u8] {
         let text = &self.output.take(found.end)[found.start..];
+        if let Some(terminal) = &mut self.terminal {
+            terminal.note_match(text);
+        }
         report.emit(Event::Match { child: &self.name, text });
         text
     }

@@ -35,8 +35,8 @@ pub struct Output {
     shown_until: Option<u64>,
     /// The positions of the CRLFs with which readline has ended its prompts.
     prompt_ends: VecDeque<u64>,
-    /// A match has taken a CR as a whole line end. If an LF comes next, it is part of that line end.
-    skips_lf: bool,
+    /// A match has taken a CR as a whole line end. This is the longest rest that the line end may have.
+    rest_of_line_end: &'static [u8],
 }
 
 impl Output {
@@ -50,7 +50,7 @@ impl Output {
             no_line_end_before: 0,
             shown_until: None,
             prompt_ends: VecDeque::new(),
-            skips_lf: false,
+            rest_of_line_end: b"",
         }
     }
 
@@ -162,21 +162,25 @@ impl Output {
                 self.unread.consume(b"\r\n".len());
             }
         }
-        if self.skips_lf && !self.unread.is_empty() {
-            self.skips_lf = false;
-            if self.unread[0] == b'\n' {
-                self.unread.consume(1);
-            }
+        if !self.rest_of_line_end.is_empty() && !self.unread.is_empty() {
+            let (count, rest): (_, &[u8]) = match (self.rest_of_line_end, self.unread()) {
+                (_, [b'\n', ..]) => (1, b""),
+                (b"\r\n", [b'\r', b'\n', ..]) => (2, b""),
+                (b"\r\n", b"\r") => (1, b"\n"),
+                _ => (0, b""),
+            };
+            self.unread.consume(count);
+            self.rest_of_line_end = rest;
         }
     }
 
     /// Consumes a line end that belongs to the match just taken, such as that of a prompt.
     ///
-    /// `lacks_lf` means that the match took a CR for a whole line end. If that CR was the last byte
-    /// read, an LF that comes next is skipped. An LF that had already come would be in the match.
+    /// `lacks_lf` means that the match took a CR for a whole line end. The rest of a CRLF or of a
+    /// CR CR LF is then skipped when it comes. If all of it had come, it would be in the match.
     pub fn skip_line_end(&mut self, lacks_lf: bool) {
-        if lacks_lf {
-            self.skips_lf = self.unread.is_empty();
+        if lacks_lf && matches!(self.unread(), b"" | b"\r") {
+            self.rest_of_line_end = b"\r\n";
         }
         self.skip_stale_line_end();
     }

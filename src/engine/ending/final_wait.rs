@@ -8,23 +8,23 @@ use crate::engine::{ChildId, Engine, LONG_WAIT, Miss, Program};
 use crate::report::Failure;
 use crate::stop::Stop;
 use crate::sys::Signal::SIGINT;
-use crate::sys::{self, Deadline};
+use crate::sys::{self, FOREVER};
 
 /// Gives PROGRAM EOF, and waits until it exits or has to be terminated. If it has to be terminated
-/// because it has stayed after a signal, the result is that signal. At `notice_due`, playio says what it is
-/// waiting for.
+/// because it has stayed after a signal, the result is that signal. When the wait has lasted for
+/// `notice_after`, playio says what it is waiting for.
 pub fn wait(
     engine: &mut Engine,
     program: &Program,
     timeout: Duration,
-    notice_due: Deadline,
+    notice_after: Duration,
 ) -> Result<Option<i32>, Stop> {
     let mut state = FinalWait {
         id: program.id(),
-        spared_until: Deadline::after(program.time_for_cleanup()),
+        spared_for: program.time_for_cleanup(),
         signals_before: Some(engine.end_requests().count()),
         stayed_after: None,
-        notice_due,
+        notice_after,
     };
     let hint = engine.settings().hint_for_server();
     let wait =
@@ -35,22 +35,23 @@ pub fn wait(
 
 struct FinalWait {
     id: ChildId,
-    /// Until when the loss of standard output has no effect, so that PROGRAM can do what the cleanup
+    /// For how long the loss of standard output has no effect, so that PROGRAM can do what the cleanup
     /// has asked of it.
-    spared_until: Deadline,
+    spared_for: Duration,
     /// How many signals had come before the last step. None once playio has said that one of them
     /// has interrupted this wait.
     signals_before: Option<usize>,
     /// The signal after which PROGRAM has stayed, once the wait has been given up for that.
     stayed_after: Option<i32>,
-    notice_due: Deadline,
+    notice_after: Duration,
 }
 
 impl FinalWait {
     fn decide(&mut self, engine: &mut Engine, wait: &ExitWait) -> Result<Next, Stop> {
         self.tell_of_signal(engine, wait);
-        if self.notice_due.has_passed() {
-            self.notice_due = Deadline::Never;
+        let waited = wait.elapsed(engine);
+        if waited >= self.notice_after {
+            self.notice_after = FOREVER;
             let command = engine.child(self.id).quoted_command();
             let notice = Failure::new(format!(
                 "the script has ended, and playio is waiting for {command} to exit"
@@ -58,7 +59,7 @@ impl FinalWait {
             let notice = notice.with_hint(Some(engine.settings().hint_for_server()));
             engine.reporter().say_once(|notices| &mut notices.exit_wait, notice);
         }
-        let is_spared = !self.spared_until.has_passed();
+        let is_spared = waited < self.spared_for;
         if engine.end_requests().any() {
             if self.give_up_after_signal(engine, wait) {
                 return Ok(Next::GiveUp);
@@ -77,8 +78,8 @@ impl FinalWait {
         if !should_have_exited && let Some(terminal) = engine.child_mut(self.id).terminal.as_mut() {
             terminal.writer.restart_key_reading();
         }
-        let spared_until = if is_spared { self.spared_until } else { Deadline::Never };
-        Ok(Next::Wait(spared_until.min(self.notice_due)))
+        let spared_for = if is_spared { self.spared_for } else { FOREVER };
+        Ok(Next::WaitUntil(spared_for.min(self.notice_after)))
     }
 
     /// Says, once, what playio is waiting for, if a signal in the last step has met a long wait.

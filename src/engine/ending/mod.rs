@@ -3,7 +3,8 @@
 //! `finish` goes through the stages of the ending, which the manual numbers in the same order. All of
 //! them belong to `Part::Ending`, which nothing stops. This is what happens instead:
 //!
-//! - A signal that asks playio to end is passed on to PROGRAM at once, in every stage.
+//! - A signal that asks playio to end is passed on to PROGRAM at once, in every stage. Only a
+//!   PROGRAM that the cleanup has started does not get the first one.
 //! - After such a signal, playio waits for PROGRAM, which may be saving. `final_wait` has the
 //!   exceptions: a further Ctrl-C, and a PROGRAM that only waits for keys or at a password prompt.
 //! - In `wait_for_program`, a failure such as a timeout ends the wait, so PROGRAM is terminated. That
@@ -115,6 +116,9 @@ impl Ending {
         for child in engine.event_loop.children_mut() {
             child.output.start_discarding();
         }
+        if program.is_some_and(Program::is_of_cleanup) {
+            engine.end_requests.spare_program();
+        }
         engine.pass_signals_on();
         let time_to_exit = self.time_to_exit(timeout);
         // If PROGRAM gets time to exit, the shells go first, since their jobs may keep it alive. If it
@@ -126,9 +130,8 @@ impl Ending {
             self.let_program_save(engine, program);
             self.give_grace(engine);
             if let Some(timeout) = time_to_exit {
-                let notice_due =
-                    if is_stay_suspect { Deadline::after(LONG_WAIT) } else { Deadline::Never };
-                self.wait_for_program(engine, program, timeout, notice_due);
+                let notice_after = if is_stay_suspect { LONG_WAIT } else { sys::FOREVER };
+                self.wait_for_program(engine, program, timeout, notice_after);
             }
             let result = program.read_last_output(engine);
             self.note_late_failure(result, engine);
@@ -191,9 +194,9 @@ impl Ending {
         engine: &mut Engine,
         program: &Program,
         timeout: Duration,
-        notice_due: Deadline,
+        notice_after: Duration,
     ) {
-        match final_wait::wait(engine, program, timeout, notice_due) {
+        match final_wait::wait(engine, program, timeout, notice_after) {
             Ok(stayed_after) => self.terminated_after = stayed_after,
             // After a success pattern, no failure of this wait counts. PROGRAM is simply terminated.
             Err(_) if self.has_succeeded() => {}

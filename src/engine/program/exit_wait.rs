@@ -6,7 +6,7 @@ use crate::engine::child::ClosedBy;
 use crate::engine::{Awaited, ChildId, Engine, Miss, Program, Timer};
 use crate::report::Hint;
 use crate::stop::Stop;
-use crate::sys::Deadline;
+use crate::sys::FOREVER;
 
 const DRAINED: &str = "the program still runs a second after it wrote past the script's end, so its \
                        output is closed; --drain inf lets it finish";
@@ -16,8 +16,8 @@ pub const PROMPTS_AGAIN: &str =
 
 /// What the caller of the wait decides before each step.
 pub enum Next {
-    /// The wait goes on, and the caller is asked again by this deadline.
-    Wait(Deadline),
+    /// The wait goes on. The caller is asked again at the latest when the wait has lasted this long.
+    WaitUntil(Duration),
     GiveUp,
 }
 
@@ -27,8 +27,8 @@ pub struct ExitWait {
     hint: Hint,
     /// How many bytes PROGRAM had written when the wait began.
     received_before: u64,
-    /// When PROGRAM's output is closed, because it has gone on writing for the time of `--drain`.
-    drain_ends: Deadline,
+    /// Runs from PROGRAM's first further output, for the time of `--drain`.
+    drain: Timer,
 }
 
 impl Program {
@@ -51,14 +51,17 @@ impl Program {
         // What PROGRAM wrote before the wait does not start the time of `--drain`.
         engine.read_available(id)?;
         let received_before = engine.child(id).output.received();
-        let timer = Timer::new(timeout);
-        let mut wait = ExitWait { id, timer, hint, received_before, drain_ends: Deadline::Never };
+        let drain = Timer::new(engine.settings.drain());
+        let mut wait = ExitWait { id, timer: Timer::new(timeout), hint, received_before, drain };
         while engine.child(id).is_running()
-            && let Next::Wait(deadline) = decide(engine, &wait)?
+            && let Next::WaitUntil(time) = decide(engine, &wait)?
         {
             wait.limit_drain(engine);
-            engine.child_mut(id).close_input();
-            let deadline = deadline.min(wait.drain_ends);
+            engine.close_input(id);
+            let mut for_caller = wait.timer.with_limit(time);
+            for_caller.start(engine.clock());
+            let deadline =
+                for_caller.deadline(engine.clock()).min(wait.drain.deadline(engine.clock()));
             let result = engine.step_within(&mut wait.timer, Awaited::Anything, deadline);
             result.map_err(|miss| wait.explain(engine, miss))?;
         }
@@ -86,17 +89,15 @@ impl ExitWait {
     }
 
     fn limit_drain(&mut self, engine: &mut Engine) {
-        let drain = engine.settings.drain();
         let output = &engine.child(self.id).output;
-        let has_written = output.received() > self.received_before;
         // After a signal, PROGRAM may write as long as it needs to save.
         if engine.end_requests.any() || output.has_ended() {
-            self.drain_ends = Deadline::Never;
-        } else if self.drain_ends == Deadline::Never && (has_written || drain.is_zero()) {
-            self.drain_ends = Deadline::after(drain);
+            self.drain = Timer::new(FOREVER);
+        } else if output.received() > self.received_before || self.drain.limit().is_zero() {
+            self.drain.start(engine.clock());
         }
-        if self.drain_ends.has_passed() {
-            self.drain_ends = Deadline::Never;
+        if self.drain.has_expired(engine.clock()) {
+            self.drain = Timer::new(FOREVER);
             engine.child_mut(self.id).cut_off(ClosedBy::Drain);
             if engine.settings.drain.is_none() {
                 engine.report.warn(DRAINED);

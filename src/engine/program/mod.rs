@@ -98,6 +98,10 @@ impl Program {
         self.has_input_from_cleanup |= engine.part == Part::Cleanup;
     }
 
+    pub fn is_of_cleanup(&self) -> bool {
+        self.started_in == Part::Cleanup
+    }
+
     /// How long PROGRAM may go on after the script, to do what the cleanup has asked of it, although
     /// standard output is lost.
     pub fn time_for_cleanup(&self) -> Duration {

@@ -7,7 +7,8 @@
 
 use std::time::Duration;
 
-use crate::sys::{Deadline, Discipline, Pty};
+use crate::engine::{Clock, Timer};
+use crate::sys::{Discipline, Pty};
 
 /// How long EOF waits for the child to read. A child that polls is never seen reading. PAM reports
 /// a wrong password within this time.
@@ -25,8 +26,8 @@ pub struct Login {
 
 #[derive(Clone, Copy)]
 struct HeldEof {
-    /// When EOF is sent even if the child is not seen reading.
-    deadline: Deadline,
+    /// When this expires, EOF is sent even if the child is not seen reading.
+    timer: Timer,
     /// Whether echo was on when the wait began. A change of echo starts the wait anew.
     echo: bool,
 }
@@ -47,7 +48,7 @@ impl Login {
     }
 
     /// Whether EOF may be sent to a child that has read all of its input, and has the modes `now`.
-    pub fn allows_eof(&mut self, pty: &Pty, now: Discipline) -> bool {
+    pub fn allows_eof(&mut self, pty: &Pty, now: Discipline, clock: &Clock) -> bool {
         if !self.is_ending || !now.canonical {
             return true;
         }
@@ -58,10 +59,10 @@ impl Login {
         self.is_asked_again |= is_steady && !now.echo && (has_reader || self.has_prompt);
         let held = match self.held {
             Some(held) if held.echo == now.echo => held,
-            _ => HeldEof { deadline: Deadline::after(READER_TIMEOUT), echo: now.echo },
+            _ => HeldEof { timer: Timer::started(READER_TIMEOUT, clock), echo: now.echo },
         };
         let is_due =
-            is_steady && !self.is_asked_again && (has_reader || held.deadline.has_passed());
+            is_steady && !self.is_asked_again && (has_reader || held.timer.has_expired(clock));
         self.held = if is_due { None } else { Some(held) };
         is_due
     }

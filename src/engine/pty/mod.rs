@@ -1,6 +1,7 @@
 //! All that a child has only on a terminal: the pty, the emulator that reads the child's output,
 //! and the `writer` that gets its input through the line discipline.
 
+mod hold;
 mod login;
 mod writer;
 
@@ -8,9 +9,12 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::fd::AsFd;
 
+use hold::Hold;
 use login::Login;
+use memchr::{memchr_iter, memmem};
 use writer::Writer;
 
+use super::Clock;
 use crate::report::{ChildName, Event, Reporter};
 use crate::sys::{Discipline, Newlines, Pty};
 use crate::terminal::{Emulator, Family, LineFeed, QueryFilter, Screen, Size};
@@ -47,6 +51,10 @@ pub struct Terminal {
     pub(super) writer: Writer,
     /// What has happened since the last `[secret]`, if there was one.
     login: Option<Login>,
+    hold: Option<Hold>,
+    /// How many rows the cursor has moved down since a write that ended a text with Enter. None if the
+    /// last write was of another kind, or once the cursor has got to a lower row.
+    rows_since_enter: Option<isize>,
     queries: QueryFilter,
     /// The child is handed over to a person's terminal, which answers the child's queries itself.
     has_real_terminal: bool,
@@ -68,6 +76,8 @@ impl Terminal {
             emulator,
             writer: Writer::default(),
             login: None,
+            hold: None,
+            rows_since_enter: None,
             queries: QueryFilter::default(),
             has_real_terminal: false,
         }
@@ -128,22 +138,54 @@ impl Terminal {
         if let Some(slave) = &self.slave {
             pty.master.find_room(text.len(), slave.as_fd());
         }
+        self.rows_since_enter = matches!(text, [_, .., b'\r']).then_some(0);
         self.writer.write(pty, text)
+    }
+
+    /// Whether the child, in raw mode, has read a text and Enter together and has not gone on to a new
+    /// line. Some prompts, such as those of Ink, take all that one read gives them for one key.
+    pub(super) fn may_have_missed_enter(&self) -> bool {
+        let is_raw = |now: Discipline| !now.canonical && !now.signals;
+        self.rows_since_enter.is_some()
+            && !self.is_full_screen()
+            && self
+                .pty()
+                .is_some_and(|pty| pty.discipline().is_some_and(is_raw) && !pty.has_unread_input())
+    }
+
+    /// Whether input is still held back after a `[secret]`.
+    pub fn holds_input(&mut self, clock: &Clock) -> bool {
+        self.hold.take_if(|hold| self.pty.as_ref().is_none_or(|pty| hold.is_over(pty, clock)));
+        self.hold.is_some()
+    }
+
+    /// Returns whether input is held back, and if so plans the next try.
+    pub(super) fn defer_write(&mut self, clock: &Clock) -> bool {
+        let is_held = self.holds_input(clock);
+        if is_held {
+            self.writer.plan_check();
+        }
+        is_held
     }
 
     /// Notes that all input is written. If the input `is_closed`, this gives the child EOF. A
     /// terminal has no lasting EOF, so the EOF is repeated whenever the child has read it.
-    pub(super) fn finish_write(&mut self, is_closed: bool) {
+    pub(super) fn finish_write(&mut self, is_closed: bool, clock: &Clock) {
         match &self.pty {
-            Some(pty) if is_closed => self.writer.repeat_eof(pty, self.login.as_mut()),
+            Some(pty) if is_closed => self.writer.repeat_eof(pty, self.login.as_mut(), clock),
             _ => self.writer.stop_checking(),
         }
     }
 
-    /// Notes that a `[secret]` is about to be sent. Echo that is off shows a further password
-    /// prompt only on a terminal that started with echo on.
-    pub fn note_secret(&mut self) {
+    /// Notes that a `[secret]` has just been sent, while the terminal had these `modes`.
+    pub fn note_secret(&mut self, modes: Discipline, clock: &Clock) {
+        self.hold = Some(Hold::new(modes, self.first_modes.echo, clock));
+        // Echo that is off shows a further password prompt only on a terminal that started with echo on.
         self.login = self.first_modes.echo.then(Login::default);
+    }
+
+    pub(super) fn note_match(&mut self, text: &[u8]) {
+        self.hold.take_if(|hold| hold.is_answer(text));
     }
 
     /// Notes that the script has nothing more to send.
@@ -167,11 +209,17 @@ impl Terminal {
         child: &ChildName,
         bytes: &[u8],
         answers: &mut Vec<u8>,
+        clock: &Clock,
         report: &mut Reporter,
     ) -> Option<&mut Emulator> {
         if let Some(login) = &mut self.login {
             login.note_output(bytes);
         }
+        if let Some(hold) = &mut self.hold {
+            hold.note_output(bytes, clock);
+        }
+        self.rows_since_enter =
+            self.rows_since_enter.map(|rows| rows + rows_down(bytes)).filter(|&rows| rows <= 0);
         self.writer.check_soon();
         self.emulator.line_feed = self.line_feed();
         self.emulator.feed(bytes, answers);
@@ -203,4 +251,10 @@ impl Terminal {
             },
         }
     }
+}
+
+/// How far `output` moves the cursor down. A prompt that is drawn again first goes up row by row.
+fn rows_down(output: &[u8]) -> isize {
+    let up = if output.contains(&0x1b) { memmem::find_iter(output, b"\x1b[1A").count() } else { 0 };
+    memchr_iter(b'\n', output).count() as isize - up as isize
 }

@@ -10,6 +10,7 @@ use std::time::Duration;
 use memchr::memrchr2;
 
 use super::login::Login;
+use crate::engine::Clock;
 use crate::sys::{Backoff, Deadline, Discipline, Pty};
 
 const CTRL_D: u8 = 0x04;
@@ -146,19 +147,27 @@ impl Writer {
         pty.master.write(&[end_of_file]).map(drop)
     }
 
+    /// Plans a further check, soon if it is the first.
+    pub fn plan_check(&mut self) {
+        if self.next_check == Deadline::Never {
+            self.checks = Backoff::default();
+        }
+        self.next_check = self.checks.next();
+    }
+
     fn check_later(&mut self) -> io::Error {
         self.next_check = self.checks.next();
         ErrorKind::WouldBlock.into()
     }
 
     /// Writes EOF if the child has read all that it was given, and plans the next check.
-    pub fn repeat_eof(&mut self, pty: &Pty, login: Option<&mut Login>) {
+    pub fn repeat_eof(&mut self, pty: &Pty, login: Option<&mut Login>, clock: &Clock) {
         if self.next_check != Deadline::Never && !self.next_check.has_passed() {
             return;
         }
         if !pty.has_unread_input()
             && let Some(now) = pty.discipline()
-            && login.is_none_or(|login| login.allows_eof(pty, now))
+            && login.is_none_or(|login| login.allows_eof(pty, now, clock))
         {
             if now.canonical && now.end_of_file.is_some() {
                 self.key_reading = None;

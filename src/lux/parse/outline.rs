@@ -1,7 +1,12 @@
 //! What the lines so far tell about the script as a whole.
 
+use std::collections::HashMap;
+use std::os::unix::fs::MetadataExt;
+use std::rc::Rc;
+
 use super::syntax::Action;
 use crate::report::secrets;
+use crate::script::Script;
 
 /// Without a limit, files that each include the next one twice would never end.
 const MOST_INCLUDES: usize = 10_000;
@@ -16,6 +21,8 @@ pub struct Outline {
     /// The texts of `[secret]` lines that `hide_secrets` has yet to give to the mask.
     new_secrets: Vec<Vec<u8>>,
     includes: usize,
+    /// The first name by which each file was included, by the device and the inode of the file.
+    names: HashMap<(u64, u64), Rc<str>>,
     /// A check has passed over an `[include]`, so some macros may be unknown.
     has_skipped_include: bool,
 }
@@ -53,6 +60,13 @@ impl Outline {
             return Err(format!("the script has more than {MOST_INCLUDES} includes"));
         }
         Ok(())
+    }
+
+    /// Gives an included file the name that it had the first time, so that each of its lines has one
+    /// place, whatever path has led to it.
+    pub fn unify_name(&mut self, file: &mut Script) {
+        let identity = (file.metadata().dev(), file.metadata().ino());
+        file.name = self.names.entry(identity).or_insert(file.name.clone()).clone();
     }
 
     pub fn add_skipped_include(&mut self) {

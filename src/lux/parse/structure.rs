@@ -359,13 +359,14 @@ impl<'a> BlockParser<'a> {
             return Err(error);
         }
         let path = self.file.folder().join(OsStr::from_bytes(&self.defined.expand(name)?));
-        let file = SourceFile::open(&path, Some(Rc::new(place.clone())), self.defined.limit())?;
+        let mut file = SourceFile::open(&path, Some(Rc::new(place.clone())), self.defined.limit())?;
         if self.open.contains(&identity(&file)) {
             return Err(format!(
                 "circular include: {} includes itself",
                 quote(path.as_os_str().as_bytes())
             ));
         }
+        self.outline.unify_name(&mut file.script);
         Ok(file)
     }
 

@@ -2,7 +2,7 @@
 //! script, so none shows a secret.
 
 use super::definitions::Purpose;
-use super::line::{lossy, marked_words, split_keyword};
+use super::line::{lossy, marked_words, split_keyword, words};
 use super::mistakes::invisible;
 use super::syntax::{Action, Guard};
 use crate::script::near_miss::NO_BREAK_SPACES;
@@ -88,6 +88,9 @@ impl Surroundings {
             (Action::Loop { items: Some((_, items)), .. }, _) if items.source().is_empty() => {
                 "the loop has a name and no items, so it never runs; write [loop NAME 1..5]"
             }
+            (Action::Loop { items: Some((_, items)), .. }, _) if has_quotes(items.source()) => {
+                "quotes become part of a loop's items, and do not keep words together"
+            }
             (Action::Send(_), [.., b'\\', b'r' | b'n']) => {
                 "a backslash is sent as it is; to end the line, leave that out and write ! for ~"
             }
@@ -121,6 +124,15 @@ impl Surroundings {
             return None;
         })
     }
+}
+
+/// Whether one of a loop's `items` opens a quotation that the same item or a later one closes.
+fn has_quotes(items: &[u8]) -> bool {
+    let is_quotation = |quote: &[u8]| {
+        let mut rest = words(items).skip_while(|item| !item.starts_with(quote));
+        rest.any(|item| item.len() > quote.len() && item.ends_with(quote))
+    };
+    is_quotation(b"\"") || is_quotation(b"'")
 }
 
 /// Whether all of `text` is a control character as C writes it, such as `\003` or `\x1b`.

@@ -68,6 +68,7 @@ impl Run<'_> {
     fn repeat_until_break(&mut self, body: &Block) -> Outcome {
         loop {
             self.block(body)?;
+            self.nesting.end_endless_round();
         }
     }
 

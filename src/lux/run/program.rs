@@ -13,7 +13,7 @@ use crate::lux::parse::syntax::{Regex, Text, Time};
 use crate::pattern::Search;
 use crate::report::{Failure, Hint, quote};
 use crate::stop::Stop;
-use crate::sys::{Deadline, FOREVER};
+use crate::sys::FOREVER;
 
 pub const NO_PROGRAM: &str =
     "PROGRAM is missing: --interact needs one, from the command line or a [spawn]";
@@ -57,7 +57,7 @@ impl Run<'_> {
     }
 
     /// Waits for a PROGRAM that the cleanup has started after the main part ended early. The end of
-    /// the run would otherwise terminate it, or give it a signal that was meant for the main part.
+    /// the run would otherwise terminate it, and lose its status.
     pub(super) fn finish_program_of_cleanup(&mut self) -> Outcome {
         let is_in_use = self.program.as_ref().is_some_and(|program| !program.is_abandoned());
         if is_in_use && self.ending.has_stop() {
@@ -96,7 +96,7 @@ impl Run<'_> {
         let index = self.shells.replace_program(program.id());
         self.program = Some(program);
         self.variables.clear_locals(index);
-        self.nesting.clear_break_patterns(index);
+        self.nesting.forget_program(index);
         Ok(())
     }
 
@@ -144,6 +144,7 @@ impl Run<'_> {
         let mut search = self.guarded(index, sought);
         let result =
             interact::lend_until_match(self.engine, id, &mut self.keyboard, &mut search, timeout);
+        let result = self.end_guarded_search(id, &mut search, result)?;
         self.act_on_guards(index, id, search)?;
         match result {
             Ok(Some(found)) => self.take_match(id, sought, found, &mut Timer::new(FOREVER)),
@@ -177,8 +178,7 @@ fn end_with_eof(
     let id = program.id();
     let command = engine.child(id).quoted_command();
     // A server that ignores EOF would otherwise hold a `[spawn]` up in silence.
-    let mut notice_due =
-        if next == AfterExit::Spawn { Deadline::after(LONG_WAIT) } else { Deadline::Never };
+    let mut notice_after = if next == AfterExit::Spawn { LONG_WAIT } else { FOREVER };
     let hint =
         if next == AfterExit::Spawn { BESIDE_SERVER } else { engine.settings().hint_for_server() };
     program.wait_for_exit(engine, timeout, hint, |engine, wait| {
@@ -192,13 +192,13 @@ fn end_with_eof(
             };
             return Err(engine.failure_with_output(id, message).into());
         }
-        if notice_due.has_passed() {
-            notice_due = Deadline::Never;
+        if wait.elapsed(engine) >= notice_after {
+            notice_after = FOREVER;
             engine.reporter().warn(&format!(
                 "[spawn] is waiting for the program before, {command}, to exit; {BESIDE_SERVER}"
             ));
         }
-        Ok(Next::Wait(notice_due))
+        Ok(Next::WaitUntil(notice_after))
     })?;
     program.read_last_output(engine)?;
     if let Some(status) = program.unchecked_failure(engine) {

@@ -8,7 +8,7 @@ use crate::engine::{Awaited, ChildId, Miss, Timer};
 use crate::lux::parse::expand;
 use crate::lux::parse::syntax::{Argument, Text};
 use crate::report::secrets;
-use crate::sys::Backoff;
+use crate::sys::{Backoff, Status};
 use crate::terminal::keys::Key;
 
 const UNSET_IN_SECRET: &str = "a variable in the secret is not set, or cannot be expanded; \
@@ -61,10 +61,15 @@ impl Run<'_> {
             let awaited = "the terminal's echo to be turned off";
             return Err(self.engine.explain(id, miss, awaited, hint).into());
         }
-        if let Some(terminal) = self.engine.child_mut(id).terminal.as_mut() {
-            terminal.note_secret();
+        // The child may change its modes as soon as it has the secret, so they are read first.
+        let modes =
+            self.engine.child(id).terminal.as_ref().and_then(|terminal| terminal.discipline());
+        let result = self.write_line(&secret);
+        let clock = *self.engine.clock();
+        if let (Some(terminal), Some(modes)) = (&mut self.engine.child_mut(id).terminal, modes) {
+            terminal.note_secret(modes, &clock);
         }
-        self.write_line(&secret)
+        result
     }
 
     /// Waits until the child's terminal has echo off. No event tells of that, so this checks after
@@ -73,9 +78,11 @@ impl Run<'_> {
         let mut timer = Timer::new(timeout);
         let mut checks = Backoff::default();
         loop {
-            let child = self.engine.child(id);
-            let modes = child.terminal.as_ref().and_then(|terminal| terminal.discipline());
-            if modes.is_none_or(|now| !now.echo) {
+            let clock = *self.engine.clock();
+            let child = self.engine.child_mut(id);
+            let Some(terminal) = &mut child.terminal else { return Ok(()) };
+            // While input is held back, echo may still be off for the secret before.
+            if !terminal.holds_input(&clock) && terminal.discipline().is_none_or(|now| !now.echo) {
                 return Ok(());
             } else if child.output.has_ended() {
                 return Err(Miss::EndOfOutput);
@@ -101,7 +108,7 @@ impl Run<'_> {
 
     /// The selected child. The running line fails if it is known that the child cannot be sent to.
     /// PROGRAM's exit does not count: whether it comes before or after a send is a race, so what
-    /// PROGRAM misses is dropped, as it is by `w`.
+    /// PROGRAM misses is dropped, as it is by `w`. Only an endless loop fails for that, in its next round.
     fn receiving_child(&mut self) -> Outcome<ChildId> {
         let id = self.selected_child()?;
         let child = self.engine.child(id);
@@ -126,6 +133,8 @@ impl Run<'_> {
         let shell = &mut self.shells[index];
         shell.prompts.wait_before_send(self.engine, id)?;
         self.has_sent = true;
+        let child = self.engine.child(id);
+        let is_unread = !child.is_running() && child.has_unread_input();
         if let Some(program) = self.program.as_mut().filter(|_| shell.is_program()) {
             program.note_input(self.engine);
         }
@@ -136,8 +145,25 @@ impl Run<'_> {
                 self.engine.send(id, &strokes.collect::<Vec<_>>(), gap, timeout)?;
             }
         }
-        if !shell.is_program() {
-            shell.prompts.note_send(text);
+        let child = self.engine.child(id);
+        match child.status_for_script() {
+            _ if !shell.is_program() => shell.prompts.note_send(text),
+            // A process that PROGRAM has left behind may still read what is sent.
+            Some(status) if is_unread || !child.input.is_open() => {
+                self.note_dropped_send(id, status)?
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Fails an endless loop that keeps sending to a PROGRAM which has ended with `status`.
+    fn note_dropped_send(&mut self, id: ChildId, status: Status) -> Outcome {
+        let line = self.place().map(|place| place.to_string()).unwrap_or_default();
+        if self.nesting.note_dropped_send(&line) {
+            let message =
+                format!("cannot send to program: it {status}, and the loop has not noticed that");
+            return Err(self.engine.failure_with_output(id, message).into());
         }
         Ok(())
     }

@@ -106,7 +106,10 @@ impl Run<'_> {
         };
         self.selected_shell()?.note_start(id);
         self.set_prompt(id)?;
-        self.selected_shell()?.prompts.note_first_prompt();
+        // A later prompt may follow output that has not ended its line.
+        let prompt =
+            self.parser.config().prompt.clone().map_or_else(|| self.regex(b"SH-PROMPT:"), Ok)?;
+        self.selected_shell()?.prompts.note_first_prompt(prompt);
         Ok(id)
     }
 

@@ -278,12 +278,12 @@ impl Run<'_> {
     ///
     /// Under `[pattern_mode skip]`, guards ignore text that may still become part of the match. After
     /// a timeout no match will come, so they have to check that text too.
-    fn end_guarded_search(
+    pub(super) fn end_guarded_search<T>(
         &self,
         id: ChildId,
         search: &mut Guarded<Role>,
-        result: Result<Range<usize>, Miss>,
-    ) -> Outcome<Result<Range<usize>, Miss>> {
+        result: Result<T, Miss>,
+    ) -> Outcome<Result<T, Miss>> {
         match result {
             Err(Miss::Stopped(stop)) => return Err(stop.into()),
             Err(Miss::Timeout(_)) => search.give_up(self.engine.child(id).output.unread()),

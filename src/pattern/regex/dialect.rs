@@ -11,6 +11,9 @@ use crate::report::quote;
 /// crates have no such assertion. So until the NFA is built, an assertion that no PCRE syntax
 /// produces stands in for it.
 pub const LAST_LINE_END: Look = Look::WordEndHalfAscii;
+/// Follows a CR that was taken for a whole line end, if the regex goes on. The NFA then refuses to take
+/// the rest of a CR CR LF for a further line end. After a CR, this assertion itself always holds.
+pub const AFTER_LONE_CR: Look = Look::WordStartHalfAscii;
 /// The longest regex, unless it is plain text. The tree of a regex is a hundred times its size.
 const LONGEST: usize = 128 * 1024;
 // These three limits are PCRE's.
@@ -224,7 +227,7 @@ impl RegexParser<'_> {
             b'B' => Item::Single(Hir::look(Look::WordAsciiNegate)),
             // Unlike in PCRE, the final line end is part of the match. The manual says so.
             b'Z' => {
-                let last = Hir::alternation(vec![line_end(), Hir::empty()]);
+                let last = Hir::alternation(vec![line_end(Hir::empty()), Hir::empty()]);
                 Item::Single(Hir::concat(vec![last, Hir::look(Look::End)]))
             }
             letter @ (b'G' | b'K' | b'X') => {
@@ -334,14 +337,24 @@ impl RegexParser<'_> {
 
     fn line_end(&mut self) -> Item {
         self.features.has_line_end = true;
-        Item::Tree(line_end())
+        // In `\R\R` or `\R+`, the author may have meant the two parts of a CR CR LF. At the end of the
+        // regex, the preference for the longest line end is enough.
+        let may_split = match self.cursor.rest() {
+            [b'\\', b'R' | b'r', ..] | [b'\r' | b'\n' | b'+' | b'*' | b'{', ..] => true,
+            [] | [b'|', ..] => self.depth == 0,
+            _ => false,
+        };
+        Item::Tree(line_end(if may_split { Hir::empty() } else { Hir::look(AFTER_LONE_CR) }))
     }
 }
 
-/// One LF, CR or CRLF. The assertion keeps the CR of a CRLF from counting on its own.
-fn line_end() -> Hir {
-    let lone_cr = Hir::concat(vec![Hir::literal(*b"\r"), Hir::look(Look::StartCRLF)]);
-    Hir::alternation(vec![Hir::literal(*b"\r\n"), Hir::literal(*b"\n"), lone_cr])
+/// One LF, CR, CRLF, or CR CR LF as a serial console gives it. The assertion keeps the CR of a CRLF
+/// from counting on its own.
+fn line_end(after_lone_cr: Hir) -> Hir {
+    let lone_cr =
+        Hir::concat(vec![Hir::literal(*b"\r"), Hir::look(Look::StartCRLF), after_lone_cr]);
+    let with_lf = [&b"\r\r\n"[..], b"\r\n", b"\n"].map(Hir::literal);
+    Hir::alternation(with_lf.into_iter().chain([lone_cr]).collect())
 }
 
 fn dot(is_any: bool) -> Hir {

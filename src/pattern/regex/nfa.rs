@@ -1,5 +1,5 @@
-//! Builds a pattern's NFA, and adds three things that the regex crates lack: the refusal of an
-//! empty match, `$` before a final line end, and parts that match in any order.
+//! Builds a pattern's NFA, and adds four things that the regex crates lack: the refusal of an
+//! empty match, `$` before a final line end, a CR CR LF that stays whole, and parts that match in any order.
 
 use std::collections::HashMap;
 use std::error::Error;
@@ -8,9 +8,9 @@ use std::ops::RangeInclusive;
 use regex_automata::nfa::thompson::{Builder, Compiler, Config, NFA, State, Transition};
 use regex_automata::util::look::Look;
 use regex_automata::util::primitives::StateID;
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{self, Hir};
 
-use super::dialect::{Features, LAST_LINE_END};
+use super::dialect::{AFTER_LONE_CR, Features, LAST_LINE_END};
 
 /// The most memory that an NFA may take. The same limit holds for the slots of the VM's threads.
 pub const LARGEST: usize = 16 << 20;
@@ -50,7 +50,10 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
     if nfa.has_empty() {
         nfa = assemble(|builder, end| not_empty(builder, &nfa, end))?;
     }
-    if nfa.look_set_any().iter().any(is_last_line_end) {
+    if nfa.look_set_any().iter().any(|look| is(look, AFTER_LONE_CR)) {
+        nfa = assemble(|builder, end| keep_line_end_whole(builder, &nfa, end))?;
+    }
+    if nfa.look_set_any().iter().any(|look| is(look, LAST_LINE_END)) {
         nfa = assemble(|builder, end| look_ahead(builder, &nfa, end))?;
     }
     if nfa.states().len() * nfa.group_info().slot_len() * size_of::<usize>() > LARGEST {
@@ -62,11 +65,11 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
 /// Whether a regex is so far below the size limits that it need not be built to check them. Building
 /// every regex when it is checked makes a script of many different regexes 1.7 times as slow.
 ///
-/// No byte of a regex makes more states than a newline, which makes seven. `finish` may make eight
-/// copies of each state. So one byte takes less than 8K in the NFA, and less than 8K per group in
+/// No byte of a regex makes more states than a newline, which makes eleven. `finish` may make 24
+/// copies of each state. So one byte takes less than 32K in the NFA, and less than 32K per group in
 /// the VM.
 pub fn is_surely_small(features: &Features) -> bool {
-    features.size.saturating_mul(features.groups as usize + 1) <= LARGEST / 8192
+    features.size.saturating_mul(features.groups as usize + 1) <= LARGEST / (32 << 10)
 }
 
 /// The most work that one byte can cause in `nfa`, in the units of a `Budget`. The measure is the
@@ -108,8 +111,8 @@ fn skip_to(builder: &mut Builder, next: StateID) -> Built<StateID> {
 struct Layer<'a> {
     /// The bytes that a path in this layer may take, in ascending order, each with its next layer.
     takes: &'a [(RangeInclusive<u8>, usize)],
-    /// The layer that `LAST_LINE_END` leads to. With `None`, the assertion is copied unchanged.
-    after_dollar: Option<usize>,
+    /// An assertion that is only a marker, and the layer that it leads to. Other assertions are copied.
+    marker: Option<(hir::Look, usize)>,
     /// The state that follows a match in this layer.
     end: StateID,
 }
@@ -117,7 +120,7 @@ struct Layer<'a> {
 /// Refuses an empty match. A path that ends before it has taken a byte fails, so the next path in the
 /// order of preference is tried, as in PCRE.
 fn not_empty(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
-    let layer = |end| Layer { takes: &[(0..=255, 1)], after_dollar: None, end };
+    let layer = |end| Layer { takes: &[(0..=255, 1)], marker: None, end };
     let layers = [builder.add_fail()?, end].map(layer);
     copy(builder, nfa, &layers, true)
 }
@@ -138,21 +141,42 @@ fn look_ahead(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> 
     let crlf = builder.add_capture_end(crlf, 0)?;
     let lf = builder.add_capture_end(lf, 0)?;
     let nothing = builder.add_capture_end(nothing, 0)?;
+    let dollar = |layer| Some((LAST_LINE_END, layer));
     let layers = [
-        Layer { takes: &[(0..=255, 0)], after_dollar: Some(1), end },
-        Layer {
-            takes: &[(b'\n'..=b'\n', 3), (b'\r'..=b'\r', 2)],
-            after_dollar: Some(1),
-            end: crlf,
-        },
-        Layer { takes: &[(b'\n'..=b'\n', 3)], after_dollar: Some(2), end: lf },
-        Layer { takes: &[], after_dollar: Some(3), end: nothing },
+        Layer { takes: &[(0..=255, 0)], marker: dollar(1), end },
+        Layer { takes: &[(b'\n'..=b'\n', 3), (b'\r'..=b'\r', 2)], marker: dollar(1), end: crlf },
+        Layer { takes: &[(b'\n'..=b'\n', 3)], marker: dollar(2), end: lf },
+        Layer { takes: &[], marker: dollar(3), end: nothing },
     ];
     copy(builder, nfa, &layers, true)
 }
 
-fn is_last_line_end(look: Look) -> bool {
-    look.as_repr() == LAST_LINE_END.as_repr()
+/// Refuses a path that takes the first CR of a CR CR LF for a line end, and goes on to take the rest. It
+/// would find an empty line where there is none. A path may not end after the second CR either, since
+/// the LF may be on its way.
+///
+/// The three layers are: anywhere else, after a lone CR, and after a further CR.
+fn keep_line_end_whole(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
+    let marker = |layer| Some((AFTER_LONE_CR, layer));
+    let layers = [
+        Layer { takes: &[(0..=255, 0)], marker: marker(1), end },
+        Layer {
+            takes: &[(0..=b'\r' - 1, 0), (b'\r'..=b'\r', 2), (b'\r' + 1..=255, 0)],
+            marker: marker(1),
+            end,
+        },
+        Layer {
+            takes: &[(0..=b'\n' - 1, 0), (b'\n' + 1..=255, 0)],
+            marker: marker(2),
+            end: builder.add_fail()?,
+        },
+    ];
+    copy(builder, nfa, &layers, true)
+}
+
+/// Whether an assertion of the NFA is this assertion of the tree.
+fn is(look: Look, in_tree: hir::Look) -> bool {
+    look.as_repr() == in_tree.as_repr()
 }
 
 /// Copies `nfa` once for each layer, and returns its start in the first.
@@ -162,7 +186,7 @@ fn copy(builder: &mut Builder, nfa: &NFA, layers: &[Layer], with_groups: bool) -
         (0..count * layers.len()).map(|_| Ok(builder.add_empty()?)).collect::<Built<Vec<_>>>()?;
     let within = |layer: usize, state: StateID| entries[layer * count + state.as_usize()];
     for (index, &entry) in entries.iter().enumerate() {
-        let Layer { takes, after_dollar, end } = layers[index / count];
+        let Layer { takes, marker, end } = layers[index / count];
         let same = |state: &StateID| within(index / count, *state);
         let mut take = |steps: &[Transition]| -> Built<StateID> {
             let onward = |step: Transition| {
@@ -187,8 +211,8 @@ fn copy(builder: &mut Builder, nfa: &NFA, layers: &[Layer], with_groups: bool) -
                 };
                 take(&(0..=255).filter_map(step).collect::<Vec<_>>())?
             }
-            State::Look { look, next } => match after_dollar {
-                Some(layer) if is_last_line_end(*look) => within(layer, *next),
+            State::Look { look, next } => match marker {
+                Some((marker, layer)) if is(*look, marker) => within(layer, *next),
                 _ => builder.add_look(same(next), *look)?,
             },
             State::Union { alternates } => {
@@ -228,7 +252,7 @@ impl Orders<'_> {
             self.parts.iter().enumerate().filter(|(index, _)| missing >> index & 1 == 1)
         {
             let rest = self.rest(missing & !(1 << index))?;
-            let layer = Layer { takes: &[(0..=255, 0)], after_dollar: None, end: rest };
+            let layer = Layer { takes: &[(0..=255, 0)], marker: None, end: rest };
             choices.push(copy(self.builder, part, &[layer], self.with_groups == Some(index))?);
         }
         Ok(self.builder.add_union(choices)?)

@@ -1,5 +1,6 @@
 //! The macros, loops and other blocks that the running line is within.
 
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::ShellIndex;
@@ -16,9 +17,18 @@ pub struct BreakPattern {
 }
 
 #[derive(Default)]
+struct OpenLoop {
+    patterns: Vec<BreakPattern>,
+    /// How many rounds the loop has finished. Only an endless loop counts them.
+    rounds: u64,
+    /// The places of the sends that were dropped because PROGRAM had exited, each with its first round.
+    dropped: HashMap<String, u64>,
+}
+
+#[derive(Default)]
 pub struct Nesting {
-    /// The break patterns of each loop, outermost first. A loop's depth is its index here.
-    loops: Vec<Vec<BreakPattern>>,
+    /// The loops, outermost first. A loop's depth is its index here.
+    loops: Vec<OpenLoop>,
     macros: usize,
     /// How many blocks of any kind are open.
     blocks: usize,
@@ -51,13 +61,13 @@ impl Nesting {
 
     /// Returns the depth of the new loop.
     pub fn enter_loop(&mut self) -> usize {
-        self.loops.push(Vec::new());
+        self.loops.push(OpenLoop::default());
         self.innermost_loop()
     }
 
     /// Returns a break pattern that the loop still had, if there is one.
     pub fn leave_loop(&mut self) -> Option<BreakPattern> {
-        self.loops.pop()?.into_iter().next()
+        self.loops.pop()?.patterns.into_iter().next()
     }
 
     /// The depth of the innermost loop.
@@ -71,7 +81,8 @@ impl Nesting {
         shell: ShellIndex,
         pattern: Option<Rc<Pattern>>,
     ) -> Result<(), &'static str> {
-        let patterns = self.loops.last_mut().ok_or("a break pattern (@) needs a loop around it")?;
+        let OpenLoop { patterns, .. } =
+            self.loops.last_mut().ok_or("a break pattern (@) needs a loop around it")?;
         patterns.retain(|other| other.shell != shell);
         patterns.extend(pattern.map(|pattern| BreakPattern { shell, pattern }));
         Ok(())
@@ -79,14 +90,30 @@ impl Nesting {
 
     /// The break patterns of `shell`, outermost first, each with the depth of its loop.
     pub fn break_patterns(&self, shell: ShellIndex) -> impl Iterator<Item = (usize, &Rc<Pattern>)> {
-        self.loops.iter().enumerate().filter_map(move |(depth, patterns)| {
+        self.loops.iter().enumerate().filter_map(move |(depth, OpenLoop { patterns, .. })| {
             Some((depth, &patterns.iter().find(|one| one.shell == shell)?.pattern))
         })
     }
 
-    pub fn clear_break_patterns(&mut self, shell: ShellIndex) {
-        for patterns in &mut self.loops {
-            patterns.retain(|other| other.shell != shell);
+    pub fn end_endless_round(&mut self) {
+        if let Some(innermost) = self.loops.last_mut() {
+            innermost.rounds += 1;
+        }
+    }
+
+    /// Notes that the send at `place` was dropped. Returns whether that has happened in an earlier round
+    /// of an endless loop too.
+    pub fn note_dropped_send(&mut self, place: &str) -> bool {
+        self.loops
+            .iter_mut()
+            .any(|open| *open.dropped.entry(place.into()).or_insert(open.rounds) < open.rounds)
+    }
+
+    /// Forgets what the loops know of the PROGRAM in `shell`, which another has replaced.
+    pub fn forget_program(&mut self, shell: ShellIndex) {
+        for open in &mut self.loops {
+            open.patterns.retain(|other| other.shell != shell);
+            open.dropped.clear();
         }
     }
 }

@@ -4,15 +4,16 @@
 //! and expect the first one's output before the second one's echo, or end on a command. So where
 //! a script does not wait for the prompt, playio does, but only for as long as lux would take.
 
+use std::rc::Rc;
 use std::time::Duration;
 
-use memchr::memmem;
-
 use crate::engine::{Awaited, ChildId, Engine, Output};
+use crate::pattern::{Budget, Matcher, Pattern, Search};
 use crate::stop::Stop;
 use crate::sys::Deadline;
 
-const PROMPT: &[u8] = b"SH-PROMPT:";
+/// A prompt that has arrived in part is searched again, if it is no longer than this.
+const LONGEST_PROMPT: usize = 1024;
 /// How long after a command the next command waits for the prompt.
 const BETWEEN_COMMANDS: Duration = Duration::from_millis(5);
 /// How long after a command playio waits for the prompt before it looks at all of the output.
@@ -20,9 +21,11 @@ const BEFORE_LOOKING: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub struct Prompts {
+    /// What the shell's prompt matches. PROGRAM has none.
+    pattern: Option<Rc<Pattern>>,
     /// How far into the shell's output prompts have been counted.
     counted: u64,
-    /// Whether the output so far ends in a prompt.
+    /// Whether the last line of the output has a prompt, and nothing has been sent since.
     is_idle: bool,
     /// A prompt is missing for each line that was sent. If a running job has read some of the lines,
     /// the count is too high.
@@ -40,8 +43,8 @@ struct Missing {
 
 impl Prompts {
     /// Notes that the shell has started, and shows its first prompt.
-    pub fn note_first_prompt(&mut self) {
-        *self = Self { is_idle: true, ..Self::default() };
+    pub fn note_first_prompt(&mut self, pattern: Rc<Pattern>) {
+        *self = Self { pattern: Some(pattern), is_idle: true, ..Self::default() };
     }
 
     pub fn note_send(&mut self, text: &[u8]) {
@@ -82,20 +85,22 @@ impl Prompts {
 
     /// Counts the prompts in new output. This must be called before that output is consumed.
     pub fn count(&mut self, output: &Output) {
-        let (unread, end) = (output.unread(), output.end());
         let has_sent = self.all.deadline != Deadline::Never;
-        if has_sent && end > self.counted {
-            // A prompt may have been cut in two.
-            let from = self.counted.saturating_sub(output.start() + PROMPT.len() as u64 - 1);
-            let prompts = memmem::find_iter(&unread[from as usize..], PROMPT).count();
-            self.all.count = self.all.count.saturating_sub(prompts);
-            self.last_send.count = self.last_send.count.saturating_sub(prompts);
-            if prompts > 0 {
-                // The shell is working through several lines, so the next prompt is likely near.
-                self.last_send.deadline = Deadline::after(BEFORE_LOOKING);
-            }
-            self.is_idle = unread.ends_with(PROMPT);
-            self.counted = end;
+        let Some(pattern) = self.pattern.as_ref().filter(|_| has_sent) else { return };
+        let mut rest = &output.unread()[self.counted.saturating_sub(output.start()) as usize..];
+        let budget = &mut Budget::new();
+        while let Ok(Some(found)) = Search::new(pattern.clone()).find(rest, budget) {
+            rest = &rest[found.end..];
+            self.all.count = self.all.count.saturating_sub(1);
+            self.last_send.count = self.last_send.count.saturating_sub(1);
+            // The shell is working through several lines, so the next prompt is likely near.
+            self.last_send.deadline = Deadline::after(BEFORE_LOOKING);
+            self.is_idle = true;
         }
+        if let Some(end) = memchr::memrchr(b'\n', rest) {
+            rest = &rest[end + 1..];
+            self.is_idle = false;
+        }
+        self.counted = output.end() - rest.len().min(LONGEST_PROMPT) as u64;
     }
 }
