@@ -4,10 +4,20 @@ MANDIR ?= $(PREFIX)/share/man
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 
-# A static binary runs in an empty image, and at a fixed address it starts soonest.
-# `make STATIC=` links dynamically.
+# A static binary runs in an empty image, and at a fixed address it starts soonest. It needs a static
+# C library, so an empty program is linked first to see whether there is one. `make STATIC=` links
+# dynamically.
+STATIC_FLAGS = -C target-feature=+crt-static -C relocation-model=static
+LINKS_STATICALLY = probe=$$(mktemp -d) && trap 'rm -rf "$$probe"' EXIT && mkdir "$$probe/src" && \
+	printf '[package]\nname = "probe"\nversion = "0.0.0"\n[workspace]\n' >"$$probe/Cargo.toml" && \
+	echo 'fn main() {}' >"$$probe/src/main.rs" && \
+	RUSTFLAGS="$(RUSTFLAGS) $(STATIC_FLAGS)" $(CARGO) build --manifest-path "$$probe/Cargo.toml" \
+		--target-dir "$$probe/target" >/dev/null 2>&1
+NOT_STATIC = playio is linked dynamically, so it starts more slowly and needs this C library in a \
+	container; for a static one, install glibc-static (Fedora) or libc6-dev (Debian)
 ifeq ($(shell uname -s),Linux)
-STATIC ?= -C target-feature=+crt-static -C relocation-model=static
+STATIC ?= $(shell if $(LINKS_STATICALLY); then echo '$(STATIC_FLAGS)'; \
+	elif $(CARGO) --version >/dev/null 2>&1; then echo '$(NOT_STATIC)' >&2; fi)
 endif
 RELEASE = RUSTFLAGS="$(RUSTFLAGS) $(STATIC)" $(CARGO)
 BINARY = $(CARGO_TARGET_DIR)/release/playio
@@ -37,7 +47,7 @@ fuzz:
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(CARGO) test --locked --profile fuzz --bin playio -- --show-output
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(CARGO) test --locked --profile fuzz --test suite -- --show-output extended::generated_
 
-# Needs cargo-mutants. MUTANTS has its options, such as `-f src/engine/result.rs`.
+# Needs cargo-mutants. MUTANTS has its options, such as `-f src/engine/ending/result.rs`.
 mutants:
 	mkdir -p $(CARGO_TARGET_DIR) && : >$(FAILED_TESTS)
 	FAILED_TESTS=$(FAILED_TESTS) $(CARGO) mutants --output $(CARGO_TARGET_DIR) $(MUTANTS)

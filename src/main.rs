@@ -1,4 +1,4 @@
-//! playio runs a program and talks to it from a script. The README has a map of the source, and
+//! playio runs a program and talks to it from a script. `src/README.md` has a map of the source, and
 //! the order in which to read it.
 
 #![cfg_attr(not(test), no_main)]

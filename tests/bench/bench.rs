@@ -31,7 +31,9 @@ fn main() -> ExitCode {
     classic::lag(&mut bench);
     classic::relays(&mut bench);
     classic::terminals(&mut bench);
+    classic::pause(&mut bench);
     runs::phases(&mut bench);
+    runs::mark_on_a_tree(&mut bench);
     lux::regexes(&mut bench);
     lux::growth(&mut bench);
     lux::shells(&mut bench);

@@ -148,6 +148,37 @@ pub fn lag(bench: &mut Bench) {
     }
 }
 
+/// How much too long a pause lasts. playio and PlayIO take turns.
+pub fn pause(bench: &mut Bench) {
+    const WORK: &str = "a pause of 5 s";
+    if !bench.wants(WORK) {
+        return;
+    }
+    bench.folder.write("pause", "t\np 5\nt\n");
+    let ours = Job::playio(&["cat"]).reading("pause");
+    let peer = ours.for_peer("PLAYIO_C");
+    let jobs: Vec<_> = [ours].into_iter().chain(peer).collect();
+    let mut errors = bench.both_ways(|| {
+        let mut errors = vec![Vec::new(); jobs.len()];
+        for (index, job) in jobs.iter().enumerate().cycle().take(3 * jobs.len()) {
+            bench.time(job);
+            let stamps: Vec<i64> =
+                bench.folder.read("out").lines().map(|line| line.parse().unwrap()).collect();
+            errors[index].push((stamps[1] - stamps[0]) as f64 / 1000.0 - 5000.0);
+        }
+        errors
+    });
+    let mut medians =
+        (0..jobs.len()).map(|job| errors.each_mut().map(|errors| percentile(&mut errors[job], 50)));
+    let (ours, peer) = (medians.next().unwrap(), medians.next());
+    if let Some(peer) = peer {
+        bench.row(WORK, "error, ms, PlayIO", peer, None, Target::None);
+    }
+    let target =
+        peer.map_or(Target::None, |[pinned, _]| AtMost((pinned * 100.0 + 30.0).round() / 100.0));
+    bench.row(WORK, "error, ms", ours, None, target);
+}
+
 pub fn relays(bench: &mut Bench) {
     let size = bench.folder.path().join("50mb").metadata().unwrap().len();
     let count = format!("relayed {} bytes", 10 * size);

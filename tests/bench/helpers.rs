@@ -45,6 +45,13 @@ pub fn play(role: &str, arguments: &[String]) {
             while start.elapsed() < Duration::from_millis(count() as u64) {}
             println!("done");
         }
+        ":threads" => {
+            for _ in 1..count() {
+                std::thread::spawn(|| std::thread::sleep(Duration::MAX));
+            }
+            println!("ready");
+            io::stdin().read_line(&mut String::new()).unwrap();
+        }
         ":trickle" => {
             // Yielding lets the reader run, so that it gets each piece on its own.
             for _ in 0..count() {

@@ -34,6 +34,11 @@ fn checkout() -> Scratch {
     folder
 }
 
+/// The README's command that builds playio, and what it prints.
+fn first_session() -> (String, String) {
+    readme_sessions().into_iter().find(|(command, _)| command.starts_with("make")).unwrap()
+}
+
 fn does_the_main_job(folder: &Scratch, binary: &str) {
     folder
         .sh(&format!(r"rm -rf source; printf 'w one\nw two\nf tw\no\n' | {binary} cat"))
@@ -62,9 +67,9 @@ fn cargo_install_from_the_package() {
 #[test]
 fn make_builds_installs_and_uninstalls_a_static_binary() {
     let folder = checkout();
-    let (first_command, output) =
-        &readme_sessions().into_iter().find(|(command, _)| command.starts_with("make")).unwrap();
-    assert_eq!(build(&folder, &format!("cd source; {first_command}")), *output);
+    let (first_command, output) = first_session();
+    assert_eq!(build(&folder, &format!("cd source; exec 2>../messages; {first_command}")), output);
+    assert!(!folder.read("messages").contains("dynamically"));
 
     let make = |target, to| {
         build(
@@ -87,4 +92,24 @@ fn make_builds_installs_and_uninstalls_a_static_binary() {
     folder.sh("mkdir empty; cp stage/usr/bin/playio /bin/busybox empty").prints("");
     let inside = "unshare -rpf --root empty /busybox setsid /playio /busybox sh -c 'read word; echo $word from $PPID; exit 3'";
     folder.sh(&format!(r"printf 'w hello\nf\no\n' | {inside}")).exits(3).stdout("hello from 1\n");
+}
+
+/// The README's first command, as on a default Fedora.
+#[test]
+fn make_links_dynamically_and_says_so_where_there_is_no_static_c_library() {
+    let folder = checkout();
+    let linker = r#"#!/bin/sh
+case " $* " in *" -static"*) echo 'ld: cannot find -lc' >&2; exit 1 ;; esac
+PATH=${PATH#*:} exec cc "$@"
+"#;
+    folder.write("bin/cc", linker).sh("chmod +x bin/cc").prints("");
+    let (first_command, output) = first_session();
+    let command = format!("PATH=$PWD/bin:$PATH; cd source; exec 2>../messages; {first_command}");
+    assert_eq!(build(&folder, &command), output);
+    let messages = folder.read("messages");
+    let notes: Vec<_> =
+        messages.lines().filter(|line| line.contains("linked dynamically")).collect();
+    assert!(matches!(notes[..], [note] if note.contains("glibc-static")), "{messages}");
+    folder.sh("cp source/target/release/playio . && ldd playio | grep -c libc.so").prints("1\n");
+    does_the_main_job(&folder, "./playio");
 }

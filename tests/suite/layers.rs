@@ -1,4 +1,4 @@
-//! The README's map of the source is true: it is complete, and each place uses only those below it.
+//! The map in `src/README.md` is true: it is complete, and each place uses only those below it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -7,7 +7,7 @@ use crate::common::project;
 
 /// The places of each row of the map, from the top.
 fn map() -> Vec<Vec<String>> {
-    let readme = fs::read_to_string(project("README.md")).unwrap();
+    let readme = fs::read_to_string(project("src/README.md")).unwrap();
     let rows = readme.split_once("| `src/` |").unwrap().1.lines().skip(2);
     let places = |row: &str| {
         row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2).map(String::from).collect()

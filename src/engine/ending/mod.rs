@@ -122,7 +122,7 @@ impl Ending {
         engine.pass_signals_on();
         let time_to_exit = self.time_to_exit(timeout);
         // If PROGRAM gets time to exit, the shells go first, since their jobs may keep it alive. If it
-        // gets none, the shells are terminated together with it, so the grace periods do not add up.
+        // gets none, the shells are terminated together with it, so that their delays do not add up.
         if time_to_exit.is_some() {
             self.terminate(engine, Target::Shells);
         }

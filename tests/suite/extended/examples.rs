@@ -13,11 +13,12 @@ fn the_readme_s_sessions_print_what_it_says() {
     let folder = Scratch::new();
     folder.sh(&format!("ln -s '{}' tests", project("tests").display())).prints("");
     let sessions = readme_sessions();
-    // The builds are run by `make test-install`, and the login by `make test-apps`.
-    let runnable: Vec<_> = sessions
-        .iter()
-        .filter(|(command, _)| !command.starts_with("make") && !command.contains("login"))
-        .collect();
+    // The builds are run by `make test-install`, and the login and redis by `make test-apps`.
+    let is_run_elsewhere = |command: &str| {
+        command.starts_with("make") || command.contains("login") || command.contains("redis")
+    };
+    let runnable: Vec<_> =
+        sessions.iter().filter(|(command, _)| !is_run_elsewhere(command)).collect();
     assert!(runnable.len() >= 9);
     folder.replay(runnable);
 }

@@ -78,11 +78,14 @@ fn configuration_keys() {
 
 #[test]
 fn the_readme_s_links() {
-    let readme = source("README.md");
-    let targets = readme.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
-    for target in targets.filter(|target| !target.starts_with("https:")) {
-        assert!(project(target).exists(), "{target}");
+    for folder in ["", "src/", "tests/"] {
+        let readme = source(&format!("{folder}README.md"));
+        let targets = readme.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
+        for target in targets.filter(|target| !target.starts_with("https:")) {
+            assert!(project(folder).join(target).exists(), "{folder}{target}");
+        }
     }
+    let readme = source("README.md");
     let manual = source("man/playio.5");
     let index = manual.lines().position(|line| line == ".Sh COMING FROM EXPECT").unwrap();
     let link = format!("(man/playio.5#L{})", index + 1);
