@@ -12,19 +12,20 @@ use crate::report::{ChildName, Event, Reporter};
 use crate::sys::signals::{Caught, Signals};
 use crate::sys::{self, Change, Deadline, Mode, PIPE_SIZE, PollFlags, Tree};
 
-/// How many reads from one child may go by before the other children are looked at.
+/// How many reads that do not block may go by without a poll, which looks at the other children.
 const MOST_READS_PER_POLL: u8 = 16;
 /// More than a pipe or a pty can hold. All that a child has written so far is within this many bytes.
 const MOST_IN_KERNEL: usize = 4 * sys::LARGE_PIPE + PIPE_SIZE;
 
-/// Identifies a child. Each PROGRAM takes over the id of the PROGRAM before it.
+/// A child's index in the loop. A child is a shell, or the PROGRAM that playio was asked to run. Each
+/// PROGRAM takes over the id of the PROGRAM before it.
 pub type ChildId = usize;
 
-/// What the caller of a step is waiting for. A step serves all children, whatever is awaited.
+/// What the caller of a step is waiting for. A step skips the poll if it can tell that this has come.
 #[derive(Clone, Copy)]
 pub enum Awaited<'a> {
     Anything,
-    /// More output of this child.
+    /// More output of this child, whose unread output has room for more.
     Output(ChildId),
     /// A descriptor of the caller's own, such as the script's, to become readable.
     Readable(BorrowedFd<'a>),
@@ -81,8 +82,9 @@ impl Loop {
         &self.clock
     }
 
-    /// Adds a child, or replaces the child with the same id. The error means that no process could be
-    /// made. If only the command cannot run, the child is added, and the result holds the reason.
+    /// Adds a child with the next id, or replaces the child with the same id. The error means that no
+    /// process could be made. If only the command cannot run, the child is added, and the result holds
+    /// the reason.
     pub fn start(
         &mut self,
         name: &ChildName,
@@ -100,15 +102,16 @@ impl Loop {
         Ok(exec_error)
     }
 
-    /// Writes what is queued for standard output and the reports. While the reader of the mirror is
-    /// behind, the loop reads no output, and its clock stands.
+    /// Writes what is queued for standard output and the reports. While the children's output is copied
+    /// to standard output and the reader is behind, a step reads no output, and the clock of the
+    /// timeouts stands.
     pub fn flush(&mut self, report: &mut Reporter) {
         report.flush();
         self.clock.set_stopped(report.is_mirror_behind(self.max_buffer));
     }
 
-    /// Waits until a descriptor is ready, a signal comes or `deadline` passes. Then reads and writes
-    /// once for each child that is ready. Returns whether an `Awaited::Readable` has become readable.
+    /// Waits until a descriptor is ready, a signal comes or `deadline` passes. Then reads from and
+    /// writes to each child that is ready. Returns whether an `Awaited::Readable` has become readable.
     ///
     /// The caller has to `flush` before each step, and to `take_signals` after it.
     pub fn step(
@@ -139,6 +142,7 @@ impl Loop {
                 Source::Input(id) => self.write(id)?,
             }
         }
+        // Some input waits for a state of the child's terminal that no descriptor announces.
         for id in 0..self.children.len() {
             if self.children[id].next_write().has_passed() {
                 self.write(id)?;
@@ -171,8 +175,8 @@ impl Loop {
         sys::poll(&wanted, deadline)
     }
 
-    /// Tries a read of the awaited child, and returns whether that has made the poll needless. The
-    /// benchmark's round trips gain 14% from this.
+    /// Tries a read of the awaited child, and returns whether that has made the poll needless. Round
+    /// trips of a line gain 14% from this.
     ///
     /// If nothing else could need attention, the read may even block. A signal still ends that read,
     /// also one that comes just before it: `Stream::read` sees to that.
@@ -201,14 +205,16 @@ impl Loop {
         Ok(false)
     }
 
-    /// Reads once from a child, and returns how many bytes came.
+    /// Reads once from a child, and returns how many bytes came. A failed read ends the child's output, so
+    /// the only error is a lack of memory.
     fn read(&mut self, id: ChildId, mode: Mode, report: &mut Reporter) -> Result<usize, Error> {
         self.children[id]
             .read(self.max_buffer, mode, &self.clock, report)
             .map_err(|_| Error::OutOfMemory)
     }
 
-    /// Reads what a child has written so far. A grandchild that keeps writing cannot hold this up.
+    /// Reads what a child has written so far, up to `max_buffer`. A grandchild that keeps writing cannot
+    /// hold this up.
     pub fn read_available(&mut self, id: ChildId, report: &mut Reporter) -> Result<(), Error> {
         let mut total = 0;
         while total < MOST_IN_KERNEL
@@ -236,8 +242,8 @@ impl Loop {
         self.signals.take()
     }
 
-    /// Collects the status of each process that has ended or stopped. Orphans are reaped too. If
-    /// there is a `tree`, it gets what the processes have used.
+    /// Collects the status of each process that has ended, stopped or continued. Orphans are reaped too.
+    /// If there is a `tree`, it gets the processor time and the memory that the processes have used.
     pub fn reap(
         &mut self,
         mut tree: Option<&mut Tree>,
