@@ -57,13 +57,15 @@ pub fn terminate(engine: &mut Engine, target: Target) -> Result<(), Stop> {
         (Target::AllWithTimeToSave, Some(everyone)) => vec![Processes::Container(everyone)],
         _ => vec![Processes::Program, Processes::Shells],
     };
-    let mut timers = Vec::new();
     for processes in &all {
         // A child that has exited may have left workers that are saving. They keep their input.
         for child in processes.children(engine).filter(|child| child.is_running() || !is_saving) {
             child.input.discard();
             child.hang_up();
         }
+    }
+    let mut timers = Vec::new();
+    for processes in &all {
         processes.signal(engine, if target == Target::Shells { SIGHUP } else { SIGTERM });
         let time = match processes {
             _ if !is_saving => KILL_DELAY,
