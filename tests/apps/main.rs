@@ -7,5 +7,6 @@ mod endings;
 mod programs;
 mod reports;
 mod screens;
+mod servers;
 mod ssh;
 mod tmux;

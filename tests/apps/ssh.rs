@@ -4,7 +4,7 @@ use std::net::TcpListener;
 
 use nix::unistd::{Uid, User};
 
-use crate::common::{Live, Scratch, Signal, examples, project, readme_sessions};
+use crate::common::{Live, Scratch, Signal, examples, in_parallel, project, readme_sessions};
 
 const PASSPHRASE: &str = "open $esame [1]";
 
@@ -120,6 +120,59 @@ fn one_wrong_password_is_one_failed_login() {
         assert_eq!(log.matches("Failed ").count(), 1, "{command}\n{log}\n{}", ran.err);
         ran.fails(&[]);
     }
+}
+
+/// ssh discards what has been typed when it turns echo on again. The sessions run side by side,
+/// because on a busy machine ssh does that late.
+#[test]
+fn commands_that_are_piped_in_straight_after_the_secret_all_run() {
+    let folder = Scratch::new();
+    let _sshd = server(&folder);
+    let script = r"[spawn bin/ssh -o StrictHostKeyChecking=no box]
+?passphrase.*: $
+[secret $PASSWORD]
+";
+    // The terminal's echo of a command does not hold the command's result.
+    let commands = "echo ran $((1))\necho ran $((2))\necho ran $((3))\nexit 7\n";
+    folder.write("script", script).write("commands", commands);
+    let session = format!("PASSWORD='{PASSPHRASE}' playio -t 100 -eips script <commands");
+    in_parallel(0..10, |_| {
+        for _ in 0..5 {
+            let ran = folder.sh(&session);
+            let results = ran.exits(7).out.split("ran ").skip(1).filter_map(|it| it.lines().next());
+            let numbers: Vec<u8> = results.filter_map(|it| it.trim().parse().ok()).collect();
+            assert_eq!(numbers, [1, 2, 3], "{}", ran.out);
+        }
+    });
+}
+
+/// Ends the ssh that listens on the socket `control`, even if the test fails.
+struct Master<'a>(&'a Scratch);
+
+impl Drop for Master<'_> {
+    fn drop(&mut self) {
+        self.0.sh("bin/ssh -S control -O exit box");
+    }
+}
+
+/// When the first ssh exits, the kernel sends HUP to its process group. The ssh that it has forked
+/// may not have left that group yet.
+#[test]
+fn an_ssh_that_goes_into_the_background_under_nohup_outlives_the_terminal() {
+    let script = r"[spawn nohup bin/ssh -f -N -M -S control -o StrictHostKeyChecking=no box]
+?passphrase.*: $
+[secret $PASSWORD]
+[endshell 0]
+";
+    in_parallel(0..10, |_| {
+        let folder = Scratch::new();
+        let _sshd = server_of(&folder, "echo connected");
+        let _master = Master(&folder);
+        let start = format!("PASSWORD='{PASSPHRASE}' playio -t 100 -eps script");
+        folder.write("script", script).sh(&start).prints("");
+        // A new connection would need the passphrase, so only the first one can serve this.
+        folder.sh("bin/ssh -S control -o BatchMode=yes box true").prints("connected\n");
+    });
 }
 
 #[test]
