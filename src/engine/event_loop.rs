@@ -9,8 +9,9 @@ use std::os::fd::BorrowedFd;
 use super::child::{Child, Launch};
 use super::timer::Clock;
 use crate::report::{ChildName, Event, Reporter};
+use crate::sys::Signal::SIGHUP;
 use crate::sys::signals::{Caught, Signals};
-use crate::sys::{self, Change, Deadline, Mode, PIPE_SIZE, PollFlags, Tree};
+use crate::sys::{self, Change, Deadline, Mode, PIPE_SIZE, PollFlags, Status, Tree};
 
 /// How many reads that do not block may go by without a poll, which looks at the other children.
 const MOST_READS_PER_POLL: u8 = 16;
@@ -58,12 +59,21 @@ pub struct Loop {
     /// A child whose unread output has this many bytes is not read.
     max_buffer: usize,
     reads_since_poll: u8,
+    /// How many orphans have been killed by HUP.
+    hung_up_orphans: usize,
 }
 
 impl Loop {
     pub fn new(signals: Signals, max_buffer: usize) -> Self {
         let clock = Clock::default();
-        Self { children: Vec::new(), signals, clock, max_buffer, reads_since_poll: 0 }
+        Self {
+            children: Vec::new(),
+            signals,
+            clock,
+            max_buffer,
+            reads_since_poll: 0,
+            hung_up_orphans: 0,
+        }
     }
 
     pub fn children(&self) -> &[Child] {
@@ -80,6 +90,10 @@ impl Loop {
 
     pub fn clock(&self) -> &Clock {
         &self.clock
+    }
+
+    pub fn hung_up_orphans(&self) -> usize {
+        self.hung_up_orphans
     }
 
     /// Adds a child with the next id, or replaces the child with the same id. The error means that no
@@ -254,6 +268,8 @@ impl Loop {
             tree.as_deref_mut().map_or_else(sys::next_change, Tree::next_change)
         {
             let Some(id) = self.children.iter().position(|child| child.pid() == Some(pid)) else {
+                let is_hung_up = matches!(change, Change::Ended(status, _) if status == Status::Killed(SIGHUP as i32));
+                self.hung_up_orphans += usize::from(is_hung_up);
                 continue;
             };
             match change {

@@ -26,7 +26,7 @@ const OVERTIME: Duration = Duration::from_millis(400);
 pub const TTY_STOP_HINT: Hint =
     "the program is stopped for using the terminal; --pty gives it one of its own";
 const MISSED_ENTER: Hint = "the program seems to have missed the Enter that came with the last text; \
-                            with --lux, [delay 20ms] before that send types one key at a time";
+                            with --lux, [delay 100ms] before that send types one key at a time";
 const SILENT: Hint =
     "the program has written nothing; on pipes many hold their output back, so try --pty";
 

@@ -48,7 +48,7 @@ pub struct InBatch {
 /// The messages that a batch gives once, however many of its runs have a reason for them.
 #[derive(Clone, Copy, Default)]
 pub struct Notices {
-    /// PROGRAM has had to be killed.
+    /// A process of PROGRAM has been killed, and may not have saved its state.
     pub kill: bool,
     /// playio is waiting for PROGRAM's exit.
     pub exit_wait: bool,

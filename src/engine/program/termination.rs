@@ -40,11 +40,23 @@ pub fn give_grace(engine: &mut Engine, time: Duration) -> Result<(), Stop> {
     if let Some(program) = engine.program() {
         program.note_foreground_job();
     }
+    let hung_up_before = engine.event_loop.hung_up_orphans();
     Processes::Program.signal(engine, SIGTERM);
     engine.end_requests.set_is_in_grace(true);
     let timer = Timer::started(time, engine.clock());
     let result = Processes::Program.wait(engine, timer, true);
     engine.end_requests.set_is_in_grace(false);
+    // When the leader of a session exits, the kernel sends HUP to the foreground of its terminal.
+    if engine.event_loop.hung_up_orphans() > hung_up_before
+        && let Some(program) = engine.program().filter(|program| program.is_on_pty())
+    {
+        let notice = Failure::new(format!(
+            "{} has exited, so its terminal has killed a process that may have been saving; for \
+             --grace to work, start the server with exec, or leave out --pty",
+            program.quoted_command()
+        ));
+        engine.report.say_once(|notices| &mut notices.kill, notice);
+    }
     result
 }
 
