@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use serde_json::Value;
 
-use crate::common::{PLAYIO, Scratch, eventually, playio, sh, state_of};
+use crate::common::{Clock, PLAYIO, Scratch, eventually, playio, sh, state_of};
 
 const PHASES: &str = "f ready\nt start \nw go\nf done\nt  work \no printed\n";
 
@@ -238,4 +238,14 @@ fn runs_read_a_script_from_a_pipe_that_does_not_block() {
     let mut live = folder.spawn(&["sh", "-c", command]);
     let ran = live.send("t first\n").settle().send("t second\n").finish();
     assert!(ran.exits(0).out.contains("\nsecond "), "{}", ran.out);
+}
+
+#[test]
+fn a_pause_is_never_shorter_than_asked() {
+    let folder = Scratch::new();
+    let script = "t\np 0.005\nt\np 0.011\nt\np 0.2\nt\n";
+    folder.on_clock(Clock::CountsWaits, &["--stats=j", "cat"], script).exits(0);
+    let stats = &folder.json_lines("j")[0];
+    let pauses = [1, 2, 3].map(|mark| stats["marks"][mark]["delta_s"].as_f64().unwrap());
+    assert_eq!(pauses, [0.005, 0.011, 0.2]);
 }

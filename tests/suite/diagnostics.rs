@@ -203,3 +203,59 @@ fn a_time_out_shows_the_place_the_wait_and_the_output() {
     let head = "playio: <stdin>:2: timed out after 0.2s waiting for f never\n  unread output of program (last 10 lines):\n";
     assert_eq!(ran.exits(1).stdout("first\n").err, format!("{head}{lines}  | \\e[1m\\xff\n"));
 }
+
+#[test]
+fn a_wait_for_the_exit_that_times_out_or_is_interrupted_names_exit_and_the_option_for_it() {
+    let hint = ["hint: a server may ignore EOF", "-x", "[exit]"];
+    with_options(&[STREAMS, WAYS], |options| {
+        run(&format!("-t 0.05 {options}"), "", "exec sleep 1000").fails(&hint);
+        interrupt(&format!("playio {options}"), "", SIGTERM).dies_of(SIGTERM).says(&hint);
+    });
+}
+
+/// Lets three seconds pass in each of two runs, while PROGRAM stays after the script.
+fn stay(options: &str, script: &str) -> Ran {
+    let folder = Scratch::new();
+    let program = "echo ready; echo >>count; : >up$(wc -l <count); cat gate";
+    folder.write("s", script).write("program", program).with_gate();
+    let mut live = folder.exec_on_stopped_clock(&format!("playio {options} sh program"));
+    for run in ["up1", "up2"] {
+        folder.wait_for(run);
+        live.settle();
+        folder.tick(3000);
+        live.signal(Signal::SIGCONT).settle();
+        folder.open_gate();
+    }
+    live.wait()
+}
+
+#[test]
+fn runs_say_once_that_they_wait_for_a_program_that_stays_after_the_last_mark() {
+    with_options(&[&["--runs 2 -f s", "--runs 1 --warmup 1 -f s"]], |options| {
+        let ran = stay(options, "f ready\nt start\n");
+        ran.exits(0).says_once("playio is waiting").says(&["sh to exit", "-x", "[exit]"]);
+    });
+}
+
+#[test]
+fn runs_say_that_of_a_program_on_a_terminal_too() {
+    let folder = Scratch::new();
+    folder.write("s", "f ready\nt start\n").with_gate();
+    let mut live = folder.exec("playio -p --runs 1 -f s sh -c 'echo ready; cat gate'");
+    live.expect_message("playio is waiting");
+    folder.open_gate();
+    live.wait().exits(0).says_once("[exit]");
+}
+
+#[test]
+fn a_suite_and_a_script_that_does_not_end_with_a_mark_wait_in_silence() {
+    let cases = [
+        ("-f s -f s --stats j", "f ready\nt start\n"),
+        ("--runs 2 -f s", ""),
+        ("--runs 2 -f s", "t start\nf ready\n"),
+        ("--runs 2 -f s", "f ready\nt start\nw quit\n"),
+    ];
+    in_parallel(cases, |(options, script)| {
+        stay(options, script).exits(0).says_nothing();
+    });
+}

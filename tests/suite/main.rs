@@ -60,8 +60,10 @@ mod extended {
     mod the_extended_language;
     mod the_screen;
     mod the_terminal;
+    mod time_to_save;
     mod variables;
     mod waiting;
     mod warnings;
+    mod what_the_figures_cover;
     mod when_the_reader_of_stdout_goes_away;
 }

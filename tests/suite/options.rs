@@ -97,3 +97,37 @@ fn trace_shows_each_command_with_its_line_and_time() {
     ran.exits(0).stdout("").says(&["[", "] <stdin>:1: w a\\x01\n[", "] <stdin>:3: f\n"]);
     assert!(ran.err[1..ran.err.find(']').unwrap()].parse::<f64>().is_ok());
 }
+
+#[test]
+fn a_bad_time_for_grace_is_a_usage_error() {
+    for time in ["soon", "-1", "nan", "1,5", ""] {
+        let cause = format!("--grace: '{time}' is not a time");
+        playio(&["--grace", time, "true"], "").fails(&[&cause, "--help"]).stdout("");
+    }
+    playio(&["--grace"], "").fails(&["missing argument", "--grace"]);
+}
+
+#[test]
+fn grace_gives_program_a_process_group_of_its_own() {
+    let leads_group = "set -- $(cat /proc/$$/stat); [ $1 = $5 ]";
+    playio(&["--grace", "1", "sh", "-c", leads_group], "").prints("");
+    playio(&["sh", "-c", leads_group], "").exits(1);
+}
+
+#[test]
+fn grace_lets_a_program_save_when_a_classic_script_fails() {
+    let folder = Scratch::new();
+    let program = "sleep 1000 & trap 'trap - TERM; : >saving; read x <gate; exit' TERM
+: >up; wait";
+    folder.write("s", "f never\n").write("program", program).with_gate();
+    let mut live = folder.exec_on_stopped_clock("playio -t 1 --grace 10 -f s sh program");
+    folder.wait_for("up");
+    live.settle();
+    folder.tick(1000);
+    folder.wait_for("saving");
+    live.settle();
+    folder.tick(9000);
+    assert!(live.settle().is_running());
+    folder.open_gate();
+    live.wait().fails(&["timed out"]).never_says("KILL");
+}

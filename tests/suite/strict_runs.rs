@@ -119,3 +119,26 @@ fn a_strict_run_that_the_mirror_s_reader_cuts_short_does_not_pass() {
         });
     });
 }
+
+#[test]
+fn strict_applies_those_rules_to_a_single_run_and_leaves_standard_output_to_the_script() {
+    with_options(&[STREAMS, &["--strict -f s"]], |options| {
+        run(options, "f ready\no\n", "echo ready").prints("ready\n");
+        let ran = run(options, "f ready\no went on\n", "echo crashed");
+        ran.fails(&["s:1:", "f ready"]).stdout("went on\n");
+        run(options, "", "echo why; exit 5").exits(5).stdout("").says(&["status 5", "why"]);
+        run(options, "Text\n", "true").fails(&["not one command"]);
+        for (script, word) in misread_scripts() {
+            run(options, &script, "true").fails(&[word]);
+        }
+    });
+}
+
+#[test]
+fn under_strict_a_run_that_a_signal_cuts_short_does_not_pass() {
+    let folder = Scratch::new();
+    let program = "trap 'exit 0' TERM; echo up; read x";
+    folder.write("s", "f never\n");
+    let mut live = folder.start(&["--strict", "-mfs", "sh", "-c", program]);
+    live.expect("up\n").settle().signal(SIGTERM).wait().dies_of(SIGTERM).stdout("up\n");
+}

@@ -181,7 +181,7 @@ fn a_timeout_names_its_likely_cause() {
     assert_eq!(hint(&after_up("f never", "Name: ")), "");
     assert!(hint(&playio(&["-t0.1", "sed", "s/x/y/"], "w a\nf a\n")).contains("try --pty"));
     assert_eq!(hint(&playio(&["-pt0.1", "cat"], "f a\n")), "");
-    assert_eq!(hint(&playio(&["-t0.1", "sleep", "1000"], "")), "");
+    assert!(hint(&playio(&["-t0.1", "sleep", "1000"], "")).contains("with -x, [exit]"));
 }
 
 #[test]
@@ -287,4 +287,50 @@ fn faults_of_structure_name_their_place() {
         lux(&[], script).fails(&[fault]).stdout("");
         assert!(lux(&["--check"], script).fails(&[]).err.starts_with(fault), "{script}");
     }
+}
+
+#[test]
+fn a_wait_for_a_server_s_exit_that_times_out_names_exit() {
+    with_options(&[STREAMS, &["-f s", "--runs 2 -f s"]], |options| {
+        for rest in ["", "[close]\n[endshell 0]"] {
+            let ran = run(options, &format!("[spawn sleep 1000]\n[timeout 0.05]\n{rest}"));
+            assert!(hint(&ran).contains("ignore EOF; [exit]"), "{}", ran.err);
+        }
+    });
+}
+
+#[test]
+fn a_wait_for_the_exit_of_a_shell_or_of_a_program_that_has_had_no_eof_does_not_name_exit() {
+    for child in ["[spawn sleep 1000]", "[shell other]\n!exec sleep 1000\n[close]"] {
+        let ran = lux(&[], format!("{child}\n[timeout 0.05]\n[endshell 0]"));
+        ran.fails(&["to exit"]).never_says("[exit]");
+    }
+}
+
+#[test]
+fn a_spawn_that_waits_for_a_server_names_shell() {
+    let script = "[spawn sleep 1000]\n[timeout 0.05]\n[spawn true]";
+    assert!(hint(&lux(&[], script)).contains("beside it in a [shell]"));
+    let folder = Scratch::new();
+    folder.write("s", "[spawn cat gate]\n[spawn true]").with_gate();
+    let mut live = folder.start(&["-t", "inf", "-xf", "s"]);
+    live.expect_message("beside it in a [shell]");
+    folder.open_gate();
+    live.wait().exits(0).says_once("[shell]");
+}
+
+#[test]
+fn an_accepted_status_that_fails_a_strict_run_or_comes_from_kill_names_exit_0() {
+    let failing = "[spawn sh -c \"exit 3\"]\n[endshell 3]\n";
+    let killed = "[spawn sleep 1000]\n[kill]\n[endshell .*]\n";
+    with_options(&[STREAMS, &["--strict -f s", "--tap -f s", "--runs 2 -f s"]], |options| {
+        run(options, failing).exits(3).says_once("[exit 0]");
+        run(options, &format!("{failing}[exit 0]")).exits(0).never_says("[exit 0]");
+        run(options, &format!("{failing}[fail]")).exits(1).never_says("[exit 0]");
+        run(options, FAILING).exits(4).never_says("[exit 0]");
+    });
+    run("-f s -f s", failing).exits(1).says(&["[exit 0]"]);
+    run("-f s", failing).exits(3).says_nothing();
+    run("-f s", killed).exits(1).says_once("[exit 0]");
+    run("-f s", &format!("{killed}[exit 0]")).prints("");
 }

@@ -65,3 +65,10 @@ fn a_strict_script_that_the_reader_cuts_short_does_not_pass_by_exit_0_or_as_unst
         });
     });
 }
+
+#[test]
+fn under_strict_exit_0_does_not_hide_such_an_f() {
+    let script = "f ready\n[print went on]\n[exit 0]";
+    lux(&["--strict", "true"], script).fails(&["f ready"]).stdout("went on\n");
+    lux(&["--strict", "echo", "ready"], script).prints("went on\n");
+}

@@ -1,0 +1,247 @@
+//! playio(1), "Time to save".
+
+use crate::common::Signal::{SIGCONT, SIGTERM};
+use crate::common::serving::CTRL_C;
+use crate::common::ways::{STREAMS, WAYS, with_options};
+use crate::common::{
+    AS_PID_1, Live, Ran, Scratch, eventually, has_namespaces, in_parallel, state_of,
+};
+
+/// Ignores EOF. After TERM it saves until the gate opens. Files tell what has happened to it.
+const SERVER: &str = r#"sleep 1000 &
+trap '' TERM HUP; exec 3<&0; (read line <&3; : >eof) &
+trap - HUP; trap 'trap "" TERM; : >saving; read x <gate; : >saved; kill -9 $!; exit 0' TERM
+echo $$ >up; echo ready; wait"#;
+
+/// Only KILL ends it.
+const STUBBORN: &str = "trap '' TERM HUP INT; echo $$ >>pids; : >up; echo ready; exec sleep 1000";
+
+const EXIT: &str = "?ready\n[exit 0]\n";
+
+fn folder(script: &str, program: &str) -> Scratch {
+    let folder = Scratch::new();
+    folder.write("s", script).write("program", program).write("server", SERVER).with_gate();
+    folder
+}
+
+/// Starts `playio`, which ends in options, on the stopped clock.
+fn start(folder: &Scratch, playio: &str) -> Live {
+    let live = folder.exec_on_stopped_clock(&format!("{playio} -x sh program"));
+    folder.wait_for("up");
+    if playio.starts_with(AS_PID_1) { live.signalling_its_child() } else { live }
+}
+
+/// Moves the clock on, and lets playio act on that. CONT wakes it.
+fn pass(folder: &Scratch, live: &mut Live, seconds: usize) {
+    live.settle();
+    folder.tick(seconds * 1000);
+    live.signal(SIGCONT).settle();
+}
+
+/// Lets the server finish its save, unless it has lost its input.
+#[track_caller]
+fn finish_save(folder: &Scratch, live: &mut Live) -> Ran {
+    assert!(live.is_running() && !folder.has("eof"), "the save was cut short");
+    folder.open_gate();
+    let ran = live.wait();
+    assert!(folder.has("saved"));
+    ran.never_says("KILL");
+    ran
+}
+
+/// Moves the clock on until playio has ended.
+fn run_out(folder: &Scratch, live: &mut Live) -> Ran {
+    eventually("playio exits", || {
+        folder.tick(500);
+        !live.is_running()
+    });
+    live.wait()
+}
+
+#[test]
+fn whenever_playio_ends_program_it_first_gets_term_alone_and_time_to_save() {
+    let ends = [
+        (EXIT, 0),
+        ("?ready\n[fail]", 1),
+        ("+ready\n?never", 0),
+        ("?ready\n[exit 3]\n[cleanup]\n[spawn test -e saved]", 3),
+    ];
+    in_parallel(ends, |(script, status)| {
+        with_options(&[&["playio --grace 1m -f s"], STREAMS], |playio| {
+            let folder = folder(script, SERVER);
+            let mut live = start(&folder, playio);
+            pass(folder.wait_for("saving"), &mut live, 59);
+            finish_save(&folder, &mut live).exits(status);
+        });
+    });
+}
+
+#[test]
+fn program_has_that_time_in_a_batch_and_under_process_1() {
+    let process_1 = has_namespaces().then(|| format!("{AS_PID_1} playio"));
+    let batches = ["playio --runs 1", "playio -f first"];
+    in_parallel(batches.into_iter().chain(process_1.as_deref()), |playio| {
+        let folder = folder(EXIT, SERVER);
+        folder.write("first", "[config skip=PATH]");
+        let mut live = start(&folder, &format!("{playio} --grace 60 -f s"));
+        pass(folder.wait_for("saving"), &mut live, 59);
+        finish_save(&folder, &mut live).exits(0);
+    });
+}
+
+/// The wrapper dies of TERM at once, as `sh -c` and many launchers do.
+fn assert_saves_behind_wrapper(options: &str) {
+    let folder = folder(EXIT, "sh server; echo never");
+    let mut live = start(&folder, &format!("playio {options} --grace 60 -f s"));
+    pass(&folder, &mut live, 59);
+    assert_eq!(state_of(folder.read("up").trim()), Some('S'), "the server has died");
+    finish_save(&folder, &mut live).exits(0);
+}
+
+#[test]
+fn a_server_behind_a_wrapper_has_that_time() {
+    assert_saves_behind_wrapper("");
+}
+
+#[test]
+fn a_server_behind_a_wrapper_has_that_time_on_a_terminal() {
+    assert_saves_behind_wrapper("-p");
+}
+
+#[test]
+fn a_server_may_write_much_while_it_saves_and_may_have_been_stopped() {
+    let program = "trap 'seq 100000; : >saved; exit' TERM; : >up; kill -STOP $$";
+    let script = "[shell watcher]\n!until grep -q ') T' /proc/$(cat pid)/stat; do :; done; exit
+[endshell 0]\n[exit 0]";
+    with_options(&[&["playio --grace 60 --max-buffer 4K -f s"], STREAMS], |playio| {
+        let folder = folder(script, &format!("echo $$ >pid; {program}"));
+        start(&folder, playio).wait().prints("");
+        assert!(folder.has("saved"));
+    });
+}
+
+#[test]
+fn when_that_time_is_up_the_usual_termination_follows() {
+    let folder = folder(EXIT, SERVER);
+    let mut live = start(&folder, "playio --grace 60 -f s");
+    pass(folder.wait_for("saving"), &mut live, 60);
+    pass(folder.wait_for("eof"), &mut live, 1);
+    assert!(live.is_running());
+    folder.tick(1000);
+    live.wait().exits(0).says(&["SIGKILL"]);
+}
+
+#[test]
+fn after_term_the_time_takes_the_place_of_the_five_seconds() {
+    let process_1 = has_namespaces().then(|| format!("{AS_PID_1} playio"));
+    in_parallel(["playio", "playio -p"].into_iter().chain(process_1.as_deref()), |playio| {
+        let folder = folder("[sleep inf]", SERVER);
+        let mut live = start(&folder, &format!("{playio} --grace 60 -f s"));
+        live.signal(SIGTERM);
+        pass(folder.wait_for("saving"), &mut live, 59);
+        finish_save(&folder, &mut live).exits(0);
+    });
+}
+
+#[test]
+fn after_term_a_server_whose_wrapper_has_died_has_that_time_too() {
+    let folder = folder("[sleep inf]", "sh server; echo never");
+    let mut live = start(&folder, "playio --grace 60 -f s");
+    // playio first reads on for a moment, for the wrapper's last words.
+    pass(&folder, live.signal(SIGTERM), 1);
+    pass(folder.wait_for("saving"), &mut live, 59);
+    finish_save(&folder, &mut live).dies_of(SIGTERM);
+}
+
+#[test]
+fn a_term_to_playio_does_not_cut_the_save_short() {
+    in_parallel([EXIT, "?ready\n[exit 0]\n[cleanup]\n[spawn true]"], |script| {
+        let folder = folder(script, SERVER);
+        let mut live = start(&folder, "playio --grace 60 -f s");
+        folder.wait_for("saving");
+        pass(&folder, live.signal(SIGTERM), 59);
+        finish_save(&folder, &mut live).exits(0);
+    });
+}
+
+#[test]
+fn a_term_to_playio_does_not_end_a_saving_server_that_quits_at_a_second_term() {
+    let folder = folder(EXIT, &SERVER.replace(r#"trap "" TERM"#, "trap - TERM"));
+    let mut live = start(&folder, "playio --grace 60 -f s");
+    folder.wait_for("saving");
+    live.signal(SIGTERM).settle();
+    assert_eq!(state_of(folder.read("up").trim()), Some('S'), "the server has died");
+    finish_save(&folder, &mut live).exits(0);
+}
+
+#[test]
+fn ctrl_c_cuts_the_save_short() {
+    // The last script leaves it to a first Ctrl-C to end the wrapper, and so to start the save.
+    let cases = [
+        ("", EXIT),
+        ("--runs 2", EXIT),
+        ("", "?ready\n[fail]\n[cleanup]\n[spawn true]"),
+        ("", "[sleep inf]"),
+    ];
+    let worker = "trap '' INT HUP; trap ': >saving' TERM; : >up; echo ready
+while :; do read x <gate; done";
+    in_parallel(cases, |(options, script)| {
+        let folder = folder(script, "sh worker & wait");
+        let playio = format!("setsid -c playio {options} -t inf --grace inf -xf s sh program");
+        let mut live = folder.write("worker", worker).exec_on_terminal(&playio);
+        folder.wait_for("up");
+        if script == "[sleep inf]" {
+            live.send(CTRL_C);
+        }
+        folder.wait_for("saving");
+        live.settle().send(CTRL_C).wait().says_once("SIGKILL");
+    });
+}
+
+#[test]
+fn playio_says_once_that_it_has_sent_kill_and_the_status_stays() {
+    let behind_wrapper = format!("sh -c \"{}\"; echo never", STUBBORN.replace('$', "\\$"));
+    in_parallel([STUBBORN, &behind_wrapper], |program| {
+        with_options(&[&["playio -t inf"], STREAMS, WAYS], |playio| {
+            let folder = folder(EXIT, program);
+            let ran = run_out(&folder, &mut start(&folder, playio));
+            ran.exits(0).says(&["a process of sh", "SIGKILL", "--grace"]).says_once("SIGKILL");
+            folder.assert_gone("pids");
+        });
+    });
+}
+
+#[test]
+fn playio_tells_of_the_kill_of_a_worker_after_a_signal() {
+    let process_1 = has_namespaces().then(|| format!("{AS_PID_1} playio"));
+    in_parallel(["playio"].into_iter().chain(process_1.as_deref()), |playio| {
+        let folder = folder("[sleep inf]", "sh worker; echo never");
+        let mut live = start(folder.write("worker", STUBBORN), &format!("{playio} -f s"));
+        pass(&folder, live.signal(SIGTERM), 4);
+        assert!(live.is_running());
+        run_out(&folder, &mut live).says_once("SIGKILL").says(&["--grace"]);
+    });
+}
+
+#[test]
+fn the_kill_of_a_shell_or_by_the_script_is_not_told() {
+    let in_shell = "[shell other]\n!exec sh stubborn\n?ready\n[exit 0]";
+    let by_script = "[spawn sh stubborn]\n?ready\n[kill KILL]\n[endshell .*]\n[exit 0]";
+    in_parallel([in_shell, by_script], |script| {
+        let folder = folder(script, "true");
+        let mut live = start(folder.write("stubborn", STUBBORN), "playio -t inf -f s");
+        run_out(&folder, &mut live).prints("");
+    });
+}
+
+#[test]
+fn process_1_does_not_blame_program_for_a_daemon_of_a_shell() {
+    if has_namespaces() {
+        let script = "[shell other]\n!setsid sh stubborn &\n[sleep inf]";
+        let folder = folder(script, "exec sleep 1000");
+        let mut live =
+            start(folder.write("stubborn", STUBBORN), &format!("{AS_PID_1} playio -f s"));
+        pass(&folder, live.signal(SIGTERM), 4);
+        run_out(&folder, &mut live).exits(143).never_says("SIGKILL");
+    }
+}
