@@ -139,6 +139,8 @@ impl EndRequests {
         let is_first_term = has_term && !self.has_passed_term_on();
         self.saving = is_first_term.then(|| Timer::started(self.time_to_save, clock));
         self.passed_on.extend(&self.pending);
+        // A server that is saving after playio's own TERM may take a second one as an order to quit.
+        self.pending.retain(|caught| !(self.is_in_grace && caught.is(SIGTERM)));
         std::mem::take(&mut self.pending)
     }
 

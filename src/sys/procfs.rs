@@ -3,6 +3,7 @@
 
 use std::fs::{self, File};
 use std::io::Read;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use nix::sys::signal::Signal;
@@ -66,6 +67,13 @@ pub fn value(pid: Pid, file: &str, label: &str) -> Option<String> {
 
 /// These files are bytes: the kernel may cut the name of a process within a character.
 fn read(path: &str) -> Option<String> {
+    // In the `/proc` of another PID namespace, the same ids stand for other processes.
+    static IS_OWN: LazyLock<bool> = LazyLock::new(|| {
+        fs::read_link("/proc/self").is_ok_and(|own| own.as_os_str() == &*Pid::this().to_string())
+    });
+    if !*IS_OWN {
+        return None;
+    }
     let mut bytes = Vec::with_capacity(1024);
     // `take` keeps the library from asking for the file's size, which is always 0 here.
     File::open(path).ok()?.take(u64::MAX).read_to_end(&mut bytes).ok()?;

@@ -20,7 +20,8 @@ pub struct Tree {
     label: Option<u64>,
     /// What the members that playio has reaped have used.
     reaped: Usage,
-    at_last_mark: CpuClocks,
+    /// None if the sum at the last mark is not known.
+    at_last_mark: Option<CpuClocks>,
     /// Some usage has gone uncounted, or may have, so no figure can be known from now on.
     is_incomplete: bool,
 }
@@ -32,6 +33,7 @@ impl Tree {
         Self {
             is_incomplete: strangers.is_none(),
             strangers: strangers.unwrap_or_default(),
+            at_last_mark: Some(CpuClocks::default()),
             ..Self::default()
         }
     }
@@ -39,15 +41,17 @@ impl Tree {
     /// The label for a shell that is about to start. An orphan that has left its session has no other
     /// sign of where it came from. `Spawn::label` says how a process carries a label.
     pub fn label_for_shell(&mut self) -> u64 {
-        // Another playio, which runs this one in a shell, has another label.
-        *self.label.insert((1 << 30) + getpid().as_raw() as u64)
+        // A process may always lower its limit, so the label is just below playio's own.
+        *self.label.insert(label_of(getpid()).unwrap_or(0).saturating_sub(1))
     }
 
     /// Like `sys::next_change`, and counts what a member that has ended has used.
     pub fn next_change(&mut self) -> Option<(super::Pid, Change)> {
-        // A label can be read only until its process is reaped.
+        // `/proc` tells of a process only until that process is reaped.
         let pid = next_to_change()?;
         let is_member = self.includes(pid);
+        self.is_incomplete |=
+            is_member == Some(true) && Stat::of(pid).is_some_and(|stat| loses_children(&stat));
         let (reaped, change) = next_change_of(pid)?;
         if let Change::Ended(_, usage) = change {
             self.strangers.retain(|&stranger| stranger != pid);
@@ -63,13 +67,11 @@ impl Tree {
     /// The processor time since the last call.
     pub fn end_phase(&mut self) -> Option<CpuTime> {
         let live = self.members().and_then(|members| self.read_clocks(members));
-        // The next phase would otherwise get the time of this one too.
-        self.is_incomplete |= live.is_none();
-        let now = live? + self.reaped.cpu.into();
-        let phase = now.since(self.at_last_mark);
+        let now = live.map(|live| live + self.reaped.cpu.into());
+        let before = self.at_last_mark;
         // A sum can fall, because the time of a process is rounded down when its parent reaps it.
-        self.at_last_mark = self.at_last_mark.max(now);
-        Some(phase)
+        self.at_last_mark = now.and(before.max(now));
+        Some(now?.since(before?))
     }
 
     /// All that the members have used so far.
@@ -84,7 +86,7 @@ impl Tree {
     /// Whether a child of playio is a member. None if that cannot be told.
     fn includes(&self, child: Pid) -> Option<bool> {
         let is_of_shell = match self.label {
-            Some(label) => procfs::value(child, "limits", "Max file locks")? == label.to_string(),
+            Some(label) => label_of(child)? == label,
             None => false,
         };
         Some(!is_of_shell && !self.strangers.contains(&child))
@@ -113,8 +115,7 @@ impl Tree {
         while let Some(&pid) = members.get(next) {
             match (Stat::of(pid), CpuClocks::of(pid)) {
                 (Some(stat), Some(clocks)) if !stat.is_reaped => {
-                    // The kernel keeps no account of the children of a process that ignores SIGCHLD.
-                    self.is_incomplete |= stat.ignores(SIGCHLD);
+                    self.is_incomplete |= loses_children(&stat);
                     sum = sum + clocks + stat.of_children.into();
                     next += 1;
                 }
@@ -130,4 +131,15 @@ impl Tree {
         }
         (!self.is_incomplete).then_some(sum)
     }
+}
+
+/// The kernel keeps no account of the children of a process that ignores SIGCHLD.
+fn loses_children(stat: &Stat) -> bool {
+    stat.ignores(SIGCHLD)
+}
+
+fn label_of(pid: Pid) -> Option<u64> {
+    let limit = procfs::value(pid, "limits", "Max file locks")?;
+    // The limit is a number, or the word "unlimited".
+    Some(limit.parse().unwrap_or(u32::MAX.into()))
 }

@@ -4,7 +4,7 @@ use nix::unistd::Uid;
 use serde_json::{Value, json};
 
 use crate::common::ways::{STREAMS, with_options};
-use crate::common::{Scratch, project};
+use crate::common::{Scratch, project, readme_sessions};
 
 const REDIS: &str = "redis-server --port 0 --unixsocket socket";
 const REDIS_IS_READY: &str = "(?i)ready to accept connections";
@@ -72,6 +72,17 @@ fn assert_figures(folder: &Scratch, arguments: &str, ready: &str, load: &str) {
 /// A shell that stays the parent of `server`, and dies of TERM without waiting for it.
 fn behind_a_wrapper(server: &str) -> String {
     format!("sh -c '{server}; echo stopped'")
+}
+
+#[test]
+fn the_readme_s_example_prints_what_it_says_and_redis_saves() {
+    let folder = Scratch::new();
+    folder.sh(&format!("ln -s '{}' tests", project("tests").display())).prints("");
+    let mut sessions = readme_sessions();
+    sessions.retain(|(command, _)| command.contains("redis"));
+    assert_eq!(sessions.len(), 2);
+    folder.replay(&sessions);
+    assert!(folder.has("dump.rdb"));
 }
 
 #[test]

@@ -151,7 +151,10 @@ impl Processes {
         let is_of_program = match self {
             Self::Program => true,
             Self::Shells => false,
-            Self::Container(_) => Self::Program.exist(engine) || !Self::Shells.exist(engine),
+            // A daemon has left its group, so it is known to be PROGRAM's only if there was no shell.
+            Self::Container(_) => {
+                Self::Program.exist(engine) || Self::Shells.children(engine).next().is_none()
+            }
         };
         self.signal(engine, SIGKILL);
         if is_of_program && let Some(program) = engine.program() {

@@ -90,22 +90,23 @@ fn program_has_that_time_in_a_batch_and_under_process_1() {
 }
 
 /// The wrapper dies of TERM at once, as `sh -c` and many launchers do.
-fn assert_saves_behind_wrapper(options: &str) {
-    let folder = folder(EXIT, "sh server; echo never");
-    let mut live = start(&folder, &format!("playio {options} --grace 60 -f s"));
+const WRAPPER: &str = "sh server; echo never";
+
+#[test]
+fn a_server_behind_a_wrapper_has_that_time() {
+    let folder = folder(EXIT, WRAPPER);
+    let mut live = start(&folder, "playio --grace 60 -f s");
     pass(&folder, &mut live, 59);
     assert_eq!(state_of(folder.read("up").trim()), Some('S'), "the server has died");
     finish_save(&folder, &mut live).exits(0);
 }
 
 #[test]
-fn a_server_behind_a_wrapper_has_that_time() {
-    assert_saves_behind_wrapper("");
-}
-
-#[test]
-fn a_server_behind_a_wrapper_has_that_time_on_a_terminal() {
-    assert_saves_behind_wrapper("-p");
+fn on_a_terminal_playio_says_that_the_wrapper_s_exit_has_killed_the_server() {
+    let saves_for_ever = "trap '' TERM; : >up; echo ready; exec sleep 1000";
+    let folder = folder(EXIT, WRAPPER);
+    let ran = start(folder.write("server", saves_for_ever), "playio -p --grace 60 -f s").wait();
+    ran.exits(0).says(&["sh has exited, so its terminal has killed", "exec", "--pty"]);
 }
 
 #[test]

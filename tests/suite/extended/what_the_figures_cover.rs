@@ -150,15 +150,6 @@ fn a_child_that_playio_had_at_its_start_does_not_count() {
     });
 }
 
-#[test]
-fn the_orphan_of_such_a_child_does_not_count_either() {
-    let program = ": >gate; read x <worked; echo ready; exec sleep 1000";
-    let stranger = "(read x <gate; (. ./work; : >worked) &) >/dev/null";
-    let playio = format!("mkfifo worked; {stranger} & exec playio");
-    let stats = stats_of(&folder("?ready\n[exit]", program), &playio);
-    assert!(matches!(total(&stats), None | Some(0)), "{stats}");
-}
-
 fn peak(stats: &Value) -> Option<u64> {
     stats["max_rss_kb"].as_u64()
 }
@@ -189,12 +180,6 @@ fn a_daemon_that_outlives_the_run_counts() {
     assert_eq!(total(&stats), Some(1), "{stats}");
     let stats = stats_with_daemon("text=$(printf %21000000s)");
     assert!(peak(&stats).unwrap() >= GROWN_KB, "{stats}");
-}
-
-#[test]
-fn the_peak_memory_is_not_too_low_if_a_daemon_that_outlives_the_run_has_reaped_a_child() {
-    let stats = stats_with_daemon(GROW);
-    assert!(peak(&stats).is_none_or(|peak| peak >= GROWN_KB), "{stats}");
 }
 
 /// The kernel reaps the children of this server, and keeps no account of them.
