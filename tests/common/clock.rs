@@ -1,24 +1,18 @@
 //! Runs playio on a clock that the test controls, so that times are exact under any load.
 //!
 //! Each byte that is added to the file `ticks` moves the clock on by a millisecond. The clock is
-//! in `clock.c`, and is built with the C compiler that Rust needs as its linker.
+//! in `clock.c`.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::Write;
+use std::os::unix::net::UnixStream;
 use std::sync::LazyLock;
 
-use super::{Live, Ran, Scratch, project, sh};
+use super::compiled::preload;
+use super::{Live, Ran, Scratch, eventually};
 
 /// The assignment that preloads the clock.
-static PRELOAD: LazyLock<String> = LazyLock::new(|| {
-    let library = format!("{}/clock.so", env!("CARGO_TARGET_TMPDIR"));
-    // Another test program may be using the library, so it is replaced and not overwritten.
-    let new = format!("{library}.{}", std::process::id());
-    let source = project("tests/common/clock.c");
-    sh(&format!("cc -shared -fPIC -o '{new}' '{}' -ldl", source.display())).exits(0);
-    fs::rename(new, &library).unwrap();
-    format!("LD_PRELOAD={library}")
-});
+static PRELOAD: LazyLock<String> = LazyLock::new(|| preload("clock"));
 
 #[derive(Clone, Copy)]
 pub enum Clock {
@@ -49,9 +43,25 @@ impl Scratch {
         self.write("ticks", "").spawn(&[&PRELOAD, "sh", "-c", &format!("exec {command}")])
     }
 
+    /// Like `exec_on_stopped_clock`, with a socket as standard output.
+    pub fn exec_on_socket(&self, command: &str) -> (Live, UnixStream) {
+        self.write("ticks", "").spawn_on_socket(&[&PRELOAD, "sh", "-c", &format!("exec {command}")])
+    }
+
     /// Moves the clock on.
     pub fn tick(&self, milliseconds: usize) {
         let mut ticks = File::options().append(true).open(self.path().join("ticks")).unwrap();
         ticks.write_all(&vec![b' '; milliseconds]).unwrap();
+    }
+
+    /// Moves the clock on by up to `most` milliseconds, one at a time, until the file `name` is there.
+    /// playio makes its checks of a terminal only when the clock moves.
+    #[track_caller]
+    pub fn tick_until(&self, name: &str, most: usize) {
+        let mut ticks = 0..most;
+        eventually(&format!("the file {name} is there within {most} ms"), || {
+            self.tick(usize::from(ticks.next().is_some()));
+            self.has(name)
+        });
     }
 }

@@ -2,12 +2,14 @@
 #![allow(dead_code, reason = "each test program uses its own share")]
 
 mod clock;
+pub mod compiled;
 pub mod extended;
 mod processes;
 pub mod random;
 mod scratch;
 pub mod serving;
 pub mod sessions;
+pub mod slow_reader;
 pub mod ways;
 
 use std::fs::{self, File};
@@ -15,6 +17,7 @@ use std::io::{Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -141,6 +144,13 @@ impl Scratch {
         live.input = Some(OwnedFd::from(master).into());
         live.output = live.input.as_ref().map(|master| master.try_clone().unwrap());
         live
+    }
+
+    /// Starts a program whose standard output is a socket, and returns the socket's other end too.
+    fn spawn_on_socket(&self, words: &[&str]) -> (Live, UnixStream) {
+        let (reader, writer) = UnixStream::pair().unwrap();
+        reader.set_read_timeout(Some(*TIMEOUT)).unwrap();
+        (Live::new(self.command(words).stdin(Stdio::null()).stdout(OwnedFd::from(writer))), reader)
     }
 
     fn command(&self, words: &[&str]) -> Command {

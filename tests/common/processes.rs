@@ -10,6 +10,14 @@ pub fn state_of(pid: &str) -> Option<char> {
     fs::read_to_string(format!("/proc/{pid}/stat")).ok()?.rsplit_once(") ")?.1.chars().next()
 }
 
+/// Waits until a process has nothing to do for the moment.
+#[track_caller]
+pub fn wait_until_asleep(pid: &str) {
+    eventually("the process sleeps or has ended", || {
+        matches!(state_of(pid), Some('S' | 'Z') | None)
+    });
+}
+
 fn children_of(pid: &str) -> Vec<String> {
     let list = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
     list.split_whitespace().map(String::from).collect()
@@ -33,7 +41,7 @@ pub fn has_stopped(pid: &str) -> bool {
 }
 
 /// How often a process and its descendants have left the processor, unless one of them wants it.
-fn switches(pid: &str) -> Option<u64> {
+pub fn switches(pid: &str) -> Option<u64> {
     let of_one = |pid: &String| {
         let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
         let counts = status.lines().filter_map(|line| line.split_once("ctxt_switches:\t"));

@@ -2,14 +2,19 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use crate::common::Signal::*;
 use crate::common::serving::{
     CTRL_C, PAST_A_REPEAT, serving, start, start_as_process_1, start_at_terminal,
 };
+use crate::common::slow_reader::{FLOOD, outlast_flood, wait_until_held_up};
 use crate::common::ways::{GROUPS, STREAMS, WAYS, with_options};
-use crate::common::{Live, Scratch, assert_never_wakes, child_of, has_namespaces, in_parallel};
+use crate::common::{
+    Live, Scratch, assert_never_wakes, child_of, eventually, has_namespaces, in_parallel,
+    wait_until_asleep,
+};
 
 /// Takes no notice of INT or of EOF. The file `eof` shows that playio has acted on a signal.
 const DEAF: &str = "trap '' INT; echo $$ >pid; : >up; cat; : >eof; exec sleep 1000";
@@ -265,4 +270,59 @@ fn a_slow_reader_of_a_report_does_not_keep_a_signal_from_the_program() {
         reader.read_to_string(&mut rest).unwrap();
         live.wait().exits(0);
     });
+}
+
+#[test]
+fn a_slow_reader_of_the_mirror_does_not_use_up_the_time_to_save() {
+    let folder = serving(&format!(
+        "trap 'asked=1' TERM; : >up; until [ $asked ]; do sleep 0.05; done 2>&-
+        {FLOOD}; ./terminal has-input || exit 3"
+    ));
+    folder.with_terminal_tool();
+    let mut live = folder.exec_on_stopped_clock("playio -m --grace 0.5 -f s sh program");
+    folder.wait_for("up");
+    // After a whole second, playio would give the reader up.
+    outlast_flood(&folder, live.signal(SIGTERM), 900);
+    folder.open_gate();
+    live.wait().exits(3);
+}
+
+/// Sends TERM to a playio that has filled the socket on its standard output.
+fn signalled_at_full_socket(options: &str) -> (Scratch, Live, UnixStream) {
+    let folder = serving(&format!(
+        "trap 'kill -PIPE $(cat pid); : >asked; echo saved; exit 0' TERM; {} & wait",
+        FLOOD.split("; echo flooded").next().unwrap()
+    ));
+    let (mut live, socket) = folder.exec_on_socket(&format!("playio {options} -f s sh program"));
+    wait_until_held_up(&folder, &live);
+    live.signal(SIGTERM);
+    folder.wait_for("asked");
+    (folder, live, socket)
+}
+
+#[test]
+fn after_a_signal_a_slow_reader_on_a_socket_gets_everything() {
+    with_options(&[&["-m", "--log -"]], |options| {
+        let (folder, mut live, mut socket) = signalled_at_full_socket(options);
+        for _ in 0..8 {
+            socket.read_exact(&mut [0; 1024]).unwrap();
+            folder.tick(600);
+            // The signal makes playio look at its clock.
+            wait_until_asleep(&live.signal(SIGWINCH).pid());
+        }
+        let mut rest = String::new();
+        socket.read_to_string(&mut rest).unwrap();
+        live.wait().exits(0).says_nothing();
+        assert!(rest.contains("saved"));
+    });
+}
+
+#[test]
+fn after_a_signal_a_socket_that_nobody_reads_is_given_up() {
+    let (folder, mut live, _socket) = signalled_at_full_socket("--log -");
+    eventually("playio gives up", || {
+        folder.tick(100);
+        !live.is_running()
+    });
+    live.wait().fails(&["nothing reads it"]);
 }

@@ -64,3 +64,16 @@ fn as_process_1_a_batch_passes_signals_on_and_lets_every_process_save() {
     live.expect("up\n").signal(SIGHUP).expect("hup\n").signal(SIGALRM).expect("alrm\n");
     live.signal(SIGTERM).wait().exits(143).stdout("up\nhup\nalrm\nsaved\n");
 }
+
+#[test]
+fn a_program_in_another_pid_namespace_does_not_take_playio_for_dead() {
+    if has_namespaces() {
+        // Process 1 gets a TERM only if it has blocked or caught it. A blocked one stays pending.
+        let program = "grep ShdPnd /proc/self/status";
+        for options in ["-t inf", "-p"] {
+            let playio = format!("unshare -p env --block-signal=TERM playio -m {options}");
+            let ran = sh(&format!("{AS_PID_1} sh -c \"{playio} {program}; exit\""));
+            assert!(ran.exits(0).out.contains("ShdPnd:\t0000000000000000"), "{}", ran.out);
+        }
+    }
+}

@@ -4,8 +4,11 @@ use std::time::{Duration, Instant};
 
 use crate::common::Signal::*;
 use crate::common::serving::{CTRL_C, serving, start, start_at_terminal};
+use crate::common::slow_reader::{FLOOD, READERS, outlast_flood};
 use crate::common::ways::{GROUPS, STREAMS, WAYS, with_options};
-use crate::common::{Scratch, eventually, has_namespaces, in_parallel, playio, sh, state_of};
+use crate::common::{
+    Scratch, eventually, has_namespaces, in_parallel, playio, sh, state_of, wait_until_asleep,
+};
 
 /// It saves on TERM, which takes until the file `go` is there, and crashes on EOF.
 const SERVER: &str = "exec 3<&0; (trap '' TERM; read x <&3; : >crashed) >/dev/null &
@@ -271,4 +274,40 @@ fn a_failure_hangs_the_terminal_up() {
     crate::common::eventually("PROGRAM is up", || folder.has("up"));
     live.send("f never\n").finish().fails(&["timed out"]);
     folder.assert_gone("pid");
+}
+
+#[test]
+fn a_slow_reader_uses_up_neither_the_grace_nor_the_time_before_kill() {
+    with_options(&[READERS, &["", "--grace 1"]], |options| {
+        let folder = Scratch::new();
+        // After the grace, a second TERM would end the program.
+        let program = format!(
+            "trap 'asked=1' TERM; : >up; until [ $asked ]; do sleep 0.05; done 2>&-
+            trap - TERM; {FLOOD}; : >saved"
+        );
+        folder.write("program", program).write("s", "f never\n").with_gate();
+        let mut live =
+            folder.exec_on_stopped_clock(&format!("playio -t 0.1 {options} -f s sh program"));
+        folder.wait_for("up");
+        wait_until_asleep(&live.pid());
+        folder.tick(100);
+        outlast_flood(&folder, &mut live, 5000);
+        folder.open_gate();
+        live.wait().fails(&["timed out"]).never_says("SIGKILL");
+        assert!(folder.has("saved"));
+    });
+}
+
+#[test]
+fn a_slow_reader_does_not_use_up_the_wait_for_the_last_output() {
+    with_options(&[READERS], |options| {
+        let folder = Scratch::new();
+        let program = format!("(while kill -0 $$; do sleep 0.01; done 2>&-; {FLOOD}; echo last) &");
+        folder.write("program", program).with_gate();
+        let mut live =
+            folder.exec_on_stopped_clock(&format!("playio {options} -f /dev/null sh program"));
+        outlast_flood(&folder, &mut live, 1000);
+        folder.open_gate();
+        live.expect("last").wait().exits(0);
+    });
 }

@@ -1,6 +1,7 @@
 //! playio(1), "How the program is started".
 
-use crate::common::{playio, sh};
+use crate::common::compiled::preload;
+use crate::common::{Scratch, playio, sh};
 
 #[test]
 fn a_program_that_cannot_start_gives_127_after_the_script() {
@@ -52,4 +53,15 @@ fn standard_error_shares_the_pipe() {
     playio(&["sh", "-c", "echo out; echo err >&2; exit 7"], "f\no\nf\no\n")
         .exits(7)
         .stdout("out\nerr\n");
+}
+
+#[test]
+fn a_script_with_no_interpreter_line_runs_although_the_libc_does_not_fall_back_on_sh() {
+    let folder = Scratch::new();
+    folder.write("bin/job", r#"printf '<%s>' "$@"; exit 3"#).sh("chmod +x bin/job").prints("");
+    let playio = format!("PATH=$PATH:bin {} playio -m", preload("execvp"));
+    for job in ["bin/job", "job", "-p job"] {
+        folder.sh(&format!("{playio} {job} 'a b' '' '$0'")).exits(3).stdout("<a b><><$0>");
+    }
+    folder.sh(&format!("{playio} absent")).exits(127).says(&["cannot start absent"]);
 }

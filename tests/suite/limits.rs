@@ -1,5 +1,6 @@
 //! playio(1), "Limits".
 
+use crate::common::slow_reader::{FLOOD, READERS, outlast_flood};
 use crate::common::ways::{STREAMS, with_options};
 use crate::common::{Scratch, eventually, in_parallel, playio};
 
@@ -105,5 +106,19 @@ fn time_that_a_slow_reader_of_the_mirror_takes_counts_for_no_timeout() {
                 live.wait().exits(0);
             }
         });
+    });
+}
+
+#[test]
+fn a_slow_reader_of_the_mirror_or_of_a_report_uses_up_neither_a_timeout_nor_the_drain() {
+    with_options(&[READERS, &["-t 2 -f s", "--drain 2 -f /dev/null"]], |options| {
+        let folder = Scratch::new();
+        let after_eof = if options.contains("--drain") { "cat;" } else { "" };
+        folder.write("s", "f done\n").write("program", format!("{after_eof} {FLOOD}; echo done"));
+        let mut live =
+            folder.with_gate().exec_on_stopped_clock(&format!("playio {options} sh program"));
+        outlast_flood(&folder, &mut live, 2500);
+        folder.open_gate();
+        live.expect("done").wait().exits(0).says_nothing();
     });
 }

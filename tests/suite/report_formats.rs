@@ -186,3 +186,13 @@ fn lines_of_a_log_on_stdout_and_prints_do_not_break_into_each_other() {
     }
     assert_eq!(prints.len(), 1500);
 }
+
+#[test]
+fn stats_cover_a_process_whose_name_the_kernel_has_cut_within_a_character() {
+    let folder = Scratch::new();
+    // The kernel keeps 15 bytes of the name.
+    folder.write("s", "f up\nt\n").sh("ln -s /bin/sh éééééééé").prints("");
+    folder.sh("playio --stats j -f s ./éééééééé -c 'echo up; read x; exit 0'").exits(0);
+    let stats = &folder.json_lines("j")[0];
+    assert!(stats["marks"][0]["cpu_s"].is_number() && stats["max_rss_kb"].is_number(), "{stats}");
+}

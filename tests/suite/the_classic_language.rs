@@ -57,3 +57,11 @@ fn p_reads_its_number_as_atof_does() {
 fn w_to_a_closed_input_is_ignored() {
     playio(&["sh", "-c", "exec <&-; echo closed"], "f\nw a\nt\nw b\nf\no alive\n").exits(0);
 }
+
+#[test]
+fn a_check_names_lux_for_an_indented_wait() {
+    playio(&["--check"], "w a\n    ?ready\n\t?again\n")
+        .exits(0)
+        .says(&["<stdin>:2: warning: ", "need --lux"])
+        .says_once("--lux");
+}

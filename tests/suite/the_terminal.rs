@@ -185,3 +185,18 @@ fn a_long_line_for_a_child_in_raw_mode_that_reads_later_does_not_hold_the_script
     folder.open_gate();
     assert!(live.wait().exits(0).out.ends_with("\n10001\n"));
 }
+
+#[test]
+fn short_sends_to_a_program_that_does_not_read_never_block_playio_in_a_write() {
+    let folder = Scratch::new();
+    // The program reads only after it has written more than the terminal holds. So playio has to read
+    // on while its send waits. Without a timeout, each `f` is a blocking read.
+    let (rounds, line) = (2000, "x".repeat(99));
+    folder.write("s", format!("f up\n{}f got\no\n", format!("w {line}\nf\n").repeat(rounds)));
+    let program = format!(
+        "stty raw; echo up; i=0; while [ $((i += 1)) -le 4000 ]; do echo {line}; done
+        echo got $(head -c {} | wc -c)",
+        rounds * 100
+    );
+    folder.start(&["-pf", "s", "sh", "-c", &program]).finish().prints("got 200000\n");
+}

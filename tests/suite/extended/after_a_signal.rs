@@ -1,9 +1,10 @@
 //! playio(1), "After a signal".
 
-use crate::common::Signal::{SIGINT, SIGTERM};
+use crate::common::Signal::{SIGHUP, SIGINT, SIGTERM};
 use crate::common::ways::{STREAMS, WAYS, with_options};
 use crate::common::{
     AS_PID_1, Live, Scratch, assert_never_wakes, eventually, has_namespaces, in_parallel, lux,
+    wait_until_asleep,
 };
 
 #[test]
@@ -157,4 +158,48 @@ fn a_second_signal_cuts_cleanup_short() {
     let mut live = folder.start(&["-xf", "t.lux", "sleep", "1000"]);
     live.expect("up\n").signal(SIGTERM).expect("cleaning\n").signal(SIGINT);
     live.wait().dies_of(SIGTERM).stdout("up\ncleaning\n");
+}
+
+/// Starts a script whose cleanup runs two programs. Each waits at the gate once it has got EOF.
+fn cleaning(folder: &Scratch, options: &str) -> Live {
+    folder.write("job", "cat; : >$1.runs; cat gate; : >$1.done").with_gate();
+    folder.write("s", "[cleanup]\n[spawn sh job first]\n[spawn sh job last]\n");
+    let live = folder.exec(&format!("playio -xt100 {options} -f s"));
+    folder.wait_for("first.runs");
+    live
+}
+
+#[test]
+fn the_first_signal_during_a_cleanup_spares_the_cleanup_s_last_program() {
+    with_options(&[STREAMS], |options| {
+        for is_early in [true, false] {
+            let folder = Scratch::new();
+            let mut live = cleaning(&folder, options);
+            if is_early {
+                wait_until_asleep(&live.signal(SIGTERM).pid());
+            }
+            folder.open_gate();
+            folder.wait_for("last.runs");
+            if !is_early {
+                wait_until_asleep(&live.signal(SIGTERM).pid());
+            }
+            folder.open_gate();
+            live.wait().exits(0);
+            assert!(folder.has("first.done") && folder.has("last.done"));
+        }
+    });
+}
+
+#[test]
+fn the_second_signal_reaches_the_cleanup_s_last_program() {
+    with_options(&[STREAMS], |options| {
+        let folder = Scratch::new();
+        let mut live = cleaning(&folder, options);
+        folder.open_gate();
+        folder.wait_for("last.runs");
+        wait_until_asleep(&live.signal(SIGHUP).pid());
+        assert!(live.is_running());
+        live.signal(SIGTERM).wait().does_not_pass();
+        assert!(!folder.has("last.done"));
+    });
 }

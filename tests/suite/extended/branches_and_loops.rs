@@ -1,6 +1,7 @@
 //! playio(5), "Branches and loops".
 
 use crate::common::extended::against;
+use crate::common::ways::{STREAMS, with_options};
 use crate::common::{Scratch, lux, playio};
 
 #[test]
@@ -137,4 +138,75 @@ fn loops_go_through_items_and_ranges() {
     .stdout("1x\n1y\n2x\n2y\n")
     .says(&["t.lux:6: the loop has a name and no items"]);
     lux(&[], "[loop i 9223372036854775806..9223372036854775807]\no .\n[endloop]").prints(".\n.\n");
+}
+
+/// Waits for PROGRAM's exit in a way that leaves later sends allowed.
+const UNTIL_EXIT: &str = "?pid (\\d+)\\R\n[global pid=$1]\n[shell helper]
+!while kill -0 $pid 2>&-; do sleep 0.01; done; echo go''ne\n?gone\n[shell program]\n";
+
+#[test]
+fn an_endless_loop_fails_when_it_sends_again_to_a_program_that_has_exited() {
+    with_options(&[STREAMS], |options| {
+        for body in ["!save", "w save", "[loop i 1 2]\n!save\n[endloop]", "[invoke save]"] {
+            let folder = Scratch::new();
+            let script =
+                format!("[loop]\n[sleep 10ms]\n{body}\n[endloop]\n[macro save]\n!save\n[endmacro]");
+            let ran =
+                folder.write("s", script).sh(&format!("playio {options} -xf s sh -c 'exit 7'"));
+            ran.fails(&["cannot send to program", "status 7"]);
+        }
+    });
+}
+
+#[test]
+fn a_send_may_be_dropped_within_one_round_and_in_a_loop_with_items() {
+    for rounds in [
+        "[loop i 1..5]\n!a\n[endloop]",
+        "[loop]\n[loop i 1..5]\n!a\n[endloop]\n!b\n[break]\n[endloop]",
+        "[loop i 1..3]\n[loop]\n!a\n[break]\n[endloop]\n[endloop]",
+    ] {
+        lux(&["-t100", "sh", "-c", "echo pid $$"], format!("{UNTIL_EXIT}{rounds}\no over"))
+            .prints("over\n");
+    }
+}
+
+#[test]
+fn a_new_program_in_an_endless_loop_starts_with_no_dropped_send() {
+    let script = format!(
+        "[loop]\n[spawn sh program]\n[select]\n[case last]\n[break]\n[case more]\n[endselect]\n\
+         {UNTIL_EXIT}!a\n[endloop]\no over"
+    );
+    let program = "echo >>runs; [ $(wc -l <runs) = 4 ] && echo last || echo more pid $$";
+    Scratch::new().write("program", program).lux(&["-t100"], script).prints("over\n");
+}
+
+/// Runs three rounds of `sends` to a process that PROGRAM has left behind. That process reads the
+/// `lines` of each round only when all of them have been sent.
+fn sends_to_heir(sends: &str, lines: usize) {
+    let folder = Scratch::new();
+    let program = format!(
+        "exec 3<&0; for i in 1 2 3; do
+            until [ -e go$i ]; do sleep 0.01; [ -e s ] || exit; done; head -n {lines} >got; echo got $i
+        done <&3 & echo pid $$"
+    );
+    let script = format!(
+        "{UNTIL_EXIT}[loop]\n{sends}\no sent\n[select]\n[case got 3]\n[break]\n[case got \\d]\n\
+         [endselect]\n[endloop]"
+    );
+    let mut live = folder.write("s", script).start(&["-xt100", "-f", "s", "sh", "-c", &program]);
+    for round in 1..=3 {
+        live.expect("sent\n");
+        folder.write(&format!("go{round}"), "");
+    }
+    live.finish().exits(0).says_nothing();
+}
+
+#[test]
+fn an_endless_loop_may_send_to_a_process_that_program_has_left_behind() {
+    sends_to_heir("!a", 1);
+}
+
+#[test]
+fn an_endless_loop_may_send_two_lines_in_a_row_to_a_process_that_program_has_left_behind() {
+    sends_to_heir("!a\n!b", 2);
 }

@@ -1,6 +1,7 @@
 //! playio(5), "Handing over to the user".
 
 use crate::common::Signal::{SIGCONT, SIGINT, SIGSTOP, SIGTERM};
+use crate::common::slow_reader::{FLOOD, outlast_flood};
 use crate::common::ways::{STREAMS, with_options};
 use crate::common::{
     AS_PID_1, Live, Scratch, eventually, has_namespaces, in_parallel, lux, state_of,
@@ -294,4 +295,34 @@ fn the_return_key_is_read_although_the_script_has_closed_the_child_s_input() {
     let folder = Scratch::new();
     folder.write("s", "[close]\n[interact]\n[exit 3]\n");
     folder.playio(&["-xf", "s", "sleep", "1000"], "lost\n\x1d").exits(3);
+}
+
+#[test]
+fn a_wait_for_a_match_times_out_once_nobody_can_type() {
+    with_options(&[STREAMS, &["</dev/null", "<s"]], |options| {
+        for cleanup in ["", "[cleanup]\n[shell program]\nw exit\n"] {
+            let folder = folder_with(&format!("[interact Welcome]\n{cleanup}"), "exec sleep 1000");
+            on_pipes(&folder, &format!("-t 0.1 {options}")).wait().fails(&["s:1: timed out"]);
+        }
+    });
+}
+
+#[test]
+fn no_timeout_runs_while_somebody_can_type() {
+    let folder = folder_with("[interact Welcome]\n", "echo Code; read code; echo Welcome");
+    let mut live = folder.exec_on_stopped_clock("playio -t 1 -xf s sh program");
+    live.expect("Code");
+    folder.tick(5000);
+    live.send("1\n").expect("Welcome").finish().exits(0);
+}
+
+#[test]
+fn a_slow_reader_does_not_use_up_the_hold_on_eof_before_a_match() {
+    let program = format!("{FLOOD}; ./terminal has-input || echo Welcome");
+    let folder = folder_with("[interact Welcome]\n", &program);
+    let command = "playio -t 2 -xf s sh program </dev/null";
+    let mut live = folder.with_terminal_tool().exec_on_stopped_clock(command);
+    outlast_flood(&folder, &mut live, 4000);
+    folder.open_gate();
+    live.wait().exits(0);
 }

@@ -35,3 +35,17 @@ fn a_long_search_keeps_within_max_buffer() {
     lux(&["--max-buffer", "4K", "cat", "/dev/zero"], "?a.*b\n")
         .fails(&["t.lux:1: ", "--max-buffer (4K)"]);
 }
+
+#[test]
+fn a_slow_reader_of_standard_error_uses_up_no_timeout() {
+    let folder = Scratch::new();
+    let messages = format!("[loop i 1..200]\n[progress {}]\n[endloop]", "x".repeat(999));
+    folder.write("s", format!("[config case_timeout=2000]\n{messages}\n[print told]\n?done\n"));
+    let command = "playio -xf s sh -c 'cat gate; echo done' 2>&1";
+    let mut live = folder.with_gate().exec_on_stopped_clock(command);
+    live.expect("x").settle();
+    folder.tick(2500);
+    live.expect("told\n");
+    folder.open_gate();
+    live.wait().exits(0);
+}

@@ -60,3 +60,14 @@ fn nesting_is_limited() {
         .for_each(|n| _ = folder.write(&n.to_string(), format!("[include {}]\n", n + 1).repeat(2)));
     folder.write("40", "").lux(&[], "[include 0]").fails(&["more than 10000 includes"]);
 }
+
+#[test]
+fn a_file_is_the_same_include_whatever_path_names_it() {
+    let folder = Scratch::new();
+    folder.write("common", "[macro hi]\no hi\n[endmacro]\n").write("a/x", "[include ../common]\n");
+    folder.sh("ln -s common soft; ln common hard; cp common copy").prints("");
+    for other in ["a/x", "./common", "soft", "hard"] {
+        folder.lux(&[], format!("[include common]\n[include {other}]\n[invoke hi]")).prints("hi\n");
+    }
+    folder.lux(&[], "[include common]\n[include copy]\n").fails(&["copy:1: ", "common:1"]);
+}

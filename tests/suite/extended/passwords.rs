@@ -1,8 +1,11 @@
 //! playio(5), "Passwords".
 
-use crate::common::Signal::SIGINT;
+use crate::common::Clock::CountsWaits;
+use crate::common::Signal::{SIGINT, SIGWINCH};
 use crate::common::extended::lookalikes;
-use crate::common::{Scratch, in_parallel, lux, playio};
+use crate::common::slow_reader::{FLOOD, outlast_flood};
+use crate::common::ways::with_options;
+use crate::common::{Live, Scratch, eventually, in_parallel, lux, playio, wait_until_asleep};
 
 /// Runs a script with every report on, and returns all that they and stderr hold.
 fn all_reports(script: &str, program: &str) -> String {
@@ -398,4 +401,153 @@ fn a_secret_waits_until_echo_is_off() {
         .prints("Password: got 7\r\n");
     lux(&["-p", "--echo", "cat"], "[timeout 50ms]\n[secret hunter2]\n")
         .fails(&["t.lux:2: timed out", "echo"]);
+}
+
+/// Runs a script that answers a password prompt and goes on with `rest`, on the stopped clock. The
+/// program reads the password, and goes on with `then`. Returns when playio waits after that.
+fn after_secret(folder: &Scratch, options: &str, rest: &str, then: &str) -> Live {
+    let program = format!("stty -echo; printf Password:; read p; : >has_read; {then}");
+    folder.write("s", format!("?Password:\n[secret sesame]\n{rest}")).write("program", program);
+    folder.write("typed", "one\ntwo\n").with_gate().with_terminal_tool();
+    let live = folder.exec_on_stopped_clock(&format!("playio {options} -pxf s sh program <typed"));
+    folder.wait_for("has_read");
+    wait_until_asleep(&live.pid());
+    live
+}
+
+/// Waits for the end of the run, while the clock moves.
+fn run_out(folder: &Scratch, live: &mut Live) {
+    eventually("the run ends", || {
+        folder.tick(1);
+        !live.is_running()
+    });
+    live.wait().exits(0);
+}
+
+#[test]
+fn what_follows_a_secret_is_held_back_until_the_program_has_discarded_its_input() {
+    let ways = [("", "!one\n!two", "one\ntwo\n"), ("-i", "", "one\ntwo\n"), ("", "[close]", "")];
+    for (options, rest, got) in ways {
+        // Without echo from the start, no change of the modes tells that the program has moved on.
+        for (echo, restore) in [("--echo", "restore"), ("", "discard")] {
+            let folder = Scratch::new();
+            let then = format!(
+                "echo; cat gate; ./terminal has-input && : >early
+                ./terminal {restore}; : >restored; cat >got"
+            );
+            let mut live = after_secret(&folder, &format!("{echo} {options}"), rest, &then);
+            folder.open_gate();
+            run_out(folder.wait_for("restored"), &mut live);
+            assert!(!folder.has("early"), "{echo} {options} {rest:?}");
+            assert_eq!(folder.read("got"), got);
+        }
+    }
+}
+
+/// Makes the file `sent` when input arrives, and is not seen to read before that.
+const AWAITS: &str = "./terminal await-input; : >sent; read x";
+
+#[test]
+fn the_hold_after_a_secret_ends_when_the_program_changes_its_modes_or_reads_again() {
+    for then in [&format!("stty echo; : >moved; {AWAITS}"), ": >moved; read x; : >sent"] {
+        let folder = Scratch::new();
+        let mut live = after_secret(&folder, "--echo", "!one\n[endshell 0]", then);
+        folder.wait_for("moved").tick_until("sent", 2900);
+        run_out(&folder, &mut live);
+    }
+}
+
+/// How many seconds a send takes after a secret and `wait`, if the program only writes `answer`.
+fn seconds_of_send(options: &str, answer: &str, wait: &str) -> f64 {
+    let program = format!("stty -echo; printf Password:; read p; echo {answer}; {AWAITS}");
+    let send = "[mark a]\n!one\n[mark b]\n[print $b]\n[timeout 100]\n[endshell 0]";
+    let script = format!("?Password:\n[secret sesame]\n{wait}\n{send}");
+    let options = [options, "-pxt100", "sh", "-c", &program];
+    let ran = Scratch::new().with_terminal_tool().on_clock(CountsWaits, &options, &script);
+    ran.exits(0).out.trim().parse().unwrap()
+}
+
+#[test]
+fn the_hold_after_a_secret_ends_when_a_wait_has_matched_the_answer() {
+    for wait in ["?Welcome", "f Welcome", "[select]\n[case Welcome]\n[endselect]"] {
+        assert_eq!(seconds_of_send("--echo", "Welcome", wait), 0.0, "{wait}");
+    }
+}
+
+#[test]
+fn the_hold_after_a_secret_ends_when_the_screen_has_shown_the_answer() {
+    assert_eq!(seconds_of_send("--echo", "Welcome", "[screen Welcome]"), 0.0);
+}
+
+#[test]
+fn the_brief_hold_after_a_secret_does_not_overrun_its_300_ms() {
+    let seconds = seconds_of_send("-x", "", r"?\R");
+    assert!((0.25..0.35).contains(&seconds), "{seconds}");
+}
+
+#[test]
+fn a_pause_after_a_secret_counts_for_the_hold() {
+    assert_eq!(seconds_of_send("-x", "", "?\\R\n[sleep 0.6]"), 0.0);
+}
+
+#[test]
+fn the_hold_after_a_secret_lasts_300_ms_or_3_seconds_while_a_silent_program_keeps_echo_off() {
+    let cases = [
+        ("", "", "", 300),
+        ("--echo", "echo Welcome;", "", 300),
+        ("--echo", "echo;", "?\\R\n", 3000),
+    ];
+    in_parallel(cases, |(options, answer, wait, limit)| {
+        let folder = Scratch::new();
+        let then =
+            format!("{answer} cat gate; ./terminal has-input && : >early; : >looked; {AWAITS}");
+        let rest = format!("{wait}!one\n[endshell 0]");
+        let mut live = after_secret(&folder, &format!("{options} --log l"), &rest, &then);
+        eventually("playio has read the answer", || {
+            answer.is_empty() || folder.read("l").contains(r#"\r\n""#)
+        });
+        folder.tick(limit - 50);
+        wait_until_asleep(&live.signal(SIGWINCH).pid());
+        folder.open_gate();
+        assert!(!folder.wait_for("looked").has("early"), "{options} {answer}");
+        // The checks are at most 250 ms apart.
+        folder.tick_until("sent", 50 + 300 + 250);
+        run_out(&folder, &mut live);
+    });
+}
+
+#[test]
+fn the_hold_after_a_secret_does_not_make_a_send_time_out() {
+    let seconds = seconds_of_send("--echo", "", "?\\R\n[timeout 2]");
+    assert!(seconds < 3.5, "{seconds}");
+}
+
+#[test]
+fn a_second_secret_in_a_row_waits_for_the_second_prompt() {
+    let folder = Scratch::new();
+    let then = "cat gate; ./terminal restore; stty -echo; : >asks; read q; echo $p $q >got";
+    let mut live = after_secret(&folder, "--echo", "[secret tulip]\n[endshell 0]", then);
+    folder.open_gate();
+    run_out(folder.wait_for("asks"), &mut live);
+    assert_eq!(folder.read("got"), "sesame tulip\n");
+}
+
+#[test]
+fn a_slow_reader_uses_up_no_hold_on_eof_after_a_secret() {
+    with_options(&[&["-m", "--log -"]], |options| {
+        let folder = Scratch::new();
+        let then = format!(
+            "stty echo; : >restored; until [ -e go ]; do sleep 0.01; done
+            {FLOOD}; ./terminal has-input || exit 3"
+        );
+        let mut live = after_secret(&folder, &format!("{options} --echo --drain inf"), "", &then);
+        // The hold on EOF begins at playio's next check.
+        folder.wait_for("restored").tick(260);
+        wait_until_asleep(&live.signal(SIGWINCH).pid());
+        outlast_flood(folder.write("go", ""), &mut live, 4000);
+        folder.tick(260);
+        wait_until_asleep(&live.signal(SIGWINCH).pid());
+        folder.open_gate();
+        live.wait().exits(3);
+    });
 }

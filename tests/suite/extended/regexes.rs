@@ -1,7 +1,10 @@
 //! playio(5), "Regexes".
 
+use std::fs::File;
+use std::io::Write;
+
 use crate::common::extended::against;
-use crate::common::lux;
+use crate::common::{Scratch, eventually, lux};
 
 #[test]
 fn the_dialect_is_pcre_s() {
@@ -119,4 +122,69 @@ fn without_multi_line_a_dollar_matches_before_a_final_line_end() {
     against("b1 a b2\n", "?+(?-m)b\\d$\n?a\n[print <$0>]\n").prints("<a b2>\n");
     against("a\n\n", "?(?-m)a$\n").fails(&["end of output"]);
     against("a\n", "?(?-m)x*$\n").fails(&["end of output"]);
+}
+
+/// Two lines and a prompt, as a serial console gives them.
+const SERIAL: &str = "one\r\r\ntwo\r\r\n=> ";
+
+#[test]
+fn cr_cr_lf_is_one_line_end() {
+    for wait in [
+        r"?^one\R(two)\R=> ",
+        r"?one\R(.*)\R",
+        "?one\\R\n?(.*)\\R",
+        "?one$\n?\\R\n?(.*)\\R",
+        "\"\"\"?\none\n(.*)\n=>\n\"\"\"",
+    ] {
+        against(SERIAL, &format!("{wait}\n[print <$1>]")).prints("<two>\n");
+    }
+    against(SERIAL, "\"\"\"??\none\ntwo\n\"\"\"").prints("");
+    against("one\r\r\ntwo\r\r\n", r"?two\Z").prints("");
+    against(SERIAL, r"?one\R(.*)\Rtwo").fails(&["end of output"]);
+}
+
+#[test]
+fn cr_cr_lf_is_one_line_end_however_it_is_cut_into_reads() {
+    let cuts: [&[&str]; 3] = [&["\r", "\r\n"], &["\r\r", "\n"], &["\r", "\r", "\n"]];
+    let waits = [
+        "?one\\R\n?(.*)\\R\n[print $1]",
+        "?(one\\R)\n?(.*)\\R\n[print $1]",
+        "?one\\R(.*)\\R\n[print $1]",
+        "?one\\R\nf\no",
+    ];
+    for (cut, wait) in cuts.into_iter().flat_map(|cut| waits.map(|wait| (cut, wait))) {
+        let folder = Scratch::new();
+        folder.write("s", wait).write("l", "").with_gate();
+        let mut live = folder.start(&["-xt100", "--log", "l", "-f", "s", "cat", "gate"]);
+        let mut console = File::options().write(true).open(folder.path().join("gate")).unwrap();
+        for (index, piece) in ["one"].iter().chain(cut).enumerate() {
+            console.write_all(piece.as_bytes()).unwrap();
+            eventually("playio has read the piece", || {
+                !live.is_running() || folder.read("l").matches(r#""output""#).count() > index
+            });
+        }
+        console.write_all(b"two\n").unwrap();
+        drop(console);
+        assert_eq!(live.finish().exits(0).out, "two\n", "{cut:?} {wait:?}");
+    }
+}
+
+/// Asserts that each of `ends` matches the whole of a CR CR LF.
+#[track_caller]
+fn match_cr_cr_lf(ends: &[&str]) {
+    let misses = |end: &&&str| against(SERIAL, &format!("?one{end}two")).code != Some(0);
+    assert_eq!(ends.iter().filter(misses).collect::<Vec<_>>(), [&""; 0]);
+}
+
+#[test]
+fn a_regex_that_spells_cr_cr_lf_out_or_takes_it_for_two_line_ends_matches() {
+    match_cr_cr_lf(&[r"\r\r\n", r"\R\R", r"\R+", r"\R{2}", r"\R\r\n", r"\r\R", r"\r*\n", r"\R\s*"]);
+    for mark in ["?", "??", "???"] {
+        against(SERIAL, &format!("\"\"\"{mark}\none\n\ntwo\n\"\"\"")).prints("");
+    }
+}
+
+#[test]
+fn a_group_or_a_class_does_not_keep_a_regex_from_taking_cr_cr_lf_in_two_parts() {
+    match_cr_cr_lf(&[r"(\R)\R", r"\R(\R)", r"(?:\R){2}", r"\R[\r\n]+", r"\R\x0d\n"]);
 }

@@ -1,6 +1,6 @@
 //! playio(5), "Sending".
 
-use crate::common::{Scratch, lux};
+use crate::common::{Ran, Scratch, lux};
 
 /// The bytes that a script sends to a terminal in raw mode, with E for ESC.
 fn typed(before: &str, script: &str, expected: &str) {
@@ -75,4 +75,45 @@ fn keys_are_those_of_the_child_s_term() {
             .sh(&format!("TERM={term} playio -pxf s sh -c '{program}'"))
             .prints(&format!("{sent}\n"));
     }
+}
+
+/// Runs `send` and then a wait that fails, when the program has set `modes`, has read four bytes, and
+/// has written `answer`.
+fn fails_after(modes: &str, send: &str, answer: &str, then: &str) -> Ran {
+    let program = format!("stty {modes}; printf Name:; head -c 4 >got; printf '{answer}.'; {then}");
+    lux(&["-pt100", "sh", "-c", &program], format!("?Name:\n{send}\n??.\n[timeout 50ms]\n?Hello"))
+}
+
+#[test]
+fn a_failed_wait_names_delay_if_a_raw_program_has_not_acted_on_the_enter_after_a_text() {
+    // The second prompt is drawn again in place, as Ink does it.
+    for answer in ["ann", r"\033[2K\033[1A\033[2K\033[GName: ann\r\n"] {
+        fails_after("raw", "!ann", answer, "exec cat").fails(&["timed out", "hint: ", "[delay"]);
+    }
+}
+
+#[test]
+fn a_failed_wait_does_not_name_delay_without_signs_of_a_missed_enter() {
+    for (modes, send, answer) in [
+        ("icanon", "!ann", "ann"),
+        ("-icanon", "!ann", "ann"),
+        ("raw", "!ann", r"ann\r\n"),
+        ("raw", "!ann", r"\033[?1049h"),
+        ("raw", "~anna", "anna"),
+        ("raw", "[delay 1ms]\n!ann", "ann"),
+        // The program has not read the Enter.
+        ("raw", "!anna", "anna"),
+    ] {
+        fails_after(modes, send, answer, "exec sleep 1000")
+            .fails(&["timed out"])
+            .never_says("[delay");
+    }
+}
+
+#[test]
+fn a_failed_wait_does_not_name_delay_if_the_program_has_exited_after_the_enter() {
+    let program = "stty raw; printf Name:; head -c 4 >got; exit 3";
+    lux(&["-pt100", "sh", "-c", program], "?Name:\n!ann\n?Hello")
+        .fails(&["end of output"])
+        .never_says("[delay");
 }

@@ -168,3 +168,11 @@ fn a_prompt_that_is_still_unread_is_not_counted_again() {
     let script = "[shell a]\n-BAD\n!true\n[screen true\\nSH-PROMPT:]\n!sleep 0.1; echo B''AD\n";
     Scratch::new().on_clock(Stopped, &["-x"], script).fails(&["fail pattern"]);
 }
+
+#[test]
+fn sends_are_paced_by_a_prompt_of_the_script_s_own() {
+    let config = "[config shell_prompt_cmd=export PS1=MINE:]\n[config shell_prompt_regexp=^MINE:]";
+    // On the stopped clock, a wait for a prompt that playio does not know would never end.
+    let script = format!("{config}\n[shell s]\n!echo a\n!echo b\n?(?s)\\A.*^b\\RMINE:\no\n?\n");
+    Scratch::new().on_clock(Stopped, &["-x"], &script).prints("echo a\na\nMINE:echo b\nb\nMINE:\n");
+}

@@ -206,3 +206,15 @@ fn an_invisible_character_is_named() {
     lux(&[], "[print a\u{a0}b]").prints("a\u{a0}b\n");
     assert!(!lux(&[], "[secret a\u{a0}b").exits(1).err.contains("U+"));
 }
+
+#[test]
+fn quotes_around_a_loop_s_items_get_a_warning() {
+    let of = |items: &str| format!("[loop x {items}]\n[endloop]");
+    let mistaken = [r#""a b" c"#, "a 'b c'", r#""a""#].map(|items| format!(">>{}", of(items)));
+    let meant = ["a b", "it's o'clock", r#"5" 7""#, r#"" a"#, r#"{"a",1}"#].map(of);
+    warns(
+        "quotes",
+        &mistaken.each_ref().map(String::as_str),
+        &meant.each_ref().map(String::as_str),
+    );
+}
