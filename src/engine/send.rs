@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::pty::Terminal;
 use super::timer::Timer;
 use super::{Awaited, ChildId, Engine, Miss};
 use crate::report::Event;
@@ -140,6 +141,10 @@ impl Engine {
                 return Err(self.cannot_send(id, &why).into());
             }
             last_written = written;
+            // The hold after a secret is playio's own, so the child is not to blame for that time.
+            if child.terminal.as_ref().is_some_and(Terminal::has_hold) {
+                timer = Timer::new(self.sends.timeout);
+            }
             self.step_within(&mut timer, Awaited::Anything, deadlock)?;
         }
     }

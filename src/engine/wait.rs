@@ -52,6 +52,32 @@ impl From<Failure> for Miss {
     }
 }
 
+/// The limit on a wait for a child that is about to end. The clock stands for a slow reader, so a child
+/// that writes without end would never reach a plain timer. Once the child has written much, real time
+/// counts instead.
+pub(super) struct EndLimit {
+    timer: Timer,
+    real_time: Deadline,
+    received_before: u64,
+}
+
+impl EndLimit {
+    const MUCH: u64 = 2 << 20;
+
+    pub fn new(timer: Timer, engine: &Engine) -> Self {
+        Self { timer, real_time: Deadline::after(timer.limit()), received_before: received(engine) }
+    }
+
+    pub fn is_reached(&self, engine: &Engine) -> bool {
+        let has_written_much = received(engine) > self.received_before + Self::MUCH;
+        self.timer.has_expired(engine.clock()) || has_written_much && self.real_time.has_passed()
+    }
+}
+
+fn received(engine: &Engine) -> u64 {
+    engine.event_loop.children().iter().map(|child| child.output.received()).sum()
+}
+
 /// How far a search has got with the output that has been read.
 pub enum Searched {
     Found(Range<usize>),
@@ -169,7 +195,8 @@ impl Engine {
         timer: Timer,
         is_done: fn(&Child) -> bool,
     ) -> Result<(), Stop> {
-        while !is_done(self.child(id)) && !timer.has_expired(self.clock()) {
+        let limit = EndLimit::new(timer, self);
+        while !is_done(self.child(id)) && !limit.is_reached(self) {
             self.step(Awaited::Anything, timer.deadline(self.clock()))?;
         }
         Ok(())
@@ -233,7 +260,9 @@ impl Engine {
     #[cold]
     pub fn explain(&mut self, id: ChildId, miss: Miss, awaited: &str, hint: Option<Hint>) -> Stop {
         let child = self.child(id);
-        let has_missed_enter = child.terminal.as_ref().is_some_and(Terminal::may_have_missed_enter);
+        let has_missed_enter = child.is_running()
+            && !child.output.has_ended()
+            && child.terminal.as_ref().is_some_and(Terminal::may_have_missed_enter);
         let hint = hint.or(has_missed_enter.then_some(MISSED_ENTER));
         let hint = if child.is_stopped_by_terminal() { Some(TTY_STOP_HINT) } else { hint };
         match miss {

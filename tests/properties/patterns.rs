@@ -75,8 +75,8 @@ impl Node {
             Self::LineStart => "^".into(),
             Self::LineEnd => "$".into(),
             Self::LastLineEnd => "(?-m:$)".into(),
-            // The group keeps a `\R` that follows from changing the meaning of this one.
-            Self::Newline => r"(?:\R)".into(),
+            // After an optional byte, which no output has, a line end never splits a CR CR LF.
+            Self::Newline => r"(?:\x01?\R)".into(),
             Self::Sequence(nodes) => nodes.iter().map(Self::source).collect(),
             Self::Either(one, other) => format!("({}|{})", one.source(), other.source()),
             Self::Repeat { node, least, most, lazy } => {
@@ -88,7 +88,7 @@ impl Node {
 
     /// The first match that is not empty. The outer None means that backtracking took too long.
     fn find(&self, text: &[u8]) -> Option<Option<Range<usize>>> {
-        let walk = Walk { text, steps: Cell::new(0), after_lone_cr: RefCell::default() };
+        let walk = Walk { text, steps: Cell::new(0), after_cr: RefCell::default() };
         let found = (0..text.len()).find_map(|start| {
             Some(start..walk.node(self, start, &|end| walk.accepts(start..end).then_some(end))?)
         });
@@ -99,8 +99,8 @@ impl Node {
 struct Walk<'a> {
     text: &'a [u8],
     steps: Cell<usize>,
-    /// The offsets at which the present path has taken a CR for a whole line end.
-    after_lone_cr: RefCell<Vec<usize>>,
+    /// The offsets at which the present path has taken the CR of a CRLF, or a lone CR, in a line end.
+    after_cr: RefCell<Vec<usize>>,
 }
 
 type Then<'a> = &'a dyn Fn(usize) -> Option<usize>;
@@ -123,9 +123,9 @@ impl Walk<'_> {
             Node::LastLineEnd => step(matches!(rest, b"" | b"\n" | b"\r" | b"\r\n"), 0),
             Node::Newline => match rest {
                 [b'\n', ..] => then(at + 1),
-                [b'\r', b'\n', ..] => then(at + 2),
+                [b'\r', b'\n', ..] => self.with_cr(at + 1, &|at| then(at + 1)),
                 [b'\r', ..] => {
-                    step(rest.starts_with(b"\r\r\n"), 3).or_else(|| self.lone_cr(at + 1, then))
+                    step(rest.starts_with(b"\r\r\n"), 3).or_else(|| self.with_cr(at + 1, then))
                 }
                 _ => None,
             },
@@ -139,24 +139,20 @@ impl Walk<'_> {
         }
     }
 
-    fn lone_cr(&self, after: usize, then: Then) -> Option<usize> {
-        self.after_lone_cr.borrow_mut().push(after);
+    fn with_cr(&self, after: usize, then: Then) -> Option<usize> {
+        self.after_cr.borrow_mut().push(after);
         let end = then(after);
-        self.after_lone_cr.borrow_mut().pop();
+        self.after_cr.borrow_mut().pop();
         end
     }
 
-    /// A match is not empty. If it takes a CR that follows a lone CR, it goes on, and not with an LF.
+    /// A match is not empty. If a line end in it starts with a second CR, more follows, and not an LF.
     fn accepts(&self, span: Range<usize>) -> bool {
-        let mut last_checked = None;
-        !span.is_empty()
-            && self.after_lone_cr.borrow().iter().all(|&at| {
-                if last_checked == Some(at - 1) {
-                    return true;
-                }
-                last_checked = Some(at);
-                !matches!(self.text[at..span.end], [b'\r'] | [b'\r', b'\n', ..])
-            })
+        let splits = |&at: &usize| {
+            self.text[span.start..at].ends_with(b"\r\r")
+                && matches!(self.text[at..span.end], [] | [b'\n', ..])
+        };
+        !span.is_empty() && !self.after_cr.borrow().iter().any(splits)
     }
 
     fn sequence(&self, nodes: &[Node], at: usize, then: Then) -> Option<usize> {

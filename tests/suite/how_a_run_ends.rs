@@ -298,6 +298,20 @@ fn a_slow_reader_uses_up_neither_the_grace_nor_the_time_before_kill() {
     });
 }
 
+/// The reader is behind nearly all the time, so the clock of the timeouts hardly moves.
+#[test]
+fn a_child_that_writes_without_end_to_a_slow_reader_cannot_keep_the_run_from_ending() {
+    let slow_reader = "while sleep 0.01; [ $(head -c 65536 | wc -c) != 0 ]; do :; done";
+    let left_behind = "playio -m sh -c 'yes &' </dev/null";
+    // The script's second line is too long, which fails the run.
+    let ignores_term =
+        "printf 'f y\\n%2000s' | playio -m --max-buffer 1K sh -c \"trap '' TERM; exec yes\"";
+    in_parallel([(left_behind, "0\n"), (ignores_term, "1\n")], |(playio, status)| {
+        let command = format!("{{ {{ {playio}; echo $? >&3; }} | {slow_reader}; }} 3>&1");
+        sh(&command).stdout(status);
+    });
+}
+
 #[test]
 fn a_slow_reader_does_not_use_up_the_wait_for_the_last_output() {
     with_options(&[READERS], |options| {

@@ -4,6 +4,7 @@
 use std::time::Duration;
 
 use crate::engine::end_requests::SAVE_PERIOD;
+use crate::engine::wait::EndLimit;
 use crate::engine::{Awaited, Child, Engine, Timer};
 use crate::report::Failure;
 use crate::stop::Stop;
@@ -129,9 +130,10 @@ impl Processes {
 
     /// Waits until the processes have ended, or `timer` expires.
     fn wait(&self, engine: &mut Engine, timer: Timer, ends_at_ctrl_c: bool) -> Result<(), Stop> {
+        let limit = EndLimit::new(timer, engine);
         let mut checks = Backoff::default();
         while self.exist(engine)
-            && !timer.has_expired(engine.clock())
+            && !limit.is_reached(engine)
             && !(ends_at_ctrl_c && engine.end_requests.user_insists())
         {
             // SIGCHLD tells process 1 of each exit. No event tells that a process group has become

@@ -6,40 +6,40 @@
 use std::time::Duration;
 
 use crate::engine::{Clock, Timer};
-use crate::sys::{Discipline, Pty};
+use crate::sys::{Deadline, Discipline, Pty};
 
-/// The longest hold. It applies while the child has not read the secret, and while the child is silent
-/// and has yet to turn on again the echo that it turned off.
+/// No hold lasts longer than this, even if the child never reads the secret.
 const LONGEST: Duration = Duration::from_secs(3);
-/// In any other case the child may never restore its modes, so it gets only this long to do so.
-const BRIEF: Duration = Duration::from_millis(300);
+/// How long a child that has turned echo off for the secret has to turn it on again.
+const RESTORE_EXPECTED: Duration = Duration::from_secs(1);
+/// Any other child, and one that has answered the secret, may never restore its modes.
+const RESTORE_UNLIKELY: Duration = Duration::from_millis(300);
 
 pub struct Hold {
     /// The modes in which the secret was sent.
     modes: Discipline,
-    /// The terminal started with echo on, and the child has turned that off to read a line.
-    expects_restore: bool,
     /// The child has written more than blanks and line ends since the secret.
     has_answered: bool,
+    /// The child had not read the secret at the last check.
+    was_unread: bool,
+    /// Runs from when the child has read the secret.
+    timer: Timer,
     longest: Timer,
-    brief: Timer,
 }
 
 impl Hold {
     pub fn new(modes: Discipline, has_started_with_echo: bool, clock: &Clock) -> Self {
-        Self {
-            modes,
-            expects_restore: has_started_with_echo && modes.canonical,
-            has_answered: false,
-            longest: Timer::started(LONGEST, clock),
-            brief: Timer::new(BRIEF),
-        }
+        let expects_restore = has_started_with_echo && modes.canonical;
+        let time = if expects_restore { RESTORE_EXPECTED } else { RESTORE_UNLIKELY };
+        let (timer, longest) = (Timer::started(time, clock), Timer::started(LONGEST, clock));
+        Self { modes, has_answered: false, was_unread: false, timer, longest }
     }
 
     pub fn note_output(&mut self, bytes: &[u8], clock: &Clock) {
         if is_visible(bytes) {
             self.has_answered = true;
-            self.brief.start(clock);
+            let sooner = self.timer.elapsed(clock) + RESTORE_UNLIKELY;
+            self.timer = self.timer.with_limit(sooner.min(self.timer.limit()));
         }
     }
 
@@ -53,13 +53,18 @@ impl Hold {
     pub fn is_over(&mut self, pty: &Pty, clock: &Clock) -> bool {
         if self.longest.has_expired(clock) || pty.discipline() != Some(self.modes) {
             return true;
-        } else if pty.has_unread_input() {
-            return false;
         }
-        if !self.expects_restore {
-            self.brief.start(clock);
+        let is_unread = pty.has_unread_input();
+        if is_unread || self.was_unread {
+            self.timer = Timer::started(self.timer.limit(), clock);
         }
-        pty.has_reader() || self.brief.has_expired(clock)
+        self.was_unread = is_unread;
+        !is_unread && (pty.has_reader() || self.timer.has_expired(clock))
+    }
+
+    /// When the hold is over at the latest, if the child does nothing.
+    pub fn deadline(&self, clock: &Clock) -> Deadline {
+        self.timer.deadline(clock).min(self.longest.deadline(clock))
     }
 }
 

@@ -159,11 +159,16 @@ impl Terminal {
         self.hold.is_some()
     }
 
+    /// Whether input was held back at the last check.
+    pub(super) fn has_hold(&self) -> bool {
+        self.hold.is_some()
+    }
+
     /// Returns whether input is held back, and if so plans the next try.
     pub(super) fn defer_write(&mut self, clock: &Clock) -> bool {
         let is_held = self.holds_input(clock);
-        if is_held {
-            self.writer.plan_check();
+        if let Some(hold) = &self.hold {
+            self.writer.plan_check(hold.deadline(clock));
         }
         is_held
     }
@@ -184,7 +189,8 @@ impl Terminal {
         self.login = self.first_modes.echo.then(Login::default);
     }
 
-    pub(super) fn note_match(&mut self, text: &[u8]) {
+    /// Notes that a wait has matched `text`, in the output or on the screen.
+    pub fn note_match(&mut self, text: &[u8]) {
         self.hold.take_if(|hold| hold.is_answer(text));
     }
 

@@ -147,12 +147,12 @@ impl Writer {
         pty.master.write(&[end_of_file]).map(drop)
     }
 
-    /// Plans a further check, soon if it is the first.
-    pub fn plan_check(&mut self) {
+    /// Plans a further check, soon if it is the first, and no later than `latest`.
+    pub fn plan_check(&mut self, latest: Deadline) {
         if self.next_check == Deadline::Never {
             self.checks = Backoff::default();
         }
-        self.next_check = self.checks.next();
+        self.next_check = self.checks.next().min(latest);
     }
 
     fn check_later(&mut self) -> io::Error {

@@ -177,6 +177,10 @@ impl Run<'_> {
         let miss = match self.wait_for_screen(id, &pattern, self.timeout()?) {
             Ok(captures) => {
                 self.variables.capture(captures);
+                let text = self.screen_text(id);
+                if let Some(terminal) = &mut self.engine.child_mut(id).terminal {
+                    terminal.note_match(text.as_bytes());
+                }
                 return Ok(());
             }
             Err(Miss::Stopped(stop)) => return Err(stop.into()),

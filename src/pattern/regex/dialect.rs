@@ -11,9 +11,9 @@ use crate::report::quote;
 /// crates have no such assertion. So until the NFA is built, an assertion that no PCRE syntax
 /// produces stands in for it.
 pub const LAST_LINE_END: Look = Look::WordEndHalfAscii;
-/// Follows a CR that was taken for a whole line end, if the regex goes on. The NFA then refuses to take
-/// the rest of a CR CR LF for a further line end. After a CR, this assertion itself always holds.
-pub const AFTER_LONE_CR: Look = Look::WordStartHalfAscii;
+/// Follows the CR of a line end that must not start in the middle of a CR CR LF, which the NFA sees to.
+/// After a CR, this assertion itself always holds.
+pub const WHOLE_LINE_END: Look = Look::WordStartHalfAscii;
 /// The longest regex, unless it is plain text. The tree of a regex is a hundred times its size.
 const LONGEST: usize = 128 * 1024;
 // These three limits are PCRE's.
@@ -47,6 +47,7 @@ pub fn parse(regex: &[u8]) -> Result<(Hir, Features), String> {
         length: regex.len(),
         flags: Flags { multi_line: true, ..Flags::default() },
         depth: 0,
+        follows_optional: false,
         features: Features { size: regex.len(), ..Features::default() },
     };
     let tree = parser.alternation()?;
@@ -80,6 +81,8 @@ struct RegexParser<'a> {
     flags: Flags,
     /// How many groups are open.
     depth: usize,
+    /// The last item that can match text can also match nothing, as `.*` can.
+    follows_optional: bool,
     features: Features,
 }
 
@@ -114,6 +117,7 @@ impl RegexParser<'_> {
                 Item::Byte(byte) if self.flags.any_case => bytes(&[byte, byte], false, true),
                 Item::Byte(byte) if counts.is_none() => {
                     text.push(byte);
+                    self.follows_optional = false;
                     continue;
                 }
                 Item::Byte(byte) => Hir::literal([byte]),
@@ -123,10 +127,14 @@ impl RegexParser<'_> {
             if !text.is_empty() {
                 parts.push(Hir::literal(take(&mut text)));
             }
-            parts.push(match counts {
+            let tree = match counts {
                 Some(counts) => self.repetition(tree, counts)?,
                 None => tree,
-            });
+            };
+            if tree.properties().maximum_len() != Some(0) {
+                self.follows_optional = tree.properties().minimum_len() == Some(0);
+            }
+            parts.push(tree);
         }
         if parts.is_empty() {
             return Ok(Hir::literal(text));
@@ -336,25 +344,23 @@ impl RegexParser<'_> {
     }
 
     fn line_end(&mut self) -> Item {
+        // In `\R(.*)\R`, the two parts of a CR CR LF must not pass for an empty line. In `\R\R` or
+        // `\R{2}`, the author may have meant just those parts. A group may be repeated.
+        let may_follow_line_end = self.features.has_line_end || self.depth > 0;
+        let is_whole =
+            self.follows_optional && may_follow_line_end && !self.cursor.rest().starts_with(b"{");
         self.features.has_line_end = true;
-        // In `\R\R` or `\R+`, the author may have meant the two parts of a CR CR LF. At the end of the
-        // regex, the preference for the longest line end is enough.
-        let may_split = match self.cursor.rest() {
-            [b'\\', b'R' | b'r', ..] | [b'\r' | b'\n' | b'+' | b'*' | b'{', ..] => true,
-            [] | [b'|', ..] => self.depth == 0,
-            _ => false,
-        };
-        Item::Tree(line_end(if may_split { Hir::empty() } else { Hir::look(AFTER_LONE_CR) }))
+        Item::Tree(line_end(if is_whole { Hir::look(WHOLE_LINE_END) } else { Hir::empty() }))
     }
 }
 
 /// One LF, CR, CRLF, or CR CR LF as a serial console gives it. The assertion keeps the CR of a CRLF
 /// from counting on its own.
-fn line_end(after_lone_cr: Hir) -> Hir {
-    let lone_cr =
-        Hir::concat(vec![Hir::literal(*b"\r"), Hir::look(Look::StartCRLF), after_lone_cr]);
-    let with_lf = [&b"\r\r\n"[..], b"\r\n", b"\n"].map(Hir::literal);
-    Hir::alternation(with_lf.into_iter().chain([lone_cr]).collect())
+fn line_end(after_cr: Hir) -> Hir {
+    let cr_and = |rest| Hir::concat(vec![Hir::literal(*b"\r"), after_cr.clone(), rest]);
+    let lf = Hir::literal(*b"\n");
+    let lone_cr = cr_and(Hir::look(Look::StartCRLF));
+    Hir::alternation(vec![Hir::literal(*b"\r\r\n"), cr_and(lf.clone()), lf, lone_cr])
 }
 
 fn dot(is_any: bool) -> Hir {

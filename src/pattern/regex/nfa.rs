@@ -10,7 +10,7 @@ use regex_automata::util::look::Look;
 use regex_automata::util::primitives::StateID;
 use regex_syntax::hir::{self, Hir};
 
-use super::dialect::{AFTER_LONE_CR, Features, LAST_LINE_END};
+use super::dialect::{Features, LAST_LINE_END, WHOLE_LINE_END};
 
 /// The most memory that an NFA may take. The same limit holds for the slots of the VM's threads.
 pub const LARGEST: usize = 16 << 20;
@@ -50,7 +50,7 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
     if nfa.has_empty() {
         nfa = assemble(|builder, end| not_empty(builder, &nfa, end))?;
     }
-    if nfa.look_set_any().iter().any(|look| is(look, AFTER_LONE_CR)) {
+    if nfa.look_set_any().iter().any(|look| is(look, WHOLE_LINE_END)) {
         nfa = assemble(|builder, end| keep_line_end_whole(builder, &nfa, end))?;
     }
     if nfa.look_set_any().iter().any(|look| is(look, LAST_LINE_END)) {
@@ -65,11 +65,11 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
 /// Whether a regex is so far below the size limits that it need not be built to check them. Building
 /// every regex when it is checked makes a script of many different regexes 1.7 times as slow.
 ///
-/// No byte of a regex makes more states than a newline, which makes eleven. `finish` may make 24
-/// copies of each state. So one byte takes less than 32K in the NFA, and less than 32K per group in
+/// No byte of a regex makes more states than a newline, which makes twelve. `finish` may make 32
+/// copies of each state. So one byte takes less than 64K in the NFA, and less than 64K per group in
 /// the VM.
 pub fn is_surely_small(features: &Features) -> bool {
-    features.size.saturating_mul(features.groups as usize + 1) <= LARGEST / (32 << 10)
+    features.size.saturating_mul(features.groups as usize + 1) <= LARGEST / (64 << 10)
 }
 
 /// The most work that one byte can cause in `nfa`, in the units of a `Budget`. The measure is the
@@ -151,25 +151,20 @@ fn look_ahead(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> 
     copy(builder, nfa, &layers, true)
 }
 
-/// Refuses a path that takes the first CR of a CR CR LF for a line end, and goes on to take the rest. It
-/// would find an empty line where there is none. A path may not end after the second CR either, since
-/// the LF may be on its way.
+/// Refuses a path on which a `WHOLE_LINE_END` is only the last two bytes of a CR CR LF. It would find an
+/// empty line where there is none. The path may not end after that CR either, since the LF may be on its way.
 ///
-/// The three layers are: anywhere else, after a lone CR, and after a further CR.
+/// The four layers are: after no CR, after one, after several, and after several and the marker.
 fn keep_line_end_whole(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
-    let marker = |layer| Some((AFTER_LONE_CR, layer));
+    let marker = |layer| Some((WHOLE_LINE_END, layer));
+    let cr_to = |layer| [(0..=b'\r' - 1, 0), (b'\r'..=b'\r', layer), (b'\r' + 1..=255, 0)];
+    let [_, cr, above_cr] = cr_to(2);
+    let no_lf = [(0..=b'\n' - 1, 0), (b'\n' + 1..=b'\r' - 1, 0), cr, above_cr];
     let layers = [
-        Layer { takes: &[(0..=255, 0)], marker: marker(1), end },
-        Layer {
-            takes: &[(0..=b'\r' - 1, 0), (b'\r'..=b'\r', 2), (b'\r' + 1..=255, 0)],
-            marker: marker(1),
-            end,
-        },
-        Layer {
-            takes: &[(0..=b'\n' - 1, 0), (b'\n' + 1..=255, 0)],
-            marker: marker(2),
-            end: builder.add_fail()?,
-        },
+        Layer { takes: &cr_to(1), marker: marker(0), end },
+        Layer { takes: &cr_to(2), marker: marker(1), end },
+        Layer { takes: &cr_to(2), marker: marker(3), end },
+        Layer { takes: &no_lf, marker: marker(3), end: builder.add_fail()? },
     ];
     copy(builder, nfa, &layers, true)
 }

@@ -491,11 +491,11 @@ fn a_pause_after_a_secret_counts_for_the_hold() {
 }
 
 #[test]
-fn the_hold_after_a_secret_lasts_300_ms_or_3_seconds_while_a_silent_program_keeps_echo_off() {
+fn the_hold_after_a_secret_lasts_300_ms_or_a_second_while_a_silent_program_keeps_echo_off() {
     let cases = [
         ("", "", "", 300),
         ("--echo", "echo Welcome;", "", 300),
-        ("--echo", "echo;", "?\\R\n", 3000),
+        ("--echo", "echo;", "?\\R\n", 1000),
     ];
     in_parallel(cases, |(options, answer, wait, limit)| {
         let folder = Scratch::new();
@@ -518,8 +518,8 @@ fn the_hold_after_a_secret_lasts_300_ms_or_3_seconds_while_a_silent_program_keep
 
 #[test]
 fn the_hold_after_a_secret_does_not_make_a_send_time_out() {
-    let seconds = seconds_of_send("--echo", "", "?\\R\n[timeout 2]");
-    assert!(seconds < 3.5, "{seconds}");
+    let seconds = seconds_of_send("--echo", "", "?\\R\n[timeout 0.5]");
+    assert!((0.5..1.5).contains(&seconds), "{seconds}");
 }
 
 #[test]

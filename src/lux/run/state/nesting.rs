@@ -29,6 +29,8 @@ struct OpenLoop {
 pub struct Nesting {
     /// The loops, outermost first. A loop's depth is its index here.
     loops: Vec<OpenLoop>,
+    /// Something has been sent since the last round of an endless loop ended.
+    has_sent_in_round: bool,
     macros: usize,
     /// How many blocks of any kind are open.
     blocks: usize,
@@ -95,7 +97,13 @@ impl Nesting {
         })
     }
 
+    /// Notes a send, and returns whether it is the first since a round of an endless loop ended.
+    pub fn note_send(&mut self) -> bool {
+        !std::mem::replace(&mut self.has_sent_in_round, true)
+    }
+
     pub fn end_endless_round(&mut self) {
+        self.has_sent_in_round = false;
         if let Some(innermost) = self.loops.last_mut() {
             innermost.rounds += 1;
         }
