@@ -1,7 +1,8 @@
 //! What a script runs on. There are three owners, each with private fields:
 //!
 //! - The [`Loop`] has the children, the signal pipe and the clock. It polls, reads, writes and reaps.
-//! - A [`Program`] is PROGRAM's life: its start, the wait for its exit, and its termination.
+//! - A [`Program`] is PROGRAM's life: its start, the wait for its exit, and its termination. What the
+//!   PROGRAMs of a run have used outlasts each of them, and is counted in one `sys::Tree`.
 //! - The [`Ending`] goes from the script's last line to playio's exit, and decides the status.
 //!
 //! The [`Engine`] joins the loop to the reporter, and knows what stops a script: a signal, a failed
@@ -13,6 +14,7 @@
 //! `--strict`, `--tap` or `--runs`, and in a suite.
 
 mod child;
+mod end_limit;
 mod end_requests;
 pub mod ending;
 mod event_loop;

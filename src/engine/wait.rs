@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
 
+use super::end_limit::EndLimit;
 use super::pty::Terminal;
 use super::timer::Timer;
 use super::{Awaited, Child, ChildId, Engine};
@@ -50,32 +51,6 @@ impl From<Failure> for Miss {
     fn from(failure: Failure) -> Self {
         Self::Stopped(failure.into())
     }
-}
-
-/// The limit on a wait for a child that is about to end. The clock stands for a slow reader, so a child
-/// that writes without end would never reach a plain timer. Once the child has written much, real time
-/// counts instead.
-pub(super) struct EndLimit {
-    timer: Timer,
-    real_time: Deadline,
-    received_before: u64,
-}
-
-impl EndLimit {
-    const MUCH: u64 = 2 << 20;
-
-    pub fn new(timer: Timer, engine: &Engine) -> Self {
-        Self { timer, real_time: Deadline::after(timer.limit()), received_before: received(engine) }
-    }
-
-    pub fn is_reached(&self, engine: &Engine) -> bool {
-        let has_written_much = received(engine) > self.received_before + Self::MUCH;
-        self.timer.has_expired(engine.clock()) || has_written_much && self.real_time.has_passed()
-    }
-}
-
-fn received(engine: &Engine) -> u64 {
-    engine.event_loop.children().iter().map(|child| child.output.received()).sum()
 }
 
 /// How far a search has got with the output that has been read.

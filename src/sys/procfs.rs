@@ -1,6 +1,7 @@
 //! What Linux tells of other processes in `/proc`. Each function returns None if `/proc` is missing,
 //! or if the process is gone or hidden.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::Read;
 use std::sync::LazyLock;
@@ -44,8 +45,9 @@ impl Stat {
     }
 }
 
-/// The children of all the threads of a process.
-pub fn children(pid: Pid) -> Option<Vec<Pid>> {
+/// The children of all the threads of a process. A child may be listed twice, if its thread has ended
+/// between two reads, so the result is a set.
+pub fn children(pid: Pid) -> Option<BTreeSet<Pid>> {
     let of_thread = |thread| read(&format!("/proc/{pid}/task/{thread}/children"));
     let mut list = of_thread(pid.to_string())?;
     for entry in fs::read_dir(format!("/proc/{pid}/task")).ok()?.flatten() {

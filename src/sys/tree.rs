@@ -3,6 +3,8 @@
 //! A process that still exists is read from its clocks. When it is reaped, its usage passes to its
 //! parent, and in the end to playio, which is the parent of all orphans. So each is counted once.
 
+use std::collections::BTreeSet;
+
 use nix::sys::signal::Signal::SIGCHLD;
 use nix::unistd::{Pid, getpid};
 
@@ -15,7 +17,7 @@ use super::{Change, CpuTime, Usage, has_children};
 #[derive(Default)]
 pub struct Tree {
     /// The children that playio had at its start, such as those of a shell's process substitution.
-    strangers: Vec<Pid>,
+    strangers: BTreeSet<Pid>,
     /// The label of the shells, once one has been started.
     label: Option<u64>,
     /// What the members that playio has reaped have used.
@@ -29,7 +31,8 @@ pub struct Tree {
 impl Tree {
     pub fn new() -> Self {
         become_subreaper();
-        let strangers = if has_children() { procfs::children(getpid()) } else { Some(Vec::new()) };
+        let strangers =
+            if has_children() { procfs::children(getpid()) } else { Some(BTreeSet::new()) };
         Self {
             is_incomplete: strangers.is_none(),
             strangers: strangers.unwrap_or_default(),
@@ -54,7 +57,7 @@ impl Tree {
             is_member == Some(true) && Stat::of(pid).is_some_and(|stat| loses_children(&stat));
         let (reaped, change) = next_change_of(pid)?;
         if let Change::Ended(_, usage) = change {
-            self.strangers.retain(|&stranger| stranger != pid);
+            self.strangers.remove(&pid);
             match is_member {
                 Some(true) => self.reaped = self.reaped.and(usage),
                 Some(false) => {}

@@ -3,8 +3,8 @@
 
 use std::time::Duration;
 
+use crate::engine::end_limit::EndLimit;
 use crate::engine::end_requests::SAVE_PERIOD;
-use crate::engine::wait::EndLimit;
 use crate::engine::{Awaited, Child, Engine, Timer};
 use crate::report::Failure;
 use crate::stop::Stop;

@@ -51,6 +51,7 @@ pub struct Terminal {
     pub(super) writer: Writer,
     /// What has happened since the last `[secret]`, if there was one.
     login: Option<Login>,
+    /// The hold on input after the last `[secret]`, until it is found to be over.
     hold: Option<Hold>,
     /// How many rows the cursor has moved down since a write that ended a text with Enter. None if the
     /// last write was of another kind, or once the cursor has got to a lower row.
