@@ -3,7 +3,6 @@
 use std::time::{Duration, Instant};
 
 use super::{Child, Engine};
-use crate::sys::Tree;
 
 /// A shorter wait than this cannot have moved much time from one phase to another.
 const MISLEADING_WAIT: Duration = Duration::from_millis(100);
@@ -61,7 +60,8 @@ impl Engine {
         // The time stamp comes first, because reading the tree takes a while.
         let now = Instant::now();
         let program = self.event_loop.children().iter().find(|child| child.name().is_program());
-        let cpu = program.and(self.tree.as_mut()).and_then(Tree::end_phase);
+        let cpu =
+            program.zip(self.tree.as_mut()).and_then(|(child, tree)| tree.end_phase(child.pid()));
         let time = self.report.mark(name, now, cpu);
         if let Some(program) = program
             && self.marks.note_mark(program)

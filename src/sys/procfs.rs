@@ -60,6 +60,14 @@ pub fn children(pid: Pid) -> Option<BTreeSet<Pid>> {
     list.split_whitespace().map(|child| child.parse().ok().map(Pid::from_raw)).collect()
 }
 
+/// The id that was last given to a process or a thread in playio's PID namespace.
+pub fn last_id() -> Option<Pid> {
+    // The file is read with one call, because the time of each call counts towards a phase.
+    let mut line = [0; 16];
+    let length = File::open("/proc/sys/kernel/ns_last_pid").ok()?.read(&mut line).ok()?;
+    str::from_utf8(&line[..length]).ok()?.trim_end().parse().ok().map(Pid::from_raw)
+}
+
 /// The first word after `label` in one of the process's files, such as `status` or `limits`.
 pub fn value(pid: Pid, file: &str, label: &str) -> Option<String> {
     let text = read(&format!("/proc/{pid}/{file}"))?;

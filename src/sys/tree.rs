@@ -22,6 +22,8 @@ pub struct Tree {
     label: Option<u64>,
     /// What the members that playio has reaped have used.
     reaped: Usage,
+    /// Whether playio has reaped any member, such as an earlier PROGRAM.
+    has_reaped: bool,
     /// None if the sum at the last mark is not known.
     at_last_mark: Option<CpuClocks>,
     /// Some usage has gone uncounted, or may have, so no figure can be known from now on.
@@ -59,7 +61,10 @@ impl Tree {
         if let Change::Ended(_, usage) = change {
             self.strangers.remove(&pid);
             match is_member {
-                Some(true) => self.reaped = self.reaped.and(usage),
+                Some(true) => {
+                    self.reaped = self.reaped.and(usage);
+                    self.has_reaped = true;
+                }
                 Some(false) => {}
                 None => self.is_incomplete = true,
             }
@@ -67,9 +72,12 @@ impl Tree {
         Some((reaped, change))
     }
 
-    /// The processor time since the last call.
-    pub fn end_phase(&mut self) -> Option<CpuTime> {
-        let live = self.members().and_then(|members| self.read_clocks(members));
+    /// The processor time since the last call. `program` is the id of PROGRAM, if that is running.
+    pub fn end_phase(&mut self, program: Option<super::Pid>) -> Option<CpuTime> {
+        let live = match program {
+            Some(super::Pid(pid)) if self.is_only_member(pid) => CpuClocks::of(pid),
+            _ => self.members().and_then(|members| self.read_clocks(members)),
+        };
         let now = live.map(|live| live + self.reaped.cpu.into());
         let before = self.at_last_mark;
         // A sum can fall, because the time of a process is rounded down when its parent reaps it.
@@ -84,6 +92,13 @@ impl Tree {
         let max_rss_kb = members.iter().filter_map(peak).max().unwrap_or(0);
         let cpu = self.read_clocks(members)?.since(CpuClocks::default());
         Some(self.reaped.and(Usage { cpu, max_rss_kb }))
+    }
+
+    /// Whether PROGRAM is known to be the only member that there has ever been. It is, if it is the first
+    /// PROGRAM and no process at all has started after it. Looking for descendants instead would add about
+    /// 0.1 ms to each phase.
+    fn is_only_member(&self, program: Pid) -> bool {
+        !self.has_reaped && !self.is_incomplete && procfs::last_id() == Some(program)
     }
 
     /// Whether a child of playio is a member. None if that cannot be told.

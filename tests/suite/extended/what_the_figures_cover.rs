@@ -71,6 +71,23 @@ read go; : >gate; sh -c '. ./work; echo running; exec sleep 1000'; echo never";
     });
 }
 
+/// In a PID namespace of its own, nothing else starts a process, so PROGRAM has the newest id.
+#[test]
+fn work_counts_in_its_phase_while_program_is_the_newest_process() {
+    let alone = "read go; . ./work; echo worked; read go; sh work; echo reaped; read go";
+    let script = "[mark m]\n!go\n?worked\n[mark m]\n!go\n?reaped\n[mark m]\n[exit]";
+    let leaves_an_orphan = "mkfifo done; (read x <gate; . ./work; : >done; read x <gate) &";
+    let spawns_another = "[endshell 0]\n[mark m]
+[spawn sh -c \"echo go >gate; : <done; echo worked; read x\"]\n?worked\n[mark m]\n[exit]";
+    if has_namespaces() {
+        let playio = format!("{AS_PID_1} playio");
+        let stats = stats_of(&folder(script, alone), &playio);
+        assert_eq!(phases(&stats), [0, 1, 1].map(Some), "{stats}");
+        let stats = stats_of(&folder(spawns_another, leaves_an_orphan), &playio);
+        assert_eq!(phases(&stats), [0, 1].map(Some), "{stats}");
+    }
+}
+
 #[test]
 fn work_is_not_counted_again_when_its_process_is_reaped() {
     let program = "sh -c '. ./work; echo worked; read go'; echo reaped; read go";
