@@ -1,6 +1,6 @@
 //! The examples that log in, against an sshd of the test's own, on loopback.
 
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 
 use nix::unistd::{Uid, User};
 
@@ -37,8 +37,17 @@ pub fn server_of(folder: &Scratch, command: &str) -> Live {
     server_with(folder, &format!("PasswordAuthentication no\nForceCommand {command}"))
 }
 
+/// Both ends of a connection to `listener`. While they are open, the kernel gives the listener's port
+/// to no other test, even after the listener is closed. sshd can still bind that port, by SO_REUSEADDR.
+fn reserve_port_of(listener: &TcpListener) -> [TcpStream; 2] {
+    [TcpStream::connect(listener.local_addr().unwrap()).unwrap(), listener.accept().unwrap().0]
+}
+
 fn server_with(folder: &Scratch, more: &str) -> Live {
-    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    let _reservation = reserve_port_of(&listener);
+    drop(listener);
     client(folder, port);
     let path = folder.path().display();
     let mut settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
@@ -178,6 +187,7 @@ fn an_ssh_that_goes_into_the_background_under_nohup_outlives_the_terminal() {
 #[test]
 fn a_host_that_never_answers_and_one_that_refuses() {
     let (folder, silent) = (examples(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let _reservation = reserve_port_of(&silent);
     client(&folder, silent.local_addr().unwrap().port());
     login(&folder, PASSPHRASE, "-t 0.5").fails(&["no prompt came"]);
     drop(silent);
