@@ -104,6 +104,26 @@ pub fn pipes(bench: &mut Bench) {
     bench.memory("f TEXT through 5 GB", &scan(5000), 4.0);
 }
 
+/// Runs the `jobs` in turns, pinned and then unpinned, and returns the samples of each job. A job prints
+/// pairs of time stamps, and `sample` turns each pair into a sample.
+fn samples_in_turns(
+    bench: &mut Bench,
+    jobs: &[Job],
+    rounds: usize,
+    sample: fn(i64, i64) -> f64,
+) -> [Vec<Vec<f64>>; 2] {
+    bench.both_ways(|| {
+        let mut samples = vec![Vec::new(); jobs.len()];
+        for (index, job) in jobs.iter().enumerate().cycle().take(rounds * jobs.len()) {
+            bench.time(job);
+            let stamps: Vec<i64> =
+                bench.folder.read("out").lines().map(|line| line.parse().unwrap()).collect();
+            samples[index].extend(stamps.chunks(2).map(|pair| sample(pair[0], pair[1])));
+        }
+        samples
+    })
+}
+
 /// The time from PROGRAM's write to the `t` after the `f` that finds it. The target comes from a
 /// bare loop that flushes its prints before each wait, as playio must to serve as a coprocess.
 pub fn lag(bench: &mut Bench) {
@@ -116,16 +136,7 @@ pub fn lag(bench: &mut Bench) {
     let bare = Job::helper(&[":stamps", &own_path(), ":clock", "500"]);
     let peer = ours.for_peer("PLAYIO_C");
     let jobs: Vec<_> = [ours, bare].into_iter().chain(peer).collect();
-    let mut lags = bench.both_ways(|| {
-        let mut lags = vec![Vec::new(); jobs.len()];
-        for (index, job) in jobs.iter().enumerate().cycle().take(20 * jobs.len()) {
-            bench.time(job);
-            let stamps: Vec<i64> =
-                bench.folder.read("out").lines().map(|line| line.parse().unwrap()).collect();
-            lags[index].extend(stamps.chunks(2).map(|pair| (pair[0] - pair[1]) as f64));
-        }
-        lags
-    });
+    let mut lags = samples_in_turns(bench, &jobs, 20, |found, written| (found - written) as f64);
     // The stamps count whole microseconds, and the tail is noisy.
     let limit = |[pinned, _]: [f64; 2]| (pinned * 1.25).round() + 1.0;
     for (name, percent) in [("median", 50), ("99th", 99)] {
@@ -158,16 +169,8 @@ pub fn pause(bench: &mut Bench) {
     let ours = Job::playio(&["cat"]).reading("pause");
     let peer = ours.for_peer("PLAYIO_C");
     let jobs: Vec<_> = [ours].into_iter().chain(peer).collect();
-    let mut errors = bench.both_ways(|| {
-        let mut errors = vec![Vec::new(); jobs.len()];
-        for (index, job) in jobs.iter().enumerate().cycle().take(3 * jobs.len()) {
-            bench.time(job);
-            let stamps: Vec<i64> =
-                bench.folder.read("out").lines().map(|line| line.parse().unwrap()).collect();
-            errors[index].push((stamps[1] - stamps[0]) as f64 / 1000.0 - 5000.0);
-        }
-        errors
-    });
+    let error_ms = |start, end| (end - start) as f64 / 1000.0 - 5000.0;
+    let mut errors = samples_in_turns(bench, &jobs, 3, error_ms);
     let mut medians =
         (0..jobs.len()).map(|job| errors.each_mut().map(|errors| percentile(&mut errors[job], 50)));
     let (ours, peer) = (medians.next().unwrap(), medians.next());
