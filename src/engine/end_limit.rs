@@ -1,7 +1,7 @@
 //! The limit on a wait for a child that has exited or is being terminated.
 //!
-//! The clock stands for a slow reader, so a child that writes without end would hardly ever reach the
-//! limit of a plain timer. Once the children have written much, real time counts instead.
+//! The clock stops while playio waits for a slow reader, so a child that writes without end would hardly
+//! ever reach the limit of a plain timer. Once the children have written much, real time counts too.
 
 use super::{Engine, Timer};
 use crate::sys::Deadline;

@@ -1,4 +1,4 @@
-//! The marks that end the phases of a run, and how they lie in the dialogue with PROGRAM.
+//! The marks that end the phases of a run, and what the script has read and sent between them.
 
 use std::time::{Duration, Instant};
 
@@ -10,9 +10,9 @@ const MISLEADING_WAIT: Duration = Duration::from_millis(100);
 /// What playio remembers about the marks of the present PROGRAM.
 #[derive(Default)]
 pub struct Marks {
-    /// The position in PROGRAM's output at which the read ended that followed the last long wait.
+    /// How much of PROGRAM's output had been read when the last long wait ended.
     end_of_slow_read: u64,
-    /// Whether a mark has come since that read.
+    /// Whether a mark has come since that wait.
     is_slow_read_marked: bool,
     last: Option<Position>,
 }

@@ -174,7 +174,8 @@ impl Engine {
         let before = (self.clock().is_stopped(), self.report.stdout().is_lost());
         self.event_loop.flush(&mut self.report);
         self.check_stop()?;
-        // If the flush has started the clock or lost the reader, the caller has to think again.
+        // If the flush has stopped or started the clock, or has lost the reader, the caller's deadline is
+        // out of date. So this step does not wait.
         let has_changed = before != (self.clock().is_stopped(), self.report.stdout().is_lost());
         let limit =
             if has_changed { Deadline::now() } else { self.case_timer.deadline(self.clock()) };

@@ -35,7 +35,7 @@ pub struct Output {
     shown_until: Option<u64>,
     /// The positions of the CRLFs with which readline has ended its prompts.
     prompt_ends: VecDeque<u64>,
-    /// A match has taken a CR as a whole line end. This is the longest rest that the line end may have.
+    /// A match has taken a CR as a whole line end. These bytes of that line end may still come.
     rest_of_line_end: &'static [u8],
 }
 

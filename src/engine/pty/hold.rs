@@ -12,7 +12,8 @@ use crate::sys::{Deadline, Discipline, Pty};
 const LONGEST: Duration = Duration::from_secs(3);
 /// How long a child that has turned echo off for the secret has to turn it on again.
 const RESTORE_EXPECTED: Duration = Duration::from_secs(1);
-/// Any other child, and one that has answered the secret, may never restore its modes.
+/// The shorter time for any other child, and for one that has answered the secret. Such a child may
+/// never restore its modes.
 const RESTORE_UNLIKELY: Duration = Duration::from_millis(300);
 
 pub struct Hold {

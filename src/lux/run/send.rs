@@ -134,7 +134,8 @@ impl Run<'_> {
         shell.prompts.wait_before_send(self.engine, id)?;
         self.has_sent = true;
         let child = self.engine.child(id);
-        // Text that this round of a loop has sent may simply not have been read yet.
+        // Unread input shows that nobody reads only if an earlier round of the loop has sent it. What this
+        // round has sent may simply not have been read yet.
         let is_first_of_round = self.nesting.note_send();
         let is_unread = is_first_of_round && !child.is_running() && child.has_unread_input();
         if let Some(program) = self.program.as_mut().filter(|_| shell.is_program()) {
