@@ -1,7 +1,8 @@
 //! The examples that log in, against an sshd of the test's own, on loopback.
 
-use std::net::{TcpListener, TcpStream};
+use std::os::fd::{AsRawFd, OwnedFd};
 
+use nix::sys::socket::{self, AddressFamily, Backlog, SockFlag, SockType, SockaddrIn, sockopt};
 use nix::unistd::{Uid, User};
 
 use crate::common::{Live, Scratch, Signal, examples, in_parallel, project, readme_sessions};
@@ -13,16 +14,12 @@ fn client(folder: &Scratch, port: u16) {
     let options = format!(
         "-F config -p {port} -i key -o HostName=127.0.0.1 -o IdentitiesOnly=yes -o IdentityAgent=none -o UserKnownHostsFile=known -o GlobalKnownHostsFile=/dev/null"
     );
-    folder.write("wrapper", format!("#!/bin/sh\nexec /usr/bin/ssh {options} \"$@\"\n"));
+    folder.write_executable("bin/ssh", format!("#!/bin/sh\nexec /usr/bin/ssh {options} \"$@\"\n"));
     folder.write("config", "Host down\nProxyCommand false\nHost mute\nProxyCommand sleep 1000\n");
     let keys = format!(
         "ssh-keygen -q -t ed25519 -N '' -f host && ssh-keygen -q -t ed25519 -a 1 -N '{PASSPHRASE}' -f key"
     );
-    folder
-        .sh(&format!(
-            "mkdir bin tests && install wrapper bin/ssh && ln -s .. tests/examples && {keys}"
-        ))
-        .prints("");
+    folder.sh(&format!("mkdir tests && ln -s .. tests/examples && {keys}")).prints("");
 }
 
 pub fn remove_passphrase(folder: &Scratch) {
@@ -37,17 +34,20 @@ pub fn server_of(folder: &Scratch, command: &str) -> Live {
     server_with(folder, &format!("PasswordAuthentication no\nForceCommand {command}"))
 }
 
-/// Both ends of a connection to `listener`. While they are open, the kernel gives the listener's port
-/// to no other test, even after the listener is closed. sshd can still bind that port, by SO_REUSEADDR.
-fn reserve_port_of(listener: &TcpListener) -> [TcpStream; 2] {
-    [TcpStream::connect(listener.local_addr().unwrap()).unwrap(), listener.accept().unwrap().0]
+/// Binds a socket to a free port, which the kernel then gives to no other test. sshd can still bind
+/// that port, by SO_REUSEADDR. A listener that is closed again would not do, because it goes on
+/// listening in each child that another test is just starting.
+fn reserve_port() -> (OwnedFd, u16) {
+    let flags = SockFlag::SOCK_CLOEXEC;
+    let bound = socket::socket(AddressFamily::Inet, SockType::Stream, flags, None).unwrap();
+    socket::setsockopt(&bound, sockopt::ReuseAddr, &true).unwrap();
+    socket::bind(bound.as_raw_fd(), &SockaddrIn::new(127, 0, 0, 1, 0)).unwrap();
+    let address: SockaddrIn = socket::getsockname(bound.as_raw_fd()).unwrap();
+    (bound, address.port())
 }
 
 fn server_with(folder: &Scratch, more: &str) -> Live {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let port = listener.local_addr().unwrap().port();
-    let _reservation = reserve_port_of(&listener);
-    drop(listener);
+    let (_reservation, port) = reserve_port();
     client(folder, port);
     let path = folder.path().display();
     let mut settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
@@ -123,7 +123,7 @@ fn one_wrong_password_is_one_failed_login() {
         let mut sshd = server_with(&folder, "PasswordAuthentication yes");
         // The user is made up, so that the failure counts against no real account.
         folder.write("config", "User playio-test\nPubkeyAuthentication no\n");
-        folder.write("excerpt", excerpt).write("bare", bare).sh("chmod +x excerpt").prints("");
+        folder.write_executable("excerpt", excerpt).write("bare", bare);
         let ran = folder.sh(&format!("PATH=$PWD/bin:$PATH PASSWORD=stale {command}"));
         let log = sshd.expect("Connection closed by").signal(Signal::SIGTERM).finish().out;
         assert_eq!(log.matches("Failed ").count(), 1, "{command}\n{log}\n{}", ran.err);
@@ -186,12 +186,12 @@ fn an_ssh_that_goes_into_the_background_under_nohup_outlives_the_terminal() {
 
 #[test]
 fn a_host_that_never_answers_and_one_that_refuses() {
-    let (folder, silent) = (examples(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let _reservation = reserve_port_of(&silent);
-    client(&folder, silent.local_addr().unwrap().port());
-    login(&folder, PASSPHRASE, "-t 0.5").fails(&["no prompt came"]);
-    drop(silent);
+    let folder = examples();
+    let (bound, port) = reserve_port();
+    client(&folder, port);
     login(&folder, PASSPHRASE, "-t 100").fails(&["ssh says: Connection refused"]);
+    socket::listen(&bound, Backlog::MAXCONN).unwrap();
+    login(&folder, PASSPHRASE, "-t 0.5").fails(&["no prompt came"]);
 }
 
 #[test]
@@ -199,9 +199,9 @@ fn an_upload_to_the_first_host_that_answers() {
     let folder = examples();
     let _sshd = server_of(&folder, &format!("internal-sftp -d {}/remote", folder.path().display()));
     folder
-        .write("bin/sftp", "#!/bin/sh\nexec /usr/bin/sftp -S bin/ssh \"$@\"\n")
+        .write_executable("bin/sftp", "#!/bin/sh\nexec /usr/bin/sftp -S bin/ssh \"$@\"\n")
         .write("a b", "data");
-    folder.sh("chmod +x bin/sftp; mkdir remote").prints("");
+    folder.sh("mkdir remote").prints("");
     let upload = |options: &str, words: &str| {
         let command = with_options(options, &format!("upload.playio {words}"));
         folder.sh(&format!("PATH=$PWD/bin:$PATH PASSWORD='{PASSPHRASE}' {command}"))

@@ -169,6 +169,17 @@ impl Scratch {
         command
     }
 
+    /// Writes a file that will be executed. A child that another test is just starting holds a copy of
+    /// each descriptor of this process, and exec fails while a file is open for writing. So only
+    /// install(1) opens the file.
+    #[track_caller]
+    pub fn write_executable(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
+        let source = Scratch::new();
+        let path = source.write("text", contents).path().join("text");
+        self.spawn(&["install", "-D", path.to_str().unwrap(), name]).finish().prints("");
+        self
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.path().join(name).exists()
     }

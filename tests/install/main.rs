@@ -102,7 +102,7 @@ fn make_links_dynamically_and_says_so_where_there_is_no_static_c_library() {
 case " $* " in *" -static"*) echo 'ld: cannot find -lc' >&2; exit 1 ;; esac
 PATH=${PATH#*:} exec cc "$@"
 "#;
-    folder.write("bin/cc", linker).sh("chmod +x bin/cc").prints("");
+    folder.write_executable("bin/cc", linker);
     let (first_command, output) = first_session();
     let command = format!("PATH=$PWD/bin:$PATH; cd source; exec 2>../messages; {first_command}");
     assert_eq!(build(&folder, &command), output);

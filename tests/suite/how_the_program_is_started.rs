@@ -58,7 +58,7 @@ fn standard_error_shares_the_pipe() {
 #[test]
 fn a_script_with_no_interpreter_line_runs_although_the_libc_does_not_fall_back_on_sh() {
     let folder = Scratch::new();
-    folder.write("bin/job", r#"printf '<%s>' "$@"; exit 3"#).sh("chmod +x bin/job").prints("");
+    folder.write_executable("bin/job", r#"printf '<%s>' "$@"; exit 3"#);
     let playio = format!("PATH=$PATH:bin {} playio -m", preload("execvp"));
     for job in ["bin/job", "job", "-p job"] {
         folder.sh(&format!("{playio} {job} 'a b' '' '$0'")).exits(3).stdout("<a b><><$0>");

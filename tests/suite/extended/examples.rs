@@ -58,8 +58,8 @@ fn the_login_sends_a_wrong_password_once() {
     let ssh =
         "#!/bin/sh\nstty -echo\nwhile printf 'password: '; read p; do echo $p >>tries; done\n";
     let ran = folder
-        .write("ssh", ssh)
-        .sh("chmod +x ssh; PATH=$PWD:$PATH PASSWORD=stale ./login.playio host");
+        .write_executable("ssh", ssh)
+        .sh("PATH=$PWD:$PATH PASSWORD=stale ./login.playio host");
     ran.fails(&["ssh has refused the password"]);
     assert_eq!(folder.read("tries"), "stale\n");
 }
@@ -83,8 +83,8 @@ fn the_manual_s_first_line_without_env_turns_echo_on() {
     let script =
         format!("#!./playio{}\n[spawn stty -a]\n?\\s(-?echo)\\s\n[print $1]\n", options.unwrap());
     // A relative path keeps the line within the kernel's limit, wherever the project lies.
-    let run = "ln -s \"$(command -v playio)\" .; cp text script; chmod +x script; ./script";
-    Scratch::new().write("text", script).sh(run).prints("echo\n");
+    let run = "ln -s \"$(command -v playio)\" .; ./script";
+    Scratch::new().write_executable("script", script).sh(run).prints("echo\n");
 }
 
 #[test]

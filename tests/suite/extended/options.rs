@@ -17,8 +17,11 @@ fn check_lists_every_fault_and_runs_nothing() {
 #[test]
 fn after_the_script_option_every_word_is_the_script_s() {
     let folder = Scratch::new();
-    folder.write("up", "#!/usr/bin/env -S playio -mps\n[args all...]\n[spawn printf <%s> $all]\n");
-    folder.sh("chmod +x up; ./up -p 22 --check -- a.lux").prints("<-p><22><--check><--><a.lux>");
+    folder.write_executable(
+        "up",
+        "#!/usr/bin/env -S playio -mps\n[args all...]\n[spawn printf <%s> $all]\n",
+    );
+    folder.sh("./up -p 22 --check -- a.lux").prints("<-p><22><--check><--><a.lux>");
     folder.sh("playio -m --script=up -- --help").prints("<--><--help>");
     folder.write("bare", "?hi\no\n").sh("playio -sbare echo -n hi").prints("hi\n");
     folder.sh("playio -s").fails(&["missing argument", "-s"]);
@@ -59,6 +62,5 @@ fn size_removes_columns_and_lines() {
 #[test]
 fn one_word_after_the_interpreter_holds_echo_pty_and_script() {
     let script = format!("#!{PLAYIO} -eps\n[spawn stty -a]\n?\\s(-?echo)\\s\n[print $1]\n");
-    // The shell writes the file that it runs, so no other thread's child can hold it open.
-    Scratch::new().write("text", script).sh("cp text s; chmod +x s; ./s").prints("echo\n");
+    Scratch::new().write_executable("s", script).sh("./s").prints("echo\n");
 }

@@ -8,7 +8,7 @@ use crate::common::{Clock, Scratch, in_parallel, lux, playio};
 #[test]
 fn a_script_names_its_program_and_takes_arguments() {
     let folder = Scratch::new();
-    folder.write(
+    folder.write_executable(
         "greet",
         r#"#!/usr/bin/env -S playio -pxf
 [args who greeting=hello]
@@ -19,7 +19,7 @@ fn a_script_names_its_program_and_takes_arguments() {
 [print $1]
 "#,
     );
-    folder.sh("chmod +x greet; ./greet 'ann lee'").exits(3).stdout("hello, ann lee\n");
+    folder.sh("./greet 'ann lee'").exits(3).stdout("hello, ann lee\n");
     folder.sh("./greet -- -bob 'good day'").exits(3).stdout("good day, -bob\n");
     folder.sh("./greet").fails(&["too few arguments; usage: ./greet who [greeting]\n"]);
     folder.sh("./greet a b c").fails(&["too many arguments; usage: ./greet who [greeting]\n"]);

@@ -83,11 +83,11 @@ fn a_word_like_a_script_may_be_an_argument_or_a_program() {
     folder
         .write("a.lux", "[args file]\n[print $file]")
         .write("b.lux", "f\no")
-        .write("p.lux", "#!/bin/sh\necho $1");
+        .write_executable("p.lux", "#!/bin/sh\necho $1");
     folder.sh("playio -f a.lux b.lux").prints("b.lux\n");
     folder.sh("playio -f b.lux echo a.lux").prints("a.lux\n");
     folder
-        .sh("chmod +x p.lux; playio -f b.lux ./p.lux a.lux")
+        .sh("playio -f b.lux ./p.lux a.lux")
         .exits(0)
         .stdout("a.lux\n")
         .says(&["taken as PROGRAM"]);
