@@ -59,7 +59,7 @@ impl Engine {
     pub fn mark(&mut self, name: &[u8]) -> Duration {
         // The time stamp comes first, because reading the tree takes a while.
         let now = Instant::now();
-        let program = self.event_loop.children().iter().find(|child| child.name().is_program());
+        let program = self.program_id().map(|id| &self.event_loop.children()[id]);
         let cpu =
             program.zip(self.tree.as_mut()).and_then(|(child, tree)| tree.end_phase(child.pid()));
         let time = self.report.mark(name, now, cpu);

@@ -162,9 +162,13 @@ impl Engine {
         Ok((name.id, failure))
     }
 
-    /// The child that is PROGRAM, if one has been started.
+    /// Which child is PROGRAM, if one has been started.
+    fn program_id(&self) -> Option<ChildId> {
+        self.event_loop.children().iter().position(|child| child.name().is_program())
+    }
+
     fn program(&mut self) -> Option<&mut Child> {
-        self.event_loop.children_mut().iter_mut().find(|child| child.name().is_program())
+        self.program_id().map(|id| self.child_mut(id))
     }
 
     /// Does one step of the loop, and returns an error if this part of the run has to stop. The step
