@@ -50,7 +50,9 @@ fn server_with(folder: &Scratch, more: &str) -> Live {
     let (_reservation, port) = reserve_port();
     client(folder, port);
     let path = folder.path().display();
+    // The session gets a HOME of its own, so that its shell reads none of the user's start-up files.
     let mut settings = format!("ListenAddress 127.0.0.1:{port}\nHostKey {path}/host\nAuthorizedKeysFile {path}/key.pub\nPidFile none
+SetEnv HOME={path}\nPermitUserRC no
 StrictModes no\nMaxStartups 100\nUsePAM no\nKbdInteractiveAuthentication no\nSubsystem sftp internal-sftp\n{more}\n");
     if Uid::effective().is_root() {
         std::fs::create_dir_all("/run/sshd").unwrap();
