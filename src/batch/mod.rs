@@ -22,11 +22,14 @@ pub use runs::{Repeats, repeat};
 pub use suite::suite;
 
 use crate::engine::{Attached, Response, Settings, response_to, terminating};
-use crate::report::{BatchKind, InBatch, Notices, Summary, cannot};
+use crate::report::{BatchKind, InBatch, Notices, Summary, cannot, say};
 use crate::script::Script;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Caught, Signals};
 use crate::sys::{self, Change, Deadline, Pid, PollFlags, Sink, Status};
+
+const LEFT_RUNNING: &str = "playio: a process of the container has not ended, and gets SIGKILL as \
+                            process 1 exits; --grace gives it more time to save\n";
 
 /// The function that does a single run and returns its exit status. The script may be open already.
 pub type SingleRun = fn(Settings, Option<Script>) -> u8;
@@ -49,6 +52,8 @@ struct Batch {
     signals: Signals,
     /// The first signal that has asked playio to end.
     termination: Option<Signal>,
+    /// Whether the user has pressed Ctrl-C after that signal.
+    user_insists: bool,
     /// How many runs have been started.
     count: usize,
     kind: BatchKind,
@@ -62,6 +67,7 @@ impl Batch {
         Ok(Self {
             signals,
             termination: None,
+            user_insists: false,
             count: 0,
             kind,
             has_progress,
@@ -127,6 +133,7 @@ impl Batch {
             }
             match (response, caught.name()) {
                 (Response::EndRun, Some(signal)) if !self.signals.came_ignored(caught.number) => {
+                    self.user_insists |= self.termination.is_some() && caught.is_ctrl_c();
                     self.termination.get_or_insert(signal);
                 }
                 (Response::Suspend, _) => {
@@ -141,9 +148,9 @@ impl Batch {
         let mut ended = None;
         // Without a signal there has been no SIGCHLD either, so there is nothing to reap.
         while !all.is_empty()
-            && let Some((pid, change)) = sys::next_change()
+            && let Some(pid) = sys::next_to_change()
         {
-            if let Change::Ended(status, _) = change
+            if let Some(Change::Ended(status, _)) = sys::take_change(pid)
                 && Some(pid) == run
             {
                 ended = Some(status);
@@ -166,8 +173,14 @@ impl Batch {
         while sys::is_init()
             && self.termination().is_some()
             && sys::has_children()
-            && !deadline.has_passed()
+            && !self.user_insists
         {
+            if deadline.has_passed() {
+                if !self.notices.kill {
+                    say(LEFT_RUNNING);
+                }
+                break;
+            }
             sys::sleep_on(self.signals.fd(), PollFlags::POLLIN, deadline);
         }
         self.termination.map_or(status, |signal| signals::die_of(signal as i32))

@@ -41,7 +41,7 @@ pub fn of(runs: &[Stats]) -> Vec<Phase> {
     let total = Phase::new("total".into(), runs, |run| {
         let end = run.marks.last().map_or(run.wall, |last| last.at.max(run.wall));
         // A run without a PROGRAM has a usage of zero.
-        (end, run.usage.filter(|usage| usage.max_rss_kb > 0).map(|usage| usage.cpu))
+        (end, run.cpu.filter(|_| run.max_rss_kb != Some(0)))
     });
     runs[0].marks.iter().enumerate().map(phase).chain([total]).collect()
 }

@@ -29,8 +29,8 @@ pub struct EndRequests {
     saving: Option<Timer>,
     /// Whether PROGRAM is a part of the cleanup, so that it gets only the signals that stop a cleanup.
     spares_program: bool,
-    /// Whether PROGRAM is saving after a TERM of playio's own, under `--grace`.
-    is_in_grace: bool,
+    /// Runs while PROGRAM is saving after a TERM of playio's own, under `--grace`.
+    grace: Option<Timer>,
     /// Whether the user has pressed Ctrl-C after PROGRAM had already been given a signal.
     user_insists: bool,
     /// The signals that process 1 has only passed on, although their sender may have meant the end.
@@ -54,7 +54,8 @@ impl EndRequests {
         if !self.any() {
             self.met_program = program_runs;
         }
-        self.user_insists |= is_ctrl_c(caught) && (self.is_in_grace || !self.passed_on.is_empty());
+        self.user_insists |=
+            caught.is_ctrl_c() && (self.grace.is_some() || !self.passed_on.is_empty());
         self.pending.push(caught);
         self.latest = Some((caught, Deadline::after(REPEAT)));
     }
@@ -96,7 +97,7 @@ impl EndRequests {
 
     /// Forgets each Ctrl-C, which was meant for one line that a person typed.
     pub fn forget_ctrl_c(&mut self) {
-        self.pending.retain(|&caught| !is_ctrl_c(caught));
+        self.pending.retain(|caught| !caught.is_ctrl_c());
     }
 
     pub fn add_forwarded(&mut self, number: i32) {
@@ -117,12 +118,17 @@ impl EndRequests {
         self.spares_program = true;
     }
 
-    pub fn set_is_in_grace(&mut self, is_in_grace: bool) {
-        self.is_in_grace = is_in_grace;
+    pub fn grace(&self) -> Option<Timer> {
+        self.grace
     }
 
-    pub fn has_passed_term_on(&self) -> bool {
-        self.passed_on.iter().any(|caught| caught.is(SIGTERM))
+    pub fn set_grace(&mut self, timer: Option<Timer>) {
+        self.grace = timer;
+    }
+
+    /// Whether PROGRAM has been given a TERM that playio got, or is saving after one of playio's own.
+    pub fn has_given_term(&self) -> bool {
+        self.grace.is_some() || self.passed_on.iter().any(|caught| caught.is(SIGTERM))
     }
 
     pub fn user_insists(&self) -> bool {
@@ -136,11 +142,13 @@ impl EndRequests {
             return Vec::new();
         }
         let has_term = self.pending.iter().any(|caught| caught.is(SIGTERM));
-        let is_first_term = has_term && !self.has_passed_term_on();
+        let is_first_term = has_term && !self.has_given_term();
         self.saving = is_first_term.then(|| Timer::started(self.time_to_save, clock));
         self.passed_on.extend(&self.pending);
-        // A server that is saving after playio's own TERM may take a second one as an order to quit.
-        self.pending.retain(|caught| !(self.is_in_grace && caught.is(SIGTERM)));
+        // A server that is saving after playio's own TERM may quit at a supervisor's signal.
+        if self.grace.is_some() {
+            self.pending.retain(|caught| !caught.is(SIGTERM) && !caught.is(SIGHUP));
+        }
         std::mem::take(&mut self.pending)
     }
 
@@ -148,8 +156,4 @@ impl EndRequests {
     pub fn saving_until(&self, clock: &Clock) -> Option<Deadline> {
         self.saving.filter(|timer| !timer.has_expired(clock)).map(|timer| timer.deadline(clock))
     }
-}
-
-fn is_ctrl_c(caught: Caught) -> bool {
-    caught.from_terminal && caught.is(SIGINT)
 }

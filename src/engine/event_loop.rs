@@ -11,12 +11,13 @@ use super::timer::Clock;
 use crate::report::{ChildName, Event, Reporter};
 use crate::sys::Signal::SIGHUP;
 use crate::sys::signals::{Caught, Signals};
-use crate::sys::{self, Change, Deadline, Mode, PIPE_SIZE, PollFlags, Status, Tree};
+use crate::sys::{self, Change, Deadline, Group, Mode, PIPE_SIZE, PollFlags, Status, Tree};
 
 /// How many reads that do not block may go by without a poll, which looks at the other children.
 const MOST_READS_PER_POLL: u8 = 16;
 /// More than a pipe or a pty can hold. All that a child has written so far is within this many bytes.
 const MOST_IN_KERNEL: usize = 4 * sys::LARGE_PIPE + PIPE_SIZE;
+const KILLED_BY_HUP: Status = Status::Killed(SIGHUP as i32);
 
 /// A child's index in the loop. A child is a shell, or the PROGRAM that playio was asked to run. Each
 /// PROGRAM takes over the id of the PROGRAM before it.
@@ -59,21 +60,12 @@ pub struct Loop {
     /// A child whose unread output has this many bytes is not read.
     max_buffer: usize,
     reads_since_poll: u8,
-    /// How many orphans have been killed by HUP.
-    hung_up_orphans: usize,
 }
 
 impl Loop {
     pub fn new(signals: Signals, max_buffer: usize) -> Self {
         let clock = Clock::default();
-        Self {
-            children: Vec::new(),
-            signals,
-            clock,
-            max_buffer,
-            reads_since_poll: 0,
-            hung_up_orphans: 0,
-        }
+        Self { children: Vec::new(), signals, clock, max_buffer, reads_since_poll: 0 }
     }
 
     pub fn children(&self) -> &[Child] {
@@ -90,10 +82,6 @@ impl Loop {
 
     pub fn clock(&self) -> &Clock {
         &self.clock
-    }
-
-    pub fn hung_up_orphans(&self) -> usize {
-        self.hung_up_orphans
     }
 
     /// Adds a child with the next id, or replaces the child with the same id. The error means that no
@@ -258,31 +246,34 @@ impl Loop {
 
     /// Collects the status of each process that has ended, stopped or continued. Orphans are reaped too.
     /// If there is a `tree`, it gets the processor time and the memory that the processes have used.
+    /// Returns the process groups of the orphans that HUP has killed.
     pub fn reap(
         &mut self,
         mut tree: Option<&mut Tree>,
         report: &mut Reporter,
-    ) -> Result<(), Error> {
+    ) -> Result<Vec<Group>, Error> {
         let mut result = Ok(());
-        while let Some((pid, change)) =
-            tree.as_deref_mut().map_or_else(sys::next_change, Tree::next_change)
-        {
-            let Some(id) = self.children.iter().position(|child| child.pid() == Some(pid)) else {
-                let is_hung_up = matches!(change, Change::Ended(status, _) if status == Status::Killed(SIGHUP as i32));
-                self.hung_up_orphans += usize::from(is_hung_up);
-                continue;
+        let mut hung_up = Vec::new();
+        while let Some(pid) = sys::next_to_change() {
+            let group = pid.group();
+            let change = match &mut tree {
+                Some(tree) => tree.take_change(pid),
+                None => sys::take_change(pid),
             };
-            match change {
-                Change::Ended(status, _) => {
+            let id = self.children.iter().position(|child| child.pid() == Some(pid));
+            match (id, change) {
+                (Some(id), Some(Change::Ended(status, _))) => {
                     self.children[id].note_exit(status, &self.clock);
                     // The reports get the child's output before they get its exit.
                     result = result.and(self.read_available(id, report));
                     report.emit(Event::Exit { child: self.children[id].name(), status });
                 }
-                Change::Stopped(signal) => self.children[id].stopped_by = Some(signal),
-                Change::Continued => self.children[id].stopped_by = None,
+                (Some(id), Some(Change::Stopped(by))) => self.children[id].stopped_by = Some(by),
+                (Some(id), Some(Change::Continued)) => self.children[id].stopped_by = None,
+                (None, Some(Change::Ended(KILLED_BY_HUP, _))) => hung_up.extend(group),
+                _ => {}
             }
         }
-        result
+        result.and(Ok(hung_up))
     }
 }

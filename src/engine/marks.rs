@@ -14,6 +14,8 @@ pub struct Marks {
     end_of_slow_read: u64,
     /// Whether a mark has come since that wait.
     is_slow_read_marked: bool,
+    /// How much of PROGRAM's output the script had consumed when playio last waited for a child or paused.
+    consumed_before_wait: u64,
     last: Option<Position>,
 }
 
@@ -39,6 +41,11 @@ impl Marks {
         }
     }
 
+    /// Notes that playio is about to wait. No line that the script has consumed so far ends a phase.
+    pub fn note_wait(&mut self, program: &Child) {
+        self.consumed_before_wait = program.output.start();
+    }
+
     /// Whether the script has had nothing more to do with PROGRAM since a mark.
     pub fn has_nothing_followed(&self, program: &Child) -> bool {
         self.last == Some(Position::of(program))
@@ -50,7 +57,8 @@ impl Marks {
         let now = Position::of(program);
         let has_consumed = self.last.replace(now).is_some_and(|last| last.consumed < now.consumed);
         let follows_mark = std::mem::replace(&mut self.is_slow_read_marked, true);
-        follows_mark && has_consumed && now.consumed <= self.end_of_slow_read
+        let ends_with_line = has_consumed && self.consumed_before_wait < now.consumed;
+        follows_mark && ends_with_line && now.consumed <= self.end_of_slow_read
     }
 }
 

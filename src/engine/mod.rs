@@ -175,6 +175,12 @@ impl Engine {
     /// may end before anything that was awaited has happened, so a caller repeats it. Returns whether
     /// an `Awaited::Readable` has become readable.
     pub fn step(&mut self, awaited: Awaited, deadline: Deadline) -> Result<bool, Stop> {
+        if self.tree.is_some()
+            && matches!(awaited, Awaited::Anything | Awaited::Output(_))
+            && let Some(id) = self.program_id()
+        {
+            self.marks.note_wait(&self.event_loop.children()[id]);
+        }
         let before = (self.clock().is_stopped(), self.report.stdout().is_lost());
         self.event_loop.flush(&mut self.report);
         self.check_stop()?;

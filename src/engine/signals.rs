@@ -4,10 +4,11 @@ use std::time::Instant;
 
 use super::wait::TTY_STOP_HINT;
 use super::{Child, Engine, Part};
+use crate::report::Failure;
 use crate::stop::Stop;
 use crate::sys::Signal::{self, *};
 use crate::sys::signals::{self, Caught};
-use crate::sys::{self, Deadline, SigSet};
+use crate::sys::{self, Deadline, Group, SigSet};
 
 /// Where the input of a child that is handed over comes from.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -97,7 +98,9 @@ impl Engine {
         if self.part == Part::Ending {
             self.pass_signals_on();
         }
-        reaped.map_err(|error| self.explain_error(error))
+        let hung_up = reaped.map_err(|error| self.explain_error(error))?;
+        self.tell_hang_up(&hung_up);
+        Ok(())
     }
 
     /// Gives PROGRAM the signals that have asked playio to end, and that it has not had yet.
@@ -138,6 +141,26 @@ impl Engine {
         self.person.give_terminal_back();
         signals::suspend_own_group();
         self.stop_if_due()
+    }
+
+    /// When the leader of a session exits, the kernel sends HUP to the foreground of its terminal. If that
+    /// kills a server behind a wrapper, `--grace` has had no effect. `hung_up` has the groups in which
+    /// HUP has just killed a process.
+    fn tell_hang_up(&mut self, hung_up: &[Group]) {
+        if self.settings.grace.is_some()
+            && self.end_requests.has_given_term()
+            && let Some(program) = self.program()
+            && !program.is_running()
+            && program.terminal.as_ref().is_some_and(|terminal| terminal.pty().is_some())
+            && hung_up.iter().any(|&group| program.has_group(group))
+        {
+            let notice = Failure::new(format!(
+                "{} has exited, so its terminal has killed a process that may have been saving; for \
+                 --grace to work, start the server with exec, or leave out --pty",
+                program.quoted_command()
+            ));
+            self.report.say_once(|notices| &mut notices.hang_up, notice);
+        }
     }
 
     /// A PROGRAM on pipes that asks for a password on /dev/tty is stopped, and would stay so in silence.

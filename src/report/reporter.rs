@@ -15,7 +15,7 @@ use super::{
     BatchKind, CLEAR_LINE, ChildName, Event, Failure, Mark, Notices, Place, ReportFile,
     ReportFiles, Reports, Summary, Tap, Verdict, cannot, unmeasured_warning, visible,
 };
-use crate::sys::{CpuTime, Sink, Usage};
+use crate::sys::{CpuTime, Sink};
 
 pub struct Reporter {
     requested: Reports,
@@ -399,10 +399,11 @@ impl Reporter {
 
     // The end of the run.
 
-    pub fn write_stats(&mut self, status: u8, usage: Option<Usage>) {
+    pub fn write_stats(&mut self, status: u8, cpu: Option<CpuTime>, max_rss_kb: Option<u64>) {
         let stats = &mut self.summary.stats;
         stats.status = status;
-        stats.usage = usage;
+        stats.cpu = cpu;
+        stats.max_rss_kb = max_rss_kb;
         stats.wall = self.program_exit.unwrap_or(self.figure_times.peek(Instant::now()));
         if let Some(file) = self.stats_file.take()
             && let Err(error) = self.summary.stats.write(file)

@@ -50,6 +50,8 @@ pub struct InBatch {
 pub struct Notices {
     /// A process of PROGRAM has been killed, and may not have saved its state.
     pub kill: bool,
+    /// PROGRAM's exit has hung up its terminal, and that has killed a process in spite of `--grace`.
+    pub hang_up: bool,
     /// playio is waiting for PROGRAM's exit.
     pub exit_wait: bool,
 }

@@ -5,14 +5,16 @@ use std::time::Duration;
 
 use super::file::ReportFile;
 use super::json::{JsonString, Seconds, or_null};
-use crate::sys::{CpuTime, Usage};
+use crate::sys::CpuTime;
 
 #[derive(Default)]
 pub struct Stats {
     pub status: u8,
     pub wall: Duration,
-    /// What all PROGRAMs of the run and their descendants have used, if that is known.
-    pub usage: Option<Usage>,
+    /// The processor time of all PROGRAMs of the run and their descendants, if that is known.
+    pub cpu: Option<CpuTime>,
+    /// The peak memory of the largest of those processes, if that is known.
+    pub max_rss_kb: Option<u64>,
     pub marks: Vec<Mark>,
 }
 
@@ -45,9 +47,9 @@ impl Stats {
             "{{\"status\":{},\"wall_s\":{},\"user_s\":{},\"system_s\":{},\"max_rss_kb\":{},\"marks\":[",
             self.status,
             Seconds(self.wall),
-            or_null(self.usage.map(|usage| Seconds(usage.cpu.user))),
-            or_null(self.usage.map(|usage| Seconds(usage.cpu.system))),
-            or_null(self.usage.map(|usage| usage.max_rss_kb)),
+            or_null(self.cpu.map(|cpu| Seconds(cpu.user))),
+            or_null(self.cpu.map(|cpu| Seconds(cpu.system))),
+            or_null(self.max_rss_kb),
         ));
         for (index, mark) in self.marks.iter().enumerate() {
             file.push(format_args!(

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::stats::{Mark, Stats};
 use super::{Notices, Verdict};
-use crate::sys::{CpuTime, Usage};
+use crate::sys::CpuTime;
 
 #[derive(Default)]
 pub struct Summary {
@@ -27,10 +27,11 @@ impl Summary {
             Verdict::Unstable(why) => (3, why.as_str()),
         };
         out.number(kind).text(why.as_bytes());
-        out.flag(self.notices.kill).flag(self.notices.exit_wait).time(self.time_left_out);
-        let Stats { status, wall, usage, marks } = &self.stats;
+        let Notices { kill, hang_up, exit_wait } = self.notices;
+        out.flag(kill).flag(hang_up).flag(exit_wait).time(self.time_left_out);
+        let Stats { status, wall, cpu, max_rss_kb, marks } = &self.stats;
         out.number((*status).into()).time(*wall);
-        out.cpu(usage.map(|usage| usage.cpu)).number(usage.unwrap_or_default().max_rss_kb);
+        out.cpu(*cpu).flag(max_rss_kb.is_some()).number(max_rss_kb.unwrap_or(0));
         out.number(marks.len() as u64);
         for Mark { name, at, cpu, is_unmeasured } in marks {
             out.text(name).time(*at).cpu(*cpu).flag(*is_unmeasured);
@@ -49,12 +50,14 @@ impl Summary {
             2 => Verdict::Skipped(why),
             _ => Verdict::Unstable(why),
         };
-        let notices = Notices { kill: from.flag()?, exit_wait: from.flag()? };
+        let notices =
+            Notices { kill: from.flag()?, hang_up: from.flag()?, exit_wait: from.flag()? };
         let time_left_out = from.time()?;
         let status = from.number()? as u8;
         let wall = from.time()?;
-        let (cpu, max_rss_kb) = (from.cpu()?, from.number()?);
-        let usage = cpu.map(|cpu| Usage { cpu, max_rss_kb });
+        let cpu = from.cpu()?;
+        let is_peak_known = from.flag()?;
+        let max_rss_kb = Some(from.number()?).filter(|_| is_peak_known);
         let count = from.number()? as usize;
         let mut marks = Vec::with_capacity(count);
         for _ in 0..count {
@@ -62,7 +65,7 @@ impl Summary {
             let at = from.time()?;
             marks.push(Mark { name, at, cpu: from.cpu()?, is_unmeasured: from.flag()? });
         }
-        let stats = Stats { status, wall, usage, marks };
+        let stats = Stats { status, wall, cpu, max_rss_kb, marks };
         Some(Self { verdict, notices, time_left_out, stats })
     }
 }

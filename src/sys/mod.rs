@@ -31,7 +31,7 @@ pub use nix::poll::PollFlags;
 pub use nix::sys::signal::{SigSet, Signal};
 pub use poll::{has_hung_up, is_ready, poll, sleep_on};
 pub use process::{
-    Change, Everyone, Group, Pid, Status, Usage, has_children, is_init, next_change,
+    Change, Everyone, Group, Pid, Status, has_children, is_init, next_to_change, take_change,
 };
 pub use pty::{Discipline, Newlines, Pty};
 pub use sink::Sink;

@@ -143,29 +143,28 @@ impl fmt::Display for Status {
     }
 }
 
-/// Returns the next child that has ended, stopped or continued, without waiting. A child that has
-/// ended is reaped. The child may be an orphan that playio has inherited.
-pub fn next_change() -> Option<(Pid, Change)> {
-    next_change_of(unistd::Pid::from_raw(-1))
+/// The next child that has ended, stopped or continued, without waiting. It may be an orphan that playio
+/// has inherited. The child is not reaped yet, so `/proc` and getpgid(2) still know it.
+pub fn next_to_change() -> Option<Pid> {
+    peek().filter(|pid| pid.as_raw() > 0).map(Pid)
 }
 
-/// Like `next_change`, for the child or the children that wait4(2) takes `which` to name.
-pub(super) fn next_change_of(which: unistd::Pid) -> Option<(Pid, Change)> {
+/// What has happened to a child from `next_to_change`. A child that has ended is reaped.
+pub fn take_change(child: Pid) -> Option<Change> {
     let mut status = 0;
     // SAFETY: `rusage` holds only integers, for which zero is valid.
     let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
     let options = libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED;
     // SAFETY: both pointers are to locals of the right type.
-    let pid = unsafe { libc::wait4(which.as_raw(), &mut status, options, &mut usage) };
+    let pid = unsafe { libc::wait4(child.0.as_raw(), &mut status, options, &mut usage) };
     if pid <= 0 {
         return None;
     }
-    let pid = Pid(unistd::Pid::from_raw(pid));
     if libc::WIFCONTINUED(status) {
-        return Some((pid, Change::Continued));
+        return Some(Change::Continued);
     } else if libc::WIFSTOPPED(status) {
         let signal = Signal::try_from(libc::WSTOPSIG(status)).unwrap_or(Signal::SIGSTOP);
-        return Some((pid, Change::Stopped(signal)));
+        return Some(Change::Stopped(signal));
     }
     let status = match libc::WIFEXITED(status) {
         true => Status::Exited(libc::WEXITSTATUS(status) as u8),
@@ -177,12 +176,7 @@ pub(super) fn next_change_of(which: unistd::Pid) -> Option<(Pid, Change)> {
         cpu: CpuTime { user: time(usage.ru_utime), system: time(usage.ru_stime) },
         max_rss_kb: usage.ru_maxrss as u64 / rss_per_kb,
     };
-    Some((pid, Change::Ended(status, usage)))
-}
-
-/// The child that `next_change` would return. That child is not reaped.
-pub(super) fn next_to_change() -> Option<unistd::Pid> {
-    peek().filter(|pid| pid.as_raw() > 0)
+    Some(Change::Ended(status, usage))
 }
 
 /// Whether playio has any child. A child that has ended counts until it is reaped.

@@ -21,6 +21,8 @@ pub struct Stat {
     pub is_reaped: bool,
     /// What the children that the process has reaped have used, with their own reaped children.
     pub of_children: CpuTime,
+    /// How many page faults those children have caused.
+    pub faults_of_children: u64,
     /// The lowest bit stands for signal 1.
     ignored_signals: u64,
 }
@@ -33,10 +35,12 @@ impl Stat {
         // The fields have the numbers that proc(5) gives them.
         let field = |number: usize| fields.get(number - 3).copied();
         let time = |number| Some(TICK * field(number)?.parse().ok()?);
+        let count = |number| field(number)?.parse::<u64>().ok();
         Some(Self {
             is_reaped: field(3)? == "X",
             of_children: CpuTime { user: time(16)?, system: time(17)? },
-            ignored_signals: field(33)?.parse().ok()?,
+            faults_of_children: count(11)? + count(13)?,
+            ignored_signals: count(33)?,
         })
     }
 

@@ -58,6 +58,10 @@ impl Caught {
     pub fn is(self, signal: Signal) -> bool {
         self.number == signal as c_int
     }
+
+    pub fn is_ctrl_c(self) -> bool {
+        self.from_terminal && self.is(SIGINT)
+    }
 }
 
 pub struct Signals {

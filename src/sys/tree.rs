@@ -9,9 +9,9 @@ use nix::sys::signal::Signal::SIGCHLD;
 use nix::unistd::{Pid, getpid};
 
 use super::cpu::CpuClocks;
-use super::process::{become_subreaper, next_change_of, next_to_change};
+use super::process::{Usage, become_subreaper, take_change};
 use super::procfs::{self, Stat};
-use super::{Change, CpuTime, Usage, has_children};
+use super::{Change, CpuTime, has_children};
 
 /// The descendants of playio, except for the script's shells and their descendants.
 #[derive(Default)]
@@ -46,18 +46,20 @@ impl Tree {
     /// The label for a shell that is about to start. An orphan that has left its session has no other
     /// sign of where it came from. `Spawn::label` says how a process carries a label.
     pub fn label_for_shell(&mut self) -> u64 {
-        // A process may always lower its limit, so the label is just below playio's own.
-        *self.label.insert(label_of(getpid()).unwrap_or(0).saturating_sub(1))
+        // A process may always lower its limit, so the label is just below playio's own. If there is no
+        // such number, the shells cannot be told from PROGRAM.
+        let label = label_of(getpid()).and_then(|own| own.checked_sub(1));
+        self.is_incomplete |= label.is_none();
+        *self.label.insert(label.unwrap_or(0))
     }
 
-    /// Like `sys::next_change`, and counts what a member that has ended has used.
-    pub fn next_change(&mut self) -> Option<(super::Pid, Change)> {
-        // `/proc` tells of a process only until that process is reaped.
-        let pid = next_to_change()?;
+    /// Like `sys::take_change`, and counts what a member that has ended has used.
+    pub fn take_change(&mut self, child: super::Pid) -> Option<Change> {
+        let super::Pid(pid) = child;
         let is_member = self.includes(pid);
         self.is_incomplete |=
             is_member == Some(true) && Stat::of(pid).is_some_and(|stat| loses_children(&stat));
-        let (reaped, change) = next_change_of(pid)?;
+        let change = take_change(child)?;
         if let Change::Ended(_, usage) = change {
             self.strangers.remove(&pid);
             match is_member {
@@ -69,7 +71,7 @@ impl Tree {
                 None => self.is_incomplete = true,
             }
         }
-        Some((reaped, change))
+        Some(change)
     }
 
     /// The processor time since the last call. `program` is the id of PROGRAM, if that is running.
@@ -85,13 +87,23 @@ impl Tree {
         Some(now?.since(before?))
     }
 
-    /// All that the members have used so far.
-    pub fn total(&mut self) -> Option<Usage> {
-        let members = self.members()?;
+    /// The processor time that the members have used so far.
+    pub fn total(&mut self) -> Option<CpuTime> {
+        let live = self.read_clocks(self.members()?)?;
+        Some((live + self.reaped.cpu.into()).since(CpuClocks::default()))
+    }
+
+    /// The peak memory of the largest member so far. Call `total` first, which finds out whether the
+    /// figures are complete.
+    pub fn max_rss_kb(&self) -> Option<u64> {
+        let members = self.members().filter(|_| !self.is_incomplete)?;
         let peak = |&pid| procfs::value(pid, "status", "VmHWM:")?.parse().ok();
-        let max_rss_kb = members.iter().filter_map(peak).max().unwrap_or(0);
-        let cpu = self.read_clocks(members)?.since(CpuClocks::default());
-        Some(self.reaped.and(Usage { cpu, max_rss_kb }))
+        let largest = members.iter().filter_map(peak).fold(self.reaped.max_rss_kb, u64::max);
+        // The kernel does not tell the peak of the children that a running process has reaped. But a
+        // process grows by a page with each fault, so their faults tell whether one may have been larger.
+        let may_hide_larger = |stat: Stat| stat.faults_of_children * page_kb() > largest;
+        let is_unknown = members.into_iter().filter_map(Stat::of).any(may_hide_larger);
+        (!is_unknown).then_some(largest)
     }
 
     /// Whether PROGRAM is known to be the only member that there has ever been. It is, if it is the first
@@ -154,6 +166,11 @@ impl Tree {
 /// The kernel keeps no account of the children of a process that ignores SIGCHLD.
 fn loses_children(stat: &Stat) -> bool {
     stat.ignores(SIGCHLD)
+}
+
+fn page_kb() -> u64 {
+    // SAFETY: this takes only an integer.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as u64 / 1024 }
 }
 
 fn label_of(pid: Pid) -> Option<u64> {

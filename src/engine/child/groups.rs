@@ -34,6 +34,11 @@ impl Child {
         self.is_running() || self.groups.own.is_some() || !self.groups.jobs.is_empty()
     }
 
+    /// Whether `group` is the child's own, or one of its jobs.
+    pub(in crate::engine) fn has_group(&self, group: Group) -> bool {
+        self.groups.own == Some(group) || self.groups.jobs.contains(&group)
+    }
+
     /// Signals the child's group at the request of the script or of a person.
     pub fn kill(&mut self, signal: Signal) {
         self.sent.add(signal);

@@ -16,6 +16,7 @@ pub use output::Output;
 use super::pty::{PtyModes, Terminal};
 use super::{Clock, Timer};
 use crate::report::{ChildName, Event, Reporter, quote};
+use crate::sys::Signal::*;
 use crate::sys::signals::Signals;
 use crate::sys::{
     self, Deadline, Mode, PIPE_SIZE, Pid, Pty, SigSet, Signal, Spawn, Status, Stream,
@@ -24,6 +25,7 @@ use crate::terminal::{Emulator, Family, Screen, Size};
 
 /// For how long after a child's exit more of its output may still come, as through tee(1).
 const LAST_OUTPUT: Duration = Duration::from_millis(500);
+const CRASHES: [Signal; 7] = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
 
 /// What a child's standard streams are to be.
 pub enum Connection {
@@ -189,12 +191,18 @@ impl Child {
 
     /// Whether the child is stopped for using playio's own terminal from the background.
     pub fn is_stopped_by_terminal(&self) -> bool {
-        matches!(self.stopped_by, Some(Signal::SIGTTIN | Signal::SIGTTOU)) && !self.is_on_pty()
+        matches!(self.stopped_by, Some(SIGTTIN | SIGTTOU)) && !self.is_on_pty()
     }
 
     /// Whether playio has sent the child `signal` at the request of the script or of a person.
     pub fn was_sent(&self, signal: Signal) -> bool {
         self.sent.contains(signal)
+    }
+
+    /// Whether the child has died of a fault, which neither the script nor a person has sent.
+    pub fn has_crashed(&self) -> bool {
+        let has_died_of = |signal| self.exit_status() == Some(Status::Killed(signal as i32));
+        CRASHES.into_iter().any(|signal| has_died_of(signal) && !self.was_sent(signal))
     }
 
     // The process.

@@ -4,7 +4,8 @@
 //! them belong to `Part::Ending`, which nothing stops. This is what happens instead:
 //!
 //! - A signal that asks playio to end is passed on to PROGRAM at once, in every stage. Only a
-//!   PROGRAM that the cleanup has started does not get the first one.
+//!   PROGRAM that the cleanup has started does not get the first one, and one that is saving under
+//!   `--grace` gets no further TERM or HUP.
 //! - After such a signal, playio waits for PROGRAM, which may be saving. `final_wait` has the
 //!   exceptions: a further Ctrl-C, and a PROGRAM that only waits for keys or at a password prompt.
 //! - In `wait_for_program`, a failure such as a timeout ends the wait, so PROGRAM is terminated. That
@@ -16,7 +17,7 @@ pub mod result;
 
 use std::time::Duration;
 
-use super::program::{KILL_DELAY, Target, give_grace, terminate};
+use super::program::{KILL_DELAY, Target, begin_grace, finish_grace, terminate};
 use super::{Awaited, Engine, LONG_WAIT, Part, Program};
 use crate::report::{BatchKind, Failure, Verdict};
 use crate::stop::{Interrupted, Stop};
@@ -119,6 +120,9 @@ impl Ending {
         if program.is_some_and(Program::is_of_cleanup) {
             engine.end_requests.spare_program();
         }
+        if program.is_some() {
+            self.begin_grace(engine);
+        }
         engine.pass_signals_on();
         let time_to_exit = self.time_to_exit(timeout);
         // If PROGRAM gets time to exit, the shells go first, since their jobs may keep it alive. If it
@@ -128,7 +132,6 @@ impl Ending {
         }
         if let Some(program) = program {
             self.let_program_save(engine, program);
-            self.give_grace(engine);
             if let Some(timeout) = time_to_exit {
                 let notice_after = if is_stay_suspect { LONG_WAIT } else { sys::FOREVER };
                 self.wait_for_program(engine, program, timeout, notice_after);
@@ -165,7 +168,8 @@ impl Ending {
         }
     }
 
-    /// Holds EOF back for a while after TERM, because many servers crash on EOF while they save.
+    /// Holds EOF back for a while after a TERM, whether playio has passed that on or has sent it for
+    /// `--grace`. Many servers crash on EOF while they save.
     fn let_program_save(&mut self, engine: &mut Engine, program: &Program) {
         while let Some(deadline) = engine.end_requests().saving_until(engine.clock())
             && engine.child(program.id()).is_running()
@@ -173,19 +177,20 @@ impl Ending {
             let result = engine.step(Awaited::Anything, deadline);
             self.note_late_failure(result, engine);
         }
+        let result = finish_grace(engine);
+        self.note_late_failure(result, engine);
     }
 
-    /// Gives a PROGRAM that playio is about to terminate the time of `--grace`, unless a TERM that playio
-    /// has passed on has already done so.
-    fn give_grace(&mut self, engine: &mut Engine) {
+    /// Gives a PROGRAM that playio is about to terminate the time of `--grace`, unless an earlier TERM
+    /// has already done so.
+    fn begin_grace(&self, engine: &mut Engine) {
         let requests = engine.end_requests();
         if let Some(time) = engine.settings().grace
             && self.has_given_up_children()
-            && !requests.has_passed_term_on()
+            && !requests.has_given_term()
             && !requests.user_insists()
         {
-            let result = give_grace(engine, time);
-            self.note_late_failure(result, engine);
+            begin_grace(engine, time);
         }
     }
 
@@ -202,7 +207,8 @@ impl Ending {
             Err(_) if self.has_succeeded() => {}
             Err(stop) => {
                 self.note_end(Err(stop), engine);
-                self.give_grace(engine);
+                self.begin_grace(engine);
+                self.let_program_save(engine, program);
             }
         }
     }
@@ -245,8 +251,9 @@ impl Ending {
         if let Some(program) = program.filter(|_| decision.verdict == Verdict::Failed) {
             self.suggest_exit(engine, program);
         }
-        let usage = engine.tree.as_mut().and_then(Tree::total);
-        engine.reporter().write_stats(decision.exit.shell_code(), usage);
+        let cpu = engine.tree.as_mut().and_then(Tree::total);
+        let max_rss_kb = engine.tree.as_ref().and_then(Tree::max_rss_kb);
+        engine.reporter().write_stats(decision.exit.shell_code(), cpu, max_rss_kb);
         let decision = self.settle(engine, program);
         engine.reporter().tell_verdict(decision.verdict, decision.exit.shell_code());
         self.settle(engine, program).exit

@@ -94,7 +94,12 @@ fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
     if code == 0 && (is_last_unchecked || facts.program.lost.failure_to_start) {
         return None;
     }
-    Some(Decision::new(Status::Exited(code)))
+    let decision = Decision::new(Status::Exited(code));
+    // A server's benchmark ends with `[exit]`, and its figures mean little if the server has crashed.
+    if facts.is_strict && facts.program.has_crashed && !facts.program.is_status_taken {
+        return Some(decision.explained_by(Unexplained::Program(facts.program.status())));
+    }
+    Some(decision)
 }
 
 /// A PROGRAM that cannot run gives 127, as it does in a shell.

@@ -6,7 +6,7 @@ mod termination;
 use std::time::Duration;
 
 pub use exit_wait::{ExitWait, Next, PROMPTS_AGAIN};
-pub use termination::{KILL_DELAY, Target, give_grace, terminate};
+pub use termination::{KILL_DELAY, Target, begin_grace, finish_grace, terminate};
 
 use super::child::{ClosedBy, Launch, Process};
 use super::end_requests::SAVE_PERIOD;
@@ -46,6 +46,7 @@ pub struct End {
     pub is_status_taken: bool,
     /// If PROGRAM has failed, the user has not seen why, and playio is to tell them.
     pub is_unseen: bool,
+    pub has_crashed: bool,
     pub closed_by: Option<ClosedBy>,
     pub lost: Lost,
 }
@@ -146,7 +147,8 @@ impl Program {
             child.process() == Process::NotStarted && !self.is_status_taken;
         self.lost.answer_to_signal |= engine.end_requests.any();
         if let Some(time) = engine.settings.grace {
-            give_grace(engine, time)?;
+            begin_grace(engine, time);
+            finish_grace(engine)?;
         } else if engine.end_requests.any() {
             engine.child_mut(self.id).terminate(SIGTERM);
             engine.wait_briefly_for_exit(self.id, SAVE_PERIOD)?;
@@ -214,6 +216,7 @@ impl Program {
             process: Some(child.process()),
             is_status_taken: self.is_status_taken,
             is_unseen: self.is_unseen(engine),
+            has_crashed: child.has_crashed(),
             closed_by: child.closed_by(),
             lost: self.lost,
         }

@@ -35,30 +35,24 @@ enum Processes {
     Container(Everyone),
 }
 
-/// `--grace`: sends PROGRAM's process group TERM, and waits for its end with its input and its terminal
-/// left open. Ctrl-C cuts that wait short.
-pub fn give_grace(engine: &mut Engine, time: Duration) -> Result<(), Stop> {
+/// `--grace`: sends PROGRAM's process group TERM, and starts its `time` to save.
+pub fn begin_grace(engine: &mut Engine, time: Duration) {
     if let Some(program) = engine.program() {
         program.note_foreground_job();
     }
-    let hung_up_before = engine.event_loop.hung_up_orphans();
     Processes::Program.signal(engine, SIGTERM);
-    engine.end_requests.set_is_in_grace(true);
     let timer = Timer::started(time, engine.clock());
-    let result = Processes::Program.wait(engine, timer, true);
-    engine.end_requests.set_is_in_grace(false);
-    // When the leader of a session exits, the kernel sends HUP to the foreground of its terminal.
-    if engine.event_loop.hung_up_orphans() > hung_up_before
-        && let Some(program) = engine.program().filter(|program| program.is_on_pty())
-    {
-        let notice = Failure::new(format!(
-            "{} has exited, so its terminal has killed a process that may have been saving; for \
-             --grace to work, start the server with exec, or leave out --pty",
-            program.quoted_command()
-        ));
-        engine.report.say_once(|notices| &mut notices.kill, notice);
-    }
-    result
+    engine.end_requests.set_grace(Some(timer));
+}
+
+/// If a grace has begun, waits for the end of PROGRAM's process group, with its input and its terminal
+/// left open. Ctrl-C cuts that wait short. If the cleanup is stopped meanwhile, the grace goes on, and
+/// the ending waits for the rest of it.
+pub fn finish_grace(engine: &mut Engine) -> Result<(), Stop> {
+    let Some(timer) = engine.end_requests.grace() else { return Ok(()) };
+    Processes::Program.wait(engine, timer, true)?;
+    engine.end_requests.set_grace(None);
+    Ok(())
 }
 
 /// Terminates the `target`, and waits for its end. Even if a wait fails, no process is left.
@@ -144,28 +138,27 @@ impl Processes {
         Ok(())
     }
 
-    /// Sends KILL to the processes that are left. If they are PROGRAM's, a save may be lost, so playio
+    /// Sends KILL to the processes that are left. If they may be PROGRAM's, a save may be lost, so playio
     /// says so.
     fn kill_the_rest(&self, engine: &mut Engine) {
         if !self.exist(engine) {
             return;
         }
-        let is_of_program = match self {
-            Self::Program => true,
-            Self::Shells => false,
-            // A daemon has left its group, so it is known to be PROGRAM's only if there was no shell.
-            Self::Container(_) => {
-                Self::Program.exist(engine) || Self::Shells.children(engine).next().is_none()
-            }
-        };
+        let is_of_program = Self::Program.exist(engine);
         self.signal(engine, SIGKILL);
-        if is_of_program && let Some(program) = engine.program() {
-            let notice = Failure::new(format!(
-                "a process of {} had not ended after SIGTERM, and has been sent SIGKILL; \
-                 --grace gives it more time to save",
-                program.quoted_command()
-            ));
-            engine.report.say_once(|notices| &mut notices.kill, notice);
-        }
+        let owner = match (self, engine.program()) {
+            (Self::Shells, _) | (_, None) => return,
+            (_, Some(program)) if is_of_program => program.quoted_command(),
+            // A daemon has left its group, so playio cannot tell which child has started it.
+            _ => "the container".into(),
+        };
+        let cure = match engine.end_requests.user_insists() {
+            true => "after a further Ctrl-C, even --grace gives it no more time to save",
+            false => "--grace gives it more time to save",
+        };
+        let notice = Failure::new(format!(
+            "a process of {owner} had not ended after SIGTERM, and has been sent SIGKILL; {cure}"
+        ));
+        engine.report.say_once(|notices| &mut notices.kill, notice);
     }
 }

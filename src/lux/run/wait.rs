@@ -14,7 +14,6 @@ use crate::pattern::{
 use crate::report::{Hint, quote, seconds};
 use crate::script::near_miss::{self, LetterCase, has_text, near_miss};
 use crate::stop::{Interrupted, Stop};
-use crate::sys::Signal::*;
 use crate::sys::{Deadline, Status};
 
 /// A shell's output may end this long before the shell itself does.
@@ -411,9 +410,7 @@ pub fn as_written(patterns: &[Rc<Pattern>], separator: &str) -> String {
 /// The number that `[endshell]` sees for `status`. A death by signal counts as 1, as in lux. But a
 /// crash of PROGRAM must not pass for a status 1 that a test expects, so it counts as in a shell.
 fn code_for_script(child: &Child, status: Status) -> u8 {
-    let crashes = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
-    let is_crash = |signal| status == Status::Killed(signal as i32) && !child.was_sent(signal);
-    if child.name().is_program() && crashes.into_iter().any(is_crash) {
+    if child.name().is_program() && child.has_crashed() {
         status.shell_code()
     } else {
         status.code()

@@ -22,6 +22,17 @@ fn marks_whose_matches_came_in_one_read_get_the_warning_about_buffering() {
 }
 
 #[test]
+fn a_phase_that_goes_on_after_its_match_gets_no_warning_about_buffering() {
+    let program = format!("read go; {}; echo ready on port 80; exec sleep 1000", work_for(300));
+    let waits = ["[sleep 0]", "[shell client]\n!exit\n[endshell 0]", "[kill]\n[endshell .*]"];
+    in_parallel(waits, |wait| {
+        let script = format!("!go\n?ready\n[mark start]\n?port \\d+\n{wait}\n[mark load]\n[exit]");
+        let arguments = ["-x", "--stats=j", "sh", "-c", &program];
+        Scratch::new().on_clock(Clock::Stopped, &arguments, &script).prints("");
+    });
+}
+
+#[test]
 fn matches_in_the_first_reads_of_two_programs_get_no_warning_about_buffering() {
     let script = "[spawn sh slow]\n!go\n?a\n[mark slow]\n[spawn echo b c]\n?c\n[mark fast]\n";
     let folder = Scratch::new();

@@ -334,3 +334,13 @@ fn an_accepted_status_that_fails_a_strict_run_or_comes_from_kill_names_exit_0() 
     run("-f s", killed).exits(1).says_once("[exit 0]");
     run("-f s", &format!("{killed}[exit 0]")).prints("");
 }
+
+#[test]
+fn a_strict_run_tells_of_a_crash_that_exit_would_hide() {
+    let crashes = "[spawn sh -c \"ulimit -c 0; kill -SEGV $$$$\"]\n[select]\n[eof]\n[endselect]";
+    with_options(&[STRICT], |options| {
+        run(options, &format!("{crashes}\n[exit]")).exits(0).says(&["sh was killed", "SIGSEGV"]);
+        run(options, &format!("{crashes}\n[endshell 139]\n[exit]")).exits(0).never_says("SIGSEGV");
+    });
+    run("-f s", &format!("{crashes}\n[exit]")).prints("");
+}

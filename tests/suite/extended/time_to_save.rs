@@ -1,6 +1,6 @@
 //! playio(1), "Time to save".
 
-use crate::common::Signal::{SIGCONT, SIGTERM};
+use crate::common::Signal::{SIGCONT, SIGHUP, SIGTERM};
 use crate::common::serving::CTRL_C;
 use crate::common::ways::{STREAMS, WAYS, with_options};
 use crate::common::{
@@ -101,12 +101,35 @@ fn a_server_behind_a_wrapper_has_that_time() {
     finish_save(&folder, &mut live).exits(0);
 }
 
+const SAVES_FOR_EVER: &str = "trap '' TERM; : >up; echo ready; exec sleep 1000";
+
 #[test]
 fn on_a_terminal_playio_says_that_the_wrapper_s_exit_has_killed_the_server() {
-    let saves_for_ever = "trap '' TERM; : >up; echo ready; exec sleep 1000";
+    let notice = ["sh has exited, so its terminal has killed", "exec", "--pty"];
     let folder = folder(EXIT, WRAPPER);
-    let ran = start(folder.write("server", saves_for_ever), "playio -p --grace 60 -f s").wait();
-    ran.exits(0).says(&["sh has exited, so its terminal has killed", "exec", "--pty"]);
+    let ran = start(folder.write("server", SAVES_FOR_EVER), "playio -p --grace 60 -f s").wait();
+    ran.exits(0).says(&notice);
+
+    let folder = self::folder("[sleep inf]", WRAPPER);
+    let mut live = start(folder.write("server", SAVES_FOR_EVER), "playio -p --grace 60 -f s");
+    run_out(&folder, live.signal(SIGTERM)).dies_of(SIGTERM).says(&notice);
+}
+
+#[test]
+fn that_notice_is_not_given_for_a_job_of_a_shell() {
+    let script = "[shell other]\n!exec sh -c 'sh job; echo never'\n[sleep inf]";
+    let folder = folder(script, "exec sleep 1000");
+    let mut live = start(folder.write("job", SAVES_FOR_EVER), "playio -p --grace 60 -f s");
+    run_out(&folder, live.signal(SIGTERM)).dies_of(SIGTERM).says_nothing();
+}
+
+#[test]
+fn that_notice_does_not_keep_a_suite_from_telling_of_a_later_kill() {
+    let folder = folder("[spawn sh stubborn]\n?ready\n[exit 0]", WRAPPER);
+    folder.write("first", "[spawn sh program]\n?ready\n[exit 0]");
+    folder.write("server", SAVES_FOR_EVER).write("stubborn", STUBBORN);
+    let mut live = folder.exec_on_stopped_clock("playio -px -t inf --grace 60 -f first -f s");
+    run_out(folder.wait_for("pids"), &mut live).says(&["its terminal has killed", "SIGKILL"]);
 }
 
 #[test]
@@ -165,14 +188,82 @@ fn a_term_to_playio_does_not_cut_the_save_short() {
     });
 }
 
-#[test]
-fn a_term_to_playio_does_not_end_a_saving_server_that_quits_at_a_second_term() {
-    let folder = folder(EXIT, &SERVER.replace(r#"trap "" TERM"#, "trap - TERM"));
-    let mut live = start(&folder, "playio --grace 60 -f s");
-    folder.wait_for("saving");
-    live.signal(SIGTERM).settle();
+/// A server that dies of a second TERM, and of HUP.
+fn impatient_server() -> String {
+    SERVER.replace(r#"trap "" TERM"#, "trap - TERM")
+}
+
+#[track_caller]
+fn assert_still_saving(folder: &Scratch, live: &mut Live) {
+    live.settle();
     assert_eq!(state_of(folder.read("up").trim()), Some('S'), "the server has died");
-    finish_save(&folder, &mut live).exits(0);
+}
+
+#[test]
+fn no_term_or_hup_to_playio_reaches_a_server_that_is_saving() {
+    // The second signal stops the cleanup, while its `[spawn]` is waiting for the server.
+    let with_cleanup = "?ready\n[exit 0]\n[cleanup]\n[spawn true]";
+    in_parallel([EXIT, with_cleanup], |script| {
+        let folder = folder(script, &impatient_server());
+        let mut live = start(&folder, "playio --grace 60 -f s");
+        folder.wait_for("saving");
+        for signal in [SIGTERM, SIGHUP, SIGTERM] {
+            pass(&folder, live.signal(signal), 19);
+            assert_still_saving(&folder, &mut live);
+        }
+        finish_save(&folder, &mut live).exits(0);
+    });
+}
+
+#[test]
+fn the_cleanup_s_time_limit_neither_ends_the_save_nor_starts_it_anew() {
+    let script = "[config case_timeout=10000]\n?ready\n[exit 0]\n[cleanup]\n[spawn true]";
+    let folder = folder(script, &impatient_server());
+    let mut live = start(&folder, "playio --grace 60 -f s");
+    pass(folder.wait_for("saving"), &mut live, 59);
+    assert_still_saving(&folder, &mut live);
+    assert!(!folder.has("eof"));
+    pass(&folder, &mut live, 1);
+    run_out(folder.wait_for("eof"), &mut live).fails(&["case_timeout"]);
+}
+
+#[test]
+fn if_the_cleanup_after_a_term_gives_program_up_its_whole_group_has_that_time() {
+    in_parallel([("[exit 0]", 0), ("[fail]", 1)], |(end, status)| {
+        let folder = folder(&format!("[sleep inf]\n[cleanup]\n{end}"), "trap : TERM; sh server");
+        let mut live = start(&folder, "playio --grace 60 -f s");
+        live.signal(SIGTERM);
+        pass(folder.wait_for("saving"), &mut live, 59);
+        finish_save(&folder, &mut live).exits(status);
+    });
+}
+
+/// A suite as process 1, whose first script leaves a process that only KILL ends.
+fn suite_with_a_leftover(grace: &str) -> (Scratch, String) {
+    let folder = folder("[spawn sh -c \": >second; exec sleep 1000\"]\n[sleep inf]", STUBBORN);
+    folder.write("first", "[spawn sh -c \"setsid sh program &\"]\n?ready");
+    (folder, format!("playio -x -t inf --grace {grace} -f first -f s"))
+}
+
+#[test]
+fn a_suite_as_process_1_says_so_if_its_exit_kills_what_an_earlier_script_has_left() {
+    if has_namespaces() {
+        let (folder, playio) = suite_with_a_leftover("1");
+        let live = folder.exec_on_stopped_clock(&format!("{AS_PID_1} {playio}"));
+        folder.wait_for("second");
+        let mut live = live.signalling_its_child();
+        run_out(&folder, live.signal(SIGTERM)).exits(143).says_once("SIGKILL").says(&["--grace"]);
+    }
+}
+
+#[test]
+fn a_further_ctrl_c_ends_the_wait_of_that_suite() {
+    if has_namespaces() {
+        let (folder, playio) = suite_with_a_leftover("inf");
+        let mut live = folder.exec_on_terminal(&format!("{AS_PID_1} -c {playio}"));
+        folder.wait_for("second");
+        live.send(CTRL_C).expect("2 scripts").send(CTRL_C).wait().exits(130);
+    }
 }
 
 #[test]
@@ -195,7 +286,7 @@ while :; do read x <gate; done";
             live.send(CTRL_C);
         }
         folder.wait_for("saving");
-        live.settle().send(CTRL_C).wait().says_once("SIGKILL");
+        live.settle().send(CTRL_C).wait().says_once("SIGKILL").says(&["even --grace gives it no"]);
     });
 }
 
@@ -236,13 +327,13 @@ fn the_kill_of_a_shell_or_by_the_script_is_not_told() {
 }
 
 #[test]
-fn process_1_does_not_blame_program_for_a_daemon_of_a_shell() {
+fn process_1_tells_of_the_kill_of_a_daemon_and_does_not_guess_whose_it_is() {
     if has_namespaces() {
         let script = "[shell other]\n!setsid sh stubborn &\n[sleep inf]";
         let folder = folder(script, "exec sleep 1000");
         let mut live =
             start(folder.write("stubborn", STUBBORN), &format!("{AS_PID_1} playio -f s"));
         pass(&folder, live.signal(SIGTERM), 4);
-        run_out(&folder, &mut live).exits(143).never_says("SIGKILL");
+        run_out(&folder, &mut live).exits(143).says(&["a process of the container", "SIGKILL"]);
     }
 }

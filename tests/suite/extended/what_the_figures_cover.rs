@@ -154,6 +154,14 @@ fn a_shell_does_not_count_under_a_limit_on_file_locks() {
 }
 
 #[test]
+fn with_a_shell_the_figures_are_unknown_if_that_limit_is_0() {
+    if can_run("prlimit --locks=0 true") {
+        let stats = stats_of(&folder(CLIENT, IDLE), "prlimit --locks=0 playio");
+        assert_eq!((phases(&stats), total(&stats), peak(&stats)), (vec![None; 2], None, None));
+    }
+}
+
+#[test]
 fn a_child_that_playio_had_at_its_start_does_not_count() {
     let program = ": >gate; read x <worked; echo ready; exec sleep 1000";
     in_parallel(["exit", "read x <gate"], |then| {
@@ -197,6 +205,12 @@ fn a_daemon_that_outlives_the_run_counts() {
     assert_eq!(total(&stats), Some(1), "{stats}");
     let stats = stats_with_daemon("text=$(printf %21000000s)");
     assert!(peak(&stats).unwrap() >= GROWN_KB, "{stats}");
+}
+
+#[test]
+fn the_peak_is_unknown_if_that_daemon_has_reaped_a_larger_child() {
+    let stats = stats_with_daemon("sh -c 'text=$(printf %21000000s)'; sh work");
+    assert_eq!((total(&stats).is_some(), peak(&stats)), (true, None), "{stats}");
 }
 
 /// The kernel reaps the children of this server, and keeps no account of them.
