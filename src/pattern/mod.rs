@@ -18,7 +18,7 @@ pub use line::{LineSearch, find_lf};
 #[cfg(feature = "lux")]
 pub use one_by_one::{MOST_COMBINED, OneByOne};
 #[cfg(feature = "lux")]
-pub use regex::{Captures, Earliest, Order, Pattern, Patterns, Search, Trails};
+pub use regex::{Captures, Earliest, LOOK_AHEAD, Order, Pattern, Patterns, Search, Trails};
 
 /// A search through output that arrives in pieces. Offsets count from the first unread byte.
 pub trait Matcher {

@@ -88,7 +88,7 @@ impl Node {
 
     /// The first match that is not empty. The outer None means that backtracking took too long.
     fn find(&self, text: &[u8]) -> Option<Option<Range<usize>>> {
-        let walk = Walk { text, steps: Cell::new(0), after_cr: RefCell::default() };
+        let walk = Walk { text, ..Walk::default() };
         let found = (0..text.len()).find_map(|start| {
             Some(start..walk.node(self, start, &|end| walk.accepts(start..end).then_some(end))?)
         });
@@ -96,11 +96,14 @@ impl Node {
     }
 }
 
+#[derive(Default)]
 struct Walk<'a> {
     text: &'a [u8],
     steps: Cell<usize>,
     /// The offsets at which the present path has taken the CR of a CRLF, or a lone CR, in a line end.
     after_cr: RefCell<Vec<usize>>,
+    /// The offsets at which the present path has passed a `^`.
+    line_starts: RefCell<Vec<usize>>,
 }
 
 type Then<'a> = &'a dyn Fn(usize) -> Option<usize>;
@@ -118,15 +121,14 @@ impl Walk<'_> {
         match node {
             Node::Text(text) => step(rest.starts_with(text.as_bytes()), text.len()),
             Node::Class(_, holds) => step(rest.first().is_some_and(|&byte| holds(byte)), 1),
-            Node::LineStart => step(is_edge(before.last()), 0),
+            Node::LineStart => noting(&self.line_starts, at, &|_| step(is_edge(before.last()), 0)),
             Node::LineEnd => step(within_crlf || is_edge(rest.first()), 0),
-            Node::LastLineEnd => step(matches!(rest, b"" | b"\n" | b"\r" | b"\r\n"), 0),
+            Node::LastLineEnd => step(matches!(rest, b"" | b"\n" | b"\r" | b"\r\n" | b"\r\r\n"), 0),
             Node::Newline => match rest {
                 [b'\n', ..] => then(at + 1),
-                [b'\r', b'\n', ..] => self.with_cr(at + 1, &|at| then(at + 1)),
-                [b'\r', ..] => {
-                    step(rest.starts_with(b"\r\r\n"), 3).or_else(|| self.with_cr(at + 1, then))
-                }
+                [b'\r', b'\n', ..] => noting(&self.after_cr, at + 1, &|at| then(at + 1)),
+                [b'\r', ..] => step(rest.starts_with(b"\r\r\n"), 3)
+                    .or_else(|| noting(&self.after_cr, at + 1, then)),
                 _ => None,
             },
             Node::Sequence(nodes) => self.sequence(nodes, at, then),
@@ -139,17 +141,12 @@ impl Walk<'_> {
         }
     }
 
-    fn with_cr(&self, after: usize, then: Then) -> Option<usize> {
-        self.after_cr.borrow_mut().push(after);
-        let end = then(after);
-        self.after_cr.borrow_mut().pop();
-        end
-    }
-
     /// A match is not empty. If a line end in it starts with a second CR, more follows, and not an LF.
     fn accepts(&self, span: Range<usize>) -> bool {
+        let sees_byte_before = self.line_starts.borrow().contains(&span.start);
+        let first_seen = span.start.saturating_sub(sees_byte_before.into());
         let splits = |&at: &usize| {
-            self.text[span.start..at].ends_with(b"\r\r")
+            self.text[first_seen..at].ends_with(b"\r\r")
                 && matches!(self.text[at..span.end], [] | [b'\n', ..])
         };
         !span.is_empty() && !self.after_cr.borrow().iter().any(splits)
@@ -181,6 +178,14 @@ impl Walk<'_> {
     }
 }
 
+/// Goes on from `at`, with `at` among the `offsets` meanwhile.
+fn noting(offsets: &RefCell<Vec<usize>>, at: usize, then: Then) -> Option<usize> {
+    offsets.borrow_mut().push(at);
+    let end = then(at);
+    offsets.borrow_mut().pop();
+    end
+}
+
 fn unlimited() -> Budget {
     Budget::lasting(Duration::MAX)
 }
@@ -205,7 +210,7 @@ fn compile(random: &mut Random, source: &str) -> Rc<Pattern> {
 
 fn output(random: &mut Random) -> Vec<u8> {
     let filler = "-=+ ".repeat(random.below(25));
-    random.join(&["a", "b", "c", "ab", "C", " ", "\n", "\r\n", "\r", "x", &filler, "\n"], 50)
+    random.join(&["a", "b", "c", "ab", "C", " ", "\n", "\r\n", "\r", "x", &filler, "\r\r\n"], 50)
 }
 
 /// How much had arrived after each piece, up to `arrived`.

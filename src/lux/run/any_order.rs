@@ -8,10 +8,9 @@ use super::wait::as_written;
 use super::{Outcome, Run, Unwind};
 use crate::engine::{ChildId, Miss, Timer};
 use crate::lux::parse::syntax::Regex;
-use crate::pattern::{Budget, Captures, MOST_COMBINED, Matcher, OneByOne, Order, Pattern, Search};
-
-/// How much `(?-m)$` has to see after a match: a line end, and whether anything follows that.
-const LOOK_AHEAD: usize = 3;
+use crate::pattern::{
+    Budget, Captures, LOOK_AHEAD, MOST_COMBINED, Matcher, OneByOne, Order, Pattern, Search,
+};
 
 impl Run<'_> {
     /// `?+` and `?++`, which only store their pattern for the `?` that follows.

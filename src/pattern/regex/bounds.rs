@@ -23,7 +23,7 @@ impl Bounds {
 
     pub fn of(tree: &Hir) -> Self {
         match tree.kind() {
-            HirKind::Look(LAST_LINE_END) => Self::of_text(b"\r\n"),
+            HirKind::Look(LAST_LINE_END) => Self::of_text(b"\r\r\n"),
             HirKind::Empty | HirKind::Look(_) => Self::NOTHING,
             HirKind::Literal(literal) => Self::of_text(&literal.0),
             HirKind::Class(Class::Bytes(class)) => {

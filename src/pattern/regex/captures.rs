@@ -10,9 +10,6 @@ use super::vm::Vm;
 use super::{Pattern, dialect, nfa};
 use crate::pattern::{Budget, Paused};
 
-/// `(?-m)$` takes the VM through a line end after the match. This is the longest line end.
-const LONGEST_LINE_END: usize = 2;
-
 pub struct Captures {
     pattern: Rc<Pattern>,
     /// The text of each group that took part, by its number. Group 0 is the match itself.
@@ -28,12 +25,12 @@ impl Captures {
     /// Returns the groups if the regex matches the empty text at the start of `text`. Searches ignore
     /// empty matches, so `[select TEXT]` tries this when its search has found nothing.
     pub fn of_empty_match(pattern: &Rc<Pattern>, text: &[u8]) -> Option<Self> {
-        let (tree, _) = dialect::parse(&pattern.source).ok()?;
+        let (tree, _) = dialect::parse(&pattern.source, false).ok()?;
         if tree.properties().minimum_len() != Some(0) {
             return None;
         }
         let mut vm = Self::vm_at(&nfa::with_empty(&tree).ok()?, 0);
-        // The VM takes at most three steps, so it never has to pause.
+        // The VM takes at most four steps, so it never has to pause.
         let unlimited = &mut Budget::lasting(Duration::MAX);
         Self::resume(pattern, &mut vm, text, 0, unlimited).ok()?
     }
@@ -63,8 +60,7 @@ impl Captures {
         end: usize,
         budget: &mut Budget,
     ) -> Result<Option<Self>, Paused> {
-        // The VM sees that a match has ended only when it has looked at one byte more.
-        vm.run(text, end + LONGEST_LINE_END + 1, budget)?;
+        vm.run(text, end + dialect::LOOK_AHEAD, budget)?;
         Ok(vm.has_matched().then(|| Self::of_spans(pattern, text, vm.groups())))
     }
 

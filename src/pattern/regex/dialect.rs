@@ -11,6 +11,8 @@ use crate::report::quote;
 /// crates have no such assertion. So until the NFA is built, an assertion that no PCRE syntax
 /// produces stands in for it.
 pub const LAST_LINE_END: Look = Look::WordEndHalfAscii;
+/// How many bytes after a match can decide it: the line end that `(?-m)$` allows, and one byte more.
+pub const LOOK_AHEAD: usize = b"\r\r\n".len() + 1;
 /// Follows the CR of a line end that must not start in the middle of a CR CR LF, which the NFA sees to.
 /// After a CR, this assertion itself always holds.
 pub const WHOLE_LINE_END: Look = Look::WordStartHalfAscii;
@@ -41,13 +43,15 @@ pub fn escape(text: &[u8]) -> Vec<u8> {
     text.iter().flat_map(quoted).collect()
 }
 
-pub fn parse(regex: &[u8]) -> Result<(Hir, Features), String> {
+/// Parses `regex`. If it `is_part` of a longer match, another part may have matched a line end before it.
+pub fn parse(regex: &[u8], is_part: bool) -> Result<(Hir, Features), String> {
     let mut parser = RegexParser {
         cursor: Cursor::new(regex),
         length: regex.len(),
         flags: Flags { multi_line: true, ..Flags::default() },
         depth: 0,
         follows_optional: false,
+        may_follow_line_end: is_part,
         features: Features { size: regex.len(), ..Features::default() },
     };
     let tree = parser.alternation()?;
@@ -83,6 +87,8 @@ struct RegexParser<'a> {
     depth: usize,
     /// The last item that can match text can also match nothing, as `.*` can.
     follows_optional: bool,
+    /// A line end, or a `^`, has come before.
+    may_follow_line_end: bool,
     features: Features,
 }
 
@@ -188,7 +194,8 @@ impl RegexParser<'_> {
             b'[' => Item::Tree(Hir::class(Class::Bytes(self.cursor.class(any_case)?))),
             b'(' => self.group()?,
             b'.' => Item::Tree(dot(dot_is_any)),
-            b'^' => Item::Single(Hir::look(if multi_line { Look::StartCRLF } else { Look::Start })),
+            b'^' if multi_line => self.line_start(),
+            b'^' => Item::Single(Hir::look(Look::Start)),
             // As in PCRE, `$` also matches between the CR and the LF of a line end.
             b'$' if multi_line => {
                 Item::Single(Hir::alternation([Look::EndCRLF, Look::EndLF].map(Hir::look).into()))
@@ -343,12 +350,20 @@ impl RegexParser<'_> {
         }
     }
 
+    /// A `^` also holds after the first CR of a CR CR LF. So `^\R` could find an empty line there.
+    fn line_start(&mut self) -> Item {
+        self.follows_optional |= !self.features.has_line_end;
+        self.may_follow_line_end = true;
+        Item::Single(Hir::look(Look::StartCRLF))
+    }
+
     fn line_end(&mut self) -> Item {
         // In `\R(.*)\R`, the two parts of a CR CR LF must not pass for an empty line. In `\R\R` or
         // `\R{2}`, the author may have meant just those parts. A group may be repeated.
-        let may_follow_line_end = self.features.has_line_end || self.depth > 0;
+        let may_follow_line_end = self.may_follow_line_end || self.depth > 0;
         let is_whole =
             self.follows_optional && may_follow_line_end && !self.cursor.rest().starts_with(b"{");
+        self.may_follow_line_end = true;
         self.features.has_line_end = true;
         Item::Tree(line_end(if is_whole { Hir::look(WHOLE_LINE_END) } else { Hir::empty() }))
     }

@@ -32,6 +32,7 @@ use automaton::Automaton;
 use bounds::Bounds;
 pub use captures::Captures;
 use dialect::Features;
+pub use dialect::LOOK_AHEAD;
 pub use earliest::Earliest;
 pub use nfa::Order;
 pub use search::Search;
@@ -59,13 +60,13 @@ impl Form {
     /// The tree of each part, and the features of the part whose groups count.
     fn parse(&self, source: &[u8]) -> Result<(Vec<Hir>, Features), String> {
         let (last, mut features) = match self {
-            Self::Text => dialect::parse(&dialect::escape(source))?,
-            _ => dialect::parse(source)?,
+            Self::Text => dialect::parse(&dialect::escape(source), false)?,
+            _ => dialect::parse(source, matches!(self, Self::AnyOrder(..)))?,
         };
         let mut trees = Vec::new();
         if let Self::AnyOrder(earlier, _, with_groups) = self {
             for (index, regex) in earlier.iter().enumerate() {
-                let (tree, part) = dialect::parse(regex)?;
+                let (tree, part) = dialect::parse(regex, true)?;
                 if *with_groups == Some(index) {
                     features = part;
                 }

@@ -65,7 +65,7 @@ fn finish(mut nfa: NFA) -> Built<NFA> {
 /// Whether a regex is so far below the size limits that it need not be built to check them. Building
 /// every regex when it is checked makes a script of many different regexes 1.7 times as slow.
 ///
-/// No byte of a regex makes more states than a newline, which makes twelve. `finish` may make 32
+/// No byte of a regex makes more states than a newline, which makes twelve. `finish` may make 40
 /// copies of each state. So one byte takes less than 64K in the NFA, and less than 64K per group in
 /// the VM.
 pub fn is_surely_small(features: &Features) -> bool {
@@ -112,6 +112,7 @@ struct Layer<'a> {
     /// The bytes that a path in this layer may take, in ascending order, each with its next layer.
     takes: &'a [(RangeInclusive<u8>, usize)],
     /// An assertion that is only a marker, and the layer that it leads to. Other assertions are copied.
+    /// A `^` as the marker still has to hold, and leads to that layer only after a CR.
     marker: Option<(hir::Look, usize)>,
     /// The state that follows a match in this layer.
     end: StateID,
@@ -128,25 +129,26 @@ fn not_empty(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
 /// Replaces `LAST_LINE_END` with states that let only one line end, and then the end of the text,
 /// follow. Whatever the match leaves of that line end is taken after the end of group 0.
 ///
-/// The four layers are: before the `$`, after the `$`, after a CR, and after an LF.
+/// The five layers are: before the `$`, after the `$`, after a CR, after two CRs, and after an LF.
 fn look_ahead(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
+    let byte = |byte, next| Transition { start: byte, end: byte, next };
+    // Each of these states takes what may be left of the line end in one layer.
     let matched = builder.add_match()?;
-    let nothing = builder.add_look(matched, Look::End)?;
-    let mut optional = |byte, next| -> Built<StateID> {
-        let taken = builder.add_range(Transition { start: byte, end: byte, next })?;
-        Ok(builder.add_union(vec![taken, next])?)
-    };
-    let lf = optional(b'\n', nothing)?;
-    let crlf = optional(b'\r', lf)?;
-    let crlf = builder.add_capture_end(crlf, 0)?;
-    let lf = builder.add_capture_end(lf, 0)?;
-    let nothing = builder.add_capture_end(nothing, 0)?;
+    let after_lf = builder.add_look(matched, Look::End)?;
+    let after_crs = builder.add_range(byte(b'\n', after_lf))?;
+    let second_cr = builder.add_range(byte(b'\r', after_crs))?;
+    let after_cr = builder.add_union(vec![second_cr, after_crs, after_lf])?;
+    let first_cr = builder.add_range(byte(b'\r', after_cr))?;
+    let after_dollar = builder.add_union(vec![first_cr, after_crs, after_lf])?;
+    let mut then = |rest| -> Built<StateID> { Ok(builder.add_capture_end(rest, 0)?) };
     let dollar = |layer| Some((LAST_LINE_END, layer));
+    let lf_or_cr = |after_cr| [(b'\n'..=b'\n', 4), (b'\r'..=b'\r', after_cr)];
     let layers = [
         Layer { takes: &[(0..=255, 0)], marker: dollar(1), end },
-        Layer { takes: &[(b'\n'..=b'\n', 3), (b'\r'..=b'\r', 2)], marker: dollar(1), end: crlf },
-        Layer { takes: &[(b'\n'..=b'\n', 3)], marker: dollar(2), end: lf },
-        Layer { takes: &[], marker: dollar(3), end: nothing },
+        Layer { takes: &lf_or_cr(2), marker: dollar(1), end: then(after_dollar)? },
+        Layer { takes: &lf_or_cr(3), marker: dollar(2), end: then(after_cr)? },
+        Layer { takes: &[(b'\n'..=b'\n', 4)], marker: dollar(3), end: then(after_crs)? },
+        Layer { takes: &[], marker: dollar(4), end: then(after_lf)? },
     ];
     copy(builder, nfa, &layers, true)
 }
@@ -154,14 +156,15 @@ fn look_ahead(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> 
 /// Refuses a path on which a `WHOLE_LINE_END` is only the last two bytes of a CR CR LF. It would find an
 /// empty line where there is none. The path may not end after that CR either, since the LF may be on its way.
 ///
-/// The four layers are: after no CR, after one, after several, and after several and the marker.
+/// The four layers are: after no CR, after one, after several, and after several and the marker. A CR
+/// before the start of the match counts if a `^` has shown it.
 fn keep_line_end_whole(builder: &mut Builder, nfa: &NFA, end: StateID) -> Built<StateID> {
     let marker = |layer| Some((WHOLE_LINE_END, layer));
     let cr_to = |layer| [(0..=b'\r' - 1, 0), (b'\r'..=b'\r', layer), (b'\r' + 1..=255, 0)];
     let [_, cr, above_cr] = cr_to(2);
     let no_lf = [(0..=b'\n' - 1, 0), (b'\n' + 1..=b'\r' - 1, 0), cr, above_cr];
     let layers = [
-        Layer { takes: &cr_to(1), marker: marker(0), end },
+        Layer { takes: &cr_to(1), marker: Some((hir::Look::StartCRLF, 1)), end },
         Layer { takes: &cr_to(2), marker: marker(1), end },
         Layer { takes: &cr_to(2), marker: marker(3), end },
         Layer { takes: &no_lf, marker: marker(3), end: builder.add_fail()? },
@@ -207,6 +210,11 @@ fn copy(builder: &mut Builder, nfa: &NFA, layers: &[Layer], with_groups: bool) -
                 take(&(0..=255).filter_map(step).collect::<Vec<_>>())?
             }
             State::Look { look, next } => match marker {
+                Some((hir::Look::StartCRLF, layer)) if *look == Look::StartCRLF => {
+                    let not_after_cr = builder.add_look(same(next), Look::StartLF)?;
+                    let after_cr = builder.add_look(within(layer, *next), *look)?;
+                    builder.add_union(vec![not_after_cr, after_cr])?
+                }
                 Some((marker, layer)) if is(*look, marker) => within(layer, *next),
                 _ => builder.add_look(same(next), *look)?,
             },

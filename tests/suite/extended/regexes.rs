@@ -144,6 +144,28 @@ fn cr_cr_lf_is_one_line_end() {
 }
 
 #[test]
+fn no_empty_line_starts_within_a_cr_cr_lf() {
+    for wait in [r"?^\R", r"?^(\d*)\R", r"?^ *\R", "-^\\R\n?never", "?+one\\R\n?^(\\d*)\\R"] {
+        against(SERIAL, wait).fails(&["end of output"]);
+    }
+    against("one\r\r\n12\r\r\n", "?^(\\d*)\\R\n[print <$1>]").prints("<12>\n");
+    for empty_line in ["\n\n", "\r\n\r\n", "\r\r\n\r\r\n", "\r\r\n\r\n"] {
+        against(format!("one{empty_line}two\n"), "?^\\R\nf\no").prints("two\n");
+    }
+}
+
+#[test]
+fn adjacent_parts_do_not_share_a_cr_cr_lf() {
+    against("one\r\r\n", "?++one\\R\n?(\\d*)\\R").fails(&["end of output"]);
+}
+
+#[test]
+fn a_cr_cr_lf_may_be_the_final_line_end() {
+    against("one\r\r\n", "?(?-m)(.*e)$\n[print <$1>]").prints("<one>\n");
+    against("one\r\r\ntwo", "?(?-m)one$").fails(&["end of output"]);
+}
+
+#[test]
 fn cr_cr_lf_is_one_line_end_however_it_is_cut_into_reads() {
     let cuts: [&[&str]; 3] = [&["\r", "\r\n"], &["\r\r", "\n"], &["\r", "\r", "\n"]];
     let waits = [
