@@ -11,18 +11,21 @@ const MUCH: u64 = 2 << 20;
 
 pub struct EndLimit {
     timer: Timer,
-    real_time: Deadline,
     received_before: u64,
+    /// The limit in real time, from when the children have written much.
+    real_time: Option<Deadline>,
 }
 
 impl EndLimit {
     pub fn new(timer: Timer, engine: &Engine) -> Self {
-        Self { timer, real_time: Deadline::after(timer.limit()), received_before: received(engine) }
+        Self { timer, received_before: received(engine), real_time: None }
     }
 
-    pub fn is_reached(&self, engine: &Engine) -> bool {
-        let has_written_much = received(engine) > self.received_before + MUCH;
-        self.timer.has_expired(engine.clock()) || has_written_much && self.real_time.has_passed()
+    pub fn is_reached(&mut self, engine: &Engine) -> bool {
+        if self.real_time.is_none() && received(engine) > self.received_before + MUCH {
+            self.real_time = Some(Deadline::after(self.timer.limit()));
+        }
+        self.timer.has_expired(engine.clock()) || self.real_time.is_some_and(Deadline::has_passed)
     }
 }
 

@@ -170,7 +170,7 @@ impl Engine {
         timer: Timer,
         is_done: fn(&Child) -> bool,
     ) -> Result<(), Stop> {
-        let limit = EndLimit::new(timer, self);
+        let mut limit = EndLimit::new(timer, self);
         while !is_done(self.child(id)) && !limit.is_reached(self) {
             self.step(Awaited::Anything, timer.deadline(self.clock()))?;
         }

@@ -325,3 +325,16 @@ fn a_slow_reader_does_not_use_up_the_wait_for_the_last_output() {
         live.expect("last").wait().exits(0);
     });
 }
+
+#[test]
+fn much_output_does_not_make_the_earlier_wait_for_a_slow_reader_count() {
+    let folder = Scratch::new();
+    let much = "head -c 5000000 /dev/zero";
+    let program =
+        format!("(while kill -0 $$; do sleep 0.01; done 2>&-; {FLOOD}; {much}; echo last) &");
+    folder.write("program", program).with_gate();
+    let mut live = folder.exec_on_stopped_clock("playio -m -f /dev/null sh program");
+    outlast_flood(&folder, &mut live, 1000);
+    folder.open_gate();
+    assert!(live.wait().exits(0).out.ends_with("last\n"));
+}

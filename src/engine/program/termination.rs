@@ -124,7 +124,7 @@ impl Processes {
 
     /// Waits until the processes have ended, or `timer` expires.
     fn wait(&self, engine: &mut Engine, timer: Timer, ends_at_ctrl_c: bool) -> Result<(), Stop> {
-        let limit = EndLimit::new(timer, engine);
+        let mut limit = EndLimit::new(timer, engine);
         let mut checks = Backoff::default();
         while self.exist(engine)
             && !limit.is_reached(engine)
