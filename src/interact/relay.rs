@@ -130,14 +130,13 @@ impl<'a> Relay<'a> {
 
     fn until_exit(&mut self, engine: &mut Engine) -> Result<(), Stop> {
         while engine.child(self.id).is_running() && !self.has_person_left(engine) {
-            self.step(engine, Deadline::Never)?;
+            self.step(engine, &mut Timer::new(FOREVER), Deadline::Never)?;
         }
         let (child, report) = engine.child_and_reporter(self.id);
         if report.wants_output(child.name()) { engine.read_last_output(self.id) } else { Ok(()) }
     }
 
     /// Returns None if the person leaves, or the child exits, before `matcher` has found something.
-    /// `timer` runs from when nobody can type any more.
     pub fn until_match(
         &mut self,
         engine: &mut Engine,
@@ -154,10 +153,8 @@ impl<'a> Relay<'a> {
             };
             if timer.has_expired(engine.clock()) {
                 return Err(Miss::Timeout(timer.limit()));
-            } else if self.input.is_none() {
-                timer.start(engine.clock());
             }
-            self.step(engine, deadline.min(timer.deadline(engine.clock())))?;
+            self.step(engine, timer, deadline)?;
         }
         Ok(None)
     }
@@ -179,8 +176,14 @@ impl<'a> Relay<'a> {
         self.has_returned || engine.reporter().stdout().is_lost()
     }
 
-    /// Passes on the keys that have been typed, and waits for the next event or until `deadline`.
-    fn step(&mut self, engine: &mut Engine, deadline: Deadline) -> Result<(), Stop> {
+    /// Passes on the keys that have been typed, and waits for the next event or until `deadline`. Once
+    /// nobody can type any more, `timer` starts, and limits the wait too.
+    fn step(
+        &mut self,
+        engine: &mut Engine,
+        timer: &mut Timer,
+        deadline: Deadline,
+    ) -> Result<(), Stop> {
         if let Some(window) = self.window.clone() {
             self.prepare_console(engine, window.as_fd())?;
         }
@@ -196,7 +199,13 @@ impl<'a> Relay<'a> {
         if self.has_returned || self.lacks_console(engine) {
             return Ok(());
         }
-        let input = self.input.clone().filter(|_| self.wants_keys(engine.child(self.id)));
+        let child = engine.child(self.id);
+        let input = self.input.clone().filter(|_| self.has_use_for_keys(child));
+        if input.is_none() {
+            timer.start(engine.clock());
+        }
+        let deadline = deadline.min(timer.deadline(engine.clock()));
+        let input = input.filter(|_| child.input.queued() < PIPE_SIZE);
         let input = input.as_ref().map(Source::as_fd);
         let is_readable = engine.step(
             input.map_or(Awaited::Anything, Awaited::Readable),
@@ -245,11 +254,11 @@ impl<'a> Relay<'a> {
         Ok(())
     }
 
-    /// Whether to read more keys. Once the child's input is closed, only a Ctrl-] is of any use.
-    fn wants_keys(&self, child: &Child) -> bool {
+    /// Whether a key can have any effect. Once the child's input is closed, only a Ctrl-] can.
+    fn has_use_for_keys(&self, child: &Child) -> bool {
         let input = &child.input;
         let may_return = self.end != End::Exit && (self.window.is_some() || input.is_closed());
-        input.queued() < PIPE_SIZE && (input.is_open() || may_return)
+        input.is_open() || may_return
     }
 
     fn read_keys(&mut self, engine: &mut Engine, fd: BorrowedFd) -> Result<(), Stop> {

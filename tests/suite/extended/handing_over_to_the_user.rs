@@ -308,6 +308,12 @@ fn a_wait_for_a_match_times_out_once_nobody_can_type() {
 }
 
 #[test]
+fn a_wait_for_a_match_times_out_if_the_child_has_closed_its_input_to_a_pipe_of_keys() {
+    let folder = folder_with("[interact Welcome]\n", "exec sleep 1000 <&-");
+    folder.sh("yes | playio -t 0.1 -xf s sh program").fails(&["s:1: timed out"]);
+}
+
+#[test]
 fn no_timeout_runs_while_somebody_can_type() {
     let folder = folder_with("[interact Welcome]\n", "echo Code; read code; echo Welcome");
     let mut live = folder.exec_on_stopped_clock("playio -t 1 -xf s sh program");
