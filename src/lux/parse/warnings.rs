@@ -128,11 +128,11 @@ impl Surroundings {
 
 /// Whether one of a loop's `items` opens a quotation that the same item or a later one closes.
 fn has_quotes(items: &[u8]) -> bool {
-    let is_quotation = |quote: &[u8]| {
-        let mut rest = words(items).skip_while(|item| !item.starts_with(quote));
-        rest.any(|item| item.len() > quote.len() && item.ends_with(quote))
+    let is_quotation = |(open, close): (&str, &str)| {
+        let mut rest = words(items).skip_while(|item| !item.starts_with(open.as_bytes()));
+        rest.any(|item| item.len() > close.len() && item.ends_with(close.as_bytes()))
     };
-    is_quotation(b"\"") || is_quotation(b"'")
+    [("\"", "\""), ("'", "'"), ("“", "”"), ("‘", "’")].into_iter().any(is_quotation)
 }
 
 /// Whether all of `text` is a control character as C writes it, such as `\003` or `\x1b`.

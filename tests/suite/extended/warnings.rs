@@ -210,7 +210,8 @@ fn an_invisible_character_is_named() {
 #[test]
 fn quotes_around_a_loop_s_items_get_a_warning() {
     let of = |items: &str| format!("[loop x {items}]\n[endloop]");
-    let mistaken = [r#""a b" c"#, "a 'b c'", r#""a""#].map(|items| format!(">>{}", of(items)));
+    let mistaken =
+        [r#""a b" c"#, "a 'b c'", r#""a""#, "“a b” c"].map(|items| format!(">>{}", of(items)));
     let meant = ["a b", "it's o'clock", r#"5" 7""#, r#"" a"#, r#"{"a",1}"#].map(of);
     warns(
         "quotes",
