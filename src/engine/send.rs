@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::pty::Terminal;
 use super::timer::Timer;
 use super::{Awaited, ChildId, Engine, Miss};
 use crate::report::Event;
@@ -109,6 +108,15 @@ impl Engine {
         self.event_loop.close_input(id);
     }
 
+    /// `[close]`: like `close_input`, but a hold after a secret is waited out, as it is by a send.
+    pub fn send_eof(&mut self, id: ChildId) -> Result<(), Stop> {
+        self.close_input(id);
+        while self.child(id).is_input_held() {
+            self.step(Awaited::Anything, Deadline::Never)?;
+        }
+        Ok(())
+    }
+
     fn wait_for_sends(&mut self, id: ChildId) -> Result<(), Miss> {
         self.write_input(id)?;
         // Each send has the whole timeout to itself, as if it had been written alone.
@@ -142,7 +150,7 @@ impl Engine {
             }
             last_written = written;
             // The hold after a secret is playio's own, so the child is not to blame for that time.
-            if child.terminal.as_ref().is_some_and(Terminal::has_hold) {
+            if child.is_input_held() {
                 timer = Timer::new(self.sends.timeout);
             }
             self.step_within(&mut timer, Awaited::Anything, deadlock)?;

@@ -279,6 +279,12 @@ impl Child {
         self.input.queued() > if is_in_parts { PIPE_SIZE } else { 0 }
     }
 
+    /// Whether input waits for the end of the hold after a secret.
+    pub(super) fn is_input_held(&self) -> bool {
+        self.terminal.as_ref().is_some_and(Terminal::has_hold)
+            && self.next_write() != Deadline::Never
+    }
+
     /// The descriptor to wait on, while the queued input waits for room.
     pub(super) fn blocked_input(&self) -> Option<BorrowedFd<'_>> {
         let is_blocked = self.input.queued() > 0 && self.next_write() == Deadline::Never;

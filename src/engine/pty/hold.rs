@@ -19,7 +19,7 @@ const RESTORE_UNLIKELY: Duration = Duration::from_millis(300);
 pub struct Hold {
     /// The modes in which the secret was sent.
     modes: Discipline,
-    /// The child has written more than blanks and line ends since the secret.
+    /// The child has written more than blanks, line ends and stars since the secret.
     has_answered: bool,
     /// The child had not read the secret at the last check.
     was_unread: bool,
@@ -60,7 +60,9 @@ impl Hold {
             self.timer = Timer::started(self.timer.limit(), clock);
         }
         self.was_unread = is_unread;
-        !is_unread && (pty.has_reader() || self.timer.has_expired(clock))
+        // A program that only relays keys to another terminal reads all the time.
+        let may_relay = !self.modes.canonical && !self.modes.processes_output;
+        !is_unread && (!may_relay && pty.has_reader() || self.timer.has_expired(clock))
     }
 
     /// When the hold is over at the latest, if the child does nothing.
@@ -69,6 +71,7 @@ impl Hold {
     }
 }
 
+/// Whether `text` is more than the blanks, line ends and stars with which a prompt echoes a password.
 fn is_visible(text: &[u8]) -> bool {
-    !text.trim_ascii().is_empty()
+    text.iter().any(|&byte| !byte.is_ascii_whitespace() && byte != b'*')
 }

@@ -139,7 +139,11 @@ impl Terminal {
         if let Some(slave) = &self.slave {
             pty.master.find_room(text.len(), slave.as_fd());
         }
-        self.rows_since_enter = matches!(text, [_, .., b'\r']).then_some(0);
+        let has_text_and_enter = match text {
+            b"\r" => pty.has_unread_input(),
+            _ => text.ends_with(b"\r"),
+        };
+        self.rows_since_enter = has_text_and_enter.then_some(0);
         self.writer.write(pty, text)
     }
 

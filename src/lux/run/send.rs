@@ -81,10 +81,14 @@ impl Run<'_> {
             let clock = *self.engine.clock();
             let child = self.engine.child_mut(id);
             let Some(terminal) = &mut child.terminal else { return Ok(()) };
-            // While input is held back, echo may still be off for the secret before.
-            if !terminal.holds_input(&clock) && terminal.discipline().is_none_or(|now| !now.echo) {
+            // While input is held back, echo may still be off for the secret before. That time is
+            // playio's own, so it does not count towards the timeout.
+            if terminal.holds_input(&clock) {
+                timer = Timer::new(timeout);
+            } else if terminal.discipline().is_none_or(|now| !now.echo) {
                 return Ok(());
-            } else if child.output.has_ended() {
+            }
+            if child.output.has_ended() {
                 return Err(Miss::EndOfOutput);
             }
             let before = child.output.received();
@@ -133,13 +137,14 @@ impl Run<'_> {
         let shell = &mut self.shells[index];
         shell.prompts.wait_before_send(self.engine, id)?;
         self.has_sent = true;
-        let child = self.engine.child(id);
-        // Unread input shows that nobody reads only if an earlier round of the loop has sent it. What this
-        // round has sent may simply not have been read yet.
-        let is_first_of_round = self.nesting.note_send();
-        let is_unread = is_first_of_round && !child.is_running() && child.has_unread_input();
+        let mut is_unread = false;
         if let Some(program) = self.program.as_mut().filter(|_| shell.is_program()) {
             program.note_input(self.engine);
+            // Unread input shows that nobody reads only if an earlier round of the loop has sent it. What
+            // this round has sent may simply not have been read yet.
+            let is_first_of_round = self.nesting.note_send();
+            let child = self.engine.child(id);
+            is_unread = is_first_of_round && !child.is_running() && child.has_unread_input();
         }
         match shell.settings.delay {
             None => self.engine.send(id, &[text], || None, timeout)?,
@@ -163,6 +168,11 @@ impl Run<'_> {
     /// Fails an endless loop that keeps sending to a PROGRAM which has ended with `status`.
     fn note_dropped_send(&mut self, id: ChildId, status: Status) -> Outcome {
         let line = self.place().map(|place| place.to_string()).unwrap_or_default();
+        let output = &self.engine.child(id).output;
+        // A loop that is working through the last output comes to the end of that by itself.
+        if output.has_ended() {
+            self.nesting.note_position(output.start());
+        }
         if self.nesting.note_dropped_send(&line) {
             let message =
                 format!("cannot send to program: it {status}, and the loop has not noticed that");

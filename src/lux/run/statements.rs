@@ -75,7 +75,7 @@ impl Run<'_> {
             Action::Delay(gaps) => self.selected_shell()?.settings.delay = self.value(gaps)?,
             Action::Close => {
                 let id = self.selected_child()?;
-                self.engine.close_input(id);
+                self.engine.send_eof(id)?;
             }
             Action::Expect(regex) => self.expect_regex(regex)?,
             Action::ExpectText(text) => self.expect_text(text)?,

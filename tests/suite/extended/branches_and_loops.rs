@@ -171,6 +171,30 @@ fn a_send_may_be_dropped_within_one_round_and_in_a_loop_with_items() {
 }
 
 #[test]
+fn an_endless_loop_may_answer_what_program_wrote_before_it_exited() {
+    let script = format!(
+        "{UNTIL_EXIT}[loop]\n[select]\n[case sure]\n!yes\n[case done]\n[break]\n[endselect]\n\
+         [endloop]\no over"
+    );
+    lux(&["-t100", "sh", "-c", "echo pid $$; echo sure sure sure done"], script).prints("over\n");
+}
+
+#[test]
+fn an_endless_loop_fails_if_a_process_that_program_has_left_behind_does_not_read() {
+    with_options(&[STREAMS], |options| {
+        for first in ["", "[shell helper]\n!true\n?SH-PROMPT:\n[shell program]"] {
+            let folder = Scratch::new();
+            let program = "exec 3<&0; trap '' HUP
+                while [ -e s ]; do sleep 0.01; echo tick; done <&3 & exit 7";
+            let script = format!("[loop]\n{first}\n?tick\n!save\n[endloop]");
+            folder.write("s", script).write("program", program);
+            let ran = folder.sh(&format!("playio {options} -xt100 -f s sh program"));
+            ran.fails(&["cannot send to program", "status 7"]);
+        }
+    });
+}
+
+#[test]
 fn a_new_program_in_an_endless_loop_starts_with_no_dropped_send() {
     let script = format!(
         "[loop]\n[spawn sh program]\n[select]\n[case last]\n[break]\n[case more]\n[endselect]\n\

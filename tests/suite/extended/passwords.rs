@@ -5,7 +5,9 @@ use crate::common::Signal::{SIGINT, SIGWINCH};
 use crate::common::extended::lookalikes;
 use crate::common::slow_reader::{FLOOD, outlast_flood};
 use crate::common::ways::with_options;
-use crate::common::{Live, Scratch, eventually, in_parallel, lux, playio, wait_until_asleep};
+use crate::common::{
+    Live, Scratch, eventually, in_parallel, lux, playio, state_of, wait_until_asleep,
+};
 
 /// Runs a script with every report on, and returns all that they and stderr hold.
 fn all_reports(script: &str, program: &str) -> String {
@@ -520,6 +522,42 @@ fn the_hold_after_a_secret_lasts_300_ms_or_a_second_while_a_silent_program_keeps
 fn the_hold_after_a_secret_does_not_make_a_send_time_out() {
     let seconds = seconds_of_send("--echo", "", "?\\R\n[timeout 0.5]");
     assert!((0.5..1.5).contains(&seconds), "{seconds}");
+}
+
+#[test]
+fn the_hold_after_a_secret_makes_neither_a_second_secret_nor_a_wait_for_eof_time_out() {
+    for next in ["[secret tulip]", "[close]"] {
+        let folder = Scratch::new();
+        let then = format!("{AWAITS}; echo ok");
+        let rest = format!("[timeout 0.5]\n{next}\n?ok\n[exit 0]");
+        let mut live = after_secret(&folder, "--echo", &rest, &then);
+        wait_until_asleep(&live.signal(SIGWINCH).pid());
+        folder.tick(700);
+        wait_until_asleep(&live.signal(SIGWINCH).pid());
+        folder.tick(300);
+        folder.tick_until("sent", 400);
+        live.wait().exits(0);
+    }
+}
+
+#[test]
+fn the_stars_that_a_prompt_shows_for_a_secret_are_no_answer() {
+    assert!(seconds_of_send("--echo", "'******'", r"?\*+") > 0.5);
+}
+
+#[test]
+fn the_hold_after_a_secret_lasts_although_a_relay_to_another_terminal_reads_on() {
+    let folder = Scratch::new();
+    let program = "stty raw -echo; printf Password:; head -c 7 >secret
+        echo $$ >pid; : >reads; exec head -c 4 >got";
+    folder.write("s", "?Password:\n[secret sesame]\n!one").write("program", program);
+    let mut live = folder.exec_on_stopped_clock("playio -pxf s sh program");
+    wait_until_asleep(folder.wait_for("reads").wait_for("got").read("pid").trim());
+    folder.tick(260);
+    wait_until_asleep(&live.signal(SIGWINCH).pid());
+    assert_eq!(state_of(folder.read("pid").trim()), Some('S'));
+    run_out(&folder, &mut live);
+    assert_eq!(folder.read("got"), "one\r");
 }
 
 #[test]

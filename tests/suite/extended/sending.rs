@@ -93,6 +93,18 @@ fn a_failed_wait_names_delay_if_a_raw_program_has_not_acted_on_the_enter_after_a
 }
 
 #[test]
+fn a_failed_wait_names_delay_if_an_enter_of_its_own_has_joined_the_unread_text() {
+    let folder = Scratch::new();
+    let program = "stty raw; printf Name:; cat gate; head -c 4; printf .; exec cat";
+    let script = "?Name:\n~ann\n[key Enter]\no sent\n??.\n[timeout 50ms]\n?Hello";
+    let mut live =
+        folder.with_gate().write("s", script).start(&["-pxt100", "-f", "s", "sh", "-c", program]);
+    live.expect("sent");
+    folder.open_gate();
+    live.wait().fails(&["timed out", "[delay"]);
+}
+
+#[test]
 fn a_failed_wait_does_not_name_delay_without_signs_of_a_missed_enter() {
     for (modes, send, answer) in [
         ("icanon", "!ann", "ann"),

@@ -29,8 +29,10 @@ struct OpenLoop {
 pub struct Nesting {
     /// The loops, outermost first. A loop's depth is its index here.
     loops: Vec<OpenLoop>,
-    /// Something has been sent since the last round of an endless loop ended.
+    /// Something has been sent to PROGRAM since the last round of an endless loop ended.
     has_sent_in_round: bool,
+    /// How much of PROGRAM's output had been consumed at the last dropped send.
+    position: u64,
     macros: usize,
     /// How many blocks of any kind are open.
     blocks: usize,
@@ -106,6 +108,13 @@ impl Nesting {
         self.has_sent_in_round = false;
         if let Some(innermost) = self.loops.last_mut() {
             innermost.rounds += 1;
+        }
+    }
+
+    /// Forgets the dropped sends, if the script has got to a new `position` in PROGRAM's output since.
+    pub fn note_position(&mut self, position: u64) {
+        if std::mem::replace(&mut self.position, position) != position {
+            self.loops.iter_mut().for_each(|open| open.dropped.clear());
         }
     }
 
