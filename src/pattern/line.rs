@@ -12,7 +12,7 @@ use super::{Budget, Matcher, Paused};
 const NEAR: usize = 64;
 
 /// The offset of the first LF. Most lines end within 16 bytes, and testing those as two machine
-/// words is quicker than calling memchr. The benchmark's million `w` lines gain 6 to 8% from this.
+/// words is quicker than calling memchr. The benchmark's million `f` / `o` pairs gain 25% from this.
 #[inline(always)]
 pub fn find_lf(text: &[u8]) -> Option<usize> {
     const ONES: u64 = u64::MAX / 0xff;
@@ -99,8 +99,8 @@ impl<'a> LineSearch<'a> {
     /// Rules the text out if one of its bytes is nowhere in `output`. Once a byte has shown up in the
     /// output, later calls try the next byte of the text.
     ///
-    /// memchr is twice as fast as memmem. The benchmark's `f TEXT` through 500 MB gains 4 to 5% from
-    /// this, and misses its target beside the bare loop without it.
+    /// memchr is twice as fast as memmem. The benchmark's `f TEXT` through 500 MB gains 3 to 5% from
+    /// this. On some machines, that decides whether the row meets its target beside the bare loop.
     fn may_be_in(&mut self, output: &[u8]) -> bool {
         let shows_up = memchr(self.text[self.probe], output).is_some();
         self.probe = (self.probe + usize::from(shows_up)) % self.text.len();
