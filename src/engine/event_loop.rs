@@ -49,7 +49,7 @@ pub enum Error {
     Poll(io::Error),
     /// A child's unread output could not grow.
     OutOfMemory,
-    /// The child's terminal cannot take the queued input, for this reason.
+    /// The child's terminal cannot take the queued input, such as a line that is too long.
     Refused(ChildId, io::Error),
 }
 
@@ -144,7 +144,8 @@ impl Loop {
                 Source::Input(id) => self.write(id)?,
             }
         }
-        // Some input waits for a state of the child's terminal that no descriptor announces.
+        // Some input waits until the child reads its terminal or changes its modes, which no descriptor
+        // announces.
         for id in 0..self.children.len() {
             if self.children[id].next_write().has_passed() {
                 self.write(id)?;
@@ -246,7 +247,7 @@ impl Loop {
 
     /// Collects the status of each process that has ended, stopped or continued. Orphans are reaped too.
     /// If there is a `tree`, it gets the processor time and the memory that the processes have used.
-    /// Returns the process groups of the orphans that HUP has killed.
+    /// Returns the process groups of the orphans that HUP has killed, since those may have lost a save.
     pub fn reap(
         &mut self,
         mut tree: Option<&mut Tree>,

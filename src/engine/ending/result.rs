@@ -96,7 +96,9 @@ fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
     }
     let decision = Decision::new(Status::Exited(code));
     // A server's benchmark ends with `[exit]`, and its figures mean little if the server has crashed.
-    if facts.is_strict && facts.program.has_crashed && !facts.program.is_status_taken {
+    let is_crash_unnoticed =
+        facts.program.has_crashed && !facts.program.is_status_taken && !facts.has_failed();
+    if facts.is_strict && is_crash_unnoticed {
         return Some(decision.explained_by(Unexplained::Program(facts.program.status())));
     }
     Some(decision)

@@ -341,6 +341,7 @@ fn a_strict_run_tells_of_a_crash_that_exit_would_hide() {
     with_options(&[STRICT], |options| {
         run(options, &format!("{crashes}\n[exit]")).exits(0).says(&["sh was killed", "SIGSEGV"]);
         run(options, &format!("{crashes}\n[endshell 139]\n[exit]")).exits(0).never_says("SIGSEGV");
+        run(options, &format!("{crashes}\n?never\n[cleanup]\n[exit 5]")).says_once("SIGSEGV");
     });
     run("-f s", &format!("{crashes}\n[exit]")).prints("");
 }
