@@ -169,10 +169,7 @@ impl Run<'_> {
     fn note_dropped_send(&mut self, id: ChildId, status: Status) -> Outcome {
         let line = self.place().map(|place| place.to_string()).unwrap_or_default();
         let output = &self.engine.child(id).output;
-        // A loop that is working through the last output comes to the end of that by itself.
-        if output.has_ended() {
-            self.nesting.note_position(output.start());
-        }
+        self.nesting.note_unread(output.start()..output.end());
         if self.nesting.note_dropped_send(&line) {
             let message =
                 format!("cannot send to program: it {status}, and the loop has not noticed that");

@@ -176,7 +176,11 @@ fn an_endless_loop_may_answer_what_program_wrote_before_it_exited() {
         "{UNTIL_EXIT}[loop]\n[select]\n[case sure]\n!yes\n[case done]\n[break]\n[endselect]\n\
          [endloop]\no over"
     );
-    lux(&["-t100", "sh", "-c", "echo pid $$; echo sure sure sure done"], script).prints("over\n");
+    // The second program leaves a process behind that keeps the output open.
+    for start in ["", "while [ -e t.lux ]; do sleep 0.01; done &"] {
+        let program = format!("{start} echo pid $$; echo sure sure sure done");
+        lux(&["-t100", "sh", "-c", &program], &script).prints("over\n");
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The macros, loops and other blocks that the running line is within.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::ShellIndex;
@@ -31,8 +32,8 @@ pub struct Nesting {
     loops: Vec<OpenLoop>,
     /// Something has been sent to PROGRAM since the last round of an endless loop ended.
     has_sent_in_round: bool,
-    /// How much of PROGRAM's output had been consumed at the last dropped send.
-    position: u64,
+    /// The positions of the output that PROGRAM has left and that was unread at the last dropped send.
+    last_output: Option<Range<u64>>,
     macros: usize,
     /// How many blocks of any kind are open.
     blocks: usize,
@@ -111,9 +112,13 @@ impl Nesting {
         }
     }
 
-    /// Forgets the dropped sends, if the script has got to a new `position` in PROGRAM's output since.
-    pub fn note_position(&mut self, position: u64) {
-        if std::mem::replace(&mut self.position, position) != position {
+    /// Notes which output is `unread` when a send is dropped. A loop that works through the output that
+    /// PROGRAM has left gets to the end of that by itself. So progress there excuses earlier drops.
+    pub fn note_unread(&mut self, unread: Range<u64>) {
+        let left = self.last_output.get_or_insert(unread.clone());
+        let start = unread.start.min(left.end);
+        if start > left.start {
+            left.start = start;
             self.loops.iter_mut().for_each(|open| open.dropped.clear());
         }
     }
@@ -128,6 +133,7 @@ impl Nesting {
 
     /// Forgets what the loops know of the PROGRAM in `shell`, which another has replaced.
     pub fn forget_program(&mut self, shell: ShellIndex) {
+        self.last_output = None;
         for open in &mut self.loops {
             open.patterns.retain(|other| other.shell != shell);
             open.dropped.clear();
