@@ -145,9 +145,9 @@ impl EndRequests {
         let is_first_term = has_term && !self.has_given_term();
         self.saving = is_first_term.then(|| Timer::started(self.time_to_save, clock));
         self.passed_on.extend(&self.pending);
-        // A server that is saving after playio's own TERM may quit at a supervisor's signal.
-        if self.grace.is_some() {
-            self.pending.retain(|caught| !caught.is(SIGTERM) && !caught.is(SIGHUP));
+        // A server that is saving after playio's own TERM may quit without saving at a further signal.
+        if self.grace.is_some() && !self.user_insists {
+            self.pending.clear();
         }
         std::mem::take(&mut self.pending)
     }

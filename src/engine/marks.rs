@@ -41,7 +41,8 @@ impl Marks {
         }
     }
 
-    /// Notes that playio is about to wait. No line that the script has consumed so far ends a phase.
+    /// Notes that playio is about to wait. The present phase then goes on after the lines that the script
+    /// has consumed so far, so it does not matter when those arrived.
     pub fn note_wait(&mut self, program: &Child) {
         self.consumed_before_wait = program.output.start();
     }

@@ -147,10 +147,13 @@ impl Engine {
     /// kills a server behind a wrapper, `--grace` has had no effect. `hung_up` has the groups in which
     /// HUP has just killed a process.
     fn tell_hang_up(&mut self, hung_up: &[Group]) {
+        let is_group_saving = self.end_requests.grace().is_some();
         if self.settings.grace.is_some()
             && self.end_requests.has_given_term()
             && let Some(program) = self.program()
-            && !program.is_running()
+            && let Some(status) = program.exit_status()
+            // A TERM that is passed on reaches only PROGRAM, which is probably a wrapper if it dies of that.
+            && (is_group_saving || status.shell_code() == 128 + SIGTERM as u8)
             && program.terminal.as_ref().is_some_and(|terminal| terminal.pty().is_some())
             && hung_up.iter().any(|&group| program.has_group(group))
         {

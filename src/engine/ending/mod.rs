@@ -5,7 +5,7 @@
 //!
 //! - A signal that asks playio to end is passed on to PROGRAM at once, in every stage. Only a
 //!   PROGRAM that the cleanup has started does not get the first one, and one that is saving under
-//!   `--grace` gets no further TERM or HUP.
+//!   `--grace` gets none but a Ctrl-C.
 //! - After such a signal, playio waits for PROGRAM, which may be saving. `final_wait` has the
 //!   exceptions: a further Ctrl-C, and a PROGRAM that only waits for keys or at a password prompt.
 //! - In `wait_for_program`, a failure such as a timeout ends the wait, so PROGRAM is terminated. That
@@ -40,6 +40,7 @@ pub struct Ending {
     has_flaw: bool,
     cut_short_by: Option<i32>,
     terminated_after: Option<i32>,
+    has_given_grace: bool,
     has_late_failure: bool,
     /// An `f TEXT` has met the end of output.
     has_missed_line: bool,
@@ -183,13 +184,14 @@ impl Ending {
 
     /// Gives a PROGRAM that playio is about to terminate the time of `--grace`, unless an earlier TERM
     /// has already done so.
-    fn begin_grace(&self, engine: &mut Engine) {
+    fn begin_grace(&mut self, engine: &mut Engine) {
         let requests = engine.end_requests();
         if let Some(time) = engine.settings().grace
             && self.has_given_up_children()
             && !requests.has_given_term()
             && !requests.user_insists()
         {
+            self.has_given_grace = true;
             begin_grace(engine, time);
         }
     }
@@ -303,6 +305,7 @@ impl Ending {
             forwarded_without_ending: requests.forwarded().to_vec(),
             cut_short_by: self.cut_short_by,
             terminated_after: self.terminated_after,
+            has_given_grace: self.has_given_grace,
         })
     }
 

@@ -4,6 +4,7 @@ use crate::engine::program::End;
 use crate::engine::{ClosedBy, Process};
 use crate::report::Verdict;
 use crate::stop::Stop;
+use crate::sys::Signal::SIGTERM;
 use crate::sys::Status;
 
 const SUCCESS: Status = Status::Exited(0);
@@ -34,6 +35,8 @@ pub struct Facts<'a> {
     pub cut_short_by: Option<i32>,
     /// The signal after which playio had to terminate PROGRAM, because PROGRAM stayed.
     pub terminated_after: Option<i32>,
+    /// PROGRAM has been sent the TERM of `--grace`, which takes the place of playio's signals.
+    pub has_given_grace: bool,
 }
 
 /// What is wrong with a run, if no message has said so yet.
@@ -96,8 +99,9 @@ fn chosen_by_exit(facts: &Facts) -> Option<Decision> {
     }
     let decision = Decision::new(Status::Exited(code));
     // A server's benchmark ends with `[exit]`, and its figures mean little if the server has crashed.
+    let has_told_failure = facts.stops.iter().any(|stop| matches!(stop, Stop::Failed(_)));
     let is_crash_unnoticed =
-        facts.program.has_crashed && !facts.program.is_status_taken && !facts.has_failed();
+        facts.program.has_crashed && !facts.program.is_status_taken && !has_told_failure;
     if facts.is_strict && is_crash_unnoticed {
         return Some(decision.explained_by(Unexplained::Program(facts.program.status())));
     }
@@ -126,6 +130,8 @@ fn success_pattern(facts: &Facts) -> Option<Decision> {
 /// Like any command, playio dies of a signal, unless PROGRAM has answered it with an exit status.
 fn unanswered_signal(facts: &Facts) -> Option<Decision> {
     let has_killed_program = |signal: &&i32| facts.program.status() == Status::Killed(**signal);
+    let has_died_of_grace =
+        facts.has_given_grace && facts.program.status() == Status::Killed(SIGTERM as i32);
     let could_answer = facts.signal_met_program && !facts.program.lost.answer_to_signal;
     let signal = if let Some(signal) = &facts.terminated_after {
         // PROGRAM stayed, and playio had to terminate it.
@@ -133,6 +139,8 @@ fn unanswered_signal(facts: &Facts) -> Option<Decision> {
     } else if !could_answer && !facts.signals.is_empty() {
         // No PROGRAM was running that could have answered.
         &facts.signals[0]
+    } else if has_died_of_grace {
+        facts.signals.first()?
     } else {
         facts.signals.iter().chain(&facts.forwarded_without_ending).find(has_killed_program)?
     };

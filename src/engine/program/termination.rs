@@ -147,13 +147,13 @@ impl Processes {
         let is_of_program = Self::Program.exist(engine);
         self.signal(engine, SIGKILL);
         let owner = match (self, engine.program()) {
-            (Self::Shells, _) | (_, None) => return,
+            (Self::Shells, _) => return,
             (_, Some(program)) if is_of_program => program.quoted_command(),
             // A daemon has left its group, so playio cannot tell which child has started it.
             _ => "the container".into(),
         };
         let cure = match engine.end_requests.user_insists() {
-            true => "after a further Ctrl-C, even --grace gives it no more time to save",
+            true => "Ctrl-C has cut its time to save short, which --grace cannot prevent",
             false => "--grace gives it more time to save",
         };
         let notice = Failure::new(format!(

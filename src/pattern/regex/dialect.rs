@@ -350,7 +350,8 @@ impl RegexParser<'_> {
         }
     }
 
-    /// A `^` also holds after the first CR of a CR CR LF. So `^\R` could find an empty line there.
+    /// A `^` also holds after the first CR of a CR CR LF, so `^\R` could find an empty line there. To
+    /// prevent that, a `^` before the first line end counts as a line end and an optional item.
     fn line_start(&mut self) -> Item {
         self.follows_optional |= !self.features.has_line_end;
         self.may_follow_line_end = true;

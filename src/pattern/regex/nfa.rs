@@ -112,7 +112,7 @@ struct Layer<'a> {
     /// The bytes that a path in this layer may take, in ascending order, each with its next layer.
     takes: &'a [(RangeInclusive<u8>, usize)],
     /// An assertion that is only a marker, and the layer that it leads to. Other assertions are copied.
-    /// A `^` as the marker still has to hold, and leads to that layer only after a CR.
+    /// If the marker is `^`, it stays an assertion, and a path changes its layer there only after a CR.
     marker: Option<(hir::Look, usize)>,
     /// The state that follows a match in this layer.
     end: StateID,

@@ -341,7 +341,8 @@ fn a_strict_run_tells_of_a_crash_that_exit_would_hide() {
     with_options(&[STRICT], |options| {
         run(options, &format!("{crashes}\n[exit]")).exits(0).says(&["sh was killed", "SIGSEGV"]);
         run(options, &format!("{crashes}\n[endshell 139]\n[exit]")).exits(0).never_says("SIGSEGV");
-        run(options, &format!("{crashes}\n?never\n[cleanup]\n[exit 5]")).says_once("SIGSEGV");
+        let fails_first = format!("{crashes}\n?never\n[cleanup]\n[exit 5]");
+        run(options, &fails_first).says(&["SIGSEGV"]).never_says("sh was killed");
     });
     run("-f s", &format!("{crashes}\n[exit]")).prints("");
 }

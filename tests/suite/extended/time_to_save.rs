@@ -1,6 +1,6 @@
 //! playio(1), "Time to save".
 
-use crate::common::Signal::{SIGCONT, SIGHUP, SIGTERM};
+use crate::common::Signal::{SIGCONT, SIGHUP, SIGINT, SIGTERM};
 use crate::common::serving::CTRL_C;
 use crate::common::ways::{STREAMS, WAYS, with_options};
 use crate::common::{
@@ -124,6 +124,13 @@ fn that_notice_is_not_given_for_a_job_of_a_shell() {
 }
 
 #[test]
+fn that_notice_is_not_given_if_program_has_saved_after_a_term_that_was_passed_on() {
+    let folder = folder("[sleep inf]", "trap 'exit 0' TERM; sh helper & wait");
+    let mut live = start(folder.write("helper", SAVES_FOR_EVER), "playio -p --grace 60 -f s");
+    run_out(&folder, live.signal(SIGTERM)).exits(0).says_nothing();
+}
+
+#[test]
 fn that_notice_does_not_keep_a_suite_from_telling_of_a_later_kill() {
     let folder = folder("[spawn sh stubborn]\n?ready\n[exit 0]", WRAPPER);
     folder.write("first", "[spawn sh program]\n?ready\n[exit 0]");
@@ -216,6 +223,24 @@ fn no_term_or_hup_to_playio_reaches_a_server_that_is_saving() {
 }
 
 #[test]
+fn the_term_of_that_time_takes_the_place_of_a_signal_that_has_waited_for_the_cleanup() {
+    let folder = folder("[sleep inf]\n[cleanup]\n[exit 0]", &impatient_server());
+    let mut live = start(&folder, "playio --grace 60 -f s");
+    live.signal(SIGINT);
+    assert_still_saving(folder.wait_for("saving"), &mut live);
+    finish_save(&folder, &mut live).exits(0);
+}
+
+#[test]
+fn playio_dies_of_that_signal_if_program_dies_of_the_term() {
+    let script = "+ready\n?never\n[cleanup]\n[print cleaning]\n[sleep 1]";
+    let folder = folder(script, ": >up; echo ready; exec sleep 1000");
+    let mut live = start(&folder, "playio --grace 60 -f s");
+    live.expect("cleaning").signal(SIGHUP).settle();
+    run_out(&folder, &mut live).dies_of(SIGHUP).says_nothing();
+}
+
+#[test]
 fn the_cleanup_s_time_limit_neither_ends_the_save_nor_starts_it_anew() {
     let script = "[config case_timeout=10000]\n?ready\n[exit 0]\n[cleanup]\n[spawn true]";
     let folder = folder(script, &impatient_server());
@@ -286,7 +311,7 @@ while :; do read x <gate; done";
             live.send(CTRL_C);
         }
         folder.wait_for("saving");
-        live.settle().send(CTRL_C).wait().says_once("SIGKILL").says(&["even --grace gives it no"]);
+        live.settle().send(CTRL_C).wait().says_once("SIGKILL").says(&["Ctrl-C has cut"]);
     });
 }
 
@@ -335,5 +360,16 @@ fn process_1_tells_of_the_kill_of_a_daemon_and_does_not_guess_whose_it_is() {
             start(folder.write("stubborn", STUBBORN), &format!("{AS_PID_1} playio -f s"));
         pass(&folder, live.signal(SIGTERM), 4);
         run_out(&folder, &mut live).exits(143).says(&["a process of the container", "SIGKILL"]);
+    }
+}
+
+#[test]
+fn process_1_tells_of_that_kill_in_a_run_without_a_program() {
+    if has_namespaces() {
+        let folder = folder("[shell other]\n!setsid sh program &\n[sleep inf]", STUBBORN);
+        let live = folder.exec_on_stopped_clock(&format!("{AS_PID_1} playio -xf s"));
+        folder.wait_for("up");
+        let mut live = live.signalling_its_child();
+        run_out(&folder, live.signal(SIGTERM)).exits(143).says(&["the container", "SIGKILL"]);
     }
 }
