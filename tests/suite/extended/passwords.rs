@@ -528,15 +528,11 @@ fn the_hold_after_a_secret_does_not_make_a_send_time_out() {
 fn the_hold_after_a_secret_makes_neither_a_second_secret_nor_a_wait_for_eof_time_out() {
     for next in ["[secret tulip]", "[close]"] {
         let folder = Scratch::new();
-        let then = format!("{AWAITS}; echo ok");
-        let rest = format!("[timeout 0.5]\n{next}\n?ok\n[exit 0]");
-        let mut live = after_secret(&folder, "--echo", &rest, &then);
-        wait_until_asleep(&live.signal(SIGWINCH).pid());
+        let rest = format!("[timeout 0.5]\n{next}\n?never");
+        let mut live = after_secret(&folder, "--echo", &rest, "exec sleep 1000");
         folder.tick(700);
         wait_until_asleep(&live.signal(SIGWINCH).pid());
-        folder.tick(300);
-        folder.tick_until("sent", 400);
-        live.wait().exits(0);
+        live.signal(SIGINT).wait().dies_of(SIGINT).says_nothing();
     }
 }
 
