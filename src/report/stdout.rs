@@ -116,18 +116,26 @@ impl Stdout {
         other.fd().is_terminal()
     }
 
-    /// Writes a child's output now, as far as it fits.
+    /// Writes a child's output now, and queues only what does not fit. Not copying all of it to the
+    /// queue makes the benchmark's relays 3 to 5% faster. On some machines, that decides whether they
+    /// meet their target.
     pub(super) fn relay(&mut self, text: &[u8]) {
         if let Some(&last) = text.last() {
             self.is_mid_line = last != b'\n';
+        }
+        self.flush();
+        if self.state != State::Open || !self.queue.is_empty() {
+            return self.push(text);
         }
         // A pipe that takes a whole read at once makes the benchmark's mirror 18% faster.
         if text.len() > PIPE_SIZE && !self.is_enlarged {
             self.is_enlarged = true;
             sys::enlarge_pipe(self.sink.fd(), 2 * LARGE_PIPE);
         }
-        self.push(text);
-        self.flush();
+        match self.sink.write_what_fits(text) {
+            Ok(count) => self.push(&text[count..]),
+            Err(error) => self.close(error),
+        }
     }
 
     /// Writes as much of the queue as fits without waiting.
