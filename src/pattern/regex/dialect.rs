@@ -373,10 +373,11 @@ impl RegexParser<'_> {
 /// One LF, CR, CRLF, or CR CR LF as a serial console gives it. The assertion keeps the CR of a CRLF
 /// from counting on its own.
 fn line_end(after_cr: Hir) -> Hir {
-    let cr_and = |rest| Hir::concat(vec![Hir::literal(*b"\r"), after_cr.clone(), rest]);
     let lf = Hir::literal(*b"\n");
-    let lone_cr = cr_and(Hir::look(Look::StartCRLF));
-    Hir::alternation(vec![Hir::literal(*b"\r\r\n"), cr_and(lf.clone()), lf, lone_cr])
+    let lf_or_nothing = Hir::alternation(vec![lf.clone(), Hir::look(Look::StartCRLF)]);
+    let after_only_cr = Hir::concat(vec![after_cr, lf_or_nothing]);
+    let rest = Hir::alternation(vec![Hir::literal(*b"\r\n"), after_only_cr]);
+    Hir::alternation(vec![Hir::concat(vec![Hir::literal(*b"\r"), rest]), lf])
 }
 
 fn dot(is_any: bool) -> Hir {
