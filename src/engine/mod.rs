@@ -156,6 +156,9 @@ impl Engine {
             };
             self.failure(cannot(&format!("create a process with {needed} for {name}"), &error))
         })?;
+        if let (Some(pid), Some(tree)) = (self.child(name.id).pid(), &mut self.tree) {
+            tree.note_start(pid, shell.is_some());
+        }
         let failure = exec_error.map(|error| {
             self.failure(cannot(&format!("start {}", self.child(name.id).quoted_command()), &error))
         });

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use nix::sys::signal::Signal::SIGCHLD;
-use nix::unistd::{Pid, getpid};
+use nix::unistd::{Pid, getpid, getsid};
 
 use super::cpu::CpuClocks;
 use super::process::{Usage, become_subreaper, take_change};
@@ -18,6 +18,8 @@ use super::{Change, CpuTime, has_children};
 pub struct Tree {
     /// The children that playio had at its start, such as those of a shell's process substitution.
     strangers: BTreeSet<Pid>,
+    /// The sessions of the shells. A client under su(1) loses its label, but usually not its session.
+    shell_sessions: BTreeSet<Pid>,
     /// The label of the shells, once one has been started.
     label: Option<u64>,
     /// What the members that playio has reaped have used.
@@ -53,12 +55,23 @@ impl Tree {
         *self.label.insert(label.unwrap_or(0))
     }
 
+    /// Notes that playio has started a child. Each shell leads a session.
+    pub fn note_start(&mut self, super::Pid(pid): super::Pid, is_shell: bool) {
+        if is_shell {
+            self.shell_sessions.insert(pid);
+        } else {
+            // PROGRAM may have been given the id of a session that has ended.
+            self.shell_sessions.remove(&pid);
+        }
+    }
+
     /// Like `sys::take_change`, and counts what a member that has ended has used.
     pub fn take_change(&mut self, child: super::Pid) -> Option<Change> {
         let super::Pid(pid) = child;
         let is_member = self.includes(pid);
-        self.is_incomplete |=
-            is_member == Some(true) && Stat::of(pid).is_some_and(|stat| loses_children(&stat));
+        if is_member == Some(true) && !self.is_only_member(pid) {
+            self.is_incomplete |= Stat::of(pid).is_some_and(|stat| loses_children(&stat));
+        }
         let change = take_change(child)?;
         if let Change::Ended(_, usage) = change {
             self.strangers.remove(&pid);
@@ -116,7 +129,10 @@ impl Tree {
     /// Whether a child of playio is a member. None if that cannot be told.
     fn includes(&self, child: Pid) -> Option<bool> {
         let is_of_shell = match self.label {
-            Some(label) => label_of(child)? == label,
+            Some(label) => {
+                self.shell_sessions.contains(&getsid(Some(child)).ok()?)
+                    || label_of(child)? == label
+            }
             None => false,
         };
         Some(!is_of_shell && !self.strangers.contains(&child))

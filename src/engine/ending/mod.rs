@@ -223,6 +223,11 @@ impl Ending {
             self.terminate(engine, Target::AllWithTimeToSave);
         } else if requests.any() || self.has_given_up_children() {
             self.terminate(engine, Target::All);
+            // The exit of process 1 would kill in silence a server that has left PROGRAM's group.
+            let ends_container = sys::is_init() && engine.settings().reports.in_batch.is_none();
+            if ends_container && sys::has_children() && !engine.end_requests().any() {
+                self.terminate(engine, Target::AllWithTimeToSave);
+            }
         }
         for child in engine.event_loop.children_mut() {
             child.close_output(&mut engine.report);

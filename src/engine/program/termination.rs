@@ -23,7 +23,7 @@ pub enum Target {
     Program,
     /// The script has ended early, or the user insists on the end.
     All,
-    /// A signal has asked playio to end, so every child gets time to save.
+    /// A signal has asked playio to end, or process 1 is about to exit. Every child gets time to save.
     AllWithTimeToSave,
 }
 

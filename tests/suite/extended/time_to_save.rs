@@ -373,3 +373,32 @@ fn process_1_tells_of_that_kill_in_a_run_without_a_program() {
         run_out(&folder, live.signal(SIGTERM)).exits(143).says(&["the container", "SIGKILL"]);
     }
 }
+
+/// A wrapper whose server is outside its process group, as it is under timeout(1).
+const DETACHING_WRAPPER: &str = "setsid -w sh server; echo never";
+
+#[test]
+fn after_exit_process_1_gives_that_time_to_a_server_outside_the_group() {
+    if has_namespaces() {
+        let folder = folder(EXIT, DETACHING_WRAPPER);
+        folder.write("server", SERVER.replace("exec 3<&0; (read line <&3; : >eof) &", ""));
+        let mut live = start(&folder, &format!("{AS_PID_1} playio -t inf --grace 1000m -f s"));
+        // playio first reads on for a moment, for the wrapper's last words.
+        eventually("the server saves", || {
+            folder.tick(500);
+            folder.has("saving")
+        });
+        pass(&folder, &mut live, 60);
+        finish_save(&folder, &mut live).exits(0);
+    }
+}
+
+#[test]
+fn after_exit_process_1_tells_of_the_kill_of_a_server_outside_the_group() {
+    if has_namespaces() {
+        let folder = folder(EXIT, DETACHING_WRAPPER);
+        folder.write("server", STUBBORN);
+        let mut live = start(&folder, &format!("{AS_PID_1} playio -t inf -f s"));
+        run_out(&folder, &mut live).exits(0).says_once("SIGKILL").says(&["--grace"]);
+    }
+}

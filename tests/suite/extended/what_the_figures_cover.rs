@@ -145,6 +145,23 @@ fn a_shell_and_its_orphans_do_not_count() {
     });
 }
 
+/// su(1) and sudo(8) reset all limits, the one on file locks among them.
+#[test]
+fn a_client_that_resets_its_limits_does_not_count() {
+    let script = "?ready
+[shell client]
+!exec prlimit --locks=unlimited: sh -c '(sh work &) | cat; sh work'
+[endshell 0]
+[mark load]
+[exit]";
+    if can_run("prlimit --locks=unlimited: true") {
+        in_each_way(|playio| {
+            let stats = stats_of(&folder(script, IDLE), playio);
+            assert_eq!((phases(&stats), total(&stats)), (vec![Some(0)], Some(0)), "{stats}");
+        });
+    }
+}
+
 #[test]
 fn a_shell_does_not_count_under_a_limit_on_file_locks() {
     if can_run("prlimit --locks=1024 true") {
@@ -226,6 +243,16 @@ fn a_process_that_ignores_sigchld_makes_the_figures_unknown() {
         let ran = folder.sh("playio -t inf --runs 1 -xf s sh program");
         let unknown = ran.exits(0).out.lines().skip(1).filter(|row| row.ends_with(" -"));
         assert_eq!(unknown.count(), 2, "{}", ran.out);
+    }
+}
+
+/// In a PID namespace of its own, no other process starts after PROGRAM.
+#[test]
+fn the_total_is_known_if_a_program_that_ignores_sigchld_has_started_nothing() {
+    if has_namespaces() && can_run("env --ignore-signal=CHLD true") {
+        let folder = folder("", "exec env --ignore-signal=CHLD cat");
+        let stats = stats_of(&folder, &format!("{AS_PID_1} playio"));
+        assert!(total(&stats) == Some(0) && peak(&stats).is_some(), "{stats}");
     }
 }
 
