@@ -1,7 +1,7 @@
 //! The one `poll` loop, which serves the pipes and the terminals of all children.
 //!
 //! The loop has no policy. A caller calls [`Loop::step`], looks at the children, and decides whether
-//! to wait on. The loop tells the `Reporter` what the children have written, and when they exit.
+//! to take another step. The loop tells the `Reporter` what the children have written, and when they exit.
 
 use std::io;
 use std::os::fd::BorrowedFd;
@@ -19,8 +19,8 @@ const MOST_READS_PER_POLL: u8 = 16;
 const MOST_IN_KERNEL: usize = 4 * sys::LARGE_PIPE + PIPE_SIZE;
 const KILLED_BY_HUP: Status = Status::Killed(SIGHUP as i32);
 
-/// A child's index in the loop. A child is a shell, or the PROGRAM that playio was asked to run. Each
-/// PROGRAM takes over the id of the PROGRAM before it.
+/// A child's index in the loop. A child is a shell, or a PROGRAM that playio was asked to run. Only one
+/// PROGRAM runs at a time, and each takes over the id of the PROGRAM before it.
 pub type ChildId = usize;
 
 /// What the caller of a step is waiting for. A step skips the poll if it can tell that this has come.
@@ -85,8 +85,8 @@ impl Loop {
     }
 
     /// Adds a child with the next id, or replaces the child with the same id. The error means that no
-    /// process could be made. If only the command cannot run, the child is added, and the result holds
-    /// the reason.
+    /// process could be made. If only the command cannot run, the child is added, and the result is
+    /// `Ok(Some(reason))`.
     pub fn start(
         &mut self,
         name: &ChildName,
@@ -105,8 +105,8 @@ impl Loop {
     }
 
     /// Writes what is queued for standard output and the reports. While the children's output is copied
-    /// to standard output and the reader is behind, a step reads no output, and the clock of the
-    /// timeouts stands.
+    /// to standard output and the reader is behind, the clock of the timeouts is stopped. A step reads no
+    /// output while that clock is stopped.
     pub fn flush(&mut self, report: &mut Reporter) {
         report.flush();
         self.clock.set_stopped(report.is_mirror_behind(self.max_buffer));
@@ -178,8 +178,8 @@ impl Loop {
         sys::poll(&wanted, deadline)
     }
 
-    /// Tries a read of the awaited child, and returns whether that has made the poll needless. Round
-    /// trips of a line gain 14% from this.
+    /// Tries a read of the awaited child, and returns whether that has made the poll needless. A
+    /// script that sends a line and waits for the answer, again and again, runs 14% faster for this.
     ///
     /// If nothing else could need attention, the read may even block. A signal still ends that read,
     /// also one that comes just before it: `Stream::read` sees to that.
@@ -247,7 +247,8 @@ impl Loop {
 
     /// Collects the status of each process that has ended, stopped or continued. Orphans are reaped too.
     /// If there is a `tree`, it gets the processor time and the memory that the processes have used.
-    /// Returns the process groups of the orphans that HUP has killed, since those may have lost a save.
+    /// Returns the process groups of the orphans that HUP has killed. Such an orphan may be a server that
+    /// was writing its data to disk, so the caller may want to warn of that.
     pub fn reap(
         &mut self,
         mut tree: Option<&mut Tree>,
