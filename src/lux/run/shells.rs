@@ -106,9 +106,11 @@ impl Run<'_> {
         };
         self.selected_shell()?.note_start(id);
         self.set_prompt(id)?;
-        // A later prompt may follow output that has not ended its line.
-        let prompt =
-            self.parser.config().prompt.clone().map_or_else(|| self.regex(b"SH-PROMPT:"), Ok)?;
+        // The usual prompt counts anywhere, since it may follow output that has not ended its line.
+        let prompt = match &self.parser.config().prompt {
+            Some(own) => self.regex(&[b"SH-PROMPT:|", own.source()].concat())?,
+            None => self.regex(b"SH-PROMPT:")?,
+        };
         self.selected_shell()?.prompts.note_first_prompt(prompt);
         Ok(id)
     }

@@ -170,6 +170,14 @@ fn a_prompt_that_is_still_unread_is_not_counted_again() {
 }
 
 #[test]
+fn the_usual_prompt_counts_after_an_open_line_although_the_script_s_regex_is_anchored() {
+    // On the stopped clock, the bare `?` would wait for ever for a prompt that playio has missed.
+    let script =
+        "[config shell_prompt_regexp=^SH-PROMPT:]\n[shell s]\n!printf x\n?xSH-PROMPT:\n?\no over";
+    Scratch::new().on_clock(Stopped, &["-x"], script).prints("over\n");
+}
+
+#[test]
 fn sends_are_paced_by_a_prompt_of_the_script_s_own() {
     let config = "[config shell_prompt_cmd=export PS1=MINE:]\n[config shell_prompt_regexp=^MINE:]";
     // On the stopped clock, a wait for a prompt that playio does not know would never end.
