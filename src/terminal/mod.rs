@@ -23,6 +23,7 @@ pub use screen::Screen;
 use strip::Stripper;
 
 const ALTERNATE_SCREEN_MODES: &[&[u8]] = &[b"47", b"1047", b"1049"];
+const VISIBLE_CURSOR_MODE: &[u8] = b"25";
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Size {
@@ -83,6 +84,7 @@ pub struct Emulator {
     pub line_feed: LineFeed,
     /// The child is on the alternate screen.
     pub is_full_screen: bool,
+    pub is_cursor_hidden: bool,
 }
 
 impl Emulator {
@@ -96,6 +98,7 @@ impl Emulator {
             stripped: Vec::new(),
             line_feed: LineFeed::MovesDown,
             is_full_screen: false,
+            is_cursor_hidden: false,
         }
     }
 
@@ -137,8 +140,12 @@ impl Emulator {
                     None => {
                         if let Some(is_set) = private_mode(sequence, ALTERNATE_SCREEN_MODES) {
                             self.is_full_screen = is_set;
+                        } else if let Some(is_set) = private_mode(sequence, &[VISIBLE_CURSOR_MODE])
+                        {
+                            self.is_cursor_hidden = !is_set;
                         } else if sequence == FULL_RESET {
                             self.is_full_screen = false;
+                            self.is_cursor_hidden = false;
                         }
                         screen.execute(sequence);
                     }

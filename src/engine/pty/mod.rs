@@ -53,9 +53,9 @@ pub struct Terminal {
     login: Option<Login>,
     /// The hold on input after the last `[secret]`, until it is found to be over.
     hold: Option<Hold>,
-    /// How many rows the cursor has moved down since a write that ended a text with Enter. None if the
-    /// last write was of another kind, or once the cursor has got to a lower row.
-    rows_since_enter: Option<isize>,
+    /// After a write that ended a text with Enter, how many rows the cursor may move down and still be in
+    /// the same prompt. None if the last write was of another kind, or once the cursor has gone further.
+    rows_left_in_prompt: Option<isize>,
     queries: QueryFilter,
     /// The child is handed over to a person's terminal, which answers the child's queries itself.
     has_real_terminal: bool,
@@ -78,7 +78,7 @@ impl Terminal {
             writer: Writer::default(),
             login: None,
             hold: None,
-            rows_since_enter: None,
+            rows_left_in_prompt: None,
             queries: QueryFilter::default(),
             has_real_terminal: false,
         }
@@ -143,7 +143,12 @@ impl Terminal {
             b"\r" => pty.has_unread_input(),
             _ => text.ends_with(b"\r"),
         };
-        self.rows_since_enter = has_text_and_enter.then_some(0);
+        // Ink hides the cursor and draws its prompt before it turns to raw mode. An Enter that comes in
+        // between arrives as an LF, which adds a row to the prompt. Its echo may add another.
+        let is_before_raw_mode =
+            self.emulator.is_cursor_hidden && pty.discipline().is_some_and(|now| now.canonical);
+        let rows = if is_before_raw_mode { 2 } else { 0 };
+        self.rows_left_in_prompt = has_text_and_enter.then_some(rows);
         self.writer.write(pty, text)
     }
 
@@ -151,11 +156,18 @@ impl Terminal {
     /// line. Some prompts, such as those of Ink, take all that one read gives them for one key.
     pub(super) fn may_have_missed_enter(&self) -> bool {
         let is_raw = |now: Discipline| !now.canonical && !now.signals;
-        self.rows_since_enter.is_some()
+        self.rows_left_in_prompt.is_some()
             && !self.is_full_screen()
             && self
                 .pty()
                 .is_some_and(|pty| pty.discipline().is_some_and(is_raw) && !pty.has_unread_input())
+    }
+
+    /// Whether the terminal holds input. In canonical mode, the kernel does not tell of an unfinished line.
+    pub(super) fn has_unread_input(&self) -> bool {
+        let holds_part_of_line =
+            self.writer.is_mid_line() && self.discipline().is_some_and(|now| now.canonical);
+        holds_part_of_line || self.pty().is_some_and(Pty::has_unread_input)
     }
 
     /// Whether input is still held back after a `[secret]`.
@@ -229,8 +241,8 @@ impl Terminal {
         if let Some(hold) = &mut self.hold {
             hold.note_output(bytes, clock);
         }
-        self.rows_since_enter =
-            self.rows_since_enter.map(|rows| rows + rows_down(bytes)).filter(|&rows| rows <= 0);
+        self.rows_left_in_prompt =
+            self.rows_left_in_prompt.map(|rows| rows - rows_down(bytes)).filter(|&rows| rows >= 0);
         self.writer.check_soon();
         self.emulator.line_feed = self.line_feed();
         self.emulator.feed(bytes, answers);

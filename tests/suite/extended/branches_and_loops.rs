@@ -199,6 +199,13 @@ fn an_endless_loop_fails_if_a_process_that_program_has_left_behind_does_not_read
 }
 
 #[test]
+fn an_endless_loop_fails_if_it_never_ends_its_line_on_the_terminal_of_such_a_process() {
+    let program = "trap '' HUP; while [ -e t.lux ]; do sleep 0.01; done & exit 7";
+    lux(&["-pt100", "sh", "-c", program], "[loop]\n[sleep 0.1]\n~s\n[endloop]")
+        .fails(&["cannot send to program", "status 7"]);
+}
+
+#[test]
 fn a_new_program_in_an_endless_loop_starts_with_no_dropped_send() {
     let script = format!(
         "[loop]\n[spawn sh program]\n[select]\n[case last]\n[break]\n[case more]\n[endselect]\n\

@@ -92,6 +92,26 @@ fn a_failed_wait_names_delay_if_a_raw_program_has_not_acted_on_the_enter_after_a
     }
 }
 
+/// Ink hides the cursor and draws its prompt before it turns to raw mode. An Enter that comes in between
+/// becomes an LF, which Ink takes for a part of the text.
+#[test]
+fn a_failed_wait_names_delay_if_the_enter_came_before_raw_mode_and_has_made_the_prompt_taller() {
+    let run = |options, before_prompt| {
+        let program = format!(
+            r"printf '\033[?25l'; {before_prompt}; echo Name:; head -c 4 >got; stty raw
+            printf '\033[2K\033[1A\033[2K\033[GName: ann\r\n \r\n.'; exec sleep 1000"
+        );
+        lux(&[options, "sh", "-c", &program], "?Name:\\R+\n!ann\n??.\n[timeout 50ms]\n?Hello")
+    };
+    for options in ["-pt100", "-ept100"] {
+        run(options, "true").fails(&["timed out", "[delay"]);
+    }
+    // These two have moved on to a further question.
+    for before_prompt in ["stty raw", r"printf '\033[?25h'"] {
+        run("-pt100", before_prompt).fails(&["timed out"]).never_says("[delay");
+    }
+}
+
 #[test]
 fn a_failed_wait_names_delay_if_an_enter_of_its_own_has_joined_the_unread_text() {
     let folder = Scratch::new();
