@@ -18,7 +18,9 @@ use super::{Clock, Timer};
 use crate::report::{ChildName, Event, Reporter, quote};
 use crate::sys::Signal::*;
 use crate::sys::signals::Signals;
-use crate::sys::{self, Deadline, Mode, PIPE_SIZE, Pid, SigSet, Signal, Spawn, Status, Stream};
+use crate::sys::{
+    self, Deadline, Mode, PIPE_SIZE, Pid, Pty, SigSet, Signal, Spawn, Status, Stream,
+};
 use crate::terminal::{Emulator, Family, Screen, Size};
 
 /// For how long after a child's exit more of its output may still come, as through tee(1).
@@ -261,7 +263,7 @@ impl Child {
     /// Whether the child has been sent something that it has not read.
     pub fn has_unread_input(&self) -> bool {
         match &self.terminal {
-            Some(terminal) => terminal.has_unread_input(),
+            Some(terminal) => terminal.pty().is_some_and(Pty::has_unread_input),
             None => self.input.fd().is_some_and(|pipe| sys::unread_bytes(pipe) > 0),
         }
     }

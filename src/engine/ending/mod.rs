@@ -29,6 +29,8 @@ const NO_COMMAND: &str = "the script has text, but not one command: it is data, 
                           not pass on, or it needs --lux";
 const READER_GONE: &str = "the run does not pass, because the reader of standard output has gone and \
                            has cut it short";
+const OUTSIDE_GROUP: &str = "a process outside the program's process group still runs, and gets SIGKILL \
+                             when process 1 exits; --grace gives only that group time to save";
 
 /// Collects what the result depends on while the script runs, and then ends the run. `Facts` says
 /// what the fields mean.
@@ -223,10 +225,8 @@ impl Ending {
             self.terminate(engine, Target::AllWithTimeToSave);
         } else if requests.any() || self.has_given_up_children() {
             self.terminate(engine, Target::All);
-            // The exit of process 1 would kill in silence a server that has left PROGRAM's group.
-            let ends_container = sys::is_init() && engine.settings().reports.in_batch.is_none();
-            if ends_container && sys::has_children() && !engine.end_requests().any() {
-                self.terminate(engine, Target::AllWithTimeToSave);
+            if engine.settings().grace.is_some() && sys::is_init() && sys::has_children() {
+                engine.report.say_once(|notices| &mut notices.kill, Failure::new(OUTSIDE_GROUP));
             }
         }
         for child in engine.event_loop.children_mut() {

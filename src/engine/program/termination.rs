@@ -23,7 +23,7 @@ pub enum Target {
     Program,
     /// The script has ended early, or the user insists on the end.
     All,
-    /// A signal has asked playio to end, or process 1 is about to exit. Every child gets time to save.
+    /// A signal has asked playio to end, so every child gets time to save.
     AllWithTimeToSave,
 }
 
@@ -81,6 +81,7 @@ pub fn terminate(engine: &mut Engine, target: Target) -> Result<(), Stop> {
         };
         timers.push(Timer::started(time, engine.clock()));
     }
+    let has_insisted_before = engine.end_requests.user_insists();
     let mut result = Ok(());
     for (processes, timer) in all.iter().zip(timers) {
         let ends_at_ctrl_c = is_saving && engine.settings.grace.is_some();
@@ -89,7 +90,9 @@ pub fn terminate(engine: &mut Engine, target: Target) -> Result<(), Stop> {
             Err(stop @ Stop::Signal(_)) => return Err(stop),
             waited => result = result.and(waited),
         }
-        processes.kill_the_rest(engine);
+        let is_cut_short =
+            has_insisted_before || ends_at_ctrl_c && engine.end_requests.user_insists();
+        processes.kill_the_rest(engine, is_cut_short);
     }
     // playio gives up on a process that even KILL does not end.
     let timer = Timer::started(KILL_DELAY, engine.clock());
@@ -139,8 +142,8 @@ impl Processes {
     }
 
     /// Sends KILL to the processes that are left. If they may be PROGRAM's, a save may be lost, so playio
-    /// says so.
-    fn kill_the_rest(&self, engine: &mut Engine) {
+    /// says so. `is_cut_short` means that Ctrl-C has left them less time than they would have had.
+    fn kill_the_rest(&self, engine: &mut Engine, is_cut_short: bool) {
         if !self.exist(engine) {
             return;
         }
@@ -152,7 +155,7 @@ impl Processes {
             // A daemon has left its group, so playio cannot tell which child has started it.
             _ => "the container".into(),
         };
-        let cure = match engine.end_requests.user_insists() {
+        let cure = match is_cut_short {
             true => "Ctrl-C has cut its time to save short, which --grace cannot prevent",
             false => "--grace gives it more time to save",
         };

@@ -163,13 +163,6 @@ impl Terminal {
                 .is_some_and(|pty| pty.discipline().is_some_and(is_raw) && !pty.has_unread_input())
     }
 
-    /// Whether the terminal holds input. In canonical mode, the kernel does not tell of an unfinished line.
-    pub(super) fn has_unread_input(&self) -> bool {
-        let holds_part_of_line =
-            self.writer.is_mid_line() && self.discipline().is_some_and(|now| now.canonical);
-        holds_part_of_line || self.pty().is_some_and(Pty::has_unread_input)
-    }
-
     /// Whether input is still held back after a `[secret]`.
     pub fn holds_input(&mut self, clock: &Clock) -> bool {
         self.hold.take_if(|hold| self.pty.as_ref().is_none_or(|pty| hold.is_over(pty, clock)));

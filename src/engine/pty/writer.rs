@@ -67,10 +67,6 @@ impl Writer {
         self.writes_line_in_parts
     }
 
-    pub fn is_mid_line(&self) -> bool {
-        self.column > 0
-    }
-
     pub fn stop_checking(&mut self) {
         self.next_check = Deadline::Never;
     }

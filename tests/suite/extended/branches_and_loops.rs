@@ -199,13 +199,6 @@ fn an_endless_loop_fails_if_a_process_that_program_has_left_behind_does_not_read
 }
 
 #[test]
-fn an_endless_loop_fails_if_it_never_ends_its_line_on_the_terminal_of_such_a_process() {
-    let program = "trap '' HUP; while [ -e t.lux ]; do sleep 0.01; done & exit 7";
-    lux(&["-pt100", "sh", "-c", program], "[loop]\n[sleep 0.1]\n~s\n[endloop]")
-        .fails(&["cannot send to program", "status 7"]);
-}
-
-#[test]
 fn a_new_program_in_an_endless_loop_starts_with_no_dropped_send() {
     let script = format!(
         "[loop]\n[spawn sh program]\n[select]\n[case last]\n[break]\n[case more]\n[endselect]\n\
@@ -244,4 +237,16 @@ fn an_endless_loop_may_send_to_a_process_that_program_has_left_behind() {
 #[test]
 fn an_endless_loop_may_send_two_lines_in_a_row_to_a_process_that_program_has_left_behind() {
     sends_to_heir("!a\n!b", 2);
+}
+
+#[test]
+fn an_endless_loop_may_finish_the_line_of_the_round_before_for_such_a_process() {
+    let program = "trap '' HUP; exec 3<&0
+        for i in 1 2 3 4; do read line; echo got $i; done <&3 & echo pid $$";
+    let round = "!\n[select]\n[case got 4]\n[break]\n[case got \\d]\n[endselect]\n~half";
+    lux(
+        &["-pt100", "sh", "-c", program],
+        format!("{UNTIL_EXIT}[loop]\n{round}\n[endloop]\no over"),
+    )
+    .prints("over\n");
 }

@@ -374,31 +374,30 @@ fn process_1_tells_of_that_kill_in_a_run_without_a_program() {
     }
 }
 
-/// A wrapper whose server is outside its process group, as it is under timeout(1).
-const DETACHING_WRAPPER: &str = "setsid -w sh server; echo never";
-
 #[test]
-fn after_exit_process_1_gives_that_time_to_a_server_outside_the_group() {
+fn process_1_says_so_if_its_exit_kills_a_server_that_has_left_the_group() {
     if has_namespaces() {
-        let folder = folder(EXIT, DETACHING_WRAPPER);
-        folder.write("server", SERVER.replace("exec 3<&0; (read line <&3; : >eof) &", ""));
-        let mut live = start(&folder, &format!("{AS_PID_1} playio -t inf --grace 1000m -f s"));
-        // playio first reads on for a moment, for the wrapper's last words.
-        eventually("the server saves", || {
-            folder.tick(500);
-            folder.has("saving")
+        let playio = format!("{AS_PID_1} playio -t inf --grace 60");
+        with_options(&[&[&playio], WAYS], |playio| {
+            let run = |wrapper| {
+                let folder = folder(EXIT, wrapper);
+                folder.write("server", "echo ready; exec sleep 1000");
+                folder.sh(&format!("{playio} -x sh program"))
+            };
+            run("setsid -w sh server; echo never").exits(0).says_once("SIGKILL").says(&["--grace"]);
+            run(WRAPPER).exits(0).never_says("SIGKILL");
         });
-        pass(&folder, &mut live, 60);
-        finish_save(&folder, &mut live).exits(0);
     }
 }
 
 #[test]
-fn after_exit_process_1_tells_of_the_kill_of_a_server_outside_the_group() {
-    if has_namespaces() {
-        let folder = folder(EXIT, DETACHING_WRAPPER);
-        folder.write("server", STUBBORN);
-        let mut live = start(&folder, &format!("{AS_PID_1} playio -t inf -f s"));
-        run_out(&folder, &mut live).exits(0).says_once("SIGKILL").says(&["--grace"]);
-    }
+fn ctrl_c_is_not_blamed_for_a_kill_that_it_has_not_brought_forward() {
+    let folder = folder("[sleep inf]", "sh worker & wait");
+    let worker = "trap '' INT HUP; trap ': >saving' TERM; : >up; while :; do read x <gate; done";
+    let mut live =
+        folder.write("worker", worker).exec_on_terminal("setsid -c playio -xf s sh program");
+    folder.wait_for("up");
+    live.send(CTRL_C);
+    folder.wait_for("saving");
+    live.send(CTRL_C).wait().says(&["SIGKILL; --grace gives"]);
 }
