@@ -298,6 +298,8 @@ struct Run {
     reader: Reader,
     /// The cleanup has started the last program.
     is_replaced: bool,
+    /// The cleanup has replaced a program that could not start, and the script had not checked that.
+    has_lost_failure_to_start: bool,
 }
 
 impl Run {
@@ -445,6 +447,10 @@ impl Run {
             return;
         }
         let is_terminated = self.ended_early && !self.is_replaced;
+        let never_ran = |child: &Child| child.program.ending == Ending::CannotStart;
+        self.has_lost_failure_to_start |= is_terminated
+            && self.has_failed_unseen()
+            && self.program.as_ref().is_some_and(never_ran);
         if !is_terminated && self.has_failed_unseen() {
             self.fail();
             self.is_over = !self.is_in_cleanup;
@@ -510,7 +516,14 @@ impl Run {
     fn is_excusable(&self) -> bool {
         let has_run =
             self.program.as_ref().is_none_or(|it| it.program.ending != Ending::CannotStart);
-        has_run && (self.exit <= Some(0) || self.cleanup_failed)
+        has_run
+            && !self.is_127_for_earlier_program()
+            && (self.exit <= Some(0) || self.cleanup_failed)
+    }
+
+    /// If the script has failed, that counts instead.
+    fn is_127_for_earlier_program(&self) -> bool {
+        self.has_lost_failure_to_start && !self.failed
     }
 
     /// That of playio, for a stable script that is not strict.
@@ -525,6 +538,7 @@ impl Run {
         let is_taken = self.program.as_ref().is_some_and(|child| child.is_taken);
         match (self.exit, self.signal) {
             (Some(status @ 1..), _) if !self.cleanup_failed => Ok(status),
+            _ if self.is_127_for_earlier_program() => Ok(127),
             (Some(0), _) if is_taken && !self.failed => Ok(0),
             _ if ending == Ending::CannotStart => Ok(127),
             _ if self.failed => Ok(1),
