@@ -132,7 +132,6 @@ fn a_failed_wait_does_not_name_delay_without_signs_of_a_missed_enter() {
         ("raw", "!ann", r"ann\r\n"),
         ("raw", "!ann", r"\033[?1049h"),
         ("raw", "~anna", "anna"),
-        ("raw", "[delay 1ms]\n!ann", "ann"),
         // The program has not read the Enter.
         ("raw", "!anna", "anna"),
     ] {
@@ -140,6 +139,14 @@ fn a_failed_wait_does_not_name_delay_without_signs_of_a_missed_enter() {
             .fails(&["timed out"])
             .never_says("[delay");
     }
+}
+
+/// That is what `[delay]` brings about, if the program keeps up with it.
+#[test]
+fn a_failed_wait_does_not_name_delay_if_the_program_has_read_the_text_before_the_enter_came() {
+    let program = "stty raw; printf Name:; head -c 3; head -c 1 >got; printf .; exec sleep 1000";
+    let script = "?Name:\n[delay 1ms]\n~ann\n?ann\n!\n??.\n[timeout 50ms]\n?Hello";
+    lux(&["-pt100", "sh", "-c", program], script).fails(&["?Hello"]).never_says("[delay");
 }
 
 #[test]
