@@ -143,13 +143,18 @@ impl Terminal {
             b"\r" => pty.has_unread_input(),
             _ => text.ends_with(b"\r"),
         };
-        // Ink hides the cursor and draws its prompt before it turns to raw mode. An Enter that comes in
-        // between arrives as an LF, which adds a row to the prompt. Its echo may add another.
-        let is_before_raw_mode =
-            self.emulator.is_cursor_hidden && pty.discipline().is_some_and(|now| now.canonical);
-        let rows = if is_before_raw_mode { 2 } else { 0 };
-        self.rows_left_in_prompt = has_text_and_enter.then_some(rows);
+        self.rows_left_in_prompt = has_text_and_enter.then(|| self.rows_that_enter_may_add());
         self.writer.write(pty, text)
+    }
+
+    /// By how many rows a prompt may grow if it misses an Enter that is written now.
+    ///
+    /// Ink hides the cursor and draws its prompt before it turns to raw mode. An Enter that comes in
+    /// between arrives as an LF, which adds a row to the prompt. The Enter's echo may add another.
+    fn rows_that_enter_may_add(&self) -> isize {
+        let is_before_raw_mode =
+            self.emulator.is_cursor_hidden && self.discipline().is_some_and(|now| now.canonical);
+        if is_before_raw_mode { 2 } else { 0 }
     }
 
     /// Whether the child, in raw mode, has read a text and Enter together and has not gone on to a new
