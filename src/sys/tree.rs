@@ -119,11 +119,11 @@ impl Tree {
         (!is_unknown).then_some(largest)
     }
 
-    /// Whether PROGRAM is known to be the only member that there has ever been. It is, if it is the first
-    /// PROGRAM and no process at all has started after it. Looking for descendants instead would add about
-    /// 0.1 ms to each phase.
-    fn is_only_member(&self, program: Pid) -> bool {
-        !self.has_reaped && !self.is_incomplete && procfs::last_id() == Some(program)
+    /// Whether `member` is known to have no descendants, because no process at all has started after it,
+    /// and playio has reaped no member before it. If `member` is PROGRAM, it is then the only member that
+    /// there has ever been. Looking for descendants instead would add about 0.1 ms to each phase.
+    fn is_only_member(&self, member: Pid) -> bool {
+        !self.has_reaped && !self.is_incomplete && procfs::last_id() == Some(member)
     }
 
     /// Whether a child of playio is a member. None if that cannot be told.

@@ -225,6 +225,7 @@ impl Ending {
             self.terminate(engine, Target::AllWithTimeToSave);
         } else if requests.any() || self.has_given_up_children() {
             self.terminate(engine, Target::All);
+            // The kernel kills what is left when process 1 exits, although the user has asked for a save.
             if engine.settings().grace.is_some() && sys::is_init() && sys::has_children() {
                 engine.report.say_once(|notices| &mut notices.kill, Failure::new(OUTSIDE_GROUP));
             }

@@ -141,7 +141,7 @@ fn a_failed_wait_does_not_name_delay_without_signs_of_a_missed_enter() {
     }
 }
 
-/// That is what `[delay]` brings about, if the program keeps up with it.
+/// Under `[delay]`, a program that keeps up reads the Enter on its own, so the hint would be wrong.
 #[test]
 fn a_failed_wait_does_not_name_delay_if_the_program_has_read_the_text_before_the_enter_came() {
     let program = "stty raw; printf Name:; head -c 3; head -c 1 >got; printf .; exec sleep 1000";

@@ -145,7 +145,7 @@ fn a_shell_and_its_orphans_do_not_count() {
     });
 }
 
-/// su(1) and sudo(8) reset all limits, the one on file locks among them.
+/// Debian's runuser(1) resets the limit on file locks, as prlimit(1) does here.
 #[test]
 fn a_client_that_resets_its_limits_does_not_count() {
     let script = "?ready
